@@ -1,0 +1,1 @@
+"""koopsym: from sampled trajectories to an exactly certified controller."""

@@ -1,0 +1,82 @@
+"""Floating-point evaluation of monomials and expressions over arrays of points."""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from koopsym.errors import InputError
+
+_Evaluator = Callable[[np.ndarray], Any]
+_FUNCTIONS = {sp.sin: np.sin, sp.cos: np.cos, sp.exp: np.exp, sp.tanh: np.tanh}
+
+
+def evaluate_monomials(exponents: Sequence[Sequence[int]] | np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Each monomial at each point, with shape `points.shape[:-1] + (len(exponents),)`."""
+    variables = np.ascontiguousarray(np.moveaxis(np.asarray(points, dtype=float), -1, 0))
+    values = np.empty((len(exponents), *variables.shape[1:]))
+    known: dict[tuple[int, ...], Any] = {(0,) * len(variables): 1.0}
+
+    def value_of(monomial: tuple[int, ...], out: np.ndarray | None = None) -> Any:
+        # One multiplication per monomial, from a divisor of one degree less.
+        if monomial not in known:
+            index = next(i for i, power in enumerate(monomial) if power)
+            divisor = (*monomial[:index], monomial[index] - 1, *monomial[index + 1 :])
+            known[monomial] = np.multiply(value_of(divisor), variables[index], out=out)
+        elif out is not None:
+            out[...] = known[monomial]
+        return known[monomial]
+
+    for row, monomial in enumerate(exponents):
+        value_of(tuple(map(int, monomial)), values[row, ...])
+    known.clear()  # the closure refers to itself, so it would keep `values` alive until a collection
+    return np.moveaxis(values, 0, -1)
+
+
+def numeric_function(
+    expressions: Iterable[sp.Expr], symbols: Sequence[sp.Symbol]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A map from points of shape (..., len(symbols)) to values of shape (..., len(expressions)).
+
+    The expression tree becomes nested closures, so no source text is generated or evaluated.
+    """
+    positions = {symbol: index for index, symbol in enumerate(symbols)}
+    evaluators = [_compile(expression, positions) for expression in expressions]
+
+    def evaluate(points: np.ndarray) -> np.ndarray:
+        points = np.asarray(points, dtype=float)
+        if points.shape[-1:] != (len(symbols),):
+            raise InputError(f"expected points with {len(symbols)} coordinates, not shape {points.shape}")
+        variables = np.moveaxis(points, -1, 0)
+        values = np.empty((*points.shape[:-1], len(evaluators)))
+        for index, evaluator in enumerate(evaluators):
+            values[..., index] = evaluator(variables)
+        return values
+
+    return evaluate
+
+
+def _compile(expression: sp.Expr, positions: dict[sp.Symbol, int]) -> _Evaluator:
+    if isinstance(expression, int | float) or not expression.free_symbols:
+        constant = float(expression)
+        return lambda variables: constant
+    if expression in positions:
+        return operator.itemgetter(positions[expression])
+    parts = [_compile(argument, positions) for argument in expression.args]
+    if expression.is_Add or expression.is_Mul:
+        combine = operator.add if expression.is_Add else operator.mul
+        return lambda variables: reduce(combine, (part(variables) for part in parts))
+    if expression.is_Pow and expression.exp.is_Integer and 2 <= expression.exp <= 12:
+        count = int(expression.exp)  # repeated multiplication is many times faster than pow()
+        return lambda variables: reduce(operator.mul, [parts[0](variables)] * count)
+    if expression.is_Pow:
+        return lambda variables: parts[0](variables) ** parts[1](variables)
+    if expression.func in _FUNCTIONS:
+        function = _FUNCTIONS[expression.func]
+        return lambda variables: function(parts[0](variables))
+    raise InputError(
+        f"cannot evaluate {expression}: it is not built from the variables, sin, cos, exp and tanh"
+    )

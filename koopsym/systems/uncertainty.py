@@ -1,0 +1,100 @@
+"""A box of models about an estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from koopsym.errors import InputError
+from koopsym.polynomials import Monomial, format_expression, parse_expression, ring_of, to_poly, to_rational
+from koopsym.polynomials.basis import monomial_expression
+from koopsym.systems.fields import field, number_field, optional_field
+
+
+@dataclass(frozen=True)
+class UncertainCoefficient:
+    """The coefficient of `monomial` in F[row], or in G[row, input], may be off by up to `radius`."""
+
+    row: int
+    input: int | None
+    monomial: Monomial
+    radius: sp.Rational
+
+    def term(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> sp.Expr:
+        """The term that the coefficient multiplies in the state equation."""
+        factor = 1 if self.input is None else inputs[self.input]
+        return monomial_expression(states, self.monomial) * factor
+
+
+@dataclass(frozen=True)
+class ConfidenceSet:
+    """Every model whose listed coefficients lie within their radii and whose others are as estimated.
+
+    `confidence` is the nominal probability that the box holds the true coefficients; `covers` and
+    `excludes` say in plain sentences what that statement rests on.
+    """
+
+    coefficients: tuple[UncertainCoefficient, ...]
+    confidence: Any
+    covers: str
+    excludes: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coefficients", tuple(self.coefficients))
+        object.__setattr__(self, "confidence", to_rational(self.confidence))
+
+    def to_record(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> dict[str, Any]:
+        """The set as JSON values, with rows and columns given by name."""
+        return {
+            "confidence": str(self.confidence),
+            "covers": self.covers,
+            "excludes": self.excludes,
+            "coefficients": [
+                {
+                    "state": states[entry.row].name,
+                    "input": None if entry.input is None else inputs[entry.input].name,
+                    "monomial": format_expression(monomial_expression(states, entry.monomial)),
+                    "radius": str(entry.radius),
+                }
+                for entry in self.coefficients
+            ],
+        }
+
+    @classmethod
+    def from_record(
+        cls, record: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+    ) -> "ConfidenceSet":
+        """The inverse of `to_record`."""
+        return cls(
+            tuple(_read_coefficient(entry, states, inputs) for entry in field(record, "coefficients", list)),
+            number_field(record, "confidence"),
+            field(record, "covers", str),
+            field(record, "excludes", str),
+        )
+
+
+def _read_coefficient(
+    record: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+) -> UncertainCoefficient:
+    text = field(record, "monomial", str)
+    term = to_poly(parse_expression(text, states), ring_of(states))
+    if list(term.values()) != [1]:
+        raise InputError(f"{text!r} in the confidence set is not a monomial")
+    radius = number_field(record, "radius")
+    if radius < 0:
+        raise InputError(f"the radius {radius} in the confidence set is negative")
+    column = optional_field(record, "input", str)
+    return UncertainCoefficient(
+        _position(field(record, "state", str), states),
+        None if column is None else _position(column, inputs),
+        next(iter(term)),
+        radius,
+    )
+
+
+def _position(name: str, symbols: Sequence[sp.Symbol]) -> int:
+    names = [symbol.name for symbol in symbols]
+    if name not in names:
+        raise InputError(f"the confidence set names {name!r}, which is not among {', '.join(names)}")
+    return names.index(name)
