@@ -1,0 +1,37 @@
+"""A point where a given controller and density break the density inequality."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from koopsym.certificate.balls import bracket
+from koopsym.certificate.density import Density
+from koopsym.systems import System
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """p(`point`) ≤ `value` < 0 for the audited `controller` and `density`.
+
+    `value` is p itself if `exact`, and otherwise a rigorous upper bound on it.
+    """
+
+    controller: sp.ImmutableMatrix
+    density: Density
+    point: tuple[sp.Rational, ...]
+    value: sp.Rational
+    exact: bool
+
+    def holds(self, system: System) -> bool:
+        """Whether the statement is true for `system`, recomputed from its equations."""
+        p = density_expression(system, self.controller, self.density)
+        low, high = bracket(p.xreplace(dict(zip(system.states, self.point, strict=True))))
+        return bool(high <= self.value < 0 and (not self.exact or low == self.value))
+
+
+def density_expression(system: System, controller: sp.ImmutableMatrix, density: Density) -> sp.Expr:
+    """p = b ∇·v − α ∇b·v for any equations, polynomial or not."""
+    c = controller.applyfunc(lambda u: sp.cancel(density.a * u))
+    v = density.a * system.F + system.G * c
+    b, alpha = density.b, density.alpha
+    return sp.Add(*(b * f.diff(x) - alpha * b.diff(x) * f for f, x in zip(v, system.states, strict=True)))

@@ -1,0 +1,62 @@
+"""The density ρ = a/b^α, and the polynomial weights of a controller."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.polys.rings import PolyRing
+
+from koopsym.errors import InputError
+from koopsym.polynomials import Poly, to_poly
+from koopsym.polynomials.rings import multiply
+
+
+@dataclass(frozen=True)
+class Density:
+    """ρ = a / b^alpha."""
+
+    a: sp.Expr
+    b: sp.Expr
+    alpha: sp.Rational
+
+    @property
+    def expression(self) -> sp.Expr:
+        """ρ as a sympy expression. For large α it overflows floats: evaluate `logarithm` instead."""
+        return self.a / self.b**self.alpha
+
+    @property
+    def logarithm(self) -> sp.Expr:
+        """log ρ."""
+        return sp.log(self.a) - self.alpha * sp.log(self.b)
+
+    def _sympy_(self) -> sp.Expr:
+        return self.expression
+
+    def _repr_latex_(self) -> str:
+        from koopsym.polynomials.latex import latex_expression
+
+        a, b = latex_expression(self.a), latex_expression(self.b)
+        return rf"$$\rho = \frac{{{a}}}{{\left({b}\right)^{{{self.alpha}}}}}$$"
+
+
+def weights_of(controller: Iterable[sp.Expr], a: sp.Expr, ring: PolyRing) -> list[Poly]:
+    """a, c₁, ..., cₘ with c = a·u.
+
+    Each denominator of u must divide a, so that u is defined wherever a > 0.
+    """
+    weights = [to_poly(a, ring)]
+    for entry in controller:
+        weights.append(_times(entry, weights[0]))
+    return weights
+
+
+def _times(expression: sp.Expr, a: Poly) -> Poly:
+    total = a.ring.zero
+    for term in sp.Add.make_args(expression):
+        factors = sp.Mul.make_args(term)
+        below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
+        denominator = to_poly(sp.Mul(*(1 / factor for factor in below)), a.ring)
+        if not denominator or (quotient := a.div(denominator))[1]:
+            raise InputError(f"the denominator of {term} does not divide a")
+        total += multiply(to_poly(sp.Mul(*(f for f in factors if f not in below)), a.ring), quotient[0])
+    return total

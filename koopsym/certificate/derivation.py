@@ -1,0 +1,82 @@
+"""Every intermediate between the model and p, as sympy."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.record import Record
+from koopsym.polynomials import Basis, Poly, degree, divergence, lie_derivative
+from koopsym.polynomials.rings import to_coefficient
+
+
+class Derivation:
+    """The steps from F, G, a, b and c to p = b ∇·v − α ∇b·v, for the stated model.
+
+    Attributes:
+        a, b, ab: polynomials. c, bc: columns with one polynomial per input.
+        v: the column aF + Gc.
+        div_F, div_v, div_bv: ∇·F, ∇·v and ∇·(bv). div_G: the column of the ∇·Gⱼ.
+        b_div_v, alpha_grad_b_v: the two terms of p. p: their difference.
+        basis: Ψ, large enough for ab and bc. C_x, C_a, C_c, C_ab, C_bc: coefficients in it, one column each.
+    """
+
+    def __init__(self, record: Record) -> None:
+        conditions, (a, *c) = record.conditions(), record.weights()
+        b, columns = conditions.b, conditions.plant.nominal
+        v = closed_loop(columns, [a, *c])
+        self._states, self._degree = record.model.states, degree(b) + max(map(degree, [a, *c]))
+        self.a, self.b, self.ab, self.alpha = a.as_expr(), b.as_expr(), (a * b).as_expr(), conditions.alpha
+        self.c, self.bc, self.v = _column(c), _column([b * entry for entry in c]), _column(v)
+        self.div_F = columns[0].divergence.as_expr()
+        self.div_G = _column([field.divergence for field in columns[1:]])
+        self.div_v, self.div_bv = divergence(v).as_expr(), divergence([b * entry for entry in v]).as_expr()
+        first, second = b * divergence(v), lie_derivative(v, b) * to_coefficient(self.alpha)
+        self.b_div_v, self.alpha_grad_b_v, self.p = (
+            first.as_expr(),
+            second.as_expr(),
+            (first - second).as_expr(),
+        )
+
+    @cached_property
+    def basis(self) -> Basis:
+        """Ψ."""
+        return Basis(self._states, self._degree)
+
+    @property
+    def C_x(self) -> sp.ImmutableMatrix:
+        """x = C_xᵀΨ."""
+        return self._coefficients(list(self._states))
+
+    @property
+    def C_a(self) -> sp.ImmutableMatrix:
+        """a = C_aᵀΨ."""
+        return self._coefficients([self.a])
+
+    @property
+    def C_c(self) -> sp.ImmutableMatrix:
+        """c = C_cᵀΨ."""
+        return self._coefficients(list(self.c))
+
+    @property
+    def C_ab(self) -> sp.ImmutableMatrix:
+        """ab = C_abᵀΨ."""
+        return self._coefficients([self.ab])
+
+    @property
+    def C_bc(self) -> sp.ImmutableMatrix:
+        """bc = C_bcᵀΨ."""
+        return self._coefficients(list(self.bc))
+
+    def _coefficients(self, polynomials: list[sp.Expr]) -> sp.ImmutableMatrix:
+        empty = sp.ImmutableMatrix.zeros(len(self.basis), 0)
+        return sp.ImmutableMatrix.hstack(empty, *map(self.basis.coefficients, polynomials))
+
+    def __repr__(self) -> str:
+        names = ("a", "b", "alpha", "c", "v", "div_v", "b_div_v", "alpha_grad_b_v", "p")
+        values = (getattr(self, name) for name in names)
+        return "\n".join(f"{n} = {list(v) if v.is_Matrix else v}" for n, v in zip(names, values, strict=True))
+
+
+def _column(polys: list[Poly]) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix(len(polys), 1, [poly.as_expr() for poly in polys])

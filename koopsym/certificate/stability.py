@@ -1,0 +1,35 @@
+"""Exact tests on the linearisation at the origin."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from flint import fmpq_mat
+
+from koopsym.polynomials import Poly
+from koopsym.polynomials.rings import constant_term, to_coefficient
+
+
+def jacobian(field: Sequence[Poly]) -> fmpq_mat:
+    """The Jacobian of a polynomial vector field at the origin."""
+    return fmpq_mat([[constant_term(entry.diff(x)) for x in entry.ring.gens] for entry in field])
+
+
+def quadratic_form(poly: Poly) -> fmpq_mat:
+    """The symmetric P for which xᵀPx is the quadratic part of `poly`."""
+    return jacobian([poly.diff(x) for x in poly.ring.gens]) / 2
+
+
+def poles_left_of(matrix: fmpq_mat, rate: Any = 0) -> bool:
+    """Whether every eigenvalue has a real part below -`rate`, by Routh's test."""
+    characteristic = matrix.charpoly()
+    shift = type(characteristic)([-to_coefficient(rate), 1])
+    coefficients = characteristic(shift).coeffs()[::-1]
+    upper, lower = coefficients[0::2], coefficients[1::2]
+    while lower:
+        if lower[0] <= 0:
+            return False
+        ratio = upper[0] / lower[0]
+        padded = [*lower[1:], sp.QQ.zero]
+        upper, lower = lower, [entry - ratio * below for entry, below in zip(upper[1:], padded, strict=False)]
+    return True
