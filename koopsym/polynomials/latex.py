@@ -47,7 +47,7 @@ Names = Mapping[sp.Symbol, str]
 def latex_name(name: str | sp.Symbol, unicode: bool = False) -> str:
     """A name in math mode: `omega_2`, `θ` and `x1_dot` as mathematics, anything else as bracketed text.
 
-    Letters that pdflatex has no font for appear as their code points, unless `unicode` is set (for a browser).
+    Letters that pdflatex has no font for appear as code points, unless `unicode` is set (for a browser).
     Two spellings of one symbol, such as `x1` and `x_1`, look alike here; `latex_names` tells them apart.
     """
     return _typeset(_name_of(name), unicode)
@@ -98,7 +98,7 @@ def latex_expression(expression: sp.Expr, names: Names | None = None) -> str:
 
 
 def latex_matrix(matrix: sp.MatrixBase, names: Names | None = None) -> str:
-    """`matrix` in brackets, in math mode, with any number of columns. `names` is as for `latex_expression`."""
+    """`matrix` in math mode, with any number of columns. `names` is as for `latex_expression`."""
     printer = _Printer({**latex_names(matrix.free_symbols), **(names or {})})
     if 0 in matrix.shape:
         return r"[\;]"
