@@ -44,6 +44,7 @@ class Layout:
 def find_layout(sample: Sequence[Row], names: Sequence[str]) -> Layout:
     """The header and the data among the first rows. `names` are the headers that the caller expects."""
     valued = [row for row in sample if not row.comment and any(map(is_value, row.cells))]
+    valued = [row for row in valued if not _SUMMARY.fullmatch(row.cells[0].strip(" :"))] or valued
     if not valued:
         return Layout([], 0, frozenset(), [])
     # Titles and settings come first, so the later rows are the ones that show the table's shape.
@@ -68,10 +69,8 @@ def find_layout(sample: Sequence[Row], names: Sequence[str]) -> Layout:
     if position is None:  # a first row with a mistyped cell is an error, not a title
         while start and not sample[start - 1].comment and _is_mostly_values(sample[start - 1], span):
             start -= 1
-    else:  # units may follow the names
-        while (
-            start < len(sample) and not is_data(sample[start]) and not any(map(is_value, sample[start].cells))
-        ):
+    else:
+        while start < len(sample) and _is_units(sample[start], numeric):
             start += 1
     body = [row for row in sample[start:] if not row.comment]
     width = _filled(headers) or max(_filled(row.cells) for row in late)
@@ -84,6 +83,14 @@ def _filled(cells: Sequence[str]) -> int:
     while count and not cells[count - 1].strip():
         count -= 1
     return count
+
+
+def _is_units(row: Row, numeric: frozenset[int]) -> bool:
+    """Whether a row under the header holds units or a rule. A row of NaN is a sample that was missed."""
+    cells = [cell for index, cell in enumerate(row.cells) if index in numeric]
+    return row.comment or not any(
+        is_value(cell) or (is_missing(cell) and cell.strip(" -–—")) for cell in cells
+    )
 
 
 def _is_mostly_values(row: Row, span: int) -> bool:
@@ -183,12 +190,12 @@ def read_rows(
     for selector, column in zip(request.selectors, columns, strict=True):
         cells = column[request.rows]
         where = partial(_place, lines[request.rows], selector)
+        if not any(map(str.strip, cells)):
+            raise InputError(f"column {selector!r} has no values")
         if selector in request.labels:
             run[selector] = label_codes([to_label(cell) for cell in cells])
         else:
             run[selector] = to_floats(cells, where, request.decimal, marks)
-            if np.isnan(run[selector]).all():
-                raise InputError(f"column {selector!r} has no values")
     cuts = sorted({0, len(kept), *(int(np.searchsorted(kept, cut)) for cut in breaks)})
     return [{key: values[a:b] for key, values in run.items()} for a, b in zip(cuts, cuts[1:], strict=False)]
 

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,6 +108,8 @@ def label_codes(values: Sequence[object] | np.ndarray) -> np.ndarray:
 
 
 def _tidy(name: str) -> str:
+    with suppress(UnicodeError):  # UTF-8 arguments, as Python receives them in an ASCII locale
+        name = name.encode(errors="surrogateescape").decode()
     return " ".join(unicodedata.normalize("NFKC", name.translate(_INVISIBLE)).split())
 
 

@@ -48,7 +48,9 @@ def stamps_to_seconds(cells: Sequence[str], where: Callable[[int], str]) -> np.n
     if form is _ELAPSED:
         return _clock_seconds(parts, where(first))
     readings, failure = [], first
-    for day_first in (True, False) if any(part and part["year"] for part in parts) else (True,):
+    # Dates written with points have the day first everywhere.
+    either = any(part and part["year"] and "." not in part[0][:3] for part in parts)
+    for day_first in (True, False) if either else (True,):
         seconds = _date_seconds([_year_first(part, day_first) if part else "" for part in parts])
         if unread := [index for index in np.flatnonzero(np.isnan(seconds)).tolist() if cells[index]]:
             failure = max(failure, int(unread[0]))

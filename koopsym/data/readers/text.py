@@ -179,7 +179,7 @@ def _read_clean(
         )
     except ValueError:
         return None
-    if table.shape[1] != layout.width or np.isnan(table).all(axis=0).any():
+    if table.shape[1] != layout.width:
         return None
     request.kept_rows(len(table))
     columns = {key: table[request.rows, i].copy() for key, i in zip(request.selectors, indices, strict=True)}
