@@ -1,0 +1,85 @@
+"""One solve for the most interior point, and what it shows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopsym.sos.numeric import Numeric
+from koopsym.sos.posing import Centring, pose_centre
+from koopsym.sos.solvers import Engine
+from koopsym.sos.solvers.conic import Answer
+
+_ACCURATE = 1e-10
+_FIRST_ORDER_STEPS = (1e-3, 1e-5, 1e-7, 1e-9)
+
+
+@dataclass(frozen=True)
+class Centre:
+    """A solution of `pose_centre`: the point times `weight`, the optimal `level` t, and the dual solution.
+
+    `inside` is the point itself, if it meets the equations to rounding error with definite Gram matrices.
+    """
+
+    numeric: Numeric
+    homogeneous: np.ndarray
+    weight: float
+    level: float
+    dual_grams: np.ndarray
+    dual_weight: float
+    dual_rows: np.ndarray
+    tolerance: float
+    inside: np.ndarray | None
+
+    @property
+    def infeasible(self) -> bool:
+        """Whether the solver's evidence is that there is no solution at all."""
+        noise = max(1e-7, 30 * self.tolerance)
+        weightless = self.weight < noise and self.dual_weight > 1e3 * abs(self.weight)
+        return self.inside is None and (self.level < -noise or weightless)
+
+
+def find_centre(
+    numeric: Numeric,
+    engine: Engine,
+    budget: float | None = None,
+    held: Mapping[int, float] | None = None,
+    project: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Centre | None:
+    """The centre, or None if the solver stalls. `project` must respect `held`; see `pose_centre` for the rest."""
+    posed = pose_centre(numeric, budget, held)
+    steps = _FIRST_ORDER_STEPS if engine.choose(posed.conic) == "scs" else (_ACCURATE,)
+    centre, answer = None, None
+    for tolerance in steps:
+        answer = engine.solve(posed.conic, tolerance, answer)
+        if not answer.usable:
+            break
+        centre = _read(posed, answer, tolerance, project or numeric.project)
+        clear = abs(centre.level) > 30 * tolerance
+        if clear and (centre.inside is not None or (centre.level < 0 and tolerance < 1e-4)):
+            break
+    return centre
+
+
+def _read(
+    posed: Centring, answer: Answer, tolerance: float, project: Callable[[np.ndarray], np.ndarray]
+) -> Centre:
+    numeric, level = posed.numeric, float(answer.x[0])
+    homogeneous, weight = posed.lift @ answer.x, level + float(answer.x[posed.weight])
+    inside = None
+    if level > 0 and weight > 0:
+        x = project(homogeneous / weight)
+        inside = x if is_inside(numeric, x) else None
+    entries = len(numeric.units) - len(numeric.scalars)
+    dual = np.concatenate([np.zeros(len(numeric.scalars)), answer.reduced[len(answer.reduced) - entries :]])
+    rows = answer.dual[: len(numeric.target)]
+    return Centre(
+        numeric, homogeneous, weight, level, dual, answer.reduced[posed.weight], rows, tolerance, inside
+    )
+
+
+def is_inside(numeric: Numeric, x: np.ndarray, margin: float = 0.0) -> bool:
+    """Whether the Gram matrices at `x` exceed `margin` by more than floating point could get wrong."""
+    residual = np.abs(numeric.matrix @ x - numeric.target).max(initial=0)
+    doubt = 100 * residual + 1e-12 * np.abs(x[len(numeric.scalars) :]).max(initial=0)
+    return numeric.margin(x) > margin + doubt

@@ -1,0 +1,145 @@
+"""Sparse exact Gaussian elimination, with a say in which unknowns become dependent."""
+
+import heapq
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from flint import fmpq
+
+from koopsym.sos.terms import ONE, ZERO, add_multiple
+
+Equation: TypeAlias = tuple[dict[Any, fmpq], fmpq]
+
+_PIVOT_THRESHOLD = 0.1
+
+
+@dataclass(frozen=True)
+class Pivot:
+    """`unknown = target - sum(others[j] * j)`, where `others` holds no earlier pivot."""
+
+    unknown: Any
+    others: dict[Any, fmpq]
+    target: fmpq
+
+
+class InconsistentError(Exception):
+    """The equations have no solution; number `equation` was reduced to 0 = 1."""
+
+    def __init__(self, equation: int) -> None:
+        self.equation = equation
+
+
+def eliminate(
+    equations: Iterable[Equation],
+    stages: Sequence[Callable[[Any], bool]] = (lambda unknown: True,),
+    scale: Callable[[Any], float] | None = None,
+) -> list[list[Pivot]]:
+    """The pivots of each stage; a stage pivots on the unknowns that it accepts until no equation holds one.
+
+    `scale` gives each unknown's typical size. With it pivots are never small, so that a small change of the
+    independent unknowns moves the dependent ones little.
+    """
+    system = _System(equations, scale)
+    result = [system.run(accepts) for accepts in stages]
+    for number, row in system.rows.items():
+        if not row and system.targets[number]:
+            raise InconsistentError(number)
+    return result
+
+
+def back_substitute(pivots: Sequence[Pivot], values: dict[Any, fmpq]) -> None:
+    """Complete `values`, which holds the independent unknowns, with the dependent ones."""
+    for pivot in reversed(pivots):
+        total = pivot.target
+        for unknown, coefficient in pivot.others.items():
+            if value := values.get(unknown):
+                total -= coefficient * value
+        values[pivot.unknown] = total
+
+
+def fully_reduced(pivots: Sequence[Pivot]) -> dict[Any, Equation]:
+    """Each dependent unknown's `others` and `target`, in independent unknowns alone."""
+    solved: dict[Any, Equation] = {}
+    for pivot in reversed(pivots):
+        solved[pivot.unknown] = substitute((pivot.others, pivot.target), solved)
+    return solved
+
+
+def substitute(equation: Equation, solved: dict[Any, Equation]) -> Equation:
+    """`equation` without the unknowns that are `solved`."""
+    row, target = equation
+    result = {unknown: value for unknown, value in row.items() if unknown not in solved}
+    for unknown, value in row.items():
+        if unknown in solved:
+            others, constant = solved[unknown]
+            add_multiple(result, others, -value)
+            target = target - value * constant
+    return result, target
+
+
+class _System:
+    def __init__(self, equations: Iterable[Equation], scale: Callable[[Any], float] | None) -> None:
+        self.rows: dict[int, dict[Any, fmpq]] = {}
+        self.targets: list[fmpq] = []
+        self.uses: dict[Hashable, set[int]] = {}
+        self.scale = scale
+        for number, (row, target) in enumerate(equations):
+            self.rows[number] = dict(row)
+            self.targets.append(target)
+            for unknown in row:
+                self.uses.setdefault(unknown, set()).add(number)
+
+    def run(self, accepts: Callable[[Any], bool]) -> list[Pivot]:
+        """Markowitz's rule, with stale priorities refreshed as they come up."""
+        pivots = []
+        queue = [(0, number) for number in self.rows]
+        while queue:
+            expected, number = heapq.heappop(queue)
+            unknown = self._choose(self.rows[number], accepts)
+            if unknown is None:
+                continue
+            fill = (len(self.uses[unknown]) - 1) * len(self.rows[number])
+            if fill > expected and queue:
+                heapq.heappush(queue, (fill, number))
+            else:
+                pivots.append(self._pivot(number, unknown))
+        return pivots
+
+    def _choose(self, row: dict[Any, fmpq], accepts: Callable[[Any], bool]) -> Any:
+        candidates = [unknown for unknown in row if accepts(unknown)]
+        if len(candidates) > 1 and self.scale is not None:
+            sizes = [abs(float(row[unknown])) * self.scale(unknown) for unknown in candidates]
+            least = _PIVOT_THRESHOLD * max(sizes)
+            candidates = [unknown for unknown, size in zip(candidates, sizes, strict=True) if size >= least]
+        return min(candidates, key=lambda j: (len(self.uses[j]), _awkwardness(row[j])), default=None)
+
+    def _pivot(self, number: int, unknown: Any) -> Pivot:
+        row = self.rows.pop(number)
+        for other in row:
+            self.uses[other].discard(number)
+        inverse = ONE / row.pop(unknown)
+        pivot = Pivot(
+            unknown, {j: value * inverse for j, value in row.items()}, self.targets[number] * inverse
+        )
+        for user in self.uses.pop(unknown):
+            changed = self.rows[user]
+            factor = changed.pop(unknown)
+            self.targets[user] -= factor * pivot.target
+            for other, value in pivot.others.items():
+                if updated := changed.get(other, ZERO) - factor * value:
+                    changed[other] = updated
+                    self.uses[other].add(user)
+                else:
+                    del changed[other]
+                    self.uses[other].discard(user)
+        return pivot
+
+
+def _awkwardness(divisor: fmpq) -> int:
+    """1 if dividing by `divisor` keeps decimals finite; it grows with the denominator that division brings."""
+    numerator = abs(int(divisor.p))
+    for prime in (2, 5):
+        while numerator % prime == 0:
+            numerator //= prime
+    return numerator

@@ -1,0 +1,92 @@
+"""Facial reduction: smaller bases for Gram matrices that are singular in every solution.
+
+The faces are guessed from floating point. A wrong guess can lose a proof but never make one, because a
+solution on any face is a solution of the whole program.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq_mat
+
+from koopsym.sos.centre import Centre
+from koopsym.sos.elimination import InconsistentError, eliminate
+from koopsym.sos.form import Block, with_blocks
+from koopsym.sos.kernels import complements
+from koopsym.sos.numeric import Numeric
+from koopsym.sos.pruning import Contradiction, prune
+from koopsym.sos.terms import Terms, add_multiple
+
+_NEGLIGIBLE = 1e-5
+_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+
+
+def diagonal_faces(centre: Centre) -> Iterator[Numeric]:
+    """Forms without the basis elements whose diagonal entries vanish: the clearest first, then all likely."""
+    numeric = centre.numeric
+    places = np.flatnonzero(numeric.identity)
+    primal, dual = np.abs(centre.homogeneous[places]), centre.dual_grams[places]
+    earlier: set[int] = set()
+    for size, ratio in ((max(1e-7, 30 * centre.tolerance), 1e3), (_NEGLIGIBLE, 10)):
+        dead = {numeric.unknowns[place][0] for place in places[(primal < size) & (dual > ratio * primal)]}
+        if dead != earlier:
+            earlier = dead
+            with suppress(Contradiction):
+                yield Numeric(prune(numeric.form, dead), numeric.scales)
+
+
+def general_faces(centre: Centre) -> Iterator[Numeric]:
+    """Forms whose bases are rational combinations that avoid the Gram matrices' common kernels."""
+    numeric = centre.numeric
+    guesses = {}
+    for block, kernel in zip(numeric.blocks, kernels(centre), strict=True):
+        if kernel.shape[1]:
+            guesses[block] = complements(kernel, numeric.scales[list(block.members)], _ERRORS)
+    earlier = None
+    for rows in zip(*guesses.values(), strict=True):
+        if rows != earlier and (face := restrict(numeric, dict(zip(guesses, rows, strict=True)))):
+            yield face
+        earlier = rows
+
+
+def kernels(centre: Centre) -> list[np.ndarray]:
+    """For each block, the directions in which the primal matrix vanishes and the dual one clearly does not."""
+    numeric, result = centre.numeric, []
+    for primal, dual in zip(numeric.grams(centre.homogeneous), numeric.grams(centre.dual_grams), strict=True):
+        values, vectors = np.linalg.eigh(primal - dual)
+        own = np.abs(np.einsum("ij,ik,kj->j", vectors, primal, vectors))
+        result.append(vectors[:, (own < _NEGLIGIBLE) & (-values > 1e3 * own)])
+    return result
+
+
+def restrict(numeric: Numeric, combinations: dict[Block, fmpq_mat]) -> Numeric | None:
+    """Replace each block's basis z by `combinations[block] @ z`; None if the equations then have no solution."""
+    form = numeric.form
+    elements, scales, blocks = list(form.elements), numeric.scales.tolist(), []
+    for block in form.blocks:
+        if block in combinations:
+            start = len(elements)
+            for row in combinations[block].tolist():
+                weights = {
+                    member: weight for member, weight in zip(block.members, row, strict=True) if weight
+                }
+                element: Terms = {}
+                for member, weight in weights.items():
+                    add_multiple(element, form.elements[member], weight)
+                elements.append(element)
+                scales.append(min(scales[member] / abs(float(weight)) for member, weight in weights.items()))
+            block = replace(block, members=tuple(range(start, len(elements))))
+        if block.members:
+            blocks.append(block)
+    try:
+        form = prune(with_blocks(form, elements, blocks))
+        face = Numeric(form, np.array(scales))
+        residual = face.matrix @ face.project(np.zeros(len(face.units))) - face.target
+        if np.abs(residual).max(initial=0) > 1e-7:
+            return None
+        eliminate(({**row.gram, **row.free}, row.target) for row in form.rows)
+    except (Contradiction, InconsistentError):
+        return None
+    return face

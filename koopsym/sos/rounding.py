@@ -1,0 +1,79 @@
+"""From a floating-point solution to an exact one: round the independent unknowns and solve for the rest."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from koopsym.sos.elimination import InconsistentError, Pivot, back_substitute, eliminate
+from koopsym.sos.interior import Point
+from koopsym.sos.kernels import nearby_rational
+from koopsym.sos.numeric import Numeric
+from koopsym.sos.shortening import Shortener
+from koopsym.sos.solvers import Engine
+from koopsym.sos.witness import Witness
+
+
+def round_interior(point: Point, cap: float | None, engine: Engine) -> Iterator[Witness]:
+    """Exact solutions of the equations near `point` that look definite, from the fewest digits to the most."""
+    numeric, x = point.numeric.rescaled(point.x, 0.0)
+    stages = _eliminate(numeric)
+    if stages is None:
+        return
+    absorbing, relations = stages
+    shortener = Shortener(numeric, x, relations, cap, engine)
+    scalars = shortener.run()
+    if scalars is None:
+        return
+    x = shortener.x
+    settled = {pivot.unknown for pivot in absorbing}.union(scalars)
+    columns = [column for column, unknown in enumerate(numeric.unknowns) if unknown not in settled]
+    unknowns, units = [numeric.unknowns[column] for column in columns], numeric.units[columns]
+    coarsest = min(1.0, 300 * numeric.margin(x) / max(numeric.sizes, default=1))
+    for spacing in coarsest / 10.0 ** np.arange(8):
+        powers = np.floor(np.log10(spacing * units)).astype(int)
+        steps = {power: fmpq(10) ** power for power in set(powers.tolist())}
+        counts = np.round(x[columns] * units / 10.0**powers).tolist()
+        rounded = (int(count) * steps[power] for count, power in zip(counts, powers.tolist(), strict=True))
+        values: dict[Any, fmpq] = dict(zip(unknowns, rounded, strict=True)) | scalars
+        back_substitute(absorbing, values)
+        reached = _floats(numeric, values)
+        if numeric.margin(reached) > 1e-14 and (cap is None or numeric.cost.at(reached) <= cap):
+            yield Witness(numeric.form, values)
+
+
+def round_boundary(point: Point) -> Iterator[Witness]:
+    """Exact solutions of the equations at simple rationals near `point`, whose Gram matrices are singular.
+
+    This succeeds where the equations leave no freedom, or where the only solution has simple entries.
+    """
+    numeric = point.numeric
+    stages = _eliminate(numeric)
+    if stages is None:
+        return
+    pivots = [*stages[0], *stages[1]]
+    dependent = {pivot.unknown for pivot in pivots}
+    for error in (1e-2, 1e-4, 1e-6, 1e-9):
+        entries = zip(numeric.unknowns, point.x * numeric.units, numeric.units, strict=True)
+        values = {j: nearby_rational(value, error * unit) for j, value, unit in entries if j not in dependent}
+        back_substitute(pivots, values)
+        if numeric.margin(_floats(numeric, values)) > -1e-9:
+            yield Witness(numeric.form, values)
+
+
+def _eliminate(numeric: Numeric) -> tuple[list[Pivot], list[Pivot]] | None:
+    """The pivots among Gram entries and auxiliary scalars, and the relations left among the short scalars."""
+    form = numeric.form
+    units = dict(zip(numeric.unknowns, numeric.units.tolist(), strict=True))
+    stages = (lambda j: type(j) is tuple, lambda j: not form.is_short(j), lambda j: True)
+    equations = (({**row.gram, **row.free}, row.target) for row in form.rows)
+    try:
+        grams, auxiliary, relations = eliminate(equations, stages, units.__getitem__)
+    except InconsistentError:
+        return None
+    return grams + auxiliary, relations
+
+
+def _floats(numeric: Numeric, values: dict[Any, fmpq]) -> np.ndarray:
+    return np.array([float(values[unknown]) for unknown in numeric.unknowns]) / numeric.units

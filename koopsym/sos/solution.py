@@ -1,0 +1,116 @@
+"""The result of solving a program."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from koopsym.errors import InputError
+from koopsym.polynomials import Poly, ring_of
+from koopsym.sos.affine import AffinePoly
+from koopsym.sos.expressions import as_expression
+from koopsym.sos.problem import Problem
+from koopsym.sos.prover import Finding
+from koopsym.sos.representation import Certificate, GramBlock
+from koopsym.sos.status import Status
+from koopsym.sos.terms import ZERO, as_poly, to_sympy
+from koopsym.sos.witness import Witness
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A handle on one constraint of a program, by which a solution gives its certificate."""
+
+    name: str
+    number: int
+
+
+class Solution:
+    """What `Program.solve` found.
+
+    Attributes:
+        status: A `Status`. Values exist only if it is proved or numerical.
+        reason: The status in plain words, with what it rests on.
+        solver: The solvers that ran, or "none".
+        objective: The solver's optimum as a float, before any slack was given up; None if there is none.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        finding: Finding,
+        solver: str,
+        decisions: Mapping[sp.Symbol, int],
+        constraints: tuple[Constraint, ...],
+    ) -> None:
+        self._problem, self._finding, self._decisions, self._constraints = (
+            problem,
+            finding,
+            decisions,
+            constraints,
+        )
+        self.status, self.reason, self.solver = finding.status, finding.reason, solver
+        self.objective: float | None = None
+        if problem.objective and finding.optimum is not None:
+            self.objective = problem.objective.sign * finding.optimum
+
+    @property
+    def proved_objective(self) -> sp.Rational | None:
+        """The exact objective at the proved solution; None without a proof or an objective."""
+        objective = self._problem.objective
+        if objective is None or self.status is not Status.PROVED:
+            return None
+        return objective.sign * to_sympy(objective.cost(self._witness().scalars))
+
+    def value(self, expression: Any) -> Any:
+        """`expression`, a sympy expression or matrix, at the solution: rationals if proved, otherwise floats."""
+        scalars = self._witness().scalars
+        if not isinstance(expression, sp.MatrixBase):
+            expression = as_expression(expression)
+        convert = to_sympy if self.status is Status.PROVED else lambda number: sp.Float(float(number))
+        present = expression.free_symbols & self._decisions.keys()
+        return expression.xreplace({k: convert(scalars.get(self._decisions[k], ZERO)) for k in present})
+
+    def scalars(self, affine: AffinePoly) -> list[sp.Rational]:
+        """The values of the decision scalars in `affine`, in order."""
+        scalars = self._witness().scalars
+        return [to_sympy(scalars.get(index, ZERO)) for index in affine.parts]
+
+    def poly(self, affine: AffinePoly) -> Poly:
+        """`affine` at the solution. Without a proof its coefficients are the solver's floats, as rationals."""
+        result = affine.constant
+        for value, part in zip(self.scalars(affine), affine.parts.values(), strict=True):
+            if value:
+                result = result + part * sp.QQ(value.p, value.q)
+        return result
+
+    def certificate(self, constraint: Constraint) -> Certificate:
+        """The bases, Gram matrices, squares and residual of `constraint`, as returned by `Program.add_sos`."""
+        if constraint not in self._constraints:
+            raise InputError("that is not a constraint of the program as it was solved")
+        witness, number, exact = self._witness(), constraint.number, self.status is Status.PROVED
+        identity, ring = self._problem.identities[number], ring_of(self._problem.variables)
+        multipliers = {
+            None: sp.S.One,
+            **{i: as_poly(g, ring).as_expr() for i, g in enumerate(identity.inequalities)},
+        }
+        blocks = tuple(
+            GramBlock(gram.multiplier_index, multipliers[gram.multiplier_index], exact, gram, ring)
+            for gram in witness.grams[number]
+        )
+        cofactors = [as_poly(cofactor, ring) for cofactor in witness.cofactors[number]]
+        residual = {} if exact else witness.residual(number, identity)
+        polynomial = identity.left_side(witness.scalars)
+        return Certificate(
+            identity.name, exact, blocks, cofactors, ring, polynomial, identity.equalities, residual
+        )
+
+    def _witness(self) -> Witness:
+        if self._finding.witness is None:
+            raise InputError(f"there are no values, because the status is {self.status.value}: {self.reason}")
+        return self._finding.witness
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.8g}"
+        return f"Solution({self.status.value}{objective}, solver {self.solver}: {self.reason})"

@@ -1,0 +1,100 @@
+"""Values for a form's unknowns, with every reduction undone, and the exact check that makes them a proof."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from koopsym.sos.form import Block, Form
+from koopsym.sos.problem import Identity, Problem
+from koopsym.sos.semidefinite import is_semidefinite
+from koopsym.sos.terms import ONE, ZERO, Terms, add_multiple, exact, graded, product
+
+
+@dataclass(frozen=True)
+class Gram:
+    """`z' T' core T z` for the packed monomials z; `combination` is T, or None for the identity matrix."""
+
+    multiplier_index: int | None
+    monomials: tuple[int, ...]
+    core: fmpq_mat
+    combination: fmpq_mat | None
+
+    @cached_property
+    def matrix(self) -> fmpq_mat:
+        if self.combination is None:
+            return self.core
+        return self.combination.transpose() * self.core * self.combination
+
+    def expand(self) -> Terms:
+        result: Terms = {}
+        for first, row in zip(self.monomials, self.matrix.tolist(), strict=True):
+            for second, value in zip(self.monomials, row, strict=True):
+                result[first + second] = result.get(first + second, ZERO) + value
+        return result
+
+
+class Witness:
+    """`values` holds exact numbers, or floats, which then stand for their shortest decimals."""
+
+    def __init__(self, form: Form, values: Mapping[Any, fmpq | float]) -> None:
+        self.form, self._values = form, values
+
+    @cached_property
+    def scalars(self) -> dict[int, fmpq]:
+        """The decision scalars; those that are missing are zero."""
+        return {j: self._value(j) for j in self._values if type(j) is int} | self.form.fixed
+
+    @cached_property
+    def grams(self) -> list[list[Gram]]:
+        """The Gram matrices of each identity."""
+        result: list[list[Gram]] = [[] for _ in self.form.problem.identities]
+        for block in self.form.blocks:
+            result[block.identity].append(self._gram(block))
+        return result
+
+    @cached_property
+    def cofactors(self) -> list[list[Terms]]:
+        """For each identity, the multiplier of each equality."""
+        result: list[list[Terms]] = [[{} for _ in each.equalities] for each in self.form.problem.identities]
+        for index, (number, position, monomial) in self.form.cofactors.items():
+            if value := self.scalars.get(index):
+                result[number][position][monomial] = value
+        return result
+
+    def residual(self, number: int, identity: Identity) -> Terms:
+        """The left side of `identity` less its right side, from the polynomials and not from the form's rows."""
+        result = identity.left_side(self.scalars)
+        for gram in self.grams[number]:
+            multiplier = (
+                {0: ONE} if gram.multiplier_index is None else identity.inequalities[gram.multiplier_index]
+            )
+            add_multiple(result, product(multiplier, gram.expand()), -ONE)
+        for cofactor, equality in zip(self.cofactors[number], identity.equalities, strict=True):
+            add_multiple(result, product(cofactor, equality), -ONE)
+        return result
+
+    def proves(self, problem: Problem) -> bool:
+        """Whether every identity of `problem` holds exactly, with semidefinite Gram matrices."""
+        if any(self.residual(number, identity) for number, identity in enumerate(problem.identities)):
+            return False
+        return all(is_semidefinite(gram.core) for grams in self.grams for gram in grams)
+
+    def _value(self, unknown: Any) -> fmpq:
+        value = self._values[unknown]
+        return exact(Fraction(repr(value))) if isinstance(value, float) else value
+
+    def _gram(self, block: Block) -> Gram:
+        members, count = block.members, len(self.form.problem.variables)
+        core = fmpq_mat([[self._value((a, b) if a <= b else (b, a)) for b in members] for a in members])
+        elements = [self.form.elements[member] for member in members]
+        if all(list(element.values()) == [ONE] for element in elements):
+            return Gram(
+                block.multiplier_index, tuple(key for element in elements for key in element), core, None
+            )
+        monomials = tuple(sorted(set().union(*elements), key=lambda key: graded(key, count)))
+        combination = fmpq_mat([[element.get(key, ZERO) for key in monomials] for element in elements])
+        return Gram(block.multiplier_index, monomials, core, combination)
