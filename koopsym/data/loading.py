@@ -1,0 +1,153 @@
+"""From logs to snapshot pairs."""
+
+import numbers
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from koopsym.data.checks import finite_number, positive_number
+from koopsym.data.interpolation import delayed, smooth_inputs, with_rates
+from koopsym.data.runs import Run, Selector, read_runs
+from koopsym.data.smoothing import choose_cutoff, evenly_sampled, low_passed
+from koopsym.data.snapshots import Preparation, Snapshots
+from koopsym.data.timeline import Stretch, split_run
+from koopsym.errors import InputError
+
+_BRIDGED_STEPS = 4
+
+
+def load(
+    source: Any,
+    *,
+    states: Sequence[Selector],
+    inputs: Sequence[Selector] = (),
+    time: Selector | None = None,
+    dt: float | None = None,
+    run: Selector | None = None,
+    rows: tuple[int | None, int | None] | slice | None = None,
+    velocities: bool = False,
+    smoothing: float | str | None = "auto",
+    input_delay: float = 0.0,
+) -> Snapshots:
+    """Snapshot pairs from logged trajectories.
+
+    A pair never spans two files or runs, a restart, a gap in time or a missing value. What is left out is
+    counted in the result's `preparation.dropped`.
+
+    Args:
+        source: a file (CSV or another text table, xlsx, npy, npz, mat) or a DataFrame, or a list of them.
+        states: the state columns, each by its header or its number from 1. In .mat and .npz files, a
+            variable's name, or NAME:K for its K-th channel.
+        inputs: the input columns.
+        time: the column of times, in seconds. Give this or `dt`.
+        dt: the step in seconds, for a log without times.
+        run: a column whose value tells the runs apart.
+        rows: (start, stop) of the data rows to use from each source, counted from 0, stop excluded.
+        velocities: add each state's rate as a further state, NAME_dot.
+        smoothing: a cut-off in Hz for a zero-phase low-pass filter on states and inputs alike, or None for
+            no filter. "auto" chooses one from the noise when rates are computed, and otherwise none.
+        input_delay: seconds from the logging of an input until it acts.
+    """
+    if (time is None) == (dt is None):
+        raise InputError("give either the time column or the step dt" + ("" if dt is None else ", not both"))
+    step = 1.0 if dt is None else positive_number(dt, "dt")
+    delay = finite_number(input_delay, "input_delay")
+    automatic = isinstance(smoothing, str) and smoothing == "auto"
+    cutoff = (
+        None if automatic or smoothing is None else positive_number(smoothing, 'smoothing, unless "auto",')
+    )
+    runs = _read(source, _selectors(states, "states"), _selectors(inputs, "inputs"), time, run, _rows(rows))
+
+    dropped: Counter[str] = Counter()
+    bridge = _BRIDGED_STEPS if velocities or cutoff else 0
+    stretches = []
+    for part in runs:
+        times = step * np.arange(len(part.states)) if part.time is None else part.time
+        stretches += split_run(times, part.states, part.inputs, bridge, dropped)
+    if delay and runs[0].input_names:
+        stretches = _pairable([delayed(stretch, delay, dropped) for stretch in stretches], dropped)
+    if automatic and velocities:
+        cutoff = choose_cutoff(_pairable(list(map(evenly_sampled, stretches)), dropped))
+    if cutoff:
+        stretches = _pairable(list(map(evenly_sampled, stretches)), dropped)
+        stretches = [low_passed(stretch, cutoff, dropped) for stretch in stretches]
+    names, rates = runs[0].state_names, []
+    if velocities:
+        stretches = [with_rates(stretch, dropped) for stretch in _pairable(stretches, dropped)]
+        rates = [(index, index + len(names)) for index in range(len(names))]
+        names += tuple(f"{name}_dot" for name in names)
+
+    data = _pairs(_pairable(stretches, dropped), names, runs[0].input_names)
+    data.preparation = Preparation(tuple((+dropped).items()), cutoff, tuple(rates), delay)
+    return data
+
+
+def _selectors(given: Any, what: str) -> list[Selector]:
+    listed = (
+        [] if given is None else list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    )
+    for selector in listed:
+        if isinstance(selector, bool) or not isinstance(selector, str | numbers.Integral):
+            raise InputError(f"{what} must be column names or numbers, not {selector!r}")
+    return [selector if isinstance(selector, str) else int(selector) for selector in listed]
+
+
+def _rows(rows: Any) -> slice | None:
+    if isinstance(rows, slice | range) and rows.step in (None, 1):
+        rows = rows.start, rows.stop
+    if rows is None:
+        return None
+    is_pair = isinstance(rows, tuple | list) and len(rows) == 2
+    if not is_pair or not all(end is None or isinstance(end, numbers.Integral) for end in rows):
+        raise InputError(f"rows must be (start, stop), two whole numbers, not {rows!r}")
+    return slice(*rows)
+
+
+def _read(
+    source: Any,
+    states: list[Selector],
+    inputs: list[Selector],
+    time: Selector | None,
+    run: Selector | None,
+    rows: slice | None,
+) -> list[Run]:
+    if not states:
+        raise InputError("name at least one state column")
+    sources = source if isinstance(source, list | tuple) else [source]
+    runs = [part for each in sources for part in read_runs(each, states, inputs, time, run, rows)]
+    if not runs:
+        raise InputError("there are no data to load")
+    if len({(part.state_names, part.input_names) for part in runs}) > 1:
+        raise InputError("the runs differ in their number of channels")
+    return runs
+
+
+def _pairable(stretches: list[Stretch], dropped: Counter[str]) -> list[Stretch]:
+    """The stretches that hold a pair. It is an error if there is none."""
+    if kept := [stretch for stretch in stretches if stretch.usable.any()]:
+        return kept
+    causes = "; ".join(f"{count:,} were lost to {reason}" for reason, count in (+dropped).items())
+    raise InputError(f"too few samples: no pairs remain ({causes or 'no run has two rows'})")
+
+
+def _pairs(stretches: list[Stretch], states: tuple[str, ...], inputs: tuple[str, ...]) -> Snapshots:
+    usable = np.concatenate([stretch.usable for stretch in stretches])
+
+    def joined(parts: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(parts)[usable]
+
+    steps = joined([np.diff(stretch.time) for stretch in stretches])
+    data = Snapshots(
+        joined([stretch.states[:-1] for stretch in stretches]),
+        joined([stretch.states[1:] for stretch in stretches]),
+        joined([stretch.inputs[:-1] for stretch in stretches]),
+        float(f"{steps.mean():.14g}") if np.ptp(steps) < 1e-9 * steps.mean() else steps,
+        states=states,
+        inputs=inputs,
+    )
+    next_u = joined([stretch.inputs[1:] for stretch in stretches])
+    if not np.array_equal(next_u, data.u):
+        data.next_u, data.smooth_u = next_u, joined([smooth_inputs(stretch) for stretch in stretches])
+    return data

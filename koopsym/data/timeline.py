@@ -1,0 +1,92 @@
+"""A log cut into stretches: rows that follow each other with no restart, gap or missing value."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopsym.data.precision import rounding_step
+from koopsym.data.snapshots import MISSING
+
+GAP = "gaps in time"
+RESTART = "time that restarts or repeats"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples at increasing times. `usable[k]` says whether samples k and k + 1 may form a pair."""
+
+    time: np.ndarray
+    states: np.ndarray
+    inputs: np.ndarray
+    usable: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice) -> "Stretch":
+        start, stop, _ = rows.indices(len(self))
+        usable = self.usable[start : max(stop - 1, start)]
+        return Stretch(self.time[rows], self.states[rows], self.inputs[rows], usable)
+
+    @property
+    def step(self) -> float:
+        """The typical step."""
+        return float(np.median(np.diff(self.time)))
+
+
+def split_run(
+    time: np.ndarray, states: np.ndarray, inputs: np.ndarray, bridge: int, dropped: Counter[str]
+) -> list[Stretch]:
+    """The stretches of one run. Pairs that are left out are counted in `dropped`.
+
+    A hole of up to `bridge` steps does not end a stretch, so that a filter can run across it; the pair
+    that spans it is still unusable.
+    """
+    known = np.isfinite(time) & np.isfinite(states).all(axis=1)
+    complete = known & np.isfinite(inputs).all(axis=1)
+    # A pair needs no input at its end, and a run's last row often has none.
+    ends_pair = known & ~complete & np.concatenate([[False], complete[:-1]]) & (bridge == 0)
+    inputs = np.where(ends_pair[:, None], np.roll(inputs, 1, axis=0), inputs)
+    rows = np.flatnonzero(complete | ends_pair)
+    adjacent = (np.diff(rows) == 1) & complete[rows[:-1]]
+    dropped[MISSING] += max(len(time) - 1, 0) - int(adjacent.sum())
+    if len(rows) < 2:
+        return []
+    steps = np.diff(time[rows])
+    forward = steps > 0
+    dropped[RESTART] += int((adjacent & ~forward).sum())
+    if not (adjacent & forward).any():
+        return []
+    gaps = np.zeros_like(adjacent)
+    gaps[adjacent & forward] = _gaps(steps[adjacent & forward])
+    dropped[GAP] += int(gaps.sum())
+    usable = adjacent & forward & ~gaps
+    joined = usable | (forward & (steps < (bridge + 0.5) * np.median(steps[usable])) & (bridge > 0))
+    whole = Stretch(time[rows], states[rows], inputs[rows], usable)
+    edges = [0, *(np.flatnonzero(~joined) + 1), len(rows)]
+    pieces = (whole[start:stop] for start, stop in zip(edges, edges[1:], strict=False) if stop - start > 1)
+    resolution = rounding_step(whole.time)
+    return [_restore_clock(piece, resolution) for piece in pieces]
+
+
+def _gaps(steps: np.ndarray) -> np.ndarray:
+    """Steps far longer than is usual. Uneven sampling, or a lasting change of rate, is no gap."""
+    lower, median, upper = np.percentile(steps, [25, 50, 75], method="lower")
+    long = steps > max(1.6 * median, upper + 3 * (upper - lower))
+    if long.any():
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 7, constant_values=median), 15)
+        long[long] = steps[long] > 1.6 * np.median(nearby[long], axis=1)
+    return long
+
+
+def _restore_clock(stretch: Stretch, resolution: float) -> Stretch:
+    """Even times, if the recorded ones differ from them only by rounding."""
+    index = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+    elapsed = stretch.time - stretch.time[0]
+    step = index @ elapsed / (index @ index)
+    even = index * step + elapsed.mean()
+    is_even = stretch.usable.all() and np.abs(even - elapsed).max() <= min(2 * resolution, 0.3 * step)
+    # A few samples on a coarse grid lie near some line by chance.
+    is_even &= len(stretch) >= 20 or resolution < 1e-3 * step
+    return Stretch(even if is_even else elapsed, stretch.states, stretch.inputs, stretch.usable)

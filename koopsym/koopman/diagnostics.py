@@ -1,0 +1,151 @@
+"""What to know about a fit before trusting it."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Fit(StrEnum):
+    """How the model relates to the data."""
+
+    EXACT = "exact"  # a polynomial explains them down to the integrator's or the rounding error
+    APPROXIMATE = "approximate"  # free of noise, but the polynomial only approximates them
+    NOISY = "noisy"
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Measured against predicted values, a row per sample and a column per state, in the user's units.
+
+    With `time` (seconds) it is one free run. Without, each row is the change over one independent pair.
+    """
+
+    time: tuple[float, ...] | None
+    measured: tuple[tuple[float, ...], ...]
+    predicted: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The root-mean-square error of each state in free runs of up to `steps` steps, or `seconds`.
+
+    `errors` are relative to the state's standard deviation, or for single steps to its typical change.
+    `held_out` says whether the coefficients were fitted without these pairs.
+    """
+
+    steps: int
+    seconds: float
+    errors: tuple[float, ...]
+    held_out: bool
+    trace: Trace
+
+
+@dataclass(frozen=True)
+class ErrorBar:
+    """The coefficient of `term` in d/dt `state`, with its standard error or, without noise, its resolution."""
+
+    state: str
+    term: str
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The record of one identification. Everything is in the user's units.
+
+    Attributes:
+        states: the names of the states.
+        pairs: the number of pairs fitted.
+        step: their typical step in seconds.
+        dropped: (reason, count) of the pairs left out.
+        cutoff: the smoothing filter's cut-off in Hz, if there was one.
+        input_delay: the delay given to the inputs, in seconds.
+        hold: "held", "linear" or "smooth": what the input was found to do between samples.
+        window: over how many consecutive pairs the equations were averaged.
+        degrees: the highest degrees considered for F and for G.
+        condition: the condition number of the scaled regression.
+        ranges: (low, high) of each state in the data.
+        poles: (real, imaginary) eigenvalues of the linearisation, the most unstable first.
+        offset: the fitted rate of each state at the operating point, which the model leaves out.
+        prediction: the error of free runs.
+        error_bars: every fitted coefficient.
+        notes: further warnings, as sentences.
+    """
+
+    states: tuple[str, ...]
+    pairs: int
+    step: float
+    dropped: tuple[tuple[str, int], ...]
+    cutoff: float | None
+    input_delay: float
+    hold: str
+    window: int
+    degrees: tuple[int, int]
+    condition: float
+    ranges: tuple[tuple[float, float], ...]
+    poles: tuple[tuple[float, float], ...]
+    offset: tuple[float, ...]
+    prediction: Prediction
+    error_bars: tuple[ErrorBar, ...]
+    notes: tuple[str, ...]
+
+    def lines(self) -> list[str]:
+        """Short sentences for a summary."""
+        ranges = (f"{name} {_span(*ends)}" for name, ends in zip(self.states, self.ranges, strict=True))
+        lines = [
+            f"Fitted to {self.pairs:,} pairs at a step of {self.step:.4g} s; condition number {self.condition:.2g}."
+        ]
+        if self.dropped:
+            lines.append(
+                f"Pairs dropped: {'; '.join(f'{count:,} for {why}' for why, count in self.dropped)}."
+            )
+        lines += self._treatment()
+        lines += [self._accuracy(), f"The data cover {', '.join(ranges)}.", self._poles()]
+        uncertain = [bar for bar in self.error_bars if bar.error > 1e-3 * abs(bar.value)]
+        if worst := max(uncertain, key=lambda bar: bar.error / (abs(bar.value) or 1e-300), default=None):
+            lines.append(
+                f"Least certain coefficient: {worst.value:.4g} ± {worst.error:.2g} for {worst.term} in d/dt {worst.state}."
+            )
+        if offsets := [
+            f"d/dt {name} = {rate:.3g}" for name, rate in zip(self.states, self.offset, strict=True) if rate
+        ]:
+            lines.append(f"Offset at the operating point, left out of the model: {', '.join(offsets)}.")
+        return lines + list(self.notes)
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    def _treatment(self) -> list[str]:
+        steps = [f"states and inputs low-passed at {self.cutoff:g} Hz"] if self.cutoff else []
+        steps += [f"equations averaged over {self.window} steps"] * (self.window > 1)
+        steps += [f"inputs delayed by {self.input_delay:g} s"] * bool(self.input_delay)
+        steps += [f"inputs taken as {self.hold} between samples"] * (self.hold != "held")
+        return [f"Treatment: {'; '.join(steps)}."] if steps else []
+
+    def _accuracy(self) -> str:
+        prediction = self.prediction
+        error, name = max(zip(prediction.errors, self.states, strict=True))
+        kind = "Held-out" if prediction.held_out else "In-sample"
+        span = (
+            "one step" if prediction.steps == 1 else f"{prediction.steps} steps ({prediction.seconds:.3g} s)"
+        )
+        if math.isinf(error):
+            return f"{kind} predictions over {span} diverge."
+        size = f"{100 * error:.3g}%" if error >= 1e-3 else f"{error:.1e}"
+        reference = "change" if prediction.steps == 1 else "spread"
+        return f"{kind} prediction error over {span}: {size} of the {reference} of {name}, the worst state."
+
+    def _poles(self) -> str:
+        tiny = 1e-9 * max(math.hypot(*pole) for pole in self.poles)
+        poles = [(real * (abs(real) > tiny) + 0.0, imaginary) for real, imaginary in self.poles]
+        listed = (f"{re:.4g}" + f" ± {im:.4g}j" * (im > tiny) for re, im in poles if im >= -tiny)
+        return (
+            f"Open-loop poles: {', '.join(listed)} ({sum(real > 0 for real, _ in poles) or 'none'} unstable)."
+        )
+
+
+def _span(low: float, high: float) -> str:
+    """A range, with enough digits to tell its ends apart."""
+    digits = 3 + max(0, int(math.log10(max(abs(low), abs(high), 1e-300) / ((high - low) or 1e-300) + 1)))
+    return f"{float(f'{low:.{digits}g}'):.12g} to {float(f'{high:.{digits}g}'):.12g}"

@@ -1,0 +1,86 @@
+"""Equilibria of a fitted field, with distances measured in the spread of the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from koopsym.koopman.estimate import Estimate
+from koopsym.koopman.terms import Field
+
+MARGIN = 0.05  # of a variable's range: how far beyond it a point still counts as inside the data
+_STARTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibria:
+    """Solves f(x, u) = 0 for `estimate`. Points hold the states, then the inputs, in the estimate's frame."""
+
+    estimate: Estimate
+
+    @cached_property
+    def field(self) -> Field:
+        """The fitted field."""
+        return self.estimate.field
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """Some of the measured points, one per column."""
+        batch = next(self.estimate.experiment.scattered(4000, 0).batches())
+        return np.vstack([batch.x, batch.u[0]])
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The standard deviation of each variable."""
+        return np.maximum(self.samples.std(axis=1), 1e-3)
+
+    @cached_property
+    def typical_rates(self) -> np.ndarray:
+        """The root mean square of each state's rate in the model."""
+        return np.sqrt(np.mean(self.field.rates(self.samples) ** 2, axis=1)) + 1e-150
+
+    def imbalance(self, point: np.ndarray) -> np.ndarray:
+        """Each state's rate at `point`, relative to its typical size."""
+        return self.field.rates(point[:, None])[:, 0] / self.typical_rates
+
+    def distance(self, point: np.ndarray, other: np.ndarray) -> float:
+        """How far apart two points are, in standard deviations."""
+        return float(np.linalg.norm((point - other) / self.spread))
+
+    def in_units(self, point: np.ndarray) -> np.ndarray:
+        """`point` in the user's units."""
+        frame = self.estimate.experiment.frame
+        return frame.origin + frame.scale * point
+
+    def is_inside(self, point: np.ndarray) -> bool:
+        """Whether `point` is within the range of the data."""
+        low, high = self.estimate.experiment.data.bounds
+        return bool((np.abs(self.in_units(point) - (low + high) / 2) <= (0.5 + MARGIN) * (high - low)).all())
+
+    def descend(self, start: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Least-norm Gauss-Newton steps in the `free` variables, which stay near `start` on a continuum."""
+        point = start.copy()
+        for _ in range(60 * bool(free.any())):
+            slopes = (self.field.jacobian(point) * self.spread / self.typical_rates[:, None])[:, free]
+            step = np.linalg.lstsq(slopes, -self.imbalance(point), rcond=1e-9)[0]
+            length = float(np.linalg.norm(step))
+            point[free] += self.spread[free] * step / max(length, 1.0)
+            if length < 1e-14:
+                break
+        return point
+
+    def solve(self, start: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """The equilibrium that `descend` reaches, if it does."""
+        point = self.descend(start, free)
+        return point if np.abs(self.imbalance(point)).max() < 1e-8 else None
+
+    def nearest(self, centre: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """The equilibrium inside the data that is nearest to `centre` and differs from it only in `free`."""
+        speeds = np.linalg.norm(self.field.rates(self.samples) / self.typical_rates[:, None], axis=0)
+        starts = [centre, *(np.where(free, self.samples[:, k], centre) for k in np.argsort(speeds)[:_STARTS])]
+        found = [
+            point
+            for start in starts
+            if (point := self.solve(start, free)) is not None and self.is_inside(point)
+        ]
+        return min(found, key=lambda point: self.distance(point, centre), default=None)

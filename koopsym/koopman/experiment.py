@@ -1,0 +1,164 @@
+"""The data as equations: which pairs, in which frame, under which window."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from koopsym.data import Snapshots
+from koopsym.koopman.collocation import pair_equations
+from koopsym.koopman.frame import Batch, Frame, Hold, Rows
+from koopsym.koopman.regression import Regression
+from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle
+from koopsym.koopman.terms import Degrees, Field, Term, dictionary
+from koopsym.koopman.windows import chains, windowed
+from koopsym.memory import require_memory
+
+_MAX_REFINEMENTS = 40
+_FINEST = 1e-13
+_CACHED_PAIRS = 8 * CHUNK
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Builds regressions from the pairs `parts` of `data`, one chunk at a time."""
+
+    data: Snapshots
+    frame: Frame
+    parts: tuple[Rows, ...]
+    hold: Hold = Hold.HELD
+    window: int = 1
+    executor: Executor | None = None
+
+    @classmethod
+    def whole(cls, data: Snapshots, frame: Frame, executor: Executor | None) -> "Experiment":
+        """All the pairs."""
+        return cls(data, frame, tuple(ranges(len(data))), executor=executor)
+
+    def scattered(self, count: int, seed: int) -> "Experiment":
+        """About `count` random pairs, in their order."""
+        if count >= len(self.data):
+            return replace(self, parts=tuple(ranges(len(self.data))), executor=None)
+        edges = np.arange(count + 1) * len(self.data) // count
+        rows = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
+        return replace(self, parts=tuple(rows[part] for part in ranges(count)), executor=None)
+
+    def excerpts(self) -> "Experiment":
+        """Evenly spread ranges of pairs, few enough to go over many times; all of a modest data set."""
+        if len(self.data) <= _CACHED_PAIRS:
+            return replace(self, executor=None)
+        pieces = ranges(len(self.data), CHUNK // 2)
+        chosen = np.linspace(0, len(pieces) - 1, 2 * _CACHED_PAIRS // CHUNK).round().astype(int)
+        return replace(self, parts=tuple(pieces[index] for index in chosen), executor=None)
+
+    @cached_property
+    def pairs(self) -> int:
+        """How many pairs there are."""
+        return sum(part.stop - part.start if isinstance(part, slice) else len(part) for part in self.parts)
+
+    @cached_property
+    def _cached_batches(self) -> list[Batch]:
+        return [self.frame.batch(self.data, part, self.hold) for part in self.parts]
+
+    def batches(self) -> Iterator[Batch]:
+        """The pairs, chunk by chunk."""
+        if self.pairs <= _CACHED_PAIRS:
+            return iter(self._cached_batches)
+        return (self.frame.batch(self.data, part, self.hold) for part in self.parts)
+
+    @cached_property
+    def chain_length(self) -> int:
+        """The length of the trajectory that a typical pair is part of; 1 for independent pairs."""
+        lengths = np.concatenate([chains(batch.continues)[1] for batch in self.batches()])
+        return round(float(lengths @ lengths / lengths.sum()))
+
+    @cached_property
+    def fitted_rows(self) -> np.ndarray:
+        """The states whose equation is unknown: all but the positions whose rates were computed."""
+        return np.setdiff1d(np.arange(len(self.data.states)), [row for row, _ in self.data.preparation.rates])
+
+    def terms(self, degrees: Degrees) -> tuple[Term, ...]:
+        """The dictionary of `degrees`."""
+        return dictionary(len(self.data.states), len(self.data.inputs), degrees)
+
+    def size(self, degrees: Degrees) -> int:
+        """The number of terms in the dictionary of `degrees`."""
+        return degrees.size(len(self.data.states), len(self.data.inputs))
+
+    def with_kinematics(self, field: Field) -> Field:
+        """`field` with d/dt NAME = NAME_dot imposed."""
+        coefficients, scale = field.coefficients.copy(), self.frame.scale
+        for position, rate in self.data.preparation.rates:
+            unit = tuple(int(index == rate) for index in range(len(scale)))
+            coefficients[:, position] = [
+                (term == unit) * scale[rate] / scale[position] for term in field.terms
+            ]
+        return Field(field.terms, coefficients)
+
+    def regress(
+        self, terms: tuple[Term, ...], field: Field | None, tolerance: float, blocks: int = 1
+    ) -> Regression:
+        """The regression on `terms`, along the paths of `field` found to `tolerance`, in `blocks` blocks."""
+        width = len(terms) + len(self.data.states)
+        require_memory(
+            8 * width * (4 * CHUNK + (3 * blocks + 8) * width),
+            f"a fit with {len(terms):,} terms per state",
+            "lower the degree or use fewer states",
+        )
+        path = None if field is None else self.with_kinematics(field).sparse()
+
+        def tasks() -> Iterator[tuple[object, ...]]:
+            done = 0
+            for batch in self.batches():
+                owners = (done + np.arange(len(batch))) * blocks // self.pairs
+                yield batch, terms, path, tolerance, self.window, self.data.step, owners
+                done += len(batch)
+
+        factors: dict[int, np.ndarray] = {}
+        count = 0
+        for equations, pieces in in_order(_factorise, tasks(), self.executor):
+            count += equations
+            for block, factor in pieces.items():
+                factors[block] = merged(factors.get(block), factor)
+        return Regression(terms, np.array(list(factors.values())), count).independent()
+
+    def error(self, regression: Regression) -> float:
+        """The residual of the worst fitted state equation, relative to its rate."""
+        return float((regression.residual / regression.magnitude)[self.fitted_rows].max())
+
+    def tolerance(self, regression: Regression) -> float:
+        """How accurate paths must be, not to limit a fit somewhat better than `regression`."""
+        return float(np.clip(1e-4 * self.error(regression), _FINEST, 1e-5))
+
+    def refined(self, regression: Regression) -> Regression:
+        """The fixed point of fitting the field along its own paths, starting from `regression`."""
+        for _ in range(_MAX_REFINEMENTS):
+            previous = regression
+            regression = self.regress(previous.terms, previous.field, self.tolerance(previous))
+            if regression.terms != previous.terms:
+                continue
+            size = len(regression.terms)
+            moved = regression.factor[:size, :size] @ (regression.coefficients - previous.coefficients)
+            settled = np.maximum(0.05 * regression.residual, _FINEST * regression.magnitude)
+            still = np.linalg.norm(moved, axis=0) <= settled * np.sqrt(regression.count)
+            if still[self.fitted_rows].all() and self.error(regression) > 0.5 * self.error(previous):
+                break
+        return regression
+
+
+def _factorise(
+    batch: Batch,
+    terms: tuple[Term, ...],
+    field: Field | None,
+    tolerance: float,
+    window: int,
+    step: float,
+    owners: np.ndarray,
+) -> tuple[int, dict[int, np.ndarray]]:
+    """The number of equations in one chunk, and their factor for each block; `owners` is each pair's block."""
+    equations, centres = windowed(pair_equations(batch, terms, field, tolerance), batch, window, step)
+    blocks, starts = np.unique(owners[centres], return_index=True)
+    pieces = np.split(equations, starts[1:], axis=1)
+    return len(centres), {int(block): triangle(piece.T) for block, piece in zip(blocks, pieces, strict=True)}

@@ -1,0 +1,81 @@
+"""Pairs in the coordinates of the fit: deviations from a point, scaled to about one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from koopsym.data import Snapshots
+from koopsym.data.interpolation import INPUT_NODES
+from koopsym.koopman.terms import Term
+
+Rows = slice | np.ndarray
+
+
+class Hold(StrEnum):
+    """What the input does between its samples."""
+
+    HELD = "held"
+    LINEAR = "linear"
+    SMOOTH = "smooth"
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some pairs, one per column. `u` has shape (nodes, inputs, pairs): the input at fractions `nodes`."""
+
+    x: np.ndarray
+    y: np.ndarray
+    u: np.ndarray
+    nodes: np.ndarray
+    dt: np.ndarray
+    continues: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.dt)
+
+    def inputs_at(self, fractions: np.ndarray) -> np.ndarray:
+        """The input at each of `fractions` of the step, of shape (fractions, inputs, pairs)."""
+        if len(self.nodes) == 1:
+            return np.broadcast_to(self.u, (len(fractions), *self.u.shape[1:]))
+        weights = np.vander(fractions, len(self.nodes)) @ np.linalg.inv(np.vander(self.nodes))
+        return np.tensordot(weights, self.u, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The origin and the unit of each state, then of each input."""
+
+    origin: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def about(cls, origin: np.ndarray, data: Snapshots) -> "Frame":
+        """The frame at `origin` that holds `data` within ±1. Powers of two scale without rounding."""
+        reach = np.abs(np.array(data.bounds) - origin).max(axis=0)
+        return cls(origin, 2.0 ** np.ceil(np.log2(np.where(reach > 0, reach, 1.0))))
+
+    def batch(self, data: Snapshots, rows: Rows, hold: Hold = Hold.HELD) -> Batch:
+        """The pairs `rows` of `data`. Only a range of rows keeps its trajectories."""
+        n = len(data.states)
+        nodes, u = np.zeros(1), data.u[rows].T[None]
+        if hold is Hold.LINEAR and data.next_u is not None:
+            nodes, u = np.array([0.0, 1.0]), np.stack([u[0], data.next_u[rows].T])
+        elif hold is Hold.SMOOTH and data.smooth_u is not None:
+            nodes, u = INPUT_NODES, np.moveaxis(data.smooth_u[rows], 0, -1)
+        x, y = (self._scaled(end[rows].T, slice(n)) for end in (data.x, data.y))
+        continues = np.zeros(x.shape[1], dtype=bool)
+        if isinstance(rows, slice):
+            continues[1:] = (x[:, 1:] == y[:, :-1]).all(axis=0)
+        return Batch(x, y, self._scaled(u, slice(n, None)), nodes, data.steps[rows].astype(float), continues)
+
+    def _scaled(self, values: np.ndarray, variables: slice) -> np.ndarray:
+        scaled = np.array(values, dtype=float, order="C")
+        scaled -= self.origin[variables, None]
+        scaled /= self.scale[variables, None]
+        return scaled
+
+    def units(self, terms: Sequence[Term], states: int) -> np.ndarray:
+        """What turns a coefficient in this frame into the user's units, of shape (terms, states)."""
+        return self.scale[:states] / (self.scale ** np.array(terms)).prod(axis=1)[:, None]

@@ -1,0 +1,179 @@
+"""From snapshot pairs to a symbolic model."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from koopsym.data import Snapshots
+from koopsym.data.checks import whole_number
+from koopsym.errors import InputError
+from koopsym.koopman.confidence import confidence_sets
+from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
+from koopsym.koopman.estimate import Estimate, estimate
+from koopsym.koopman.excitation import require_excitation, require_size
+from koopsym.koopman.experiment import Experiment
+from koopsym.koopman.frame import Frame, Hold
+from koopsym.koopman.lift import Coefficients, lift, matrices
+from koopsym.koopman.model import METHODS, Model
+from koopsym.koopman.operating_point import Point, settle
+from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
+from koopsym.koopman.prediction import assess, held_out_prediction
+from koopsym.koopman.terms import Degrees, Field, term_name
+from koopsym.koopman.caveats import notes
+from koopsym.polynomials import monomials, round_significant, to_rational
+from koopsym.polynomials.rationals import floor_significant
+from koopsym.systems import System
+
+_PAPER_DIGITS = 10
+
+
+def identify(
+    data: Snapshots,
+    *,
+    degree: int | None = None,
+    method: str = "refined",
+    equilibrium: str | Mapping[Any, Any] | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Model:
+    """The polynomial model ẋ = F(x) + G(x)u of `data`, in deviations from the operating point.
+
+    Data that cannot determine a model, and an operating point that they contradict, raise `InputError`.
+
+    Args:
+        data: the snapshot pairs.
+        degree: the degree of F, or for the paper's method of the dictionary. By default it is chosen on
+            held-out data, as that of G always is; the paper's method takes 5 where the size allows.
+        method: "refined" matches the model's flow to the pairs and selects terms; "paper" is first-order EDMD.
+        equilibrium: None for the origin, "auto" for the equilibrium nearest to the middle of the data, or
+            values by name, such as {"angle": 3.14}; those left out are solved for.
+        seed: fixes the sample of pairs that the degrees are first tried on.
+        executor: factorises the chunks of data, with the same result as without it.
+    """
+    require_snapshots(data)
+    if method not in METHODS:
+        raise InputError(f'method must be "refined" or "paper", not {method!r}')
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    degree = None if degree is None else whole_number(degree, "degree", 1)
+    seed, is_paper = whole_number(seed, "seed", 0), method == "paper"
+    require_size(data, Degrees(degree or 1, (degree or 1) if is_paper else 0))
+    require_excitation(data)
+
+    def fit_about(origin: np.ndarray) -> Estimate:
+        return estimate(
+            Experiment.whole(data, Frame.about(origin, data), executor), None if is_paper else degree, seed
+        )
+
+    # The paper's method has no way to judge an operating point or the noise, so the refined fit does.
+    point, refined = settle(data, equilibrium, fit_about)
+    if is_paper:
+        return _paper_model(
+            point, refined, edmd(data, degree or paper_degree(data), about=point, executor=executor)
+        )
+    lifted = lift(refined)
+    return Model(
+        _system(data, point, lifted),
+        method=method,
+        fit=refined.fit,
+        data_range=_data_range(data, point),
+        data_hash=data.digest(),
+        diagnostics=_diagnostics(refined, lifted),
+        confidence_sets=confidence_sets(refined, lifted) if refined.fit is Fit.NOISY else (),
+        source=data,
+    )
+
+
+def _paper_model(point: Point, refined: Estimate, operators: Edmd) -> Model:
+    """The field (L C_x)ᵀΨ with every term but the constant of F."""
+    data, frame = refined.experiment.data, refined.experiment.frame
+    n, m, degree = len(data.states), len(data.inputs), operators.basis.degree
+    terms = tuple(monomial + unit for unit in monomials(m, 1) for monomial in operators.basis.exponents)
+    values = np.vstack([generator[:, 1 : n + 1] for generator in operators.L])
+    offset, values[0] = tuple(values[0].tolist()), 0
+    lifted = {
+        (int(row), terms[column]): round_significant(values[column, row], _PAPER_DIGITS)
+        for column, row in np.argwhere(values)
+    }
+    field = Field(terms, values / frame.units(terms, n))
+    diagnostics = replace(
+        _diagnostics(refined, lifted),
+        hold=Hold.HELD.value,
+        window=1,
+        degrees=(degree, degree),
+        condition=operators.condition,
+        offset=offset,
+        prediction=assess(field, data, frame, Hold.HELD, [], held_out=False),
+        error_bars=(),
+        notes=(
+            "The paper's generator is first order in the step and keeps every term; it has no error bars.",
+        ),
+    )
+    return Model(
+        _system(data, point, lifted),
+        method="paper",
+        fit=Fit.NOISY if refined.fit is Fit.NOISY else Fit.APPROXIMATE,
+        data_range=_data_range(data, point),
+        data_hash=data.digest(),
+        diagnostics=diagnostics,
+        source=operators,
+    )
+
+
+def _system(data: Snapshots, point: Point, lifted: Coefficients) -> System:
+    states = [sp.Symbol(name) for name in data.states]
+    return System(
+        states,
+        *matrices(lifted, states, len(data.inputs)),
+        data.inputs,
+        (point[: len(states)], point[len(states) :]),
+    )
+
+
+def _data_range(data: Snapshots, point: Point) -> tuple[tuple[sp.Rational, sp.Rational], ...]:
+    """The range of each state in deviations, rounded inwards."""
+    ends = zip(data.states, point, *(map(to_rational, bound.tolist()) for bound in data.bounds), strict=False)
+    return tuple(
+        (-floor_significant(at - low, 4), floor_significant(high - at, 4)) for _, at, low, high in ends
+    )
+
+
+def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
+    experiment, terms = found.experiment, found.regression.terms
+    data, n = experiment.data, len(experiment.data.states)
+    units = experiment.frame.units(terms, n)
+    linear = [
+        [float(lifted.get((row, unit), 0)) for unit in monomials(len(terms[0]), 1, 1)[:n]] for row in range(n)
+    ]
+    poles = sorted(((float(pole.real), float(pole.imag)) for pole in np.linalg.eigvals(linear)), reverse=True)
+    bars = tuple(
+        ErrorBar(
+            data.states[row],
+            term_name(terms[column], data.states + data.inputs),
+            float(lifted.get((row, terms[column]), 0)),
+            float(found.errors[column, row] * units[column, row]),
+        )
+        for row, column in np.argwhere(found.kept[1:].T) + (0, 1)
+    )
+    return Diagnostics(
+        states=data.states,
+        pairs=len(data),
+        step=data.step,
+        dropped=data.preparation.dropped,
+        cutoff=data.preparation.cutoff,
+        input_delay=data.preparation.input_delay,
+        hold=experiment.hold.value,
+        window=experiment.window,
+        degrees=(found.degrees.drift, found.degrees.gain),
+        condition=found.condition,
+        ranges=tuple(zip(*(bound[:n].tolist() for bound in data.bounds), strict=True)),
+        poles=tuple(poles),
+        offset=tuple((found.coefficients[0] * units[0]).tolist()),
+        prediction=held_out_prediction(found),
+        error_bars=bars,
+        notes=notes(found),
+    )

@@ -1,0 +1,209 @@
+"""An identified system, with its operators and the record of its fit."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from koopsym.data import Snapshots
+from koopsym.errors import InputError
+from koopsym.files import write_atomically
+from koopsym.koopman import records
+from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
+from koopsym.koopman.frame import Frame, Hold
+from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
+from koopsym.koopman.prediction import free_run
+from koopsym.koopman.terms import Field
+from koopsym.koopman.windows import chains
+from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly, to_rational
+from koopsym.systems import ConfidenceSet, System
+from koopsym.systems.fields import field, optional_field, strings
+
+METHODS = ("refined", "paper")
+
+
+class Model(System):
+    """A `System` identified from data, as `identify` returns it: F(0) = 0, with rational coefficients.
+
+    Args:
+        system: the states, inputs, F, G and equilibrium.
+        method: "refined" or "paper".
+        fit: whether the data are explained exactly, only approximated, or noisy.
+        data_range: (low, high) of each state in the data, in deviations.
+        data_hash: SHA-256 of the pairs.
+        diagnostics: the record of the fit.
+        confidence_sets: boxes about the coefficients, widest first; only a refined fit to noisy data has them.
+        source: the EDMD matrices, or the data to compute them from when they are first asked for.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        method: str,
+        fit: Fit,
+        data_range: tuple[tuple[sp.Rational, sp.Rational], ...],
+        data_hash: str,
+        diagnostics: Diagnostics,
+        confidence_sets: tuple[ConfidenceSet, ...] = (),
+        source: Edmd | Snapshots | None = None,
+    ) -> None:
+        self.states, self.inputs, self.equilibrium = system.states, system.inputs, system.equilibrium
+        self.F, self.G = system.F, system.G
+        self.method, self.fit, self.diagnostics = method, fit, diagnostics
+        self.data_range, self.data_hash, self.confidence_sets = data_range, data_hash, confidence_sets
+        self._source = source
+
+    @property
+    def error_bars(self) -> tuple[ErrorBar, ...]:
+        """Each fitted coefficient with its standard error."""
+        return self.diagnostics.error_bars
+
+    @property
+    def poles(self) -> np.ndarray:
+        """The eigenvalues of the linearisation, the most unstable first."""
+        return np.array([complex(*pole) for pole in self.diagnostics.poles])
+
+    @property
+    def edmd(self) -> Edmd:
+        """The data-driven matrices. A refined model computes them on first use, and does not store them."""
+        if isinstance(self._source, Snapshots):
+            about = [*self.equilibrium.state, *self.equilibrium.input]
+            self._source = edmd(self._source, paper_degree(self._source), about=about)
+        if self._source is None:
+            raise InputError("a stored refined model has no EDMD matrices; identify it again from its data")
+        return self._source
+
+    @property
+    def Psi(self) -> sp.ImmutableMatrix:
+        """The dictionary of `edmd`, as a column of monomials."""
+        return self.edmd.basis.expressions
+
+    @property
+    def K(self) -> list[np.ndarray]:
+        """The Koopman matrices of `edmd`: with no input, then with a unit step on each."""
+        return self.edmd.K
+
+    @property
+    def L(self) -> list[np.ndarray]:
+        """The first-order generators of `edmd`: of F, then of each column of G."""
+        return self.edmd.L
+
+    def koopman_generator(self, polynomial: Any, index: int = 0) -> sp.Expr:
+        """f·∇φ, exactly.
+
+        Args:
+            polynomial: φ, a sympy polynomial in the states.
+            index: 0 for f = F, or j for the j-th column of G, counted from 1 as in `L`.
+        """
+        return lie_derivative(self._column(index), to_poly(polynomial, ring_of(self.states))).as_expr()
+
+    def perron_frobenius_generator(self, polynomial: Any, index: int = 0) -> sp.Expr:
+        """−∇·(fφ), exactly. The paper's P_j is the negative of this.
+
+        Args:
+            polynomial: φ, a sympy polynomial in the states.
+            index: 0 for f = F, or j for the j-th column of G, counted from 1 as in `L`.
+        """
+        density = to_poly(polynomial, ring_of(self.states))
+        return (-divergence([entry * density for entry in self._column(index)])).as_expr()
+
+    def _column(self, index: int) -> list[Poly]:
+        if isinstance(index, bool) or index not in range(len(self.inputs) + 1):
+            raise InputError(
+                f"index must be 0 for F or 1 to {len(self.inputs)} for a column of G, not {index!r}"
+            )
+        return [to_poly(entry, ring_of(self.states)) for entry in (self.G[:, index - 1] if index else self.F)]
+
+    def predict(self, data: Snapshots) -> np.ndarray:
+        """A free run along each trajectory, from its first state alone, to compare with `data.y`.
+
+        The result is in the user's units, and not finite from where a run diverges.
+
+        Args:
+            data: pairs with the model's states and inputs, prepared as the fitted data were.
+        """
+        require_snapshots(data)
+        n, names = len(self.states), tuple(map(str, self.states + self.inputs))
+        given = data.states + data.inputs
+        if (len(data.states), len(given)) != (n, len(names)) or (given != names and set(given) == set(names)):
+            raise InputError(f"the data have {', '.join(given)}, but the model needs {', '.join(names)}")
+        frame = Frame.about(np.array([*self.equilibrium.state, *self.equilibrium.input], dtype=float), data)
+        rows = [to_poly(rate, ring_of(self.states + self.inputs)) for rate in self.dynamics]
+        terms = tuple(sorted({(0,) * len(names)}.union(*rows)))
+        coefficients = np.array([[float(row.get(term, 0)) for row in rows] for term in terms])
+        batch = frame.batch(data, slice(None), Hold(self.diagnostics.hold))
+        accuracy = 0.25 if self.fit is Fit.NOISY else 0.05
+        ends = free_run(
+            Field(terms, coefficients / frame.units(terms, n)), batch, *chains(batch.continues), accuracy
+        )
+        return ends.T * frame.scale[:n] + frame.origin[:n]
+
+    def to_record(self) -> dict[str, Any]:
+        """The model as JSON values: the system's five fields, and "identification"."""
+        identification = {
+            "method": self.method,
+            "fit": self.fit.value,
+            "data_hash": self.data_hash,
+            "data_range": records.encode(self.data_range),
+            "confidence_sets": [box.to_record(self.states, self.inputs) for box in self.confidence_sets],
+            "diagnostics": records.encode(self.diagnostics),
+            "edmd": records.write_edmd(self.edmd) if self.method == "paper" else None,
+        }
+        return super().to_record() | {"identification": identification}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Model":
+        """The inverse of `to_record`.
+
+        Args:
+            record: the content of a model.json.
+        """
+        system, entry = System.from_record(record), field(record, "identification", dict)
+        states, inputs = system.states, system.inputs
+        if not system.is_polynomial:
+            raise InputError("an identified model must be polynomial")
+        if (method := field(entry, "method", str)) not in METHODS:
+            raise InputError(f'"method" cannot be {method[:40]!r}')
+        ends = [strings(pair, 'a range of "data_range"', 2) for pair in field(entry, "data_range", list)]
+        data_range = tuple((to_rational(low), to_rational(high)) for low, high in ends)
+        if len(data_range) != len(states) or any(low >= high for low, high in data_range):
+            raise InputError('"data_range" must hold one rising (low, high) range per state')
+        stored = field(entry, "edmd", dict) if method == "paper" else optional_field(entry, "edmd", dict)
+        return cls(
+            system,
+            method=method,
+            fit=records.decode(field(entry, "fit", str), Fit, '"fit"'),
+            data_range=data_range,
+            data_hash=field(entry, "data_hash", str),
+            diagnostics=records.read_diagnostics(field(entry, "diagnostics", dict), states),
+            confidence_sets=tuple(
+                ConfidenceSet.from_record(box, states, inputs)
+                for box in field(entry, "confidence_sets", list)
+            ),
+            source=None if stored is None else records.read_edmd(stored, states, len(inputs)),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON.
+
+        Args:
+            path: the file, which is replaced atomically.
+        """
+        write_atomically(path, json.dumps(self.to_record(), indent=1, ensure_ascii=False) + "\n")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The data may be huge, and an executor's workers have no use for them.
+        return super().__getstate__() | ({"_source": None} if isinstance(self._source, Snapshots) else {})
+
+    def __str__(self) -> str:
+        point = zip(
+            self.states + self.inputs, (*self.equilibrium.state, *self.equilibrium.input), strict=True
+        )
+        shifted = ", ".join(f"{name} = {float(value):.10g}" for name, value in point if value)
+        heading = f"Model ({self.method} method, {self.fit} fit)" + f", in deviations from {shifted}" * bool(
+            shifted
+        )
+        return "\n".join([heading, repr(self), *self.diagnostics.lines()])

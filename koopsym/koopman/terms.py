@@ -1,0 +1,87 @@
+"""The terms of a control-affine polynomial field, and such a field in floating point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from koopsym.polynomials import evaluate_monomials, monomials
+
+# Exponents of the states, then of the inputs, of which at most one appears.
+Term = tuple[int, ...]
+
+
+class Degrees(NamedTuple):
+    """The degrees in the states of F and of G."""
+
+    drift: int
+    gain: int
+
+    def size(self, states: int, inputs: int) -> int:
+        """How many terms each state equation has, the constant included."""
+        return math.comb(states + self.drift, states) + inputs * math.comb(states + self.gain, states)
+
+    def admits(self, term: Term, states: int) -> bool:
+        """Whether `term` is within these degrees."""
+        return sum(term[:states]) <= (self.gain if any(term[states:]) else self.drift)
+
+
+@lru_cache(maxsize=32)
+def dictionary(states: int, inputs: int, degrees: Degrees) -> tuple[Term, ...]:
+    """Every term up to `degrees`, by rising degree: the constant, the states, the inputs, and so on."""
+    terms = [monomial + (0,) * inputs for monomial in monomials(states, degrees.drift)]
+    for unit in monomials(inputs, 1, 1):
+        terms += [monomial + unit for monomial in monomials(states, degrees.gain)]
+    return tuple(sorted(terms, key=sum))
+
+
+def degrees_of(terms: Sequence[Term], states: int) -> Degrees:
+    """The least degrees that admit `terms`, with F at least linear."""
+    return Degrees(
+        max([1, *(sum(term) for term in terms if not any(term[states:]))]),
+        max([0, *(sum(term) - 1 for term in terms if any(term[states:]))]),
+    )
+
+
+def term_name(term: Term, names: Sequence[str]) -> str:
+    """`term` in words such as x1^2*u."""
+    factors = (name + f"^{power}" * (power > 1) for name, power in zip(names, term, strict=True) if power)
+    return "*".join(factors) or "1"
+
+
+def evaluate(terms: Sequence[Term], points: np.ndarray) -> np.ndarray:
+    """Each term (rows) at each point (columns). `points` has a row per state and per input."""
+    return evaluate_monomials(terms, points.T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """ẋ = coefficientsᵀ·terms, with a row of `coefficients` per term and a column per state."""
+
+    terms: tuple[Term, ...]
+    coefficients: np.ndarray
+
+    @cached_property
+    def _exponents(self) -> np.ndarray:
+        return np.array(self.terms)[:, :, None]
+
+    def rates(self, points: np.ndarray) -> np.ndarray:
+        """ẋ at each column of `points`."""
+        if points.size * len(self.terms) < 600:  # too little work to repay a loop over the terms
+            return self.coefficients.T @ (points**self._exponents).prod(axis=1)
+        return self.coefficients.T @ evaluate(self.terms, points)
+
+    def jacobian(self, point: np.ndarray) -> np.ndarray:
+        """The derivative of ẋ by the states and the inputs at one point."""
+        step = 1e-30  # a complex step has no cancellation error
+        shifted = point[:, None] + 1j * step * np.eye(len(point))
+        return self.coefficients.T @ (shifted**self._exponents).prod(axis=1).imag / step
+
+    def sparse(self) -> "Field":
+        """The same field without its unused terms; the first always stays."""
+        used = self.coefficients.any(axis=1)
+        used[0] = True
+        return Field(tuple(self.terms[index] for index in np.flatnonzero(used)), self.coefficients[used])
