@@ -28,7 +28,7 @@ def ball(number: sp.Expr) -> Any:
 
 
 def bracket(number: sp.Expr, digits: int = 9) -> tuple[sp.Rational, sp.Rational]:
-    """Rationals low ≤ `number` ≤ high: the number itself if it is rational, else decimals of `digits` digits."""
+    """Rationals low ≤ `number` ≤ high: the number itself if rational, else decimals of `digits` digits."""
     if number.is_Rational:
         return number, number
     with ctx.workprec(200):

@@ -16,13 +16,14 @@ from flint import arb, arb_poly
 from koopsym.certificate.balls import ball, bracket
 from koopsym.certificate.plant import Columns, Field, Plant
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.polynomials import Monomial, Poly, format_expression, ring_of, to_poly
 from koopsym.polynomials.parser import FUNCTIONS
 from koopsym.systems import System
 
 MAX_APPROXIMATIONS = 12
 MAX_SERIES_DEGREE = 25
 _MAX_INTERVALS = 20_000
+_CONSTANT_DIGITS = 6  # part of the file format: stored proofs depend on it
 
 _SLOPE_AND_CURVATURE: dict[Any, Callable[[Any], tuple[Any, Any]]] = {
     sp.sin: lambda s: (s.cos(), -s.sin()),
@@ -109,7 +110,7 @@ class Equations:
 def transcendental_terms(system: System) -> list[sp.Expr]:
     """The calls of sin, cos, exp and tanh that depend on the state, in a fixed order."""
     calls = system.F.atoms(sp.Function) | system.G.atoms(sp.Function)
-    return sorted((call for call in calls if call.free_symbols), key=sp.default_sort_key)
+    return sorted((call for call in calls if call.free_symbols), key=format_expression)
 
 
 def split_argument(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -122,26 +123,20 @@ def split_argument(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _split(entries: Sequence[sp.Expr], states: Sequence[sp.Symbol], deltas: Sequence[sp.Symbol]) -> Plant:
-    """Group the terms by their product of δ's. An irrational constant becomes a centre and one more δ."""
-    ring, count = ring_of(states), len(states)
-    constants = sorted({atom for entry in entries for atom in _irrationals(entry)}, key=sp.default_sort_key)
-    stand_ins = {constant: sp.Dummy() for constant in constants}
-    extended = ring_of([*states, *deltas, *stand_ins.values()])
-    groups: dict[Any, list[Poly]] = defaultdict(lambda: [ring.zero for _ in entries])
-    nominal = groups[(0,) * len(deltas), False]
+    """Group the terms by their product of δ's. An irrational constant becomes a decimal and one more δ."""
+    ring, count, deltas, intervals = ring_of(states), len(states), list(deltas), {}
+    for constant in sorted(
+        {atom for entry in entries for atom in _irrationals(entry)}, key=format_expression
+    ):
+        low, high = bracket(constant, _CONSTANT_DIGITS)
+        deltas.append(sp.Dummy())
+        intervals[constant] = low + deltas[-1] * (high - low)
+    groups: dict[Monomial, list[Poly]] = defaultdict(lambda: [ring.zero for _ in entries])
     for position, entry in enumerate(entries):
-        terms: dict[tuple[int, ...], sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        for powers, value in to_poly(entry.xreplace(stand_ins), extended).items():
-            key, rest = powers[: count + len(deltas)], powers[count + len(deltas) :]
-            terms[key] += sp.QQ.to_sympy(value) * sp.Mul(*map(pow, constants, rest))
-        for key, value in sorted(terms.items()):
-            low, high = bracket(value)
-            monomial = ring.from_dict({key[:count]: 1})
-            groups[key[count:], False][position] += monomial * to_poly(low, ring)
-            if high != low:
-                groups[key, position + 1][position] += monomial * to_poly(high - low, ring)
-    others = [group for group in groups.values() if group is not nominal and any(group)]
-    return Plant(_columns(nominal, count), tuple(_columns(group, count) for group in others))
+        for powers, value in to_poly(entry.xreplace(intervals), ring_of([*states, *deltas])).items():
+            groups[powers[count:]][position] += ring.from_dict({powers[:count]: value})
+    nominal = groups.pop((0,) * len(deltas), [ring.zero for _ in entries])
+    return Plant(_columns(nominal, count), tuple(_columns(groups[key], count) for key in sorted(groups)))
 
 
 def _irrationals(expression: sp.Expr) -> Iterable[sp.Expr]:

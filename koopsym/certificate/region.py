@@ -24,7 +24,7 @@ def evaluate(poly: Poly, points: np.ndarray) -> np.ndarray:
 
 
 def extent(b: Poly, level: Any) -> np.ndarray:
-    """How far each state reaches in the region: by formula for a quadratic b, else by sampling its boundary."""
+    """How far each state reaches in the region: by formula for a quadratic b, else by sampling."""
     if degree(b) == 2:
         return np.sqrt(float(level) * np.diag(float_matrix(quadratic_form(b).inv())))
     return np.abs(boundary_points(b, level, _DIRECTIONS, np.random.default_rng(0))).max(axis=0)

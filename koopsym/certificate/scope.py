@@ -65,7 +65,7 @@ def details(record: Record) -> list[str]:
 def local_stability(record: Record) -> str:
     """The outcome of the exact test on the closed-loop linearisation of the stated model."""
     if record.verification.locally_stable:
-        return "Local stability: the model's closed loop is asymptotically stable (exact test on its linearisation)."
+        return "Local stability: asymptotically stable, by an exact test on the model's linearisation."
     return (
         "Local stability: not shown; the linearised closed loop has a pole on or right of the imaginary axis."
     )

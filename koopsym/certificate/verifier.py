@@ -27,7 +27,7 @@ class Check(NamedTuple):
 class Verification:
     """The verifier's findings. It is true only if the record holds a certificate and every check passed.
 
-    `locally_stable` says whether the model's linearised closed loop has all poles in the open left half-plane.
+    `locally_stable` says whether every pole of the model's linearised closed loop has a negative real part.
     """
 
     checks: tuple[Check, ...]

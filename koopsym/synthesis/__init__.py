@@ -1,0 +1,1 @@
+"""The density conditions as an SOS program, and the search over b, α, degrees and region."""

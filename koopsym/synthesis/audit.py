@@ -1,0 +1,75 @@
+"""A certificate for a given controller, or a point where a given density fails."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate import Density, Record, Verdict
+from koopsym.certificate.density import weights_of
+from koopsym.errors import InputError, LimitError
+from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.design import MAX_DESIGN_DEGREE, Design
+from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.search import search
+from koopsym.synthesis.units import half_widths
+from koopsym.synthesis.violation import find_violation
+from koopsym.systems import System
+from koopsym.systems.system import exact_expression
+
+_FAR = 1000
+"""For a claim about the whole space, violations are sought up to this many times the states' natural size."""
+
+
+def audit_controller(system: System, controller: Any, design: Design, executor: Executor | None) -> Record:
+    """Certify `controller` as it is. With b and α given and no global certificate, seek a counterexample too."""
+    entries = _entries(controller, system)
+    weights = _fixed_weights(entries, design)
+    record = search(system, design, executor, weights)
+    if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
+        return record
+    density = Density(weights[0].as_expr(), design.b.as_expr(), design.alpha)
+    for box in _boxes(system, design):
+        if found := find_violation(system, entries, density, box, design.seed):
+            if record.verdict is Verdict.REGIONAL:
+                return replace(record, counterexample=found)
+            reason = "The density inequality is false for this controller with the given b and alpha."
+            advice = "That refutes this density, not the controller: leave out --b and --alpha to search for another."
+            return replace(record, counterexample=found, reason=reason, advice=(advice,))
+    return record
+
+
+def _boxes(system: System, design: Design) -> list[np.ndarray]:
+    """Near first. An approximate model says nothing outside its data, and a user's box is never left."""
+    sized = system if system.is_polynomial else System(system.states, [0] * len(system.states))
+    near = half_widths(Problem(sized, design), 10)
+    bounded = any(design.box) or getattr(system, "fit", "exact") != "exact"
+    return [near] if bounded else [near, near * _FAR / 10]
+
+
+def _entries(controller: Any, system: System) -> sp.ImmutableMatrix:
+    listed = isinstance(controller, list | tuple | sp.MatrixBase)
+    entries = list(controller) if listed else [controller]
+    if len(entries) != len(system.inputs):
+        names = ", ".join(map(str, system.inputs)) or "there are none"
+        raise InputError(f"the controller needs one expression per input ({names}), but has {len(entries)}")
+    return sp.ImmutableMatrix(len(entries), 1, [exact_expression(entry, system.states) for entry in entries])
+
+
+def _fixed_weights(controller: sp.ImmutableMatrix, design: Design) -> tuple[Poly, ...]:
+    """(a, c) with c/a the controller: a is the user's, times any denominator that it lacks."""
+    a, ring = design.a, ring_of(design.a.ring.symbols)
+    for entry in controller:
+        for term in sp.Add.make_args(entry):
+            denominator = to_poly(sp.denom(term), ring)
+            if not constant_term(denominator):
+                raise InputError(f"the controller's term {term} is not defined at the equilibrium")
+            missing = denominator.cofactors(a)[1]
+            a = a * missing * (1 / constant_term(missing))
+    weights = tuple(weights_of(controller, a.as_expr(), ring))
+    if max(map(degree, weights)) > MAX_DESIGN_DEGREE:
+        raise LimitError(f"the controller's degree is above the limit of {MAX_DESIGN_DEGREE}")
+    return weights

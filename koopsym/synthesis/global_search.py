@@ -1,0 +1,145 @@
+"""The search for a global certificate, over b, α and the controller's terms."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import cache, partial
+from itertools import product, tee
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate import Record
+from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.proof import definiteness
+from koopsym.certificate.stability import quadratic_form
+from koopsym.polynomials import Poly, degree, monomials, to_poly
+from koopsym.polynomials.rings import to_coefficient
+from koopsym.sos import Program
+from koopsym.synthesis.ansatz import dense_ansatz, sparse_ansatz
+from koopsym.synthesis.linear import Linearisation, doubling, short_shape
+from koopsym.synthesis.problem import Ansatz, Candidate, Problem, in_order
+from koopsym.synthesis.program import highest_field_degree, prove
+from koopsym.synthesis.screen import passes_screen
+from koopsym.synthesis.units import monomial_size, state_scales
+
+log = logging.getLogger(__name__)
+
+_SMALL_GRAM = 30
+"""Up to this Gram size the controller may use every monomial from the start, which gives the true l1 optimum."""
+_SEARCH_GRAM = 60
+"""Above this size, a dense controller is tried only if its degree was asked for."""
+
+
+def search_globally(problem: Problem, executor: Executor | None) -> Record | None:
+    """The first candidate that the verifier accepts."""
+    for _, record in in_order(partial(prove, problem), global_candidates(problem), executor):
+        if record:
+            return record
+    return None
+
+
+def global_candidates(problem: Problem) -> Iterator[Candidate]:
+    """Cheap and likely candidates first."""
+    ansatzes = _ansatzes(problem)
+    for ansatz, choices in zip(ansatzes, tee(shapes_and_alphas(problem), len(ansatzes)), strict=True):
+        for b, alpha, pace in choices:
+            candidate = Candidate(b, alpha, None, ansatz, pace)
+            if highest_field_degree(problem, candidate) >= lowest_field_degree(problem):
+                log.info("trying a global certificate with alpha = %s", alpha)
+                yield candidate
+    if problem.fixed and problem.design.b is None:
+        yield from _fitted_candidates(problem)
+
+
+def shapes_and_alphas(problem: Problem) -> Iterator[tuple[Poly, sp.Rational, float]]:
+    """b, α and the pace: each shape with its smallest α, before any with a larger one."""
+    linear = Linearisation.of(problem, state_scales(problem))
+    shapes, options = _shapes(problem, linear), cache(partial(_pace_and_alphas, problem, linear))
+    for rank, b in product(range(3), shapes):
+        pace, alphas = options(b)
+        if rank < len(alphas):
+            yield b, alphas[rank], pace
+
+
+def controller_degree(problem: Problem) -> int:
+    """The degree that was asked for, or enough to cancel F and at least 3."""
+    return problem.design.controller_degree or max(3, problem.column_degrees[0]) + problem.a_degree
+
+
+def lowest_field_degree(problem: Problem) -> int:
+    """A lower bound on deg v: the degree of the rows that no unknown can change."""
+    drift, *gains = problem.plant.nominal
+    if problem.fixed:
+        return max(map(degree, closed_loop(problem.plant.nominal, problem.fixed)))
+    free = [entry for row, entry in enumerate(drift.components) if not any(g.components[row] for g in gains)]
+    return max(1, max(map(degree, free), default=0) + degree(problem.base_weights[0]))
+
+
+def _ansatzes(problem: Problem) -> list[Ansatz]:
+    order, asked = controller_degree(problem), problem.design.controller_degree is not None
+    if problem.fixed or not problem.model.inputs:
+        return [dense_ansatz(problem, order)]
+    options = []
+    if problem.gram_size(order) > _SMALL_GRAM:
+        options += [sparse_ansatz(problem, order, every_row) for every_row in (False, True)]
+    if asked or problem.gram_size(order) <= _SEARCH_GRAM:
+        options.append(dense_ansatz(problem, order))
+    if not asked and problem.gram_size(order + 2) <= _SMALL_GRAM:
+        options.append(dense_ansatz(problem, order + 2))
+    return list(dict.fromkeys(options))
+
+
+def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
+    """The user's b, or the sphere and LQR's ellipsoids."""
+    if problem.design.b is not None:
+        return [problem.design.b]
+    decay = 1.2 * float(problem.design.decay_rate or 0)
+    designs = [linear.regulator(decay, effort) for effort in (1.0, 10.0, 0.1)]
+    forms = [np.eye(len(linear.A)), *(design[0] for design in designs if design)]
+    return list(dict.fromkeys(short_shape(P, linear.sizes, problem.plant.ring) for P in forms))
+
+
+def _smallest_alpha(problem: Problem, b_degree: int) -> sp.Rational:
+    """The smallest whole α that is integrable without any cancellation in v."""
+    return sp.Integer(
+        (len(problem.model.states) + problem.field_degree(controller_degree(problem)) - 1) // b_degree + 1
+    )
+
+
+def _pace_and_alphas(problem: Problem, linear: Linearisation, b: Poly) -> tuple[float, list[sp.Rational]]:
+    design, first = problem.design, _smallest_alpha(problem, degree(b))
+    if design.b is not None and design.alpha is not None:
+        return 0.0, [design.alpha]
+    if not linear.natural_rate() or definiteness(quadratic_form(b)) < 1:
+        # p has no definite quadratic part to screen with, and the window for α can be narrow.
+        return 0.0, [design.alpha] if design.alpha else [first, first - sp.Rational(1, 2), 2 * first]
+    P = linear.form_of(b)
+    best = linear.best_rate(P)[0]
+    # The bare l1 optimum is barely stable, so a b of our own choosing comes with a sensible decay.
+    pace = 0.0 if design.b is not None or problem.fixed else min(best, linear.natural_rate()) / 2
+    if best > 0:
+        for alpha in [design.alpha] if design.alpha else doubling(first, 10):
+            if passes_screen(linear, P, alpha, pace, design.solver):
+                return pace, [alpha] if design.alpha else [alpha, 2 * alpha, 8 * alpha]
+    return 0.0, [] if design.b is None else [design.alpha or first]
+
+
+def _fitted_candidates(problem: Problem) -> Iterator[Candidate]:
+    """With the controller fixed, p is linear in b, so b itself can be solved for."""
+    ring, sizes = problem.plant.ring, state_scales(problem)
+    v = closed_loop(problem.plant.nominal, problem.base_weights)
+    for order in (2, 4) if problem.gram_size(0) <= _SMALL_GRAM // 2 else (2,):
+        first = _smallest_alpha(problem, order)
+        for alpha in [problem.design.alpha] if problem.design.alpha else [first, 4 * first, 32 * first]:
+            log.info("solving for a b of degree %d with alpha = %s", order, alpha)
+            program = Program(ring.symbols)
+            units = {m: to_coefficient(1 / monomial_size(m, sizes)) for m in monomials(ring.ngens, order, 2)}
+            b = program.unknown([ring.from_dict({monomial: unit}) for monomial, unit in units.items()], "b")
+            powers = {m: unit for m, unit in units.items() if max(m) == sum(m) and sum(m) in (2, order)}
+            program.add_sos(b - ring.from_dict(powers))
+            terms = [b * f.diff(i) - b.diff(i) * (f * to_poly(alpha, ring)) for i, f in enumerate(v)]
+            program.add_sos(sum(terms[1:], terms[0]))
+            solution = program.solve(solver=problem.design.solver, exact=True)
+            if solution.status.value == "proved":
+                yield Candidate(solution.poly(b), alpha, None, dense_ansatz(problem, 1))

@@ -1,0 +1,99 @@
+"""Monte Carlo simulation of a certified controller on a plant: evidence beside the proof, not part of it."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate import Record
+from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.region import float_matrix, sample_region
+from koopsym.certificate.stability import jacobian
+from koopsym.errors import InputError, LimitError
+from koopsym.polynomials import numeric_function
+from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials.rings import constant_term
+from koopsym.systems import System, simulate
+
+MAX_STARTS = 1_000_000
+TOLERANCE = 1e-3
+"""A start has converged once every state stays within this share of the starts' extent."""
+
+_CHUNK = 200
+_EXTENSIONS = 4
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Of `starts` simulated trajectories, `converged` reached the equilibrium within `horizon` seconds.
+
+    `peak_input` is the largest size of each input at the sampled times, holding input included.
+    """
+
+    starts: int
+    converged: int
+    horizon: float
+    peak_input: tuple[float, ...]
+
+
+def validate(
+    record: Record,
+    plant: System,
+    starts: int,
+    box: Sequence[tuple[Any, Any]] | None,
+    seed: int,
+    executor: Executor | None,
+) -> Validation:
+    """Simulate `plant` under the record's controller, from random starts in its region or in `box`."""
+    if not record.verification or record.controller is None:
+        raise InputError("there is no certified controller to simulate")
+    if plant.G.shape != record.model.G.shape:
+        raise InputError("the plant and the model differ in their numbers of states or inputs")
+    if starts < 1:
+        raise InputError("starts must be at least 1")
+    if starts > MAX_STARTS:
+        raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
+    generator, conditions, count = np.random.default_rng(seed), record.conditions(), len(plant.states)
+    if box is None and record.level is not None:
+        points = sample_region(conditions.b, record.level, starts, generator)
+    else:
+        bounds = np.array((record.model.data_range or [(-1, 1)] * count) if box is None else box, dtype=float)
+        if bounds.shape != (count, 2):
+            raise InputError("box needs one (low, high) pair per state")
+        points = generator.uniform(*bounds.T, (starts, count))
+    weights = record.weights()
+    closed = float_matrix(jacobian(closed_loop(conditions.plant.nominal, weights)))
+    rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
+    period = float(ceil_significant(10 / rate, 2)) if rate > 1e-9 else 100.0
+    held = np.array(record.model.equilibrium.input, dtype=float)
+    run = partial(
+        _run, plant, record.controller, record.model.states, held, period, np.abs(points).max(axis=0)
+    )
+    chunks = [points[first : first + _CHUNK] for first in range(0, starts, _CHUNK)]
+    converged, horizons, peaks = zip(*(executor.map if executor else map)(run, chunks), strict=True)
+    return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
+
+
+@np.errstate(all="ignore")
+def _run(
+    plant: System,
+    controller: sp.ImmutableMatrix,
+    states: tuple[sp.Symbol, ...],
+    held: np.ndarray,
+    period: float,
+    sizes: np.ndarray,
+    points: np.ndarray,
+) -> tuple[int, float, np.ndarray]:
+    """Simulate a `period` at a time, going on with the starts that have neither converged nor escaped."""
+    feedback, converged, horizon, peak = numeric_function(controller, states), 0, 0.0, np.zeros(len(held))
+    while len(points) and horizon < _EXTENSIONS * period:
+        paths = simulate(plant, feedback, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
+        peak = np.fmax(peak, np.fmax.reduce(np.abs(feedback(paths) + held), axis=(0, 1)))
+        settled = (np.abs(paths[-3:]) <= TOLERANCE * sizes).all(axis=(0, 2))
+        converged, horizon = converged + int(settled.sum()), horizon + period
+        points = paths[-1, ~settled & np.isfinite(paths[-1]).all(axis=1)]
+    return converged, horizon, peak

@@ -1,0 +1,58 @@
+"""The search for a point where p < 0. Floats find it; exact or ball arithmetic confirms it."""
+
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate import Density
+from koopsym.certificate.balls import bracket
+from koopsym.certificate.counterexample import Counterexample, density_expression
+from koopsym.polynomials import numeric_function, round_significant
+from koopsym.systems import System
+
+_SAMPLES = 20_000
+_SURVIVORS = 40
+_GENERATIONS = 60
+
+
+@np.errstate(all="ignore")
+def find_violation(
+    system: System, controller: sp.ImmutableMatrix, density: Density, box: np.ndarray, seed: int
+) -> Counterexample | None:
+    """A short point within `box` (half-widths) where the density inequality fails, if one is found."""
+    p = density_expression(system, controller, density)
+    generator, count = np.random.default_rng(seed), len(box)
+    value_and_size = numeric_function([p, density.a * density.b], system.states)
+
+    def score(points: np.ndarray) -> np.ndarray:
+        # Relative to ab, so that a narrow cone of failure next to the origin is as visible as a distant one.
+        values = value_and_size(points)
+        return np.nan_to_num(values[:, 0] / np.abs(values[:, 1]), nan=np.inf, posinf=np.inf, neginf=np.inf)
+
+    def confirm(points: np.ndarray) -> Counterexample | None:
+        for digits, point in product((1, 2, 3, 5, 8, 12), points[score(points) < 0][:10]):
+            negligible = np.abs(point / box) < 10.0**-digits * np.abs(point / box).max()
+            short = tuple(round_significant(entry, digits) for entry in np.where(negligible, 0, point))
+            if np.all(np.abs(np.array(short, dtype=float)) <= box):
+                low, high = bracket(p.xreplace(dict(zip(system.states, short, strict=True))), 6)
+                if high < 0:
+                    return Counterexample(controller, density, short, high, low == high)
+        return None
+
+    axes = np.vstack([step * np.eye(count) for step in (1, -1, 0.1, -0.1)])
+    if found := confirm(axes):
+        return found
+    points = generator.uniform(-box, box, (_SAMPLES, count))
+    points[::2] *= 10 ** generator.uniform(-5, 0, (_SAMPLES // 2, 1))
+    for _ in range(_GENERATIONS):
+        points = points[np.argsort(score(points))[:_SURVIVORS]]
+        if found := confirm(points):
+            return found
+        children = np.repeat(points, 50, axis=0)
+        spread = 10 ** generator.uniform(-4, 0, (len(children), 1)) * np.abs(children / box).max(
+            axis=1, keepdims=True
+        )
+        children += spread * box * generator.standard_normal(children.shape)
+        points = np.vstack([points, np.clip(children, -box, box)])
+    return None

@@ -1,0 +1,55 @@
+"""Known models, written in TOML."""
+
+import os
+import tomllib
+from typing import Any
+
+import sympy as sp
+
+from koopsym.errors import InputError
+from koopsym.files import read_document
+from koopsym.polynomials import parse_expression
+from koopsym.systems.system import System, exact_expression
+
+_KEYS = ("inputs", "parameters", "dynamics")
+
+
+def read_equations(path: str | os.PathLike[str]) -> System:
+    """The system in a file with `inputs`, a `[dynamics]` table and, optionally, `[parameters]`."""
+    try:
+        content = tomllib.loads(read_document(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    if unknown := [key for key in content if key not in _KEYS]:
+        raise InputError(f"{path} has the unknown key {unknown[0]!r}; the keys are {', '.join(_KEYS)}")
+    dynamics, names, parameters = (
+        content.get("dynamics"),
+        content.get("inputs", []),
+        content.get("parameters", {}),
+    )
+    if not isinstance(dynamics, dict) or not dynamics:
+        raise InputError(f'{path} needs a [dynamics] table with a line such as x = "-x + u" for each state')
+    if isinstance(dynamics.get("inputs"), list):
+        raise InputError(f"{path}: the line inputs = [...] must come before [dynamics]")
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'{path}: inputs must be a list of names, such as ["u"]')
+    if not isinstance(parameters, dict):
+        raise InputError(f"{path}: parameters must be a table")
+    if clash := [name for name in parameters if name in dynamics or name in names]:
+        raise InputError(f"{path}: {clash[0]!r} is both a parameter and a state or input")
+    states, inputs = [sp.Symbol(name) for name in dynamics], [sp.Symbol(name) for name in names]
+    constants: dict[str, sp.Expr] = {}
+    for name, value in parameters.items():
+        constants[name] = _expression(value, [], constants)
+    rates = [_expression(value, states + inputs, constants) for value in dynamics.values()]
+    G = [[rate.diff(u) for u in inputs] for rate in rates]
+    for state, row in zip(states, G, strict=True):
+        if nonlinear := [u for u, gain in zip(inputs, row, strict=True) if gain.has(*inputs)]:
+            raise InputError(f"d/dt {state} is not affine in {nonlinear[0]}: the form must be F(x) + G(x)u")
+    return System(states, [rate.xreplace(dict.fromkeys(inputs, sp.S.Zero)) for rate in rates], G, inputs)
+
+
+def _expression(value: Any, symbols: list[sp.Symbol], constants: dict[str, sp.Expr]) -> sp.Expr:
+    return (
+        parse_expression(value, symbols, constants) if isinstance(value, str) else exact_expression(value, ())
+    )
