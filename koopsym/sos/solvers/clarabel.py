@@ -10,14 +10,13 @@ from koopsym.errors import InputError
 from koopsym.sos.solvers.conic import Answer, Conic, Outcome, triangle
 from koopsym.sos.solvers.interrupt import interruptibly
 
-# Clarabel is given the dual problem, so its two kinds of infeasibility change places.
 _OUTCOMES = {
     "Solved": Outcome.SOLVED,
     "AlmostSolved": Outcome.INACCURATE,
-    "DualInfeasible": Outcome.INFEASIBLE,
-    "AlmostDualInfeasible": Outcome.INFEASIBLE,
-    "PrimalInfeasible": Outcome.UNBOUNDED,
-    "AlmostPrimalInfeasible": Outcome.UNBOUNDED,
+    "PrimalInfeasible": Outcome.INFEASIBLE,
+    "AlmostPrimalInfeasible": Outcome.INFEASIBLE,
+    "DualInfeasible": Outcome.UNBOUNDED,
+    "AlmostDualInfeasible": Outcome.UNBOUNDED,
 }
 _BRIEF_BYTES = 2e6  # below this a solve is over before anyone could interrupt it
 
@@ -31,22 +30,32 @@ def solve(
     problem: Conic, tolerance: float, options: Mapping[str, Any], start: Answer | None = None
 ) -> Answer:
     """Solve `problem`. An interior-point method has no use for `start`."""
+    answer = _attempt(problem, tolerance, options)
+    if answer.detail in ("NumericalError", "InsufficientProgress"):  # often from dependent equations
+        answer = _attempt(problem, tolerance, {"static_regularization_constant": 1e-6, **options})
+    return answer
+
+
+def _attempt(problem: Conic, tolerance: float, options: Mapping[str, Any]) -> Answer:
     import clarabel
     from scipy import sparse
 
-    order = np.arange(len(problem.cost))
+    rows, count = problem.matrix.shape
+    order = np.arange(count)  # Clarabel packs a triangle by columns
     for size, span in problem.spans():
-        rows, columns, _ = triangle(size)
-        order[span] = span.start + np.lexsort((rows, columns))
-    cones = [clarabel.ZeroConeT(problem.free), clarabel.NonnegativeConeT(problem.nonnegative)]
+        order[span] = span.start + np.lexsort(triangle(size)[:2])
+    order = order[problem.free :]
+    in_cones = sparse.csc_matrix((-np.ones(len(order)), (np.arange(len(order)), order)), (len(order), count))
+    matrix = sparse.vstack([problem.matrix, in_cones], format="csc")
+    target = np.concatenate([problem.target, np.zeros(len(order))])
+    cones = [clarabel.ZeroConeT(rows), clarabel.NonnegativeConeT(problem.nonnegative)]
     cones += [clarabel.PSDTriangleConeT(size) for size in problem.sizes]
-    count = len(problem.target)
-    data = sparse.csc_matrix((count, count)), -problem.target, problem.matrix.T.tocsr()[order].tocsc()
     settings = _settings(clarabel.DefaultSettings(), tolerance, options)
     stop = threading.Event()
 
     def run() -> Any:
-        solver = clarabel.DefaultSolver(*data, problem.cost[order], cones, settings)
+        quadratic = sparse.csc_matrix((count, count))
+        solver = clarabel.DefaultSolver(quadratic, problem.cost, matrix, target, cones, settings)
         solver.set_termination_callback(lambda info: stop.is_set())
         return solver.solve()
 
@@ -55,11 +64,10 @@ def solve(
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # how Rust reports a failed eigendecomposition
             raise
-        return Answer(Outcome.STALLED, "numerical failure", 0 * problem.cost, np.zeros(count), problem.cost)
-    x, reduced = np.empty(len(order)), np.empty(len(order))
-    x[order], reduced[order] = result.z, result.s
-    detail = str(result.status)
-    return Answer(_OUTCOMES.get(detail, Outcome.STALLED), detail, x, np.array(result.x), reduced)
+        return Answer(Outcome.STALLED, "NumericalError", np.zeros(count), np.zeros(rows), problem.cost)
+    duals, reduced, detail = np.array(result.z), np.zeros(count), str(result.status)
+    reduced[order] = duals[rows:]
+    return Answer(_OUTCOMES.get(detail, Outcome.STALLED), detail, np.array(result.x), -duals[:rows], reduced)
 
 
 def _settings(settings: Any, tolerance: float, options: Mapping[str, Any]) -> Any:
