@@ -1,0 +1,5 @@
+"""`python -m koopsym`."""
+
+from koopsym.cli.main import main
+
+raise SystemExit(main())

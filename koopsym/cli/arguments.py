@@ -1,0 +1,194 @@
+"""The commands and their flags. Only the standard library is imported, so that --help is instant."""
+
+import argparse
+import csv
+from collections.abc import Sequence
+
+from koopsym.version import __version__
+
+DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
+TARGETS = ("latex", "python", "c", "matlab", "html")
+DATA_FLAGS = (
+    *("states", "inputs", "time", "dt", "run", "rows"),
+    *("velocities", "smoothing", "input_delay", "encoding", "decimal"),
+)
+FIT_FLAGS = ("degree", "method")
+DESIGN_FLAGS = (
+    *("b", "alpha", "a", "a_degree", "controller_degree", "scope", "box"),
+    *("input_limit", "decay_rate", "robust", "solver", "seed"),
+)
+_SIGNED = (
+    "--controller",
+    "--b",
+    "--a",
+    "--alpha",
+    "--rows",
+    "--decay-rate",
+    "--input-limit",
+    "--input-delay",
+)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The parsed command line. A flag that was not given is absent, so that the library's default applies."""
+    joined: list[str] = []
+    for word in argv:
+        # argparse would take the value in `--controller -2*x` for another flag.
+        if joined and joined[-1] in _SIGNED and word.startswith("-") and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return build_parser().parse_args(joined)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser for every command."""
+    parser = argparse.ArgumentParser(
+        prog="koopsym",
+        description="From sampled trajectories to a closed-form controller with an exactly checked certificate.",
+        epilog="Exit status: 0 certified (or done), 1 no certificate or a failed verification, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"koopsym {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=purpose, allow_abbrev=False, argument_default=argparse.SUPPRESS
+        )
+
+    sources = "logs, or one model.json, or known equations in a .toml file"
+    outputs = "folder for result.json, LaTeX, figures and the report"
+
+    demo = command("demo", "run one of the paper's case studies, from sampling to simulation")
+    demo.add_argument("name", choices=DEMOS, help="the plant")
+    demo.add_argument("--out", metavar="DIR", help=outputs)
+    demo.add_argument("--noise", type=float, metavar="SIGMA", help="noise on both ends of each pair")
+    _fit_flags(demo.add_argument_group("identification"))
+    _design_flags(demo, for_audit=False)
+
+    identify = command("identify", "fit a polynomial model to logged data")
+    identify.add_argument("files", nargs="+", metavar="FILE", help=sources)
+    identify.add_argument("--out", metavar="DIR", required=True, help="folder for model.json")
+    _data_flags(identify)
+
+    synthesize = command("synthesize", "find a controller and its certificate")
+    synthesize.add_argument("files", nargs="+", metavar="FILE", help=sources)
+    synthesize.add_argument("--out", metavar="DIR", required=True, help=outputs)
+    _data_flags(synthesize)
+    _design_flags(synthesize, for_audit=False)
+
+    audit = command("audit", "certify a given controller, or find where a given density fails")
+    audit.add_argument("files", nargs="+", metavar="FILE", help=sources)
+    audit.add_argument(
+        "--controller",
+        metavar="EXPR",
+        type=lambda text: text.split(";"),
+        action="extend",
+        required=True,
+        help="in deviations from the equilibrium; once per input",
+    )
+    audit.add_argument("--out", metavar="DIR", help=outputs)
+    _data_flags(audit)
+    _design_flags(audit, for_audit=True)
+
+    verify = command("verify", "check a certificate in exact arithmetic, with no solver")
+    verify.add_argument("file", metavar="result.json", help="the result to check")
+
+    export = command("export", "write a certified result as a document or as code")
+    export.add_argument("file", metavar="result.json", help="the result to export")
+    export.add_argument("--to", choices=TARGETS, required=True, help="what to write")
+    export.add_argument("--out", metavar="FILE", help="where to write it (default: standard output)")
+    return parser
+
+
+def _data_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("data", "A column is named by its header, or by its number from 1.")
+    group.add_argument("--states", type=_names, metavar="A,B", help="the state columns")
+    group.add_argument("--inputs", type=_names, metavar="U", help="the input columns")
+    group.add_argument("--time", metavar="T", help="the column of times")
+    group.add_argument("--dt", type=float, metavar="SECONDS", help="the step, if there is no time column")
+    group.add_argument("--run", metavar="COLUMN", help="a column that tells runs apart")
+    group.add_argument("--rows", type=_rows, metavar="START:STOP", help="data rows, from 0, STOP excluded")
+    group.add_argument("--velocities", action="store_true", help="add each state's rate as NAME_dot")
+    group.add_argument("--smoothing", type=_smoothing, metavar="HZ", help="low-pass cut-off, auto or none")
+    group.add_argument("--input-delay", type=float, metavar="SECONDS", help="how late a logged input acts")
+    group.add_argument("--encoding", metavar="NAME", help="of a text file, where it is ambiguous")
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', where it is ambiguous"
+    )
+    group.add_argument("--equilibrium", type=_point, metavar="auto|A=1.5,U=2", help="the operating point")
+    _fit_flags(group)
+
+
+def _fit_flags(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--degree", type=int, metavar="Q", help="of the model (default: chosen on held-out data)"
+    )
+    group.add_argument("--method", choices=("refined", "paper"), help="how to identify (default: refined)")
+
+
+def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
+    group = parser.add_argument_group("design", "The density is a/b^alpha. What is not given is searched.")
+    group.add_argument("--b", metavar="EXPR", help="a positive definite polynomial")
+    group.add_argument("--alpha", metavar="NUMBER", help="the exponent")
+    group.add_argument("--a", metavar="EXPR", help="a positive polynomial (default: 1)")
+    group.add_argument("--a-degree", type=int, metavar="D", help="solve for an a of this degree")
+    if not for_audit:
+        group.add_argument(
+            "--controller-degree", type=int, metavar="D", help="the highest degree of c in u = c/a"
+        )
+    group.add_argument("--scope", choices=("auto", "global", "regional"), help="of the certificate")
+    group.add_argument(
+        "--box", type=_sizes, metavar="NUMBER|A=3,B=2", help="half-widths that bound the region"
+    )
+    group.add_argument(
+        "--input-limit", type=_sizes, metavar="NUMBER", help="prove |u| <= NUMBER; or U1=2,U2=5"
+    )
+    group.add_argument("--decay-rate", metavar="NUMBER", help="prove every closed-loop pole left of -NUMBER")
+    group.add_argument("--nominal", dest="robust", action="store_false", help="ignore the confidence set")
+    group.add_argument("--solver", choices=("auto", "mosek", "clarabel", "scs"), help="for the SOS programs")
+    group.add_argument("--seed", type=int, metavar="N", help="for every random choice (default: 0)")
+
+
+def _names(text: str) -> list[str]:
+    """Comma-separated names; one that holds a comma goes in double quotes."""
+    try:
+        return [name.strip() for name in next(csv.reader([text], skipinitialspace=True)) if name.strip()]
+    except csv.Error as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _assignments(text: str) -> dict[str, str]:
+    pairs = [item.rpartition("=") for item in _names(text)]
+    values = {name.strip(): value.strip() for name, _, value in pairs}
+    if not values or "" in values or len(values) != len(pairs):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE,... with each name once, not {text!r}")
+    return values
+
+
+def _point(text: str) -> str | dict[str, str]:
+    return text if text == "auto" else _assignments(text)
+
+
+def _sizes(text: str) -> str | dict[str, str]:
+    return _assignments(text) if "=" in text else text
+
+
+def _rows(text: str) -> tuple[int | None, int | None]:
+    try:
+        start, stop = (int(end) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected START:STOP, such as 500: or 100:900, not {text!r}"
+        ) from None
+    return start, stop
+
+
+def _smoothing(text: str) -> float | str | None:
+    if text.lower() in ("auto", "none"):
+        return "auto" if text.lower() == "auto" else None
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a frequency in Hz, auto or none, not {text!r}") from None

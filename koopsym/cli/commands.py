@@ -1,0 +1,195 @@
+"""What each command does. Each returns its exit status."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import koopsym as ks
+from koopsym.certificate import Verdict
+from koopsym.certificate.scope import headline
+from koopsym.certificate.summary import model_lines, sections
+from koopsym.cli.arguments import DATA_FLAGS, DESIGN_FLAGS, FIT_FLAGS
+from koopsym.cli.terminal import complain, progress, show
+from koopsym.errors import InputError
+from koopsym.files import write_atomically, write_json
+from koopsym.systems import REFERENCES, System
+from koopsym.systems.operating_point import about_equilibrium
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if name in arguments}
+
+
+def _demo(arguments: Namespace) -> int:
+    reference = REFERENCES[arguments.name]
+    plant, seed = reference.system, _given(arguments, ["seed"])
+    _check_early(arguments)
+    with progress():
+        sampling = _given(arguments, ["noise", "seed"])
+        data = ks.sample(plant, reference.box, dt=reference.dt, samples=reference.samples, **sampling)
+        model = ks.identify(data, **_given(arguments, FIT_FLAGS), **seed)
+        result = ks.synthesize(model, **_given(arguments, DESIGN_FLAGS))
+        lines = []
+        if result.verification:
+            box = reference.box if result.verdict is Verdict.GLOBAL else None
+            origin = "the sampling box" if box else "the certified region"
+            outcome = result.validate(plant, box=box, **seed)
+            simulation = {"plant": "true", "starts": outcome.starts, "converged": outcome.converged}
+            simulation |= {"horizon": f"{outcome.horizon:g}", "from": origin}
+            result = replace(result, provenance={**result.provenance, "simulation": simulation})
+            lines = [
+                f"{outcome.converged} of {outcome.starts} starts from {origin} converge within {outcome.horizon:g} s."
+            ]
+    return _report(result, arguments, plant, lines)
+
+
+def _identify(arguments: Namespace) -> int:
+    _check_early(arguments)
+    with progress():
+        model = _model(arguments)
+    path = Path(arguments.out) / "model.json"
+    write_json(path, model.to_record())
+    show([("Model", model_lines(model)), ("Fit", _fit_lines(model)), ("Files", [str(path)])])
+    return 0
+
+
+def _synthesize(arguments: Namespace) -> int:
+    _check_early(arguments)
+    with progress():
+        result = ks.synthesize(_model(arguments), **_given(arguments, DESIGN_FLAGS))
+    return _report(result, arguments)
+
+
+def _audit(arguments: Namespace) -> int:
+    _check_early(arguments)
+    with progress():
+        result = ks.audit(_model(arguments), arguments.controller, **_given(arguments, DESIGN_FLAGS))
+    return _report(result, arguments)
+
+
+def _verify(arguments: Namespace) -> int:
+    result = ks.Result.load(arguments.file)
+    checks = [] if result.verdict is Verdict.NONE else str(result.verification).splitlines()
+    show([("Exact checks", checks), *sections(result)])
+    return 0 if result.verification else 1
+
+
+def _export(arguments: Namespace) -> int:
+    result = ks.Result.load(arguments.file)
+    if not result.verification:
+        complain(f"nothing to export. {headline(result)}")
+        return 1
+    target = getattr(arguments, "out", None)
+    if target and os.path.exists(target) and os.path.samefile(target, arguments.file):
+        raise InputError(f"--out would overwrite {arguments.file} itself")
+    if arguments.to == "latex":
+        text = result.latex()
+    elif arguments.to == "html":
+        text = result.html()
+    else:
+        # MATLAB finds a function by the name of its file.
+        named = {"name": Path(target).stem} if target and arguments.to == "matlab" else {}
+        text = result.code(arguments.to, **named)
+    if target:
+        write_atomically(target, text)
+    else:
+        sys.stdout.write(text)
+    return 0
+
+
+def _check_early(arguments: Namespace) -> None:
+    """Refuse an unusable folder or solver before the long work, not after it."""
+    if "out" in arguments:
+        folder = Path(arguments.out).absolute()
+        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise InputError(f"cannot write to {arguments.out}: {existing} is not a writable folder")
+    if "solver" in arguments:
+        from koopsym.sos.solvers import resolve_solver
+
+        resolve_solver(arguments.solver)
+
+
+def _model(arguments: Namespace) -> System:
+    """The model in the given file, or the one identified from the given logs."""
+    if not any(Path(name).suffix.lower() in (".json", ".toml") for name in arguments.files):
+        if "states" not in arguments:
+            raise InputError("name the state columns with --states A,B")
+        data = ks.load(arguments.files, **_given(arguments, DATA_FLAGS))
+        return ks.identify(data, **_given(arguments, [*FIT_FLAGS, "equilibrium", "seed"]))
+    if len(arguments.files) > 1:
+        raise InputError("a model.json or a .toml model must be the only file")
+    model = ks.load_model(arguments.files[0])
+    unused = [*DATA_FLAGS, *FIT_FLAGS, *(["equilibrium"] if model.data_range else [])]
+    for name in _given(arguments, unused):
+        raise InputError(
+            f"--{name.replace('_', '-')} applies to logged data, but {arguments.files[0]} is a model"
+        )
+    return about_equilibrium(model, arguments.equilibrium) if "equilibrium" in arguments else model
+
+
+def _fit_lines(model: System) -> list[str]:
+    return list(model.diagnostics.lines()) if isinstance(model, ks.Model) else []
+
+
+def _report(
+    result: "ks.Result", arguments: Namespace, plant: System | None = None, simulation: Iterable[str] = ()
+) -> int:
+    folder = Path(arguments.out) if "out" in arguments else None
+    if folder:
+        result.save(folder / "result.json")
+    model, *rest = sections(result)
+    solver = [("Solver", _solver_lines(result))]
+    try:
+        show(
+            [
+                model,
+                ("Fit", _fit_lines(result.model)),
+                *solver,
+                *rest,
+                ("Simulation of the true plant", list(simulation)),
+            ]
+        )
+    finally:  # a closed pipe must not cost the files
+        if folder:
+            from koopsym.export import write_outputs
+
+            with progress():
+                names = [
+                    "result.json",
+                    *(str(path.relative_to(folder)) for path in write_outputs(result, folder, plant)),
+                ]
+    note = (
+        f"In {folder}: {', '.join(names)}"
+        if folder
+        else "None written; --out DIR saves the result, LaTeX and a report."
+    )
+    show([("Files", [note])])
+    return 0 if result.verification else 1
+
+
+def _solver_lines(result: "ks.Result") -> list[str]:
+    settings = result.provenance["settings"]
+    used = settings.get("solver_used")
+    if used is None:
+        return []
+    why = (
+        " (an open solver: MOSEK has no licence here)"
+        if settings["solver"] == "auto" and used != "mosek"
+        else ""
+    )
+    return [f"{used}{why}; its answer was rounded, then checked in exact arithmetic."]
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "demo": _demo,
+    "identify": _identify,
+    "synthesize": _synthesize,
+    "audit": _audit,
+    "verify": _verify,
+    "export": _export,
+}
