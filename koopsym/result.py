@@ -1,7 +1,7 @@
 """A record with the means to save, inspect, simulate and export it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,14 @@ from koopsym.certificate import Record
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.storage import decode, encode
 from koopsym.certificate.summary import summary
+from koopsym.errors import InputError
 from koopsym.files import read_json, write_json
 from koopsym.systems import System
 
 if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.figure import Figure
+
     from koopsym.synthesis.validation import Validation
 
 
@@ -61,5 +65,81 @@ class Result(Record):
 
         return validate(self, plant or self.system, starts, box, seed, executor)
 
+    def latex(self, part: str | None = None) -> str:
+        """A standalone two-column document with the theorem and its proof, or one fragment for a paper.
+
+        Args:
+            part: None for the document, or "model", "controller", "density", "gram" or "squares".
+        """
+        from koopsym.export import latex_document, latex_fragment
+
+        return latex_document(self) if part is None else latex_fragment(self, part)
+
+    def html(self, plant: System | None = None) -> str:
+        """A self-contained report with figures.
+
+        Args:
+            plant: the system to simulate for the figures, as in `validate`.
+        """
+        from koopsym.export import html_report
+
+        return html_report(self, plant)
+
+    def code(self, language: str, name: str = "controller") -> str:
+        """The verified controller as source code, in the user's coordinates with the equilibrium included.
+
+        Args:
+            language: "python", "c" or "matlab".
+            name: the function's name. MATLAB needs it to be that of the file.
+        """
+        from koopsym.export import c_code, matlab_code, python_code
+
+        writers = {"python": python_code, "c": c_code, "matlab": matlab_code}
+        if language not in writers:
+            raise InputError(f"the language must be python, c or matlab, not {language!r}")
+        return writers[language](self, name)
+
+    def numpy_controller(self) -> Callable[[Any], "np.ndarray"]:
+        """The verified controller as a function from states (..., n) to inputs (..., m), not deviations."""
+        from koopsym.export import numpy_controller
+
+        return numpy_controller(self)
+
+    def control_system(self) -> Any:
+        """The verified controller as a python-control system, which needs the `control` extra."""
+        from koopsym.export import control_system
+
+        return control_system(self)
+
+    def plot(
+        self, kind: str = "phase", plant: System | None = None, states: Sequence[Any] | None = None
+    ) -> "Figure":
+        """A matplotlib figure; keep it with `savefig`.
+
+        Args:
+            kind: "phase" (open and closed loop), "response" (against time), "density" or "fit".
+            plant: the system to simulate for "phase" and "response", as in `validate`.
+            states: the states to draw for "phase" and "density"; the first ones by default.
+        """
+        from koopsym.export import plot_density, plot_fit, plot_phase, plot_response
+
+        if kind == "phase":
+            return plot_phase(self, plant, states)
+        if kind == "response" and states is None:
+            return plot_response(self, plant)
+        if kind == "density" and plant is None:
+            return plot_density(self, states)
+        if kind == "fit" and plant is None and states is None:
+            return plot_fit(self)
+        raise InputError(
+            "the plots are 'phase' (which takes plant and states), 'response' (plant), 'density' (states) "
+            f"and 'fit'; {kind!r} with these arguments is not one of them"
+        )
+
     def __repr__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        from koopsym.export import html_summary
+
+        return html_summary(self)

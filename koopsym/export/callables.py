@@ -1,0 +1,85 @@
+"""A verified controller as an object to call: a NumPy function or a python-control system."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from koopsym.certificate import Record
+from koopsym.errors import InputError
+from koopsym.export.guard import require_certificate, require_controller
+from koopsym.polynomials import numeric_function
+from koopsym.systems import System
+
+
+def numpy_controller(record: Record) -> Callable[[Any], np.ndarray]:
+    """A function from states of shape (..., n) to inputs of shape (..., m), both in the user's coordinates.
+
+    Args:
+        record: a result that the exact verifier accepts.
+    """
+    require_certificate(record, "controller")
+    assert record.controller is not None
+    law, count = numeric_function(record.controller, record.model.states), len(record.model.states)
+    state, holding = operating_point(record.model)
+
+    def controller(x: Any) -> np.ndarray:
+        x = np.atleast_1d(np.asarray(x, dtype=float))
+        if x.shape[-1] != count:
+            raise InputError(f"the last axis of x must hold the {count} states, but its shape is {x.shape}")
+        return holding + law(x - state)
+
+    return controller
+
+
+def control_system(record: Record) -> Any:
+    """The controller as a static python-control system from the states to the inputs, with their names.
+
+    Args:
+        record: a result that the exact verifier accepts.
+    """
+    require_controller(record)
+    law, (states, inputs) = numpy_controller(record), _signal_names(record.model)
+    return _control().nlsys(
+        None, lambda t, _, x, params: law(x), inputs=states, outputs=inputs, name="controller"
+    )
+
+
+def control_plant(system: System) -> Any:
+    """A system or model as a python-control plant that outputs its states, to connect to `control_system`.
+
+    Args:
+        system: the plant. Its signals are in the user's coordinates, not deviations.
+    """
+    (state, holding), (states, inputs) = operating_point(system), _signal_names(system)
+
+    def rates(t: float, x: np.ndarray, u: np.ndarray, params: Any) -> np.ndarray:
+        return system.rhs(x - state, u - holding)
+
+    return _control().nlsys(rates, None, states=states, inputs=inputs, outputs=states, name="plant")
+
+
+def operating_point(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """The equilibrium's state and holding input, as floats."""
+    state, holding = (np.array([float(value) for value in part]) for part in system.equilibrium)
+    return state, holding
+
+
+def _signal_names(system: System) -> tuple[list[str], list[str]]:
+    """python-control gives points, brackets and a leading minus a meaning, so only word characters stay."""
+    names: list[str] = []
+    for symbol in system.states + system.inputs:
+        name = re.sub(r"\W+", "_", symbol.name).strip("_") or "signal"
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names[: len(system.states)], names[len(system.states) :]
+
+
+def _control() -> Any:
+    try:
+        import control
+    except ImportError:
+        raise InputError("this needs python-control, an optional extra: pip install control") from None
+    return control

@@ -1,0 +1,202 @@
+"""A verified controller as standalone Python, C99 or MATLAB, in the user's own coordinates."""
+
+import json
+import keyword
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from koopsym.certificate import Record
+from koopsym.certificate.scope import headline
+from koopsym.errors import InputError
+from koopsym.export.guard import require_controller
+from koopsym.polynomials import Poly, ring_of, to_poly
+
+_LINE = 96
+
+
+@dataclass(frozen=True)
+class _Language:
+    """The few things in which the languages' arithmetic differs."""
+
+    element: str
+    first_index: int
+    power: str | None
+    reserved: str
+    declaration: str = ""
+    end: str = ";"
+
+    def at(self, array: str, index: int) -> str:
+        return self.element.format(array, index + self.first_index)
+
+    def check(self, name: str) -> None:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name) or name in self.reserved.split():
+            raise InputError(
+                f"{name!r} cannot name the function (in MATLAB the file gives the name); start with a "
+                "letter, use only letters, digits and underscores, and avoid keywords"
+            )
+
+
+_C_WORDS = (
+    "auto break case char const continue default do double else enum extern float for goto if inline int long "
+    "main register restrict return short signed sizeof static struct switch typedef union unsigned void "
+    "volatile while"
+)
+_MATLAB_WORDS = (
+    "break case catch classdef continue do else elseif end endfor endfunction endif endswitch endwhile error "
+    "for function global if numel otherwise parfor persistent return spmd switch true try until while"
+)
+_PYTHON = _Language("{}[{}]", 0, "**", " ".join([*keyword.kwlist, "in_region", "len"]), end="")
+_C = _Language("{}[{}]", 0, None, _C_WORDS, "double ")
+_MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS)
+
+
+def python_code(record: Record, function_name: str = "controller") -> str:
+    """A module with no imports that defines `controller(x)`, and `in_region(x)` for a regional certificate.
+
+    Args:
+        record: a result that the exact verifier accepts.
+        function_name: the name to use in place of `controller`.
+    """
+    _PYTHON.check(function_name)
+    law, outputs = _law(record, _PYTHON)
+    count = len(record.model.states)
+    check = [
+        f"if len(x) != {count}:",
+        f'    raise ValueError("x must hold {count} state{"s" * (count > 1)}")',
+    ]
+    lines = [*_comment(record, _PYTHON, "#"), "", "", f"def {function_name}(x):"]
+    lines += _indented(['"""The list of inputs to apply at the state x."""', *check, *law])
+    lines.append(f"    return [{', '.join(outputs)}]")
+    if record.level is not None:
+        steps, test = _region(record, _PYTHON)
+        lines += ["", "", "def in_region(x):", '    """Whether the certificate covers the state x."""']
+        lines += _indented([*check, *steps, f"return {test}"])
+    return "\n".join(lines) + "\n"
+
+
+def c_code(record: Record, function_name: str = "controller") -> str:
+    """C99 that defines `void controller(const double x[], double u[])` and perhaps `controller_in_region`.
+
+    Args:
+        record: a result that the exact verifier accepts.
+        function_name: the name to use in place of `controller`.
+    """
+    _C.check(function_name)
+    law, outputs = _law(record, _C)
+    state = f"const double x[{len(record.model.states)}]"
+    unused = [] if any("x[" in line for line in law) else ["(void)x;"]
+    lines = ["/*", *_comment(record, _C, " *"), " */", ""]
+    lines += [f"void {function_name}({state}, double u[{len(outputs)}])", "{"]
+    lines += [*_indented([*unused, *law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]), "}"]
+    if record.level is not None:
+        steps, test = _region(record, _C)
+        lines += [
+            "",
+            "/* Whether the certificate covers the state x. */",
+            f"int {function_name}_in_region({state})",
+        ]
+        lines += ["{", *_indented([*steps, f"return {test};"]), "}"]
+    return "\n".join(lines) + "\n"
+
+
+def matlab_code(record: Record, function_name: str = "controller") -> str:
+    """A MATLAB or Octave function `[u, in_region] = NAME(x)`; `u` is a column.
+
+    Args:
+        record: a result that the exact verifier accepts.
+        function_name: the function's name, which must also be that of its .m file.
+    """
+    _MATLAB.check(function_name)
+    law, outputs = _law(record, _MATLAB)
+    count = len(record.model.states)
+    steps, test = ([], "true") if record.level is None else _region(record, _MATLAB)
+    body = [f"if numel(x) ~= {count}", f"    error('x must hold {count} state{'s' * (count > 1)}');", "end"]
+    body += [*law, f"u = [{'; '.join(outputs)}];"]
+    body += [*(step for step in steps if step not in law), f"in_region = {test};"]
+    lines = [f"function [u, in_region] = {function_name}(x)", *_comment(record, _MATLAB, "%")]
+    return "\n".join([*lines, *_indented(body), "end"]) + "\n"
+
+
+def _law(record: Record, language: _Language) -> tuple[list[str], list[str]]:
+    """Statements that compute the controller, and an expression for each input."""
+    density = require_controller(record)
+    a, *numerators = record.weights()
+    polys = {f"c{j + 1}": c.quo_ground(a.LC) if density.a.is_number else c for j, c in enumerate(numerators)}
+    outputs = [name if density.a.is_number else f"{name} / a" for name in polys]
+    holding = record.model.equilibrium.input
+    outputs = [f"{_float(u)!r} + {law}" if u != 0 else law for u, law in zip(holding, outputs, strict=True)]
+    return _statements(record, polys if density.a.is_number else {"a": a, **polys}, language), outputs
+
+
+def _region(record: Record, language: _Language) -> tuple[list[str], str]:
+    b = to_poly(require_controller(record).b, ring_of(record.model.states))
+    return _statements(record, {"b": b}, language), f"b <= {_float(record.level)!r}"
+
+
+def _statements(record: Record, polys: dict[str, Poly], language: _Language) -> list[str]:
+    lines = []
+    for index, offset in enumerate(record.model.equilibrium.state):
+        if any(monomial[index] for poly in polys.values() for monomial in poly):
+            shift = "" if offset == 0 else f" {'-' if offset > 0 else '+'} {abs(_float(offset))!r}"
+            lines.append(
+                f"{language.declaration}d{index + 1} = {language.at('x', index)}{shift}{language.end}"
+            )
+    for name, poly in polys.items():
+        # A long sum is built up in steps: no language then needs continuation lines or deep recursion.
+        first, *terms = list(_terms(poly, language)) or ["+ 0.0"]
+        line = f"{language.declaration}{name} = {first[0].strip('+')}{first[2:]}"
+        for term in terms:
+            if len(line) + len(term) >= _LINE:
+                lines.append(line + language.end)
+                line = f"{name} = {name}"
+            line += f" {term}"
+        lines.append(line + language.end)
+    return lines
+
+
+def _terms(poly: Poly, language: _Language) -> Iterator[str]:
+    for monomial in sorted(poly, key=lambda powers: (sum(powers), [-power for power in powers])):
+        value, factors = _float(sp.QQ.to_sympy(poly[monomial])), []
+        for index, power in enumerate(monomial, 1):
+            raised = language.power and power > 1
+            factors += [f"d{index}{language.power}{power}"] if raised else [f"d{index}"] * power
+        scale = [] if abs(value) == 1 and factors else [repr(abs(value))]
+        yield f"{'-' if value < 0 else '+'} {'*'.join(scale + factors)}"
+
+
+def _float(number: sp.Expr) -> float:
+    value = float(number if number.is_Rational else number.evalf(30))
+    if not math.isfinite(value) or (value == 0 and number.is_Rational and number != 0):
+        raise InputError("a coefficient is beyond the range of floating point; rescale the states")
+    return value
+
+
+def _comment(record: Record, language: _Language, mark: str) -> list[str]:
+    model = record.model
+    # Two fixed lines come first, because Python reads a source encoding from them.
+    lines = ["State feedback from x to u, written by koopsym.", ""]
+    for paragraph in (headline(record), *(f"Warning: {warning}" for warning in record.warnings)):
+        lines += [*textwrap.wrap(_harmless(paragraph), _LINE), ""]
+    lines += ["The proof is for exact, continuous feedback; this code rounds to double precision."]
+    lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
+    for array, symbols, point in zip("xu", (model.states, model.inputs), model.equilibrium, strict=True):
+        for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
+            name = _harmless(symbol.name)
+            lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')
+    return [f"{mark} {line}".rstrip() for line in lines]
+
+
+def _harmless(text: str) -> str:
+    """Printable ASCII that cannot end a comment, open one, or continue its line."""
+    text = json.dumps(text)[1:-1].replace('\\"', '"')
+    text = re.sub(r"\\+u", "U+", text).replace("\\", "/").replace("\x7f", " ")
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?=[{}]$)", " ", text)
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]

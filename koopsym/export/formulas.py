@@ -1,0 +1,104 @@
+"""Expressions as lists of LaTeX terms, exact wherever their numbers are short enough to read."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal
+
+import sympy as sp
+
+from koopsym.export.blocks import Equation, Term
+from koopsym.polynomials.latex import Names, latex_decimal, latex_expression, latex_number
+
+STATED_DIGITS = 28
+"""Numbers in the statement are printed exactly up to this length, which is about what fits in a column."""
+WORKING_DIGITS = 11
+ROUNDED_DIGITS = 5
+
+
+def is_short(number: sp.Rational, digits: int) -> bool:
+    """Whether the numerator and the denominator have at most `digits` digits."""
+    return bool(max(abs(number.p), number.q) < 10**digits)
+
+
+def rounded(number: sp.Rational, digits: int = ROUNDED_DIGITS) -> str:
+    """`number` to `digits` significant digits, even beyond the range of floats."""
+    return latex_decimal(Context(prec=digits).divide(Decimal(number.p), Decimal(number.q)))
+
+
+class Formulas:
+    """Typesets expressions in the symbols of `names`, whose order is that of the terms."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._order = {symbol: index for index, symbol in enumerate(names)}
+
+    def equation(
+        self, left: str, expression: sp.Expr, digits: int = STATED_DIGITS, most: int | None = None
+    ) -> Equation:
+        """`left` = `expression`, rounded if a number has over `digits` digits, and cut after `most` terms."""
+        exact = self.is_exact([expression], digits)
+        terms = self.terms(expression, exact)
+        if most is not None and len(terms) > most:
+            terms[most:] = [(rf"+ \dots\text{{ ({len(terms) - most} more terms)}}",)]
+        return Equation(left, terms, exact)
+
+    def is_exact(self, expressions: Iterable[sp.Expr], digits: int) -> bool:
+        """Whether every number in `expressions` is short enough to be printed as it is."""
+        return all(is_short(number, digits) for part in expressions for number in part.atoms(sp.Rational))
+
+    def text(self, expression: sp.Expr) -> str:
+        """A short expression in one piece, exactly."""
+        return " ".join("".join(term) for term in self.terms(expression))
+
+    def terms(self, expression: sp.Expr, exact: bool = True) -> list[Term]:
+        """The terms by rising degree; each but a positive first one starts with its sign."""
+        terms = []
+        for index, term in enumerate(sorted(sp.Add.make_args(expression), key=self._rank)):
+            coefficient, rest = term.as_coeff_Mul(rational=True)
+            factors = [self._factor(factor, exact) for factor in self._factors(rest)]
+            if abs(coefficient) != 1 or not factors:
+                factors.insert(0, [latex_number(abs(coefficient)) if exact else rounded(abs(coefficient))])
+            pieces = list(factors[0])
+            for first, *others in factors[1:]:
+                pieces += [rf"\,{first}", *others]
+            sign = ("- " if coefficient < 0 else "+ ") if index else "-" * bool(coefficient < 0)
+            terms.append((sign + pieces[0], *pieces[1:]))
+        return terms
+
+    def _factors(self, product: sp.Expr) -> list[sp.Expr]:
+        last = len(self._order)
+        factors = [factor for factor in sp.Mul.make_args(product) if factor != 1]
+        return sorted(factors, key=lambda f: self._order.get(f.as_base_exp()[0], -1 if f.is_number else last))
+
+    def _rank(self, term: sp.Expr) -> tuple[object, ...]:
+        powers, others = [0] * len(self._order), []
+        for factor in sp.Mul.make_args(term.as_coeff_Mul(rational=True)[1]):
+            base, power = factor.as_base_exp()
+            if base in self._order and power.is_Integer:
+                powers[self._order[base]] = -int(power)
+            elif factor != 1:
+                others.append(str(factor))
+        return others, -sum(powers), powers
+
+    def _factor(self, factor: sp.Expr, exact: bool) -> list[str]:
+        if factor.is_Symbol:
+            return [self._names[factor]]
+        if factor.is_Add:
+            return _flat(enclosed("(", self.terms(factor, exact), ")"))
+        if isinstance(factor, sp.Function):
+            return _flat(enclosed(rf"\{factor.func.__name__}(", self.terms(factor.args[0], exact), ")"))
+        if factor.is_Pow and factor.exp.is_Rational and factor.base.free_symbols:
+            base = self._factor(factor.base, exact) if factor.base.is_Symbol else None
+            base = base or _flat(enclosed("(", self.terms(factor.base, exact), ")"))
+            return [*base[:-1], f"{base[-1]}^{{{factor.exp}}}"]
+        return [latex_expression(factor, self._names)]
+
+
+def enclosed(opening: str, terms: Sequence[Term], closing: str) -> list[Term]:
+    """`terms` between brackets that can stand on different lines."""
+    result = [(opening + terms[0][0], *terms[0][1:]), *terms[1:]]
+    result[-1] = (*result[-1][:-1], result[-1][-1] + closing)
+    return result
+
+
+def _flat(terms: Sequence[Term]) -> list[str]:
+    return [piece for term in terms for piece in term]

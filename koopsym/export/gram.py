@@ -1,0 +1,141 @@
+"""The checked proofs as Gram matrices and as weighted squares."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from koopsym.certificate import GramTerm, Record
+from koopsym.certificate.conditions import Claim
+from koopsym.certificate.proof import Proof, exact_matrix
+from koopsym.export.blocks import Block, Display, Equation, SymmetricMatrix, Term, prose
+from koopsym.export.formulas import WORKING_DIGITS, enclosed, is_short, rounded
+from koopsym.export.notation import Notation
+from koopsym.polynomials.latex import latex_number
+
+_SQUARE_DIGITS = 7
+
+
+class Identity(NamedTuple):
+    """`left` equals the sum of `terms`. Its Gram terms are numbered from `first` through the write-up."""
+
+    name: str
+    left: str
+    terms: Proof
+    first: int
+    auxiliary: bool
+
+    def numbered(self) -> Iterator[tuple[int, GramTerm]]:
+        """The Gram terms with their numbers."""
+        return enumerate((term for term in self.terms if isinstance(term, GramTerm)), self.first)
+
+
+def identities(record: Record, claims: Sequence[Claim], n: Notation) -> list[Identity]:
+    """The proofs that the verifier checked, main ones first. A file may hold others, which prove nothing."""
+    main: list[tuple[str, str, bool]] = []
+    bounds: list[tuple[str, str, bool]] = []
+    for claim in sorted(claims, key=lambda claim: claim.name != "density"):
+        if claim.name not in record.proofs:
+            continue
+        left = _left_side(claim.name, n)
+        main.append((claim.name, left, False))
+        if any(claim.perturbations):
+            letter = {"density": n.p, "invariance": r"\mathsf{I}"}.get(claim.name, r"\mathsf{D}")
+            main.append((f"{claim.name}.margin", rf"\underline{{{letter}}}", False))
+            bounds += [
+                (f"{claim.name}.{part}.{index}", f"{letter}_{{{index}}}^{{{sign}}}", True)
+                for index, change in enumerate(claim.perturbations, 1)
+                if change
+                for part, sign in (("plus", "+"), ("minus", "-"))
+            ]
+    found, number = [], 1
+    for name, left, auxiliary in main + bounds:
+        terms = tuple(term for term in record.proofs[name] if not isinstance(term, GramTerm) or term.basis)
+        found.append(Identity(name, left, terms, number, auxiliary))
+        number += sum(isinstance(term, GramTerm) for term in terms)
+    return found
+
+
+def _left_side(name: str, n: Notation) -> str:
+    kind, *parts = name.split(".")
+    if kind == "input":
+        return rf"\mathsf{{U}}_{{{parts[0]}}}^{{{'+' if parts[1] == 'upper' else '-'}}}"
+    if kind == "reach":
+        return rf"\mathsf{{R}}_{{{parts[0]}}}"
+    return {"density": n.p, "a": n.a, "b": n.b, "invariance": r"\mathsf{I}", "decay": r"\mathsf{D}"}[kind]
+
+
+def structure(identity: Identity, n: Notation, most: int | None = None) -> Display:
+    """The identity in terms of its sums of squares, and any factor of free sign."""
+    terms: list[Term] = []
+    factors: list[sp.Expr] = []
+    number = identity.first
+    for term in identity.terms:
+        if isinstance(term, GramTerm):
+            symbol, number = f"{n.sigma}_{{{number}}}", number + 1
+        else:
+            factors.append(term.factor)
+            symbol = rf"\mathsf{{h}}_{{{len(factors)}}}"
+        weight = "" if sp.expand(term.multiplier) == 1 else rf"({n.level} - {n.b})\,"
+        terms.append((f"{'+ ' * bool(terms)}{weight}{symbol}",))
+    free = [
+        n.formulas.equation(rf"\mathsf{{h}}_{{{index}}}", factor, WORKING_DIGITS, most)
+        for index, factor in enumerate(factors, 1)
+    ]
+    return Display([Equation(identity.left, terms or [("0",)]), *free])
+
+
+def matrices(identity: Identity, n: Notation) -> list[Block]:
+    """Each of the identity's sums of squares as a basis and a Gram matrix."""
+    blocks: list[Block] = []
+    for number, term in identity.numbered():
+        z, q = rf"\mathbf{{z}}_{{{number}}}", rf"\mathbf{{Q}}_{{{number}}}"
+        basis_exact = n.formulas.is_exact(term.basis, WORKING_DIGITS)
+        basis: list[Term] = []
+        for position, entry in enumerate(term.basis, 1):
+            basis += enclosed("", n.formulas.terms(entry, basis_exact), r",\," * (position < len(term.basis)))
+        form = Equation(f"{n.sigma}_{{{number}}}", [(rf"{z}^{{\top}}{q}{z}",)])
+        blocks.append(Display([form, Equation(z, enclosed("(", basis, r")^{\top}"), basis_exact)]))
+        rows = term.gram.tolist()
+        exact = all(is_short(entry, WORKING_DIGITS) for row in rows for entry in row)
+        blocks.append(SymmetricMatrix(q, [[_entry(entry, exact) for entry in row] for row in rows], exact))
+    return blocks
+
+
+def _entry(number: sp.Rational, exact: bool) -> str:
+    if not exact:
+        return rounded(number, 4)
+    text = latex_number(number)
+    return f"{number.p}/{number.q}" if "frac" in text else text
+
+
+def squares(identity: Identity, n: Notation) -> list[Block]:
+    """Each of the identity's sums of squares written out, from the exact LDLᵀ factors of its Gram matrix."""
+    from koopsym.sos.semidefinite import ldl
+
+    equations = []
+    for number, term in identity.numbered():
+        pairs = [
+            (
+                sp.QQ.to_sympy(weight),
+                sp.Add(*(sp.QQ.to_sympy(entry) * z for entry, z in zip(column, term.basis, strict=True))),
+            )
+            for weight, column in ldl(exact_matrix(term.gram)) or ()
+        ]
+        exact = n.formulas.is_exact([part for pair in pairs for part in pair], _SQUARE_DIGITS)
+        terms: list[Term] = []
+        for weight, root in pairs:
+            scale = "" if weight == 1 else (latex_number(weight) if exact else rounded(weight)) + r"\,"
+            opening, closing = ("", "^{2}") if root.is_Symbol else ("(", ")^{2}")
+            (first, *rest), *others = enclosed(opening, n.formulas.terms(root, exact), closing)
+            lead = "+ " * bool(terms) + scale
+            terms += (
+                [(lead.removesuffix(r"\,"),)] if root == 1 and scale else [(lead + first, *rest), *others]
+            )
+        equations.append(Equation(f"{n.sigma}_{{{number}}}", terms or [("0",)], exact))
+    return [Display(equations)] if equations else []
+
+
+def caption(identity: Identity) -> Block:
+    """Where the identity is in result.json."""
+    return prose("", f"Proof “{identity.name}”.")

@@ -1,0 +1,68 @@
+"""LaTeX of a result: fragments to paste into a paper, and a standalone document."""
+
+from koopsym.certificate import Record
+from koopsym.certificate.scope import headline
+from koopsym.errors import InputError
+from koopsym.export import gram, statement
+from koopsym.export.argument import Argument
+from koopsym.export.blocks import Block, plain
+from koopsym.export.guard import is_certified, require_certificate
+from koopsym.export.notation import Notation
+from koopsym.export.tex import render
+from koopsym.export.writeup import FOOTNOTE, sections, title
+
+PARTS = ("model", "controller", "density", "gram", "squares")
+
+# In points: a little under the column of `article` with `twocolumn`, and under our own.
+_FRAGMENT_WIDTH, _DOCUMENT_WIDTH = 225.0, 242.0
+_PREAMBLE = r"""\documentclass[10pt,twocolumn]{article}
+\usepackage[a4paper,textwidth=510pt,columnsep=18pt,vmargin=22mm]{geometry}
+\usepackage{amsmath,amssymb,amsthm}
+\setlength{\emergencystretch}{\textwidth}
+\hbadness=10000
+\raggedbottom
+\allowdisplaybreaks
+"""
+
+
+def latex_fragment(record: Record, part: str) -> str:
+    """One part of a result, for a 10-point document that loads amsmath, with lines that fit one of two columns.
+
+    Args:
+        record: the result. Only "model" is available unless the exact verifier accepts it.
+        part: "model", "controller", "density", "gram" or "squares".
+    """
+    if part not in PARTS:
+        raise InputError(f"there is no LaTeX part {part!r}; the parts are {', '.join(PARTS)}")
+    notation = Notation(record.model)
+    blocks: list[Block] = []
+    if part == "model":
+        blocks.append(statement.dynamics(record.system, notation))
+    elif part == "controller":
+        blocks += statement.controller(record, notation)
+    elif part == "density":
+        blocks.append(statement.density(record, notation))
+    else:
+        require_certificate(record, "certificate")
+        expand = gram.matrices if part == "gram" else gram.squares
+        for identity in Argument(record, notation).identities:
+            blocks += [
+                gram.caption(identity),
+                gram.structure(identity, notation),
+                *expand(identity, notation),
+            ]
+    return render([*blocks, *statement.coordinates(notation)], _FRAGMENT_WIDTH)
+
+
+def latex_document(record: Record) -> str:
+    """A two-column document for pdflatex: the theorem, its scope and its proof, or why there is none.
+
+    Args:
+        record: the result.
+    """
+    blocks = [plain(headline(record), "Summary."), *sections(record, Notation(record.model))]
+    theorem = "\\newtheorem*{theorem}{Theorem}\n" * is_certified(record)
+    opening = f"\\twocolumn[{{\\centering\\LARGE {title(record)}\\par\\vspace{{18pt}}}}]\n"
+    closing = f"\n\\bigskip\\noindent{{\\footnotesize {render([FOOTNOTE], _DOCUMENT_WIDTH)}\\par}}\n"
+    body = render(blocks, _DOCUMENT_WIDTH)
+    return f"{_PREAMBLE}{theorem}\\begin{{document}}\n{opening}\n{body}{closing}\\end{{document}}\n"

@@ -1,0 +1,96 @@
+"""Blocks as HTML, with the mathematics as MathML, which browsers typeset with no script or download."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from html import escape
+
+from koopsym.export.blocks import (
+    Block,
+    Display,
+    Heading,
+    Inline,
+    Math,
+    Paragraph,
+    SymmetricMatrix,
+    Table,
+    Theorem,
+)
+
+STYLE = """
+.koopsym math { font-size: 1.04em; }
+.koopsym .display { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .25em .3em;
+  align-items: baseline; margin: .6em 0 .6em 1.5em; line-height: 1.9; }
+.koopsym .display > :nth-child(odd) { text-align: right; white-space: nowrap; }
+.koopsym .scroll { overflow: auto; max-height: 30em; margin: .6em 0; }
+.koopsym .theorem { border-left: 3px solid #0072b2; background: #0072b210; padding: .1em 1em; margin: 1em 0; }
+.koopsym .warning { border-left: 3px solid #d55e00; background: #d55e0018; padding: .6em 1em; }
+.koopsym table { border-collapse: collapse; }
+.koopsym th, .koopsym td { text-align: left; vertical-align: baseline; padding: .15em 1.4em .15em 0; }
+.koopsym th { border-bottom: 1px solid #8888; }
+.koopsym p, .koopsym td:last-child { overflow-wrap: anywhere; }
+.koopsym .gram { margin-left: 1.5em; font-size: .85em; border: solid; border-width: 0 1px; }
+.koopsym .gram td { text-align: right; padding: .1em .6em; white-space: nowrap; }
+"""
+
+
+def render(blocks: Iterable[Block]) -> str:
+    """`blocks` as HTML for an element of the class `koopsym`."""
+    return "\n".join(map(_block, blocks))
+
+
+@lru_cache(maxsize=2**12)
+def mathml(formula: str, large: bool = False) -> str:
+    """One formula from our own LaTeX, in which users' names are already escaped."""
+    from latex2mathml.converter import convert
+
+    markup = convert(formula.replace(r"\tfrac", r"\frac").replace(r"\cdot", "⋅"))
+    body = markup[markup.index(">") + 1 :].replace("<mi>&#x022C5;</mi>", "<mo>⋅</mo>")
+    return f"<math{' displaystyle=true' * large}>" + body.replace("<mi>⋅</mi>", "<mo>⋅</mo>")
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading():
+            return f"<h2>{escape(block.text)}</h2>"
+        case Paragraph():
+            lead = f"<strong>{escape(block.lead)}</strong> " if block.lead else ""
+            return f"<p{' class=warning' * (block.lead == 'Warning.')}>{lead}{_inline(block.parts)}</p>"
+        case Display():
+            return _display(block)
+        case Table():
+            header = "".join(f"<th>{escape(title)}</th>" for title in block.header)
+            rows = "".join(_row(map(_inline, row)) for row in block.rows)
+            return f'<div class="scroll"><table><tr>{header}</tr>{rows}</table></div>'
+        case SymmetricMatrix():
+            rows = "".join(_row(map(_number, row)) for row in block.entries)
+            name = mathml(block.name + (" =" if block.exact else r" \approx"))
+            table = f'<div class="scroll"><table class="gram">{rows}</table></div>'
+            return f'<div class="display" style="align-items:center"><div>{name}</div>{table}</div>'
+        case Theorem():
+            first, *others = map(_block, block.body)
+            first = first.replace("<p>", "<p><strong>Theorem.</strong> ", 1)
+            return f'<div class="theorem">{first}{"".join(others)}</div>'
+
+
+def _inline(parts: Inline) -> str:
+    return "".join(mathml(part) if isinstance(part, Math) else escape(part) for part in parts)
+
+
+def _row(cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
+
+
+def _number(entry: str) -> str:
+    """A matrix has thousands of entries, and plain HTML sets a number as well as MathML does."""
+    return entry.replace("-", "−").replace(r"{\times}10^{", "×10<sup>").replace("}", "</sup>")
+
+
+def _display(display: Display) -> str:
+    # Each term is a formula of its own, so that the browser wraps a long sum at any width.
+    cells = []
+    for left, terms, exact in display.equations:
+        texts = ["".join(term) for term in terms]
+        right = "<wbr>".join(mathml("{}" * (index > 0) + text, True) for index, text in enumerate(texts))
+        relation = "=" if exact else r"\approx"
+        cells.append(f"<div>{mathml(f'{{{left}}} {relation}')}</div><div>{right}</div>")
+    return f'<div class="display">{"".join(cells)}</div>'

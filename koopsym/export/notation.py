@@ -1,0 +1,71 @@
+"""The symbols of one write-up: the user's names, and letters of the method that do not collide with them."""
+
+import re
+from collections.abc import Iterator
+from itertools import count
+
+import sympy as sp
+
+from koopsym.export.formulas import Formulas
+from koopsym.export.widths import math_width
+from koopsym.polynomials.latex import latex_names
+from koopsym.systems import System
+
+_WIDEST_NAME = 52.0
+_SUBSCRIPT = re.compile(r"_\{(?:[^{}]|\{[^{}]*\})*\}$")
+_SIMPLE = re.compile(r"[A-Za-z]|\\[A-Za-z]+")
+
+
+class Notation:
+    """Vectors and matrices are bold, so only the method's scalars can collide with a user's names.
+
+    Attributes:
+        names: each state and input, as a quantity in the user's own coordinates.
+        aliases: the symbols whose names are too wide for a formula, and which stand as xᵢ or uⱼ.
+        offsets: the equilibrium's value of each symbol for which it is not zero.
+        deviations: each symbol as it stands in formulas: with a tilde if it has an offset.
+    """
+
+    def __init__(self, system: System, unicode: bool = False) -> None:
+        self.names = latex_names(system.states + system.inputs, unicode)
+        self.aliases = [symbol for symbol, name in self.names.items() if math_width(name) > _WIDEST_NAME]
+        for symbol in self.aliases:
+            letter, group = ("x", system.states) if symbol in system.states else ("u", system.inputs)
+            choices = _indexed(letter, group.index(symbol) + 1)
+            self.names[symbol] = next(name for name in choices if name not in self.names.values())
+        point = zip(self.names, system.equilibrium.state + system.equilibrium.input, strict=True)
+        self.offsets = {symbol: value for symbol, value in point if value != 0}
+        self.deviations = {
+            symbol: _accented(r"\tilde", name) if symbol in self.offsets else name
+            for symbol, name in self.names.items()
+        }
+        self.formulas = Formulas(self.deviations)
+        self._dotted = all(_SIMPLE.fullmatch(_stem(self.deviations[state])) for state in system.states)
+        self._taken = set(map(_stem, self.names.values()))
+        self.a, self.b, self.c = self._free("a", "A"), self._free("b", "B"), self._free("c", "k")
+        self.p, self.v, self.s = self._free("p", "P"), self._free("v", "f"), self._free("s", "S")
+        self.alpha, self.rho = self._free(r"\alpha", r"\kappa"), self._free(r"\rho", r"\varrho")
+        self.level, self.delta = self._free(r"\gamma", r"\ell"), self._free(r"\delta", r"\eta")
+        self.region, self.sigma = self._free(r"\Omega", r"\Gamma"), self._free(r"\sigma", r"\tau")
+
+    def rate(self, state: sp.Symbol) -> str:
+        """The time derivative of a state."""
+        name = self.deviations[state]
+        return _accented(r"\dot", name) if self._dotted else rf"\tfrac{{d}}{{dt}}{name}"
+
+    def _free(self, usual: str, other: str) -> str:
+        return next((letter for letter in (usual, other) if letter not in self._taken), rf"\bar{{{usual}}}")
+
+
+def _indexed(letter: str, index: int) -> Iterator[str]:
+    yield f"{letter}_{{{index}}}"
+    yield from (f"{letter}_{{{index},{extra}}}" for extra in count(1))
+
+
+def _stem(name: str) -> str:
+    return _SUBSCRIPT.sub("", name)
+
+
+def _accented(accent: str, name: str) -> str:
+    stem = _stem(name)
+    return f"{accent}{{{stem}}}{name[len(stem) :]}"

@@ -1,0 +1,49 @@
+"""The files that go beside a result.json."""
+
+import logging
+import os
+from pathlib import Path
+
+from koopsym.certificate import Record
+from koopsym.errors import InputError
+from koopsym.export.guard import is_certified
+from koopsym.export.latex import latex_document, latex_fragment
+from koopsym.export.plots.canvas import png
+from koopsym.export.report import CAPTIONS, html_report, standard_figures
+from koopsym.files import write_atomically
+from koopsym.systems import System
+
+_NAMES = ("controller.tex", "certificate.tex", "report.html", *(f"{name}.png" for name in CAPTIONS))
+_LOG = logging.getLogger(__name__)
+
+
+def write_outputs(
+    record: Record, directory: str | os.PathLike[str], plant: System | None = None
+) -> list[Path]:
+    """Write the LaTeX, the figures and the report, and return their paths.
+
+    Files of these names from an earlier result are removed. Without a verified certificate, only the report
+    is written.
+
+    Args:
+        record: the result.
+        directory: the folder, which is created if need be.
+        plant: the system to simulate for the figures; the record's own by default.
+    """
+    folder = Path(directory)
+    for name in _NAMES:  # first, so that an interruption cannot leave two results mixed
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot replace {folder / name}: {error.strerror}") from error
+    _LOG.info("writing the report")
+    images = {name: png(figure) for name, figure in standard_figures(record, plant).items()}
+    files: dict[str, str | bytes] = {"report.html": html_report(record, figures=images)}
+    if is_certified(record):
+        files["certificate.tex"] = latex_document(record)
+        if record.model.inputs:
+            files["controller.tex"] = latex_fragment(record, "controller")
+        files |= {f"{name}.png": image for name, image in images.items()}
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]

@@ -1,0 +1,121 @@
+"""The look that all figures share, set on each figure so that no global setting changes."""
+
+import io
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from koopsym.polynomials.latex import latex_names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
+CYCLE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
+WIDTH = 7.0
+"""Inches: the text width of a two-column page."""
+
+_DPI = 200
+_LONGEST_LABEL = 28
+
+
+@cache
+def _figure_class() -> Any:
+    from matplotlib.figure import Figure
+
+    class InlineFigure(Figure):
+        def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+            # Without pyplot, Jupyter would otherwise show a figure as a line of text.
+            return png(self), {"width": round(self.get_figwidth() * _DPI / 2)}
+
+        def __reduce_ex__(self, protocol: Any) -> Any:
+            return object.__new__, (Figure,), self.__getstate__()
+
+    return InlineFigure
+
+
+def png(figure: "Figure") -> bytes:
+    """`figure` as a PNG file at print resolution."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    # Not savefig, which lays a figure out before drawing it and obeys the user's global settings.
+    buffer, canvas, dpi = io.BytesIO(), figure.canvas, figure.dpi
+    try:
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
+    finally:
+        figure.set_dpi(dpi)
+        figure.set_canvas(canvas)
+    return buffer.getvalue()
+
+
+def panels(
+    count: int, columns: int, height: float, *, width: float = WIDTH, space: bool = False, right: float = 0.15
+) -> tuple["Figure", list[Any]]:
+    """A figure with `count` axes that are `height` inches tall, and room for a legend below them.
+
+    The margins are fixed, because matplotlib's layout engines would double the time to draw.
+    """
+    rows = math.ceil(count / columns)
+    left, gap, bottom, top, between = (0.1, 0.3, 0.45, 0.3, 0.0) if space else (0.72, 0.72, 0.78, 0.3, 0.32)
+    total = bottom + top + rows * height + (rows - 1) * between
+    across = (width - left - right - (columns - 1) * gap) / columns
+    figure, axes = _figure_class()(figsize=(width, total), facecolor="white"), []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        x, y = left + column * (across + gap), total - top - height - row * (height + between)
+        box = (x / width, y / total, across / width, height / total)
+        axes.append(figure.add_axes(box, projection="3d" if space else None))
+        axes[-1].tick_params(labelsize=8, length=2.5, pad=0 if space else 2)
+        axes[-1].locator_params(nbins=4 if space or columns > 2 or height < 1.5 else 6)
+        for axis in (axes[-1].xaxis, axes[-1].yaxis):
+            axis.get_offset_text().set_fontsize(7)
+            axis.get_major_formatter().set_powerlimits((-3, 5))
+    return figure, axes
+
+
+def labels(symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
+    """Each name for matplotlib: as mathematics where it is that, and otherwise as inert text."""
+    found = {}
+    for symbol, tex in latex_names(symbols).items():
+        if r"\text" in tex or tex.startswith("{[") or len(symbol.name) > _LONGEST_LABEL:
+            # The default font has Latin, Greek and Cyrillic letters; others would be empty boxes.
+            text = "".join(
+                c if c.isprintable() and ord(c) < 0x460 else f"(U+{ord(c):04X})" for c in symbol.name
+            )
+            half = _LONGEST_LABEL // 2
+            text = text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+            found[symbol] = text.replace("$", r"\$")
+        else:
+            found[symbol] = f"${tex}$"
+    return found
+
+
+def name_axes(axes: Any, *names: str, title: str = "") -> None:
+    """Label the x, y and perhaps z axis of `axes`."""
+    for letter, name in zip("xyz", names, strict=False):
+        style = {"fontsize": 10 if name.startswith("$") else 9, "math_fontfamily": "cm"}
+        getattr(axes, f"set_{letter}label")(name, labelpad=-3 if len(names) == 3 else 2, **style)
+    axes.set_title(title, fontsize=9, pad=5, y=1.0)
+
+
+def add_legend(figure: "Figure", entries: dict[str, dict[str, Any]]) -> None:
+    """One legend below all the panels, from each label's line style."""
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
+    figure.legend(
+        handles=handles,
+        loc="lower center",
+        ncols=len(handles),
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0.2,
+        columnspacing=1.4,
+        handlelength=1.6,
+        handletextpad=0.5,
+    )

@@ -1,0 +1,100 @@
+"""The logarithm of the density."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from koopsym.certificate import Record
+from koopsym.certificate.region import evaluate
+from koopsym.export.guard import require_certificate
+from koopsym.export.notation import Notation
+from koopsym.export.plots.canvas import BLUE, add_legend, name_axes, panels
+from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
+from koopsym.export.plots.scene import Scene, padded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EDGE: dict[str, Any] = {**REGION, "color": "#d55e00"}
+
+
+def plot_density(record: Record, states: Sequence[Any] | None = None) -> "Figure":
+    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the edge of the certified region.
+
+    Args:
+        record: a result that the exact verifier accepts.
+        states: the two states to draw, by name or symbol; the first ones by default.
+    """
+    return draw_density(Scene(record), states)
+
+
+def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
+    """`plot_density` for a scene that other figures share."""
+    density = require_certificate(scene.record, "density")
+    shown = scene.chosen(states, (2,))
+    limits = [
+        padded(ends) for ends in (view(scene, shown) if len(scene.states) <= 2 else _slice(scene, shown))
+    ]
+    grid = np.meshgrid(*(np.linspace(*ends, 160) for ends in limits))
+    points = np.zeros((*grid[0].shape, len(scene.states)))
+    points[..., shown] = np.stack(grid, axis=-1)
+    b = evaluate(scene.b, points)
+    with np.errstate(
+        all="ignore"
+    ):  # ρ itself overflows for a large α, and a may be negative beyond the region
+        logarithm = np.log10(evaluate(scene.record.weights()[0], points)) - float(density.alpha) * np.log10(b)
+    logarithm, places = (
+        np.ma.masked_invalid(logarithm),
+        [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)],
+    )
+    figure, (panel,) = panels(1, 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
+    names, quantity = (
+        [scene.labels[scene.states[i]] for i in shown],
+        rf"$\log_{{10}}{Notation(scene.record.model).rho}$",
+    )
+    legend: dict[str, Any] = {}
+    if len(shown) == 1:
+        panel.plot(places[0], logarithm, color=BLUE)
+        if scene.level is not None:
+            panel.plot(places[0], np.ma.masked_where(b > scene.level, logarithm), **_EDGE)
+        name_axes(panel, *names, quantity, title="Density")
+    else:
+        # ρ is infinite at the equilibrium, so the scale stops short of the largest values.
+        low, high = np.percentile(logarithm.compressed(), [0, 99.5])
+        from matplotlib.ticker import MaxNLocator
+
+        filled = panel.contourf(
+            *places, logarithm, MaxNLocator(14).tick_values(low, high), cmap="Blues", extend="max"
+        )
+        box = panel.get_position()
+        bar = figure.colorbar(filled, figure.add_axes((box.x1 + 0.025, box.y0, 0.03, box.height)))
+        bar.ax.tick_params(labelsize=8, length=2.5)
+        bar.set_label(quantity, fontsize=10, math_fontfamily="cm")
+        panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
+        if scene.level is not None:
+            panel.contour(*places, b, [scene.level], colors=_EDGE["color"], linewidths=_EDGE["linewidth"])
+        mark_data_range(panel, scene, shown, legend)
+        panel.plot(*scene.centre[shown], **{**EQUILIBRIUM, "color": "white"})
+        legend["equilibrium"] = EQUILIBRIUM
+        name_axes(
+            panel, *names, title="Density" + ", other states at the equilibrium" * (len(scene.states) > 2)
+        )
+    if scene.level is not None:
+        legend["certified region"] = _EDGE
+    if legend:
+        add_legend(figure, legend)
+    return figure
+
+
+def _slice(scene: Scene, shown: list[int]) -> np.ndarray:
+    """Limits that fit the region's cut through a plane, which can be far smaller than its shadow."""
+    if scene.level is None:
+        return scene.box[shown]
+    angles, radii = np.linspace(0, 2 * np.pi, 360), np.geomspace(1e-4, 1.5, 120)
+    points = np.zeros((len(radii), len(angles), len(scene.states)))
+    points[..., shown] = (
+        radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)]) * scene.box[shown, 1]
+    )
+    inside = points[evaluate(scene.b, points) <= scene.level][:, shown]
+    return np.outer(1.3 * np.abs(inside).max(axis=0), [-1, 1]) if len(inside) else scene.box[shown]

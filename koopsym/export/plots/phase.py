@@ -1,0 +1,157 @@
+"""Open- and closed-loop phase portraits."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from koopsym.certificate import Record
+from koopsym.export.plots.canvas import BLUE, GREEN, GREY, ORANGE, WIDTH, add_legend, name_axes, panels
+from koopsym.export.plots.scene import Scene, padded
+from koopsym.systems import System
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REGION: dict[str, Any] = {"color": GREEN, "linewidth": 1.3}
+DATA: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
+EQUILIBRIUM: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 7, "linestyle": "none"}
+_START: dict[str, Any] = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
+_MOST_ZOOM_OUT = 4
+_ESCAPED = 30
+
+
+def plot_phase(record: Record, plant: System | None = None, states: Sequence[Any] | None = None) -> "Figure":
+    """Trajectories without and with the controller, with the certified region and the data's range.
+
+    One state is drawn against its rate, three in space, and more as a projection. Without a verified
+    controller, only the open loop is drawn.
+
+    Args:
+        record: the result.
+        plant: the system to simulate, in deviations from the same equilibrium; the record's own by default.
+        states: the two or three states to draw, by name or symbol; the first ones by default.
+    """
+    return draw_phase(Scene(record, plant), states)
+
+
+def draw_phase(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
+    """`plot_phase` for trajectories that other figures share."""
+    shown = scene.chosen(states, (2, 3))
+    loops = (False, True) if scene.certified and scene.inputs else (False,)
+    width = WIDTH if len(loops) == 2 else 4.6
+    figure, axes = panels(
+        len(loops), len(loops), 3.0 if len(shown) == 3 else 2.5, width=width, space=len(shown) == 3
+    )
+    legend = {"equilibrium": EQUILIBRIUM}
+    for panel, closed in zip(axes, loops, strict=True):
+        (_line, _plane, _space)[len(shown) - 1](panel, scene, shown, closed, legend)
+        names = [scene.labels[scene.states[index]] for index in shown]
+        title = f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
+        title += " (projection)" * (len(shown) < len(scene.states))
+        name_axes(panel, *names, *["rate of change"] * (len(shown) == 1), title=title)
+    add_legend(figure, legend)
+    return figure
+
+
+def view(scene: Scene, shown: Sequence[int]) -> np.ndarray:
+    """(low, high) per state: the starts, and the data's range unless that would dwarf the region."""
+    box = scene.box[shown]
+    if scene.data_range is not None:
+        near = np.clip(scene.data_range[shown], _MOST_ZOOM_OUT * box[:, :1], _MOST_ZOOM_OUT * box[:, 1:])
+        box = np.column_stack([np.minimum(box[:, 0], near[:, 0]), np.maximum(box[:, 1], near[:, 1])])
+    return box
+
+
+def mark_data_range(panel: Any, scene: Scene, shown: Sequence[int], legend: dict[str, Any]) -> None:
+    """Draw the data's range in a plane, if any of its edge is in view."""
+    if scene.data_range is None:
+        return
+    across, up = scene.data_range[shown] + scene.centre[shown, None]
+    limits = (panel.get_xlim(), panel.get_ylim())
+    if any(low < end < high for ends, (low, high) in zip((across, up), limits, strict=True) for end in ends):
+        panel.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], **DATA)
+        legend["range of the data"] = DATA
+
+
+def _line(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+    centre, x = scene.centre[0], np.linspace(*padded(view(scene, shown)[0]), 300)
+    panel.axhline(0, color=GREY, linewidth=0.5)
+    panel.plot(x + centre, scene.rates(x[:, None], closed), color=BLUE if closed else ORANGE)
+    panel.plot(centre, 0, **EQUILIBRIUM)
+    panel.set_xlim(x[0] + centre, x[-1] + centre)
+    if scene.level is not None and (closed or not scene.inputs):
+        inside = np.ma.masked_where([float(scene.b(value)) > scene.level for value in map(float, x)], x)
+        panel.plot(inside + centre, 0 * inside, **REGION)
+        legend["certified region"] = REGION
+    for end in () if scene.data_range is None else scene.data_range[0]:
+        panel.axvline(end + centre, **DATA)
+        legend["range of the data"] = DATA
+
+
+def _plane(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+    centre, limits = scene.centre[shown], view(scene, shown)
+    if scene.certified:  # both panels show all of the closed loop, so that they can be compared
+        reached = _bounded(scene, scene.closed_loop.states)[..., shown]
+        limits[:, 0] = np.fmin(limits[:, 0], np.nanmin(reached, axis=(0, 1)))
+        limits[:, 1] = np.fmax(limits[:, 1], np.nanmax(reached, axis=(0, 1)))
+    limits = np.array([padded(ends) for ends in limits])
+    panel.set(xlim=limits[0] + centre[0], ylim=limits[1] + centre[1])
+    if len(scene.states) == 2:
+        _directions(panel, scene, shown, limits, closed)
+    if scene.level is not None and (closed or not scene.inputs):
+        edge = (scene.outline(shown) + centre).T
+        panel.fill(*edge, color=GREEN, alpha=0.1, linewidth=0)
+        panel.plot(*edge, **REGION)
+        legend["certified region" + ", projected" * (len(scene.states) > 2)] = REGION
+    mark_data_range(panel, scene, shown, legend)
+    _trajectories(panel, scene, shown, closed, legend)
+
+
+def _directions(panel: Any, scene: Scene, shown: list[int], limits: np.ndarray, closed: bool) -> None:
+    grid = np.stack(np.meshgrid(*(np.linspace(*ends, 19)[1:-1] for ends in limits)), axis=-1)
+    spans = np.ptp(limits, axis=1)
+    arrows = scene.rates(grid[..., shown], closed)[..., shown] / spans
+    with np.errstate(all="ignore"):
+        arrows = np.ma.masked_invalid(arrows / np.linalg.norm(arrows, axis=-1, keepdims=True) * spans / 30)
+    parts = [*np.moveaxis(grid + scene.centre[shown], -1, 0), arrows[..., 0], arrows[..., 1]]
+    panel.quiver(
+        *parts, angles="xy", scale_units="xy", scale=1, pivot="mid", color="#c4c4c4", width=0.004, headwidth=4
+    )
+
+
+def _space(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+    _trajectories(panel, scene, shown, closed, legend)
+    if scene.level is not None and (closed or not scene.inputs):
+        # The region's shadows, on the three walls that the default view shows.
+        limits = np.array([padded(ends, 0.15) for ends in scene.box[shown]]) + scene.centre[shown, None]
+        for normal, side in enumerate((0, 1, 0)):
+            pair = [index for axis, index in enumerate(shown) if axis != normal]
+            panel.plot(
+                *np.insert(scene.outline(pair) + scene.centre[pair], normal, limits[normal, side], 1).T,
+                **REGION,
+            )
+        panel.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
+        legend["certified region, projected"] = REGION
+    for axis in (panel.xaxis, panel.yaxis, panel.zaxis):
+        axis.set_pane_color("#fafafa")
+    panel.set_box_aspect(None, zoom=0.92)
+
+
+def _trajectories(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+    paths = (scene.closed_loop if closed else scene.open_loop).states
+    paths, colour = _bounded(scene, paths)[..., shown] + scene.centre[shown], BLUE if closed else ORANGE
+    # One line with gaps draws much faster than a line per start.
+    joined = (
+        np.concatenate([paths, np.full_like(paths[:1], np.nan)]).transpose(2, 1, 0).reshape(len(shown), -1)
+    )
+    panel.plot(*joined, color=colour, linewidth=0.45 if len(paths) > 1000 else 0.8)
+    panel.plot(*paths[0].T, color=colour, **_START)
+    panel.plot(*scene.centre[shown, None], zorder=5, **EQUILIBRIUM)
+    legend["start"] = {"color": GREY, **_START}
+
+
+def _bounded(scene: Scene, paths: np.ndarray) -> np.ndarray:
+    """`paths`, each cut off once it has escaped, so that it does not set the scale."""
+    escaped = (np.abs(paths) > _ESCAPED * np.abs(scene.box).max(axis=1)).any(axis=2, keepdims=True)
+    return np.where(np.logical_or.accumulate(escaped), np.nan, paths)

@@ -1,0 +1,165 @@
+"""The trajectories and regions that the figures show, computed once for all of them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate import Record
+from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix
+from koopsym.certificate.stability import quadratic_form
+from koopsym.errors import InputError
+from koopsym.export.callables import operating_point
+from koopsym.export.guard import is_certified
+from koopsym.export.plots.canvas import labels
+from koopsym.polynomials import Poly, degree, numeric_function, ring_of, to_poly
+from koopsym.systems import System, simulate
+
+_SAMPLES = 300
+_SETTLED = 0.01
+_TOLERANCE = 1e-5
+
+
+class Paths(NamedTuple):
+    """Trajectories in deviations: `states` has the shape (times, starts, states)."""
+
+    times: np.ndarray
+    states: np.ndarray
+
+
+class Scene:
+    """A record and the plant to simulate for it. All arrays are in deviations from the equilibrium."""
+
+    def __init__(self, record: Record, plant: System | None = None) -> None:
+        if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):
+            raise InputError("the plant must be a System with as many states and inputs as the model")
+        self.record, self.plant = record, plant or record.system
+        self.subject = "true plant" if plant else "equations" if record.equations else "model"
+        self.certified = is_certified(record)
+        self.states, self.inputs = record.model.states, record.model.inputs
+        self.labels = labels(self.states + self.inputs)
+        self.centre, self.holding = operating_point(record.model)
+        self.level = float(record.level) if self.certified and record.level is not None else None
+        given = record.model.data_range
+        self.data_range = None if given is None else np.array(given, dtype=float)
+        self.feedback = None
+        if self.certified and record.controller is not None:
+            self.feedback = numeric_function(record.controller, self.states)
+
+    @cached_property
+    def b(self) -> Poly:
+        """The polynomial whose level set is the region."""
+        assert self.record.density is not None
+        return to_poly(self.record.density.b, ring_of(self.states))
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        """(low, high) of each state over the starts: the region's extent, else the data's range, else ±2."""
+        if self.level is not None:
+            return np.outer(extent(self.b, self.record.level), [-1, 1])
+        return np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
+
+    def chosen(self, states: Sequence[Any] | None, sizes: tuple[int, ...]) -> list[int]:
+        """The indices of the states to draw, given by name or symbol; by default the first ones."""
+        names = [state.name for state in self.states]
+        if states is None:
+            return list(range(len(names) if len(names) in sizes else min(2, len(names))))
+        wanted = [str(state) for state in ([states] if isinstance(states, str | sp.Symbol) else states)]
+        if not set(wanted) <= set(names) or len(set(wanted)) != len(wanted):
+            raise InputError(f"states must be different names among {', '.join(names)}")
+        if len(wanted) not in (sizes if len(names) > 1 else (1,)):
+            raise InputError(f"this figure shows {' or '.join(map(str, sizes))} states, not {len(wanted)}")
+        return [names.index(name) for name in wanted]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Points on the edge of the region, or else of the box."""
+        count, generator = len(self.states), np.random.default_rng(1)
+        angles = (np.arange(12) * 5 % 12 + 0.5) * np.pi / 6  # neighbours in this order lie far apart
+        rays = {1: np.array([[1.0], [-1.0]]), 2: np.column_stack([np.cos(angles), np.sin(angles)])}.get(count)
+        if self.level is not None and (rays is None or degree(self.b) > 2):
+            return boundary_points(self.b, self.level, 12 if count == 2 else 6, generator)
+        rays = generator.uniform(-1, 1, (6, count)) if rays is None else rays
+        if self.level is not None:
+            rays = rays @ np.linalg.inv(np.linalg.cholesky(float_matrix(quadratic_form(self.b))))
+            return rays * np.sqrt(self.level / evaluate(self.b, rays))[:, None]
+        rays = 0.9 * rays / np.abs(rays).max(axis=1, keepdims=True)
+        return self.box.mean(axis=1) + rays * np.ptp(self.box, axis=1) / 2
+
+    def poles(self, closed: bool) -> np.ndarray:
+        """The plant's poles by central differences, which only set the time scale."""
+        steps = np.diag(1e-5 * np.ptp(self.box, axis=1))
+        ahead, behind = (self.rates(side * steps, closed) for side in (1, -1))
+        return np.linalg.eigvals(np.nan_to_num((ahead - behind) / (2 * steps.diagonal()[:, None])))
+
+    def rates(self, points: np.ndarray, closed: bool) -> np.ndarray:
+        """ẋ at `points`, with the loop closed or with the holding input alone."""
+        with np.errstate(all="ignore"):
+            return self.plant.rhs(points, self.feedback(points) if closed and self.feedback else None)
+
+    def _crossing_time(self, closed: bool) -> float:
+        """About how long a start takes to move across the box."""
+        speeds = np.abs(self.rates(self.starts, closed)) / np.abs(self.box).max(axis=1)
+        return 1 / (float(np.median(np.nan_to_num(speeds).max(axis=1))) or 1.0)
+
+    @cached_property
+    def closed_loop(self) -> Paths:
+        """The controlled trajectories, until they have all settled or have had ample time to."""
+        slowest, crossing = -self.poles(True).real.max(), self._crossing_time(True)
+        horizon = 7 / slowest if slowest * crossing > 1e-5 else 60 * crossing
+        size = np.abs(self.box).max(axis=1)
+        for _ in range(3):
+            paths = self._simulate(self.starts, horizon, True)
+            unsettled = np.flatnonzero((np.abs(paths.states) > _SETTLED * size).any(axis=(1, 2)))
+            end = 1.15 * paths.times[min(unsettled.max(initial=0) + 1, _SAMPLES - 1)]
+            if end < 0.25 * horizon:
+                horizon = end
+            elif end < 1.1 * horizon or slowest * crossing <= 1e-5:
+                break
+            else:
+                horizon *= 3
+        kept = paths.times <= end
+        return Paths(paths.times[kept], paths.states[kept])
+
+    @cached_property
+    def open_loop(self) -> Paths:
+        """The same starts with the holding input alone, for long enough to show where they go."""
+        fastest = np.abs(self.poles(False)).max()
+        scale = 1 / fastest if fastest * self._crossing_time(False) > 1e-3 else self._crossing_time(False)
+        if len(self.states) == 3:  # the fewest in which an attractor can take long to fill
+            return self._simulate(self.starts[:2], 400 * scale, False, 6 * _SAMPLES)
+        return self._simulate(self.starts, 16 * scale, False)
+
+    def _simulate(self, starts: np.ndarray, horizon: float, closed: bool, samples: int = _SAMPLES) -> Paths:
+        # Transients are quickest at first, so that is where the samples are densest.
+        times = horizon * np.linspace(0, 1, samples) ** (2.5 if samples == _SAMPLES else 1)
+        return Paths(
+            times, simulate(self.plant, self.feedback if closed else None, starts, times, _TOLERANCE)
+        )
+
+    def outline(self, pair: Sequence[int]) -> np.ndarray:
+        """The edge of the region as seen in the plane of two states: exact for an ellipsoid, else sampled."""
+        assert self.level is not None
+        if degree(self.b) == 2:
+            shape = np.linalg.inv(float_matrix(quadratic_form(self.b)))[np.ix_(pair, pair)]
+            angles = np.linspace(0, 2 * np.pi, 200)
+            return (
+                np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.cholesky(self.level * shape).T
+            )
+        points = boundary_points(self.b, self.level, 6000, np.random.default_rng(0))[:, pair]
+        scaled = points / self.box[pair, 1]
+        sectors = np.floor(
+            np.arctan2(scaled[:, 1], scaled[:, 0]) * (100 if len(self.states) == 2 else 16) / np.pi
+        )
+        order = np.lexsort((-np.hypot(*scaled.T), sectors))
+        furthest = points[order[np.unique(sectors[order], return_index=True)[1]]]
+        return np.vstack([furthest, furthest[:1]])
+
+
+def padded(ends: np.ndarray, share: float = 0.06) -> tuple[float, float]:
+    """Axis limits with a margin."""
+    low, high = ends
+    margin = share * (high - low) or share * abs(high) or 1.0
+    return low - margin, high + margin

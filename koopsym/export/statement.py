@@ -1,0 +1,216 @@
+"""What a record says: the model, the controller, the density and the theorem."""
+
+import sympy as sp
+
+from koopsym.certificate import Record, Verdict, scope
+from koopsym.export.blocks import (
+    Block,
+    Display,
+    Equation,
+    Heading,
+    Math,
+    Paragraph,
+    Table,
+    Theorem,
+    inline,
+    plain,
+    prose,
+)
+from koopsym.export.formulas import STATED_DIGITS, Formulas, enclosed, is_short, rounded
+from koopsym.export.guard import is_certified, require_certificate
+from koopsym.export.notation import Notation
+from koopsym.polynomials.latex import latex_number
+from koopsym.systems import System
+
+STATE, INPUT = r"\mathbf{x}", r"\mathbf{u}"
+
+
+def equals(number: sp.Rational) -> str:
+    """`= number` for running text, or `≈` and its rounding if it is too long for a line."""
+    return f"= {latex_number(number)}" if is_short(number, STATED_DIGITS) else rf"\approx {rounded(number)}"
+
+
+def coordinates(notation: Notation) -> list[Block]:
+    """What the symbols stand for, wherever they are not the user's own quantities."""
+    blocks: list[Block] = []
+    if notation.aliases:
+        rows = [[(Math(notation.names[symbol]),), (symbol.name,)] for symbol in notation.aliases]
+        blocks.append(Table(("Symbol", "Stands for"), rows, (0.2, 0.8)))
+    if notation.offsets:
+        equations = []
+        for symbol, value in notation.offsets.items():
+            shift = Formulas({}).equation("", -value)
+            first = shift.terms[0][0]
+            signed = (f"- {first[1:]}" if first.startswith("-") else f"+ {first}", *shift.terms[0][1:])
+            terms = [(notation.names[symbol],), signed, *shift.terms[1:]]
+            equations.append(Equation(notation.deviations[symbol], terms, shift.exact))
+        blocks += [prose("A tilde marks a deviation from the operating point:"), Display(equations)]
+    return blocks
+
+
+def dynamics(system: System, notation: Notation) -> Display:
+    """The state equations, with each input's terms after the drift."""
+    formulas, equations = notation.formulas, []
+    for row, state in enumerate(system.states):
+        parts = [system.F[row], *(gain * u for gain, u in zip(system.G.row(row), system.inputs, strict=True))]
+        parts = [part for part in parts if part != 0] or [sp.S.Zero]
+        exact = formulas.is_exact(parts, STATED_DIGITS)
+        terms = formulas.terms(parts[0], exact)
+        for part in parts[1:]:
+            (first, *rest), *others = formulas.terms(part, exact)
+            terms += [(f"- {first[1:]}" if first.startswith("-") else f"+ {first}", *rest), *others]
+        equations.append(Equation(notation.rate(state), terms, exact))
+    return Display(equations)
+
+
+def controller(record: Record, notation: Notation) -> list[Block]:
+    """The feedback law, as polynomials or as polynomials over a."""
+    density, n = require_certificate(record, "controller"), notation
+    inputs = [n.deviations[symbol] for symbol in record.model.inputs]
+    if not inputs:
+        return [prose("The system has no input.")]
+    a, *numerators = record.weights()
+    if density.a.is_number:
+        laws = [c.as_expr() / density.a for c in numerators]
+        return [
+            Display([n.formulas.equation(u, sp.expand(law)) for u, law in zip(inputs, laws, strict=True)])
+        ]
+    names = [n.c] if len(inputs) == 1 else [f"{n.c}_{{{j + 1}}}" for j in range(len(inputs))]
+    ratios = [Equation(u, [(f"{c}/{n.a}",)]) for u, c in zip(inputs, names, strict=True)]
+    parts = zip([*names, n.a], [*numerators, a], strict=True)
+    return [Display([*ratios, *(n.formulas.equation(name, poly.as_expr()) for name, poly in parts)])]
+
+
+def density(record: Record, notation: Notation) -> Display:
+    """ρ = a/b^α with its parts, and the region if there is one."""
+    stated, n = require_certificate(record, "density"), notation
+    equations = [
+        Equation(n.rho, [(f"{n.a}/{n.b}^{{{n.alpha}}}",)]),
+        n.formulas.equation(n.a, stated.a),
+        n.formulas.equation(n.b, stated.b),
+        n.formulas.equation(n.alpha, stated.alpha),
+    ]
+    if record.level is not None:
+        equations.append(Equation(n.region, [(rf"\{{{STATE} : {n.b}({STATE}) \le {n.level}\}}",)]))
+        equations.append(n.formulas.equation(n.level, record.level))
+    return Display(equations)
+
+
+def model_section(record: Record, notation: Notation) -> list[Block]:
+    """The system that the result is about, and the set of models if it is about a set."""
+    system, n = record.system, notation
+    origin = "identified from data" if record.model.data_range is not None else "as given"
+    form = rf"\dot{{{STATE}}} = \mathbf{{F}}({STATE})" + rf" + \mathbf{{G}}({STATE})\,{INPUT}" * bool(
+        system.inputs
+    )
+    vectors = [
+        Equation(name, enclosed("(", _listed([n.deviations[symbol] for symbol in group]), ")"))
+        for name, group in ((STATE, system.states), (INPUT, system.inputs))
+        if group
+    ]
+    blocks: list[Block] = [Heading("System"), prose(f"The system ${form}$, {origin}, is")]
+    blocks += [dynamics(system, n), prose("in the variables"), Display(vectors), *coordinates(n)]
+    if record.confidence_set and is_certified(record):
+        rows = [
+            [
+                (Math(n.rate(system.states[entry.row])),),
+                tuple(map(Math, n.formulas.terms(entry.term(system.states, system.inputs))[0])),
+                (Math(equals(entry.radius).removeprefix("= ")),),
+            ]
+            for entry in record.confidence_set.coefficients
+        ]
+        blocks.append(
+            prose(
+                "The confidence set holds every system that differs from this one only in the coefficients "
+                "of the following terms, each by at most its radius."
+            )
+        )
+        blocks.append(Table(("Equation", "Term", "Radius"), rows, (0.3, 0.35, 0.35)))
+    return blocks
+
+
+def _listed(items: list[str]) -> list[tuple[str]]:
+    return [(rf"{item},\,",) for item in items[:-1]] + [(items[-1],)]
+
+
+def result_section(record: Record, notation: Notation) -> list[Block]:
+    """The controller, the density and the theorem."""
+    n, has_input = notation, bool(record.model.inputs)
+    blocks: list[Block] = [Heading("Controller and density" if has_input else "Density")]
+    if has_input:
+        blocks += [prose("The feedback law is"), *controller(record, n)]
+    region = "" if record.level is None else " and its region"
+    blocks += [prose(f"The density{region} {'are' if region else 'is'}"), density(record, n)]
+    return [*blocks, Theorem([prose(_theorem(record, n))])]
+
+
+def _theorem(record: Record, n: Notation) -> str:
+    subject = "any system in the confidence set" if record.confidence_set else "the system above"
+    loop = " under the feedback law above" if record.model.inputs else ""
+    text = rf"Consider {subject}{loop}. Then ${STATE} = 0$ is an equilibrium"
+    if record.level is None:
+        text += (
+            rf", and for almost every initial state in $\mathbb{{R}}^{{{len(record.model.states)}}}$ the "
+            "solution exists for all future time and tends to it."
+        )
+    else:
+        text += (
+            f", no solution that starts in the compact set ${n.region}$ leaves it, and for almost every "
+            f"initial state in ${n.region}$ the solution tends to the equilibrium."
+        )
+    if record.input_limit:
+        pairs = zip(record.model.inputs, record.input_limit, strict=True)
+        bounds = ", ".join(rf"$|{n.names[u]}| \le {latex_number(limit)}$" for u, limit in pairs)
+        text += f" {'Everywhere' if record.level is None else f'Throughout ${n.region}$'}, {bounds}."
+    if record.decay_rate is not None:
+        text += (
+            " Every pole of the linearisation at the equilibrium has a real part below "
+            f"${latex_number(-record.decay_rate)}$."
+        )
+    return text
+
+
+def warnings(record: Record) -> list[Block]:
+    """What must be known before relying on the result."""
+    return [plain(warning, "Warning.") for warning in record.warnings]
+
+
+def scope_section(record: Record) -> list[Block]:
+    """The limits of the theorem, and further facts."""
+    meaning = prose(
+        "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
+        "The feedback is taken to act continuously on the exact state, with no delay."
+    )
+    return [Heading("Scope"), *map(plain, scope.details(record)), meaning]
+
+
+def failure_section(record: Record) -> list[Block]:
+    """Why there is no certificate, and what to try."""
+    blocks: list[Block] = []
+    if record.verdict is not Verdict.NONE:
+        blocks += [
+            plain(f"{check.name}: {check.detail}.", "Failed.") for check in record.verification.failures
+        ]
+    if sentence := scope.counterexample_sentence(record):
+        blocks.append(plain(sentence))
+    if record.advice:
+        blocks += [Heading("What to try"), *map(plain, record.advice)]
+    return blocks
+
+
+def provenance_section(record: Record) -> list[Block]:
+    """How the result was obtained; none of it is part of a proof."""
+    rows = [
+        [(str(key).replace("_", " ").capitalize(),), (_described(value),)]
+        for key, value in record.provenance.items()
+        if value not in (None, {}, [])
+    ]
+    note = Paragraph(inline("These are recorded as they were reported. No proof depends on them."))
+    return [Heading("Provenance"), note, Table(("Item", "Value"), rows, (0.25, 0.75))] if rows else []
+
+
+def _described(value: object) -> str:
+    if isinstance(value, dict):
+        items = ((str(key).replace("_", " "), item) for key, item in value.items() if item is not None)
+        return "; ".join(f"{key}: {_described(item)}" for key, item in items)[:600]
+    return f"{value:.6g}" if isinstance(value, float) else str(value)[:600]

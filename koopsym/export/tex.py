@@ -1,0 +1,144 @@
+"""Blocks as LaTeX that fits a narrow column. It needs only amsmath and amssymb."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from koopsym.export.blocks import (
+    Block,
+    Display,
+    Heading,
+    Inline,
+    Math,
+    Paragraph,
+    SymmetricMatrix,
+    Table,
+    Term,
+    Theorem,
+)
+from koopsym.export.widths import math_width
+from koopsym.polynomials.latex import latex_text
+
+_RELATION_WIDTH, _INDENT_WIDTH, _COLUMN_GAP = 13.4, 10.0, 10.0
+_SMALL_SCALE = 0.86  # of \footnotesize
+_TILE_ROWS = 30
+_LONGEST_WORD = 12
+_BREAK = r"\hspace{0pt}"
+
+
+def render(blocks: Iterable[Block], width: float) -> str:
+    """`blocks` for a column that is `width` points wide."""
+    text, after_display = "", False
+    for block in blocks:
+        # A blank line would end the sentence that a display is part of.
+        continues = isinstance(block, Display) or (after_display and _continues_sentence(block))
+        text += ("\n" if continues else "\n\n") + _block(block, width)
+        after_display = isinstance(block, Display)
+    return text.strip() + "\n"
+
+
+def _continues_sentence(block: Block) -> bool:
+    return isinstance(block, Paragraph) and not block.lead
+
+
+def _block(block: Block, width: float) -> str:
+    match block:
+        case Heading():
+            return rf"\section{{{latex_text(block.text)}}}"
+        case Paragraph():
+            lead = rf"\smallskip\noindent\textbf{{{_text(block.lead)}}} " if block.lead else ""
+            return lead + _inline(block.parts)
+        case Display():
+            return _display(block, width)
+        case Table():
+            return _table(block)
+        case SymmetricMatrix():
+            return _matrix(block, width)
+        case Theorem():
+            return f"\\begin{{theorem}}\n{render(block.body, width)}\\end{{theorem}}"
+
+
+def _inline(parts: Inline, between: str = "") -> str:
+    return between.join(f"${part}$" if isinstance(part, Math) else _text(part) for part in parts)
+
+
+def _text(text: str) -> str:
+    """Escaped text with curly quotes, in which a word too long for a line can break."""
+    words = []
+    for word in re.split(r"(\s+|[“”])", text):
+        size = _LONGEST_WORD if word.isascii() and not word.isupper() else _LONGEST_WORD // 4
+        whole = len(word) <= 1.5 * size or re.fullmatch(r"[a-z-]{,24}[.,;:]?", word)
+        chunks = [word] if whole else [word[i : i + size // 2] for i in range(0, len(word), size // 2)]
+        words.append({"“": "``", "”": "''"}.get(word) or _BREAK.join(map(latex_text, chunks)))
+    return "".join(words)
+
+
+def _display(display: Display, width: float) -> str:
+    room = width - max(math_width(equation.left) for equation in display.equations) - _RELATION_WIDTH
+    rows = []
+    for left, terms, exact in display.equations:
+        first, *others = _lines(terms, room)
+        rows.append(f"{left} &{'=' if exact else chr(92) + 'approx'} {first}")
+        rows += [rf"&\quad {line}" for line in others]
+    body = "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+    return body if len(rows) <= 4 else f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
+
+
+def _lines(terms: Sequence[Term], room: float) -> Iterator[str]:
+    line, used = "", 0.0
+    for term in terms:
+        whole = "".join(term)
+        for index, piece in enumerate([whole] if math_width(whole) <= room - _INDENT_WIDTH else term):
+            if line and used + math_width(piece) > room:
+                yield line.strip()
+                line, used = r"\cdot " * piece.startswith(r"\,"), _INDENT_WIDTH * piece.startswith(r"\,")
+            line, used = line + " " * (index == 0) + piece, used + math_width(piece)
+    yield line.strip()
+
+
+def _table(table: Table) -> str:
+    """Rows of boxes rather than a tabular, so that a long table can run on in the next column."""
+
+    def row(cells: Sequence[str]) -> str:
+        boxes = (
+            rf"\parbox[t]{{{0.97 * share:.3f}\linewidth}}{{\raggedright\strut {cell}\strut}}"
+            for share, cell in zip(table.shares, cells, strict=True)
+        )
+        return r"\noindent" + r"\hfill".join(boxes) + r"\par"
+
+    header = row([rf"\textit{{{latex_text(title)}}}" for title in table.header])
+    rows = [row([_inline(cell, _BREAK) for cell in cells]) for cells in table.rows]
+    opening = r"\begingroup\small\medskip\hrule\nobreak\smallskip"
+    return "\n".join(
+        [opening, header, r"\nobreak\hrule\nobreak\smallskip", *rows, r"\nobreak\hrule\medskip\endgroup"]
+    )
+
+
+def _matrix(matrix: SymmetricMatrix, width: float) -> str:
+    """The matrix in one piece if it fits, and otherwise its lower triangle in numbered panels."""
+    entries, size, relation = matrix.entries, len(matrix.entries), "=" if matrix.exact else r"\approx"
+    widths = [max(math_width(row[j]) for row in entries[j:]) + _COLUMN_GAP for j in range(size)]
+    whole = sum(max(map(math_width, row)) + _COLUMN_GAP for row in entries) + math_width(matrix.name) + 20
+    if size <= 10 and whole * _SMALL_SCALE <= width:
+        rows = " \\\\\n".join(" & ".join(row) for row in entries)
+        body = f"{matrix.name} {relation} \\begin{{bmatrix}}\n{rows}\n\\end{{bmatrix}}"
+        return _centred(body, small=whole > width)
+    note = "exactly" if matrix.exact else r"rounded (\(\approx\))"
+    panels, start = [rf"\noindent The lower triangle of ${matrix.name}$, {note}, by row and column:"], 0
+    while start < size:
+        stop = start + 1
+        while stop < size and _SMALL_SCALE * (sum(widths[start : stop + 1]) + 20) <= width:
+            stop += 1
+        for top in range(start, size, _TILE_ROWS):
+            head = " & ".join(["", *(rf"\mathit{{{j + 1}}}" for j in range(start, stop))])
+            rows = " \\\\\n".join(
+                " & ".join([rf"\mathit{{{i + 1}}}", *entries[i][start : min(stop, i + 1)]])
+                for i in range(top, min(top + _TILE_ROWS, size))
+            )
+            array = f"\\begin{{array}}{{@{{}}r|{'r' * (stop - start)}@{{}}}}\n{head} \\\\ \\hline\n{rows}"
+            panels.append(_centred(array + "\n\\end{array}", small=True))
+        start = stop
+    return "\n".join(panels)
+
+
+def _centred(formula: str, small: bool) -> str:
+    return f"\\begin{{center}}{(chr(92) + 'footnotesize') * small}\n${formula}$\n\\end{{center}}"
