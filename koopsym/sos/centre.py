@@ -34,8 +34,8 @@ class Centre:
     @property
     def infeasible(self) -> bool:
         """Whether the solver's evidence is that there is no solution at all."""
-        noise = max(1e-7, 30 * self.tolerance)
-        weightless = self.weight < noise and self.dual_weight > 1e3 * abs(self.weight)
+        noise = max(1e-7, 30 * self.tolerance * (1 + sum(self.numeric.sizes)))
+        weightless = self.weight < max(1e-7, self.tolerance) and self.dual_weight > 1e3 * abs(self.weight)
         return self.inside is None and (self.level < -noise or weightless)
 
 
@@ -55,8 +55,7 @@ def find_centre(
         if not answer.usable:
             break
         centre = _read(posed, answer, tolerance, project or numeric.project)
-        clear = abs(centre.level) > 30 * tolerance
-        if clear and (centre.inside is not None or (centre.level < 0 and tolerance < 1e-4)):
+        if centre.infeasible or (centre.inside is not None and centre.level > 30 * tolerance):
             break
     return centre
 

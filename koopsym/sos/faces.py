@@ -4,7 +4,7 @@ The faces are guessed from floating point. A wrong guess can lose a proof but ne
 solution on any face is a solution of the whole program.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,13 +14,13 @@ from flint import fmpq_mat
 from koopsym.sos.centre import Centre
 from koopsym.sos.elimination import InconsistentError, eliminate
 from koopsym.sos.form import Block, with_blocks
-from koopsym.sos.kernels import complements
+from koopsym.sos.kernels import complements, precise_complement
 from koopsym.sos.numeric import Numeric
 from koopsym.sos.pruning import Contradiction, prune
+from koopsym.sos.refinement import DIGITS, refined_duals
 from koopsym.sos.terms import Terms, add_multiple
 
 _NEGLIGIBLE = 1e-5
-_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
 def diagonal_faces(centre: Centre) -> Iterator[Numeric]:
@@ -40,15 +40,32 @@ def diagonal_faces(centre: Centre) -> Iterator[Numeric]:
 def general_faces(centre: Centre) -> Iterator[Numeric]:
     """Forms whose bases are rational combinations that avoid the Gram matrices' common kernels."""
     numeric = centre.numeric
-    guesses = {}
-    for block, kernel in zip(numeric.blocks, kernels(centre), strict=True):
-        if kernel.shape[1]:
-            guesses[block] = complements(kernel, numeric.scales[list(block.members)], _ERRORS)
-    earlier = None
-    for rows in zip(*guesses.values(), strict=True):
-        if rows != earlier and (face := restrict(numeric, dict(zip(guesses, rows, strict=True)))):
-            yield face
-        earlier = rows
+    singular = {
+        block: kernel for block, kernel in zip(numeric.blocks, kernels(centre), strict=True) if kernel.size
+    }
+    tried: list[Sequence[fmpq_mat]] = []
+    for rows in _guesses(centre, singular) if singular else ():
+        if rows not in tried:
+            tried.append(rows)
+            if face := restrict(numeric, dict(zip(singular, rows, strict=True))):
+                yield face
+
+
+def _guesses(centre: Centre, singular: dict[Block, np.ndarray]) -> Iterator[Sequence[fmpq_mat]]:
+    """The simplest guesses first; then, at more cost, one from a refined solution; then the rest."""
+    numeric = centre.numeric
+
+    def rough(errors: tuple[float, ...]) -> Iterator[Sequence[fmpq_mat]]:
+        each = (complements(k, numeric.scales[list(block.members)], errors) for block, k in singular.items())
+        return zip(*each, strict=True)
+
+    yield from rough((1e-2, 1e-3, 1e-4))
+    if duals := refined_duals(centre):
+        dual_of = dict(zip(numeric.blocks, duals, strict=True))
+        rows = tuple(precise_complement(kernel, dual_of[block], DIGITS) for block, kernel in singular.items())
+        if all(each is not None for each in rows):
+            yield rows
+    yield from rough((1e-5, 1e-6, 1e-7, 1e-8))
 
 
 def kernels(centre: Centre) -> list[np.ndarray]:

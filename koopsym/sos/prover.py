@@ -67,6 +67,12 @@ class _Prover:
         return self._unproved(*self._optimise(numeric, 1e-7), "no exact proof was asked for")
 
     def prove(self, numeric: Numeric, slacks: Sequence[float]) -> Finding:
+        if (
+            numeric.cost.absolute.any()
+            and slacks[0] >= _ROOMY
+            and (finding := self._on_support(numeric, slacks[0]))
+        ):
+            return finding
         search = InteriorSearch(self.engine)
         inner = search.run(numeric)
         if inner is None:
@@ -82,11 +88,24 @@ class _Prover:
             for slack in slacks:
                 allowance = _allowance(best, slack)
                 for point in self._near(best, inner, slack):
-                    if proof := self._first_proof(
-                        round_interior(point, optimum + allowance, self.engine), optimum
-                    ):
+                    if proof := self._round(point, optimum, allowance):
                         return proof
         return self._unproved(best, answer, "no exact one was found within the slack")
+
+    def _on_support(self, numeric: Numeric, slack: float) -> Finding | None:
+        """The short cut for an l1 objective: with the optimum's zeros fixed, little is left of the program."""
+        best, answer = self._optimise(numeric, 1e-7)
+        if answer.outcome is not Outcome.SOLVED:
+            return None
+        optimum, allowance = numeric.cost.at(best.x), _allowance(best, slack)
+        for sparse in _sparse_forms(best):
+            point = InteriorSearch(self.engine, optimum + _SPENT_ON_MARGIN * allowance).run(sparse, 0)
+            if point and (proof := self._round(point, optimum, allowance)):
+                return proof
+        return None
+
+    def _round(self, point: Point, optimum: float, allowance: float) -> Finding | None:
+        return self._first_proof(round_interior(point, optimum + allowance, self.engine), optimum)
 
     def _without_interior(self, numeric: Numeric, search: InteriorSearch, slack: float) -> Finding:
         first = search.centres[0] if search.centres else None

@@ -8,10 +8,11 @@ import sympy as sp
 from flint import fmpq_mat
 from sympy.polys.rings import PolyRing
 
-from koopsym.polynomials import Monomial, Poly
+from koopsym.polynomials import Monomial, Poly, ring_of
+from koopsym.sos.problem import Problem
 from koopsym.sos.semidefinite import ldl
 from koopsym.sos.terms import Terms, as_poly, to_sympy, unpack
-from koopsym.sos.witness import Gram
+from koopsym.sos.witness import Gram, Witness
 
 Squares = list[tuple[sp.Expr, sp.Expr]]
 
@@ -83,6 +84,10 @@ class Certificate:
     _residual: Terms = field(default_factory=dict)
 
     @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return self._ring.symbols
+
+    @property
     def polynomial(self) -> sp.Expr:
         """The constrained polynomial, at the solution."""
         return self._shown(as_poly(self._polynomial, self._ring))
@@ -118,3 +123,20 @@ class Certificate:
     def __repr__(self) -> str:
         sizes = [len(block.basis) for block in self.blocks]
         return f"Certificate({self.name!r}, {'exact' if self.exact else 'numerical'}, Gram sizes {sizes})"
+
+
+def certificate_of(problem: Problem, number: int, witness: Witness, exact: bool) -> Certificate:
+    """Identity `number` of `problem` at `witness`, which has passed the exact check if `exact`."""
+    identity, ring = problem.identities[number], ring_of(problem.variables)
+    multipliers: dict[int | None, sp.Expr] = {None: sp.S.One}
+    multipliers.update((index, as_poly(g, ring).as_expr()) for index, g in enumerate(identity.inequalities))
+    blocks = tuple(
+        GramBlock(gram.multiplier_index, multipliers[gram.multiplier_index], exact, gram, ring)
+        for gram in witness.grams[number]
+    )
+    cofactors = [as_poly(cofactor, ring) for cofactor in witness.cofactors[number]]
+    residual = {} if exact else witness.residual(number, identity)
+    polynomial = identity.left_side(witness.scalars)
+    return Certificate(
+        identity.name, exact, blocks, cofactors, ring, polynomial, identity.equalities, residual
+    )

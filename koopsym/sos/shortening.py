@@ -35,7 +35,7 @@ class Shortener:
         self.project = numeric.projector(list(self.columns.values())) if self.columns else numeric.project
         self.least = _MARGIN_KEPT * numeric.margin(x)
         work = sum(size**4 / 4 for size in numeric.sizes) + 10 * numeric.matrix.nnz
-        self.solves = 24 if work < 3e4 else 6 if work < 3e5 else 2 if engine.is_quick(numeric.sizes) else 0
+        self.solves = 24 if work < 3e4 else 6 if work < 1.5e5 else 2 if work < 3e5 else 0
 
     def run(self) -> Values | None:
         """Exact values for all the short scalars; None if no rounding is inside."""

@@ -7,14 +7,14 @@ from typing import Any
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials import Poly, ring_of
+from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.expressions import as_expression
 from koopsym.sos.problem import Problem
 from koopsym.sos.prover import Finding
-from koopsym.sos.representation import Certificate, GramBlock
+from koopsym.sos.representation import Certificate, certificate_of
 from koopsym.sos.status import Status
-from koopsym.sos.terms import ZERO, as_poly, to_sympy
+from koopsym.sos.terms import ZERO, to_sympy
 from koopsym.sos.witness import Witness
 
 
@@ -89,22 +89,7 @@ class Solution:
         """The bases, Gram matrices, squares and residual of `constraint`, as returned by `Program.add_sos`."""
         if constraint not in self._constraints:
             raise InputError("that is not a constraint of the program as it was solved")
-        witness, number, exact = self._witness(), constraint.number, self.status is Status.PROVED
-        identity, ring = self._problem.identities[number], ring_of(self._problem.variables)
-        multipliers = {
-            None: sp.S.One,
-            **{i: as_poly(g, ring).as_expr() for i, g in enumerate(identity.inequalities)},
-        }
-        blocks = tuple(
-            GramBlock(gram.multiplier_index, multipliers[gram.multiplier_index], exact, gram, ring)
-            for gram in witness.grams[number]
-        )
-        cofactors = [as_poly(cofactor, ring) for cofactor in witness.cofactors[number]]
-        residual = {} if exact else witness.residual(number, identity)
-        polynomial = identity.left_side(witness.scalars)
-        return Certificate(
-            identity.name, exact, blocks, cofactors, ring, polynomial, identity.equalities, residual
-        )
+        return certificate_of(self._problem, constraint.number, self._witness(), self.status is Status.PROVED)
 
     def _witness(self) -> Witness:
         if self._finding.witness is None:

@@ -1,7 +1,7 @@
 """Values for a form's unknowns, with every reduction undone, and the exact check that makes them a proof."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -82,6 +82,11 @@ class Witness:
         if any(self.residual(number, identity) for number, identity in enumerate(problem.identities)):
             return False
         return all(is_semidefinite(gram.core) for grams in self.grams for gram in grams)
+
+    def times_square(self, root: Terms) -> "Witness":
+        """The same Gram matrices on bases that are multiplied by `root`."""
+        elements = tuple(product(element, root) for element in self.form.elements)
+        return Witness(replace(self.form, elements=elements), self._values)
 
     def _value(self, unknown: Any) -> fmpq:
         value = self._values[unknown]

@@ -1,0 +1,141 @@
+"""Is a polynomial a sum of squares?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from flint import fmpq_mpoly_ctx
+
+from koopsym.errors import InputError
+from koopsym.polynomials import Poly
+from koopsym.sos.affine import AffinePoly
+from koopsym.sos.arguments import DEFAULT_SLACKS, checked_identity
+from koopsym.sos.form import gram_form
+from koopsym.sos.points import negative_point
+from koopsym.sos.problem import Problem
+from koopsym.sos.prover import Finding, solve_problem
+from koopsym.sos.pruning import Contradiction, prune
+from koopsym.sos.refutation import Refutation, refute_by_dual, refute_unique
+from koopsym.sos.representation import Certificate, GramBlock, Squares, certificate_of
+from koopsym.sos.scope import Scope
+from koopsym.sos.solvers import Engine
+from koopsym.sos.status import Status
+from koopsym.sos.terms import ONE, Terms, as_poly, exact, pack, to_sympy
+
+
+@dataclass(frozen=True, repr=False)
+class Decomposition:
+    """What `decompose` found.
+
+    Attributes:
+        status: Proved, numerical, not_sos or unknown.
+        reason: The status in plain words, with what it rests on.
+        solver: The solvers that ran, or "none".
+        certificate: The bases, Gram matrices and residual, if the status is proved or numerical.
+        functional: For not_sos by a dual certificate, its value on each monomial (zero on those not listed).
+        counterexample: For not_sos by a negative value, the point.
+    """
+
+    status: Status
+    reason: str
+    solver: str
+    certificate: Certificate | None = None
+    functional: dict[sp.Expr, sp.Rational] | None = None
+    counterexample: dict[sp.Symbol, sp.Rational] | None = None
+
+    @cached_property
+    def squares(self) -> Squares:
+        """Pairs (weight, q); if proved, the `weight * q**2` sum exactly to the polynomial. Empty if none."""
+        return self.certificate.squares if self.certificate else []
+
+    @property
+    def blocks(self) -> tuple[GramBlock, ...]:
+        """The Gram matrices with their bases."""
+        return self.certificate.blocks if self.certificate else ()
+
+    def latex(self, form: str = "squares") -> str:
+        """The decomposition in LaTeX math mode. `form` is "squares" or "gram"."""
+        if self.certificate is None:
+            raise InputError(f"there is no decomposition to typeset: {self.reason}")
+        return self.certificate.latex(form)
+
+    def _repr_latex_(self) -> str | None:
+        return self.certificate._repr_latex_() if self.certificate else None
+
+    def __repr__(self) -> str:
+        return f"Decomposition({self.status.value}: {self.reason})"
+
+
+def decompose(
+    polynomial: Any, solver: str = "auto", options: Mapping[str, Any] | None = None
+) -> Decomposition:
+    """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
+
+    Args:
+        polynomial: A sympy polynomial; all its symbols are variables. A float stands for its shortest decimal.
+        solver: "auto", "mosek", "clarabel" or "scs".
+        options: Settings for the named solver, under that solver's own names.
+    """
+    engine = Engine.create(solver, options)
+    poly = Scope(None).known(polynomial)
+    problem = _problem(poly)
+    try:
+        refutation = refute_unique(prune(gram_form(problem)))
+    except Contradiction as contradiction:
+        refutation = Refutation(str(contradiction))
+    if refutation:
+        return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary)
+    finding = _through_square_factor(poly, problem, engine) or solve_problem(
+        problem, engine, True, DEFAULT_SLACKS
+    )
+    if finding.status is not Status.PROVED and (refuted := _refute(poly, finding, engine)):
+        return refuted
+    if finding.witness is None:
+        reason = f"{finding.reason}, and no exact refutation was found"
+        return Decomposition(Status.UNKNOWN, reason, engine.summary)
+    certificate = certificate_of(problem, 0, finding.witness, finding.status is Status.PROVED)
+    reason = "the squares sum exactly to the polynomial" if certificate.exact else finding.reason
+    return Decomposition(finding.status, reason, engine.summary, certificate)
+
+
+def _problem(poly: Poly) -> Problem:
+    return Problem(
+        poly.ring.symbols, (checked_identity("the polynomial", AffinePoly(poly), ((), ())),), (), None
+    )
+
+
+def _refute(poly: Poly, finding: Finding, engine: Engine) -> Decomposition | None:
+    if finding.centre and (refutation := refute_by_dual(finding.centre)):
+        pairs = refutation.functional.items()
+        functional = {as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value) for key, value in pairs}
+        return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary, functional=functional)
+    if point := negative_point(poly):
+        place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
+        reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())
+        return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
+    return None
+
+
+def _through_square_factor(poly: Poly, problem: Problem, engine: Engine) -> Finding | None:
+    """If `poly = q**2 * r` and r is proved, multiply its bases by q: exact, whatever the digits of q."""
+    if not poly.ring.ngens or not poly:
+        return None
+    context = fmpq_mpoly_ctx.get(("x", poly.ring.ngens))
+    whole = context.from_dict({monomial: exact(value) for monomial, value in poly.items()})
+    root = context.constant(1)
+    for factor, power in whole.factor_squarefree()[1]:
+        root *= factor ** (power // 2)
+    if len(root) == 1:
+        return None
+    rest = as_poly(_terms(whole / root**2), poly.ring)
+    finding = solve_problem(_problem(rest), engine, True, DEFAULT_SLACKS)
+    if finding.status is not Status.PROVED or finding.witness is None:
+        return None
+    witness = finding.witness.times_square(_terms(root))
+    return replace(finding, witness=witness) if witness.proves(problem) else None
+
+
+def _terms(poly: Any) -> Terms:
+    return {pack([int(power) for power in monomial]): value for monomial, value in poly.terms()}
