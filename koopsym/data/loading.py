@@ -9,7 +9,7 @@ import numpy as np
 
 from koopsym.data.checks import finite_number, positive_number
 from koopsym.data.interpolation import delayed, smooth_inputs, with_rates
-from koopsym.data.runs import Run, Selector, read_runs
+from koopsym.data.runs import Layout, Run, Selector, read_runs
 from koopsym.data.smoothing import choose_cutoff, evenly_sampled, low_passed
 from koopsym.data.snapshots import Preparation, Snapshots
 from koopsym.data.timeline import Stretch, split_run
@@ -30,6 +30,8 @@ def load(
     velocities: bool = False,
     smoothing: float | str | None = "auto",
     input_delay: float = 0.0,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Snapshots:
     """Snapshot pairs from logged trajectories.
 
@@ -49,6 +51,8 @@ def load(
         smoothing: a cut-off in Hz for a zero-phase low-pass filter on states and inputs alike, or None for
             no filter. "auto" chooses one from the noise when rates are computed, and otherwise none.
         input_delay: seconds from the logging of an input until it acts.
+        encoding: the encoding of a text file, where it cannot be recognised.
+        decimal: the decimal mark of a text file, "." or ",", where the file leaves it ambiguous.
     """
     if (time is None) == (dt is None):
         raise InputError("give either the time column or the step dt" + ("" if dt is None else ", not both"))
@@ -58,7 +62,10 @@ def load(
     cutoff = (
         None if automatic or smoothing is None else positive_number(smoothing, 'smoothing, unless "auto",')
     )
-    runs = _read(source, _selectors(states, "states"), _selectors(inputs, "inputs"), time, run, _rows(rows))
+    layout = Layout(
+        _selectors(states, "states"), _selectors(inputs, "inputs"), time, run, _rows(rows), encoding, decimal
+    )
+    runs = _read(source, layout)
 
     dropped: Counter[str] = Counter()
     bridge = _BRIDGED_STEPS if velocities or cutoff else 0
@@ -105,18 +112,11 @@ def _rows(rows: Any) -> slice | None:
     return slice(*rows)
 
 
-def _read(
-    source: Any,
-    states: list[Selector],
-    inputs: list[Selector],
-    time: Selector | None,
-    run: Selector | None,
-    rows: slice | None,
-) -> list[Run]:
-    if not states:
+def _read(source: Any, layout: Layout) -> list[Run]:
+    if not layout.states:
         raise InputError("name at least one state column")
     sources = source if isinstance(source, list | tuple) else [source]
-    runs = [part for each in sources for part in read_runs(each, states, inputs, time, run, rows)]
+    runs = [part for each in sources for part in read_runs(each, layout)]
     if not runs:
         raise InputError("there are no data to load")
     if len({(part.state_names, part.input_names) for part in runs}) > 1:

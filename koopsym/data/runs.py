@@ -16,6 +16,19 @@ _ARRAY_FILES = (".mat", ".npz")
 
 
 @dataclass(frozen=True)
+class Layout:
+    """Where in a source the data are, and how its text is written; `load` documents each field."""
+
+    states: Sequence[Selector]
+    inputs: Sequence[Selector]
+    time: Selector | None
+    run: Selector | None
+    rows: slice | None
+    encoding: str | None
+    decimal: str | None
+
+
+@dataclass(frozen=True)
 class Run:
     """The rows of one experiment. `time` is None if no column holds it."""
 
@@ -26,24 +39,20 @@ class Run:
     input_names: tuple[str, ...]
 
 
-def read_runs(
-    source: Any,
-    states: Sequence[Selector],
-    inputs: Sequence[Selector],
-    time: Selector | None,
-    run: Selector | None,
-    rows: slice | None,
-) -> Iterator[Run]:
+def read_runs(source: Any, layout: Layout) -> Iterator[Run]:
     """Every run of one file or DataFrame. Rows with the same value in the column `run` form a run."""
     from koopsym.data.readers import read_columns
 
+    states, inputs, time, run = layout.states, layout.inputs, layout.time, layout.run
     columns = [*states, *inputs, *([] if time is None else [time])]
     labels = [] if run is None else [run]
     selected = columns + labels
     if repeated := [selector for selector in selected if selected.count(selector) > 1]:
         raise InputError(f"the column {repeated[0]!r} is selected twice")
     has_channels = isinstance(source, str | os.PathLike) and str(source).lower().endswith(_ARRAY_FILES)
-    for table in read_columns(source, columns, labels=labels, rows=rows):
+    for table in read_columns(
+        source, columns, labels=labels, rows=layout.rows, encoding=layout.encoding, decimal=layout.decimal
+    ):
         lengths = {selector: len(table[selector]) for selector in selected}
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{selector} has {length}" for selector, length in lengths.items())

@@ -3,8 +3,9 @@
 import numpy as np
 import sympy as sp
 
-from koopsym.koopman.estimate import Estimate, standard_errors
+from koopsym.koopman.estimate import Estimate
 from koopsym.koopman.lift import Coefficients
+from koopsym.koopman.significance import standard_errors
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 

@@ -27,14 +27,14 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Climbs through the degrees while `is_better(richer, poorer)` holds of their held-out errors.
+    """Climbs through the degrees while `is_better` holds of a richer trial, its held-out errors and the old.
 
     `drift` fixes the degree of F. Steps of two are tried as well, since odd fields have no even terms.
     """
 
     experiment: Experiment
     blocks: int
-    is_better: Callable[[np.ndarray, np.ndarray], bool]
+    is_better: Callable[[Trial, np.ndarray, np.ndarray], bool]
     drift: int | None
 
     def trial(self, degrees: Degrees, guide: Trial | None) -> Trial:
@@ -69,7 +69,9 @@ class Search:
     def improves(self, richer: Trial, poorer: Trial) -> bool:
         """Whether `richer` predicts the held-out blocks better."""
         rows, floor = self.experiment.fitted_rows, self.floor(poorer)
-        return self.is_better(*(trial.regression.held_out[:, rows] + floor for trial in (richer, poorer)))
+        return self.is_better(
+            richer, *(trial.regression.held_out[:, rows] + floor for trial in (richer, poorer))
+        )
 
     def floor(self, trial: Trial) -> np.ndarray:
         """An error so far below the worst state equation's that a gain there is worth no degree."""

@@ -30,12 +30,14 @@ class Prediction:
     """The root-mean-square error of each state in free runs of up to `steps` steps, or `seconds`.
 
     `errors` are relative to the state's standard deviation, or for single steps to its typical change.
-    `held_out` says whether the coefficients were fitted without these pairs.
+    They leave out those of the `runs` that `diverged`. `held_out` says whether the coefficients were fitted without these pairs.
     """
 
     steps: int
     seconds: float
     errors: tuple[float, ...]
+    runs: int
+    diverged: int
     held_out: bool
     trace: Trace
 
@@ -134,7 +136,9 @@ class Diagnostics:
             return f"{kind} predictions over {span} diverge."
         size = f"{100 * error:.3g}%" if error >= 1e-3 else f"{error:.1e}"
         reference = "change" if prediction.steps == 1 else "spread"
-        return f"{kind} prediction error over {span}: {size} of the {reference} of {name}, the worst state."
+        lost = f"; {prediction.diverged} of {prediction.runs} runs diverge" * bool(prediction.diverged)
+        worst = f"{size} of the {reference} of {name}, the worst state"
+        return f"{kind} prediction error over {span}: {worst}{lost}."
 
     def _poles(self) -> str:
         tiny = 1e-9 * max(math.hypot(*pole) for pole in self.poles)

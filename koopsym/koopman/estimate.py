@@ -13,6 +13,7 @@ from koopsym.koopman.noise_free import Probe, probe, rounding_floor
 from koopsym.koopman.noisy import block_count, tune
 from koopsym.koopman.regression import Regression
 from koopsym.koopman.selection import penalties, select
+from koopsym.koopman.significance import significant_terms, standard_errors
 from koopsym.koopman.terms import Degrees, Field
 
 _NOISE_FREE_BLOCKS = 20
@@ -47,18 +48,7 @@ def estimate(whole: Experiment, drift: int | None, seed: int) -> Estimate:
     logging.getLogger(__name__).info("fitting the generator to %s pairs", f"{whole.pairs:,}")
     found = probe(whole, drift, seed)
     noise_free = found.fit is not Fit.NOISY and not whole.data.preparation.cutoff
-    result = (_noise_free(whole, found) if noise_free else None) or _noisy(whole, found.trial, drift)
-    return result
-
-
-def standard_errors(regression: Regression, is_correlated: bool) -> np.ndarray:
-    """The block jackknife along trajectories; for independent pairs, only where it is clearly larger."""
-    jackknife = regression.jackknife
-    if is_correlated:
-        return jackknife
-    classical = np.outer(regression.sensitivity, regression.residual)
-    scatter = 1 / np.sqrt(2 * len(regression.blocks))  # of the jackknife's own estimate
-    return np.where(jackknife > (1 + 2.5 * scatter) * classical, jackknife, classical)
+    return (_noise_free(whole, found) if noise_free else None) or _noisy(whole, found.trial, drift)
 
 
 def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
@@ -69,7 +59,7 @@ def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
     resolution = _resolution(sample, dense, found.fit)
     for row in sample.fitted_rows:
         kept[select(dense, row, resolution[row], penalty), row] = True
-    guide = Field(dense.terms, _solve(dense, kept))
+    guide = Field(dense.terms, dense.solve(kept))
     used = np.flatnonzero(
         sample.with_kinematics(guide).coefficients.any(axis=1) | (np.arange(len(kept)) == 0)
     )
@@ -78,14 +68,14 @@ def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
     tolerance = max(1e-2 * sample.error(dense), 1e-13)
     regression = whole.regress(terms, guide, min(tolerance, 1e-6), min(_NOISE_FREE_BLOCKS, whole.pairs))
     expected = max(sample.error(dense), 1e-10)
-    if regression.terms != terms or whole.error(regression) > max(30 * expected, 0):
+    if regression.terms != terms or whole.error(regression) > 30 * expected:
         return None
     resolution, errors = _resolution(whole, regression, found.fit), np.zeros(kept.shape)
     for row in whole.fitted_rows:
         columns = np.flatnonzero(kept[:, row])
         errors[columns, row] = resolution[row] * regression.restricted(columns, row).sensitivity
     dependent = sample.size(found.trial.degrees) - len(dense.terms)
-    coefficients = _solve(regression, kept)
+    coefficients = regression.solve(kept)
     return Estimate(
         found.fit,
         found.trial.degrees,
@@ -116,28 +106,21 @@ def _resolution(experiment: Experiment, regression: Regression, fit: Fit) -> np.
     return np.maximum(2 * residual, smooth * np.sqrt(regression.count))
 
 
-def _solve(regression: Regression, kept: np.ndarray) -> np.ndarray:
-    coefficients, compact = np.zeros(kept.shape), replace(regression, blocks=regression.factor[None])
-    for row, mask in enumerate(kept.T):
-        coefficients[mask, row] = compact.restricted(np.flatnonzero(mask), row).coefficients[:, 0]
-    return coefficients
-
-
 def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
     sample, trial = tune(whole.excerpts(), start, drift)
     whole, is_correlated = replace(whole, hold=sample.hold, window=sample.window), sample.chain_length > 1
     require_independent_effect(sample, trial.regression)
     terms = trial.regression.terms
     # Paths follow the kept terms only: the others add nothing but noise.
-    guide = Field(terms, _solve(trial.regression, _significant(sample, trial.regression, is_correlated)))
+    guide = Field(terms, trial.regression.solve(significant_terms(sample, trial.regression, is_correlated)))
     regression = whole.regress(terms, guide, sample.tolerance(trial.regression), block_count(whole))
-    kept = _significant(whole, regression, is_correlated)
+    kept = significant_terms(whole, regression, is_correlated)
     errors = np.zeros(kept.shape)
     for row in whole.fitted_rows:
         columns = np.flatnonzero(kept[:, row])
         errors[columns, row] = standard_errors(regression.restricted(columns, row), is_correlated)[:, 0]
     dependent = sample.size(trial.degrees) - len(regression.terms)
-    coefficients, condition = _solve(regression, kept), regression.condition
+    coefficients, condition = regression.solve(kept), regression.condition
     return Estimate(
         Fit.NOISY,
         trial.degrees,
@@ -150,35 +133,3 @@ def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
         is_correlated,
         dependent,
     )
-
-
-def _significant(experiment: Experiment, regression: Regression, is_correlated: bool) -> np.ndarray:
-    """The terms that stand out from the noise, of shape (terms, states)."""
-    rows, n = experiment.fitted_rows, len(experiment.data.states)
-    penalty, errors = penalties(regression.terms, len(rows)), standard_errors(regression, is_correlated)
-    units = np.quantile(errors / regression.sensitivity[:, None], 0.25, axis=0) + 1e-13 * regression.magnitude
-    # An equation far cleaner than the rest, such as a rate computed elsewhere, shows the artefacts of that
-    # computation as significant terms. They are far too small to matter.
-    worst = experiment.error(regression)
-    clean = regression.residual < 0.05 * worst * regression.magnitude
-    units = np.maximum(
-        units, clean * min(1e-3, 0.01 * worst) * regression.magnitude * np.sqrt(regression.count)
-    )
-    kept = np.zeros(errors.shape, dtype=bool)
-    for row in rows:
-        columns = select(regression, row, units[row], penalty)
-        while is_correlated and len(columns):
-            part = regression.restricted(columns, row)
-            strength = (part.coefficients / (part.jackknife + 1e-300))[:, 0] / np.sqrt(penalty[columns])
-            if np.abs(strength).min() >= 1:
-                break
-            columns = np.delete(columns, np.abs(strength).argmin())
-        kept[columns, row] = True
-    # An input whose effect is lost in the noise keeps its likeliest gain, so that its error bar is seen.
-    for acts in np.array(regression.terms)[:, n:].T > 0:
-        if acts.any() and not kept[acts].any():
-            gain = acts.argmax()
-            kept[
-                gain, rows[np.abs(regression.coefficients[gain] / (errors[gain] + 1e-300))[rows].argmax()]
-            ] = True
-    return kept

@@ -11,6 +11,7 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
+from koopsym.koopman.caveats import notes
 from koopsym.koopman.confidence import confidence_sets
 from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
 from koopsym.koopman.estimate import Estimate, estimate
@@ -23,7 +24,6 @@ from koopsym.koopman.operating_point import Point, settle
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.prediction import assess, held_out_prediction
 from koopsym.koopman.terms import Degrees, Field, term_name
-from koopsym.koopman.caveats import notes
 from koopsym.polynomials import monomials, round_significant, to_rational
 from koopsym.polynomials.rationals import floor_significant
 from koopsym.systems import System

@@ -1,6 +1,5 @@
 """An identified system, with its operators and the record of its fit."""
 
-import json
 import os
 from typing import Any
 
@@ -9,7 +8,7 @@ import sympy as sp
 
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
-from koopsym.files import write_atomically
+from koopsym.files import write_json
 from koopsym.koopman import records
 from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
 from koopsym.koopman.frame import Frame, Hold
@@ -192,7 +191,7 @@ class Model(System):
         Args:
             path: the file, which is replaced atomically.
         """
-        write_atomically(path, json.dumps(self.to_record(), indent=1, ensure_ascii=False) + "\n")
+        write_json(path, self.to_record())
 
     def __getstate__(self) -> dict[str, Any]:
         # The data may be huge, and an executor's workers have no use for them.

@@ -59,7 +59,7 @@ def rounding_floor(experiment: Experiment) -> np.ndarray:
     return steps / np.sqrt(6) / data.step / experiment.frame.scale[:n]
 
 
-def _lower_error(richer: np.ndarray, poorer: np.ndarray) -> bool:
+def _lower_error(_: Trial, richer: np.ndarray, poorer: np.ndarray) -> bool:
     return bool((richer.sum(axis=0) < 0.8 * poorer.sum(axis=0)).any())
 
 

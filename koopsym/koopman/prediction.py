@@ -15,6 +15,7 @@ from koopsym.koopman.windows import chains
 _MAX_HORIZON = 400
 _TRACE_POINTS = 200
 _STARTS_PER_PART = 8
+_ESCAPED = 10.0  # times the reach of the data
 
 
 @np.errstate(all="ignore")
@@ -81,7 +82,8 @@ def assess(
     starts, lengths = chains(continues)
     starts, lengths = chains(continues & ((np.arange(len(dt)) - np.repeat(starts, lengths)) % horizon > 0))
     predicted = free_run(field, Batch(x, y, u, pieces[0].nodes, dt, continues), starts, lengths, 0.05)
-    predicted[~(np.abs(predicted) < 1e6)] = np.nan
+    predicted[:, ~(np.abs(predicted) < _ESCAPED).all(axis=0)] = np.nan
+    diverged = np.add.reduceat(np.isnan(predicted[0]), starts) > 0
     steps, scale = int(lengths.max()), frame.scale[:n, None]
 
     if steps == 1:
@@ -92,20 +94,23 @@ def assess(
         reference = sample - sample.mean(axis=1, keepdims=True)
         # Show the longest run in which most happens.
         motion = np.add.reduceat(np.abs(y - x).sum(axis=0), starts)
-        first = starts[np.argmax(motion * (lengths == steps))]
+        first = starts[np.argmax(motion * (lengths == steps) * np.where(diverged, 1e-9, 1))]
         rows, thinned = slice(first, first + steps), slice(None, None, steps // _TRACE_POINTS + 1)
         time = tuple(float(f"{t:.8g}") for t in np.cumsum([0, *dt[rows]])[thinned])
         shown = [
             np.column_stack([x[:, first], part[:, rows]])[:, thinned] * scale + frame.origin[:n, None]
             for part in (y, predicted)
         ]
-    errors = np.sqrt(np.mean((predicted - y) ** 2, axis=1) / (np.mean(reference**2, axis=1) + 1e-300))
+    misses = (
+        (predicted - y)[:, ~np.repeat(diverged, lengths)] if not diverged.all() else np.full((n, 1), np.inf)
+    )
+    errors = np.sqrt(np.mean(misses**2, axis=1) / (np.mean(reference**2, axis=1) + 1e-300))
     measured, forecast = (
         tuple(tuple(float(f"{v:.8g}") for v in row) for row in part.T.tolist()) for part in shown
     )
-    errors[np.isnan(errors)] = np.inf
+    trace, runs = Trace(time, measured, forecast), len(starts)
     return Prediction(
-        steps, steps * data.step, tuple(errors.tolist()), held_out, Trace(time, measured, forecast)
+        steps, steps * data.step, tuple(errors.tolist()), runs, int(diverged.sum()), held_out, trace
     )
 
 

@@ -36,6 +36,19 @@ class Regression:
         terms = tuple(self.terms[column] for column in columns)
         return Regression(terms, self.blocks[:, :, [*columns, *rates]], self.count)
 
+    def coarsened(self, factor: int) -> "Regression":
+        """The same equations in blocks `factor` times as long."""
+        count, rows, columns = self.blocks.shape
+        padded = np.concatenate([self.blocks, np.zeros((-count % factor, rows, columns))])
+        return Regression(self.terms, padded.reshape(-1, factor * rows, columns), self.count)
+
+    def solve(self, kept: np.ndarray) -> np.ndarray:
+        """The solution with only the `kept` terms of each rate; both have shape (terms, rates)."""
+        coefficients, compact = np.zeros(kept.shape), Regression(self.terms, self.factor[None], self.count)
+        for row, mask in enumerate(kept.T):
+            coefficients[mask, row] = compact.restricted(np.flatnonzero(mask), row).coefficients[:, 0]
+        return coefficients
+
     def independent(self) -> "Regression":
         """The regression without the terms that, on these data, are combinations of earlier ones."""
         size = len(self.terms)
