@@ -40,6 +40,9 @@ SAME = {
     "footer": CLEAN + "Total,1235.875,5\nEnd of log\n",
     "cut short": CLEAN + "0.75,1",
     "fortran": CLEAN.replace("1.5", "0.15D+01"),
+    "spaced thousands": GERMAN.replace("1234,5", "1\xa0234,500"),
+    "exponents with commas": GERMAN.replace("1,5", "1,500E+00").replace("-0,125", "-1,250E-01"),
+    "full-width digits": CLEAN.replace("1.5", "１．５"),
     "typographic minus": CLEAN.replace("-", "−"),
     "multi-line note": 't,x,u,note\n0,1.5,-2,"a\nb, c"\n0.25,1234.5,3,\n0.5,-0.125,4,ok\n',
 }
@@ -74,6 +77,26 @@ def test_random_tables_round_trip(read):
             rows = [["a", "b", "c"]] * header + [[style.format(v) for v in row] for row in table.tolist()]
             text = "\n".join(separator.join(row).replace(".", mark) for row in rows)
             assert read(text, [1, 3]) == [{1: table[:, 0].tolist(), 3: table[:, 2].tolist()}]
+
+
+def test_no_way_of_writing_numbers_is_misread(read):
+    generator, accepted = np.random.default_rng(2), 0
+    styles = [f"{{:{form}}}" for form in (",.0f", ",.2f", ",.3f", ".3f", ".3E", ".6e")]
+    marks = [".,", ",.", ", ", ". ", ".'", ",\u202f"]
+    cases = list(itertools.product(styles, marks, ";\t", (1, 1e3, 1e6)))
+    for style, (mark, group), separator, size in cases:
+        texts = [style.format(value) for value in generator.uniform(-9, 9, 6) * size]
+        cells = [text.translate(str.maketrans(".,", mark + group)) for text in texts]
+        if separator == "\t" and group == "." and style == "{:,.0f}" and size == 1e3:
+            continue  # 1.234 between tabs, with no sign of a decimal comma, is read as it is everywhere
+        try:
+            runs = read(f"k{separator}x\n" + "".join(f"1{separator}{cell}\n" for cell in cells), ["x"])
+        except InputError as error:
+            assert "--decimal" in str(error)
+            continue
+        assert runs == [{"x": [float(text.replace(",", "")) for text in texts]}], cells
+        accepted += 1
+    assert accepted > 0.85 * len(cases)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +164,8 @@ def test_the_decimal_option_settles_an_ambiguous_file(read):
         ("t x u\n0 1 2\n1 3\n2 4 5\n", ["x"], "line 3"),
         ("t,x\n01/02/2024,1\n02/02/2024,2\n", ["t"], "day or the month"),
         ("t,x\n2024-02-01,1\n2024-02-31,2\n", ["t"], "line 3.*not a valid date"),
+        ("x\tu\n" + "7\t1\n" * 500 + "1,500\t1\n", ["x"], "line 502.*--decimal"),
+        (CLEAN.replace("0.25", "\0\0"), ["x"], "line 3 holds a NUL"),
         ("t,x\n1,\n2,\n", ["x"], "no values"),
         ("t,x\n", ["x"], "no rows of numbers"),
         ("", ["x"], "empty"),

@@ -17,10 +17,12 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+# Thousands are set off by one kind of separator, and never beside an exponent: 1 540,142 and 1,540E+03 both
+# have a decimal comma.
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-        + _EXPONENT
+        rf"[+-]?(?:(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+        rf"|[1-9][0-9]{{0,2}}([{group} '’])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?)"
     )
     for mark, group in (".,", ",.")
 }
@@ -28,6 +30,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SWITCH = {"true": 1.0, "false": 0.0}
 _PLAIN_CHARACTERS = str.maketrans(
     {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
+    | dict(zip("０１２３４５６７８９．＋－", "0123456789.+-", strict=True))
 )
 
 

@@ -33,7 +33,10 @@ _WORD = re.compile(r'"([^"]*)"|([0-9]+[-/.][0-9]+[-/.][0-9]+ [0-9]+:\S+|\S+(?: [
 def read_text(content: bytes, request: Request) -> list[Run]:
     """The selected columns of a delimited or whitespace-separated table."""
     text, guessed = _decode(content, request)
-    if "\0" in text.rstrip("\0"):
+    if (null := text.rstrip("\0").find("\0")) >= 0:
+        if "\n" in (before := text[:null]) and re.sub(r"\s", "", before[:2000]).isprintable():
+            line = before.count("\n") + 1
+            raise InputError(f"line {line} holds a NUL byte, as a log does that lost power; remove that line")
         raise InputError("this is not a text table, .xlsx, .npy, .npz, .mat or HDF5 file")
     if re.match(r"\s*(\{|\[\s*[\[{]|<[?!a-zA-Z]+[^>,;\t]*>\s*<)", text):
         raise InputError("this looks like JSON, XML or HTML, not a table; save the data as CSV")
@@ -50,7 +53,7 @@ def read_text(content: bytes, request: Request) -> list[Run]:
     if clean := _read_clean(lines, separator, layout, request, indices):
         return clean
     # Where semicolons separate the cells, a point may well separate thousands.
-    marks = set() if separator == ";" or _has_ambiguous_comma(layout) else {"."}
+    marks = set() if separator == ";" or _has_comma_in_number(lines, separator, layout) else {"."}
     return read_rows(_rows(lines, separator), layout, request, marks, padded=separator != _SPACE)
 
 
@@ -153,8 +156,9 @@ def _with_spaced_names(sample: list[Row], lines: Sequence[str]) -> list[Row]:
     return sample
 
 
-def _has_ambiguous_comma(layout: Layout) -> bool:
-    return any("," in cell and is_value(cell) for row in layout.body for cell in row.cells)
+def _has_comma_in_number(lines: Sequence[str], separator: str, layout: Layout) -> bool:
+    pattern = re.compile(r'"[^",]*[0-9],[0-9]' if separator == "," else "[0-9],[0-9]")
+    return any(map(pattern.search, islice(lines, layout.body[0].line - 1, None)))
 
 
 def _is_cut_short(line: str, separator: str, layout: Layout) -> bool:
