@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from koopsym.certificate import Record
@@ -35,7 +36,22 @@ class Result(Record):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, atomically, to `path`; into result.json if that is a folder."""
-        write_json(os.path.join(path, "result.json") if os.path.isdir(path) else path, encode(self))
+        is_folder = os.path.isdir(path) or not os.path.basename(path)
+        write_json(os.path.join(path, "result.json") if is_folder else path, encode(self))
+
+    def save_all(self, directory: str | os.PathLike[str], *, plant: System | None = None) -> list[Path]:
+        """Write result.json, the LaTeX, the figures and the report, as `--out` does; return their paths.
+
+        Args:
+            directory: the folder, which is created if need be. An earlier result in it is replaced.
+            plant: the system to simulate for the figures, as in `validate`.
+        """
+        from koopsym.export import write_outputs
+        from koopsym.export.guard import refuse_rejected
+
+        refuse_rejected(self)
+        self.save(path := Path(directory, "result.json"))
+        return [path, *write_outputs(self, directory, plant)]
 
     @cached_property
     def derivation(self) -> Derivation:
@@ -54,7 +70,8 @@ class Result(Record):
         """Simulate the closed loop from random starts, and count those that converge.
 
         Args:
-            plant: the system to simulate, in deviations from the same equilibrium; the result's own by default.
+            plant: the system to simulate, in deviations from the same equilibrium; by default the
+                result's own.
             starts: how many trajectories.
             box: a (low, high) pair per state to draw starts from. By default the certified region, or for a
                 global result the data's range, or ±1.
@@ -75,7 +92,7 @@ class Result(Record):
 
         return latex_document(self) if part is None else latex_fragment(self, part)
 
-    def html(self, plant: System | None = None) -> str:
+    def html(self, *, plant: System | None = None) -> str:
         """A self-contained report with figures.
 
         Args:
@@ -85,7 +102,7 @@ class Result(Record):
 
         return html_report(self, plant)
 
-    def code(self, language: str, name: str = "controller") -> str:
+    def code(self, language: str, *, name: str = "controller") -> str:
         """The verified controller as source code, in the user's coordinates with the equilibrium included.
 
         Args:
@@ -111,8 +128,18 @@ class Result(Record):
 
         return control_system(self)
 
+    def control_plant(self, plant: System | None = None) -> Any:
+        """A python-control plant with the signals of `control_system`, so that the two connect by name.
+
+        Args:
+            plant: the system, as in `validate`; by default the result's own.
+        """
+        from koopsym.export import control_plant
+
+        return control_plant(self, plant)
+
     def plot(
-        self, kind: str = "phase", plant: System | None = None, states: Sequence[Any] | None = None
+        self, kind: str = "phase", *, plant: System | None = None, states: Sequence[Any] | None = None
     ) -> "Figure":
         """A matplotlib figure; keep it with `savefig`.
 

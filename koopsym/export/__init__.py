@@ -1,4 +1,7 @@
-"""Results as LaTeX, code, figures and a report. A controller leaves only if the exact verifier accepts it."""
+"""Results as LaTeX, code, figures and a report, behind the methods of `Result`.
+
+A controller leaves only if the exact verifier accepts it.
+"""
 
 from koopsym.export.callables import control_plant, control_system, numpy_controller
 from koopsym.export.code import c_code, matlab_code, python_code

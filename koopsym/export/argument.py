@@ -9,14 +9,14 @@ from koopsym.certificate.conditions import Claim, closed_loop
 from koopsym.certificate.derivation import Derivation
 from koopsym.export import gram
 from koopsym.export.blocks import Block, Display, Equation, Heading, prose
-from koopsym.export.formulas import WORKING_DIGITS
-from koopsym.export.notation import Notation
-from koopsym.export.statement import STATE, dynamics, equals
+from koopsym.export.formulas import WORKING_DIGITS, Formulas, equals
+from koopsym.export.notation import STATE, Notation
+from koopsym.export.statement import dynamics
 from koopsym.polynomials import degree
 
 _MOST_TERMS = 150
 _MOST_GRAM_ENTRIES = 6000
-_MOST_ENTRIES_AS_SQUARES = 200
+_MOST_ENTRIES_AS_SQUARES = 50
 _FIELD = r"\mathbf{v}"
 
 
@@ -56,9 +56,13 @@ class Argument:
                 f"The density's flux has the divergence ${flux} = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "
                 rf"${n.p} = {n.b}\,{divergence} - {n.alpha}\,{slope}$. In turn,"
             ),
-            self._working([(divergence, steps.div_v)]),
-            self._working([(rf"{n.b}\,{divergence}", steps.b_div_v)]),
-            self._working([(rf"{n.alpha}\,{slope}", steps.alpha_grad_b_v)]),
+            self._working(
+                [
+                    (divergence, steps.div_v),
+                    (rf"{n.b}\,{divergence}", steps.b_div_v),
+                    (rf"{n.alpha}\,{slope}", steps.alpha_grad_b_v),
+                ]
+            ),
             prose("and so"),
             self._working([(n.p, steps.p)]),
         ]
@@ -73,10 +77,10 @@ class Argument:
         for index, entry in enumerate(record.equations.approximations, 1):
             s, g, r = f"{n.s}_{{{index}}}", rf"\mathsf{{g}}_{{{index}}}", rf"\mathsf{{r}}_{{{index}}}"
             variable = sp.Dummy()
-            series = type(n.formulas)({variable: s}).equation(g, entry.polynomial(variable), WORKING_DIGITS)
+            series = Formulas({variable: s}).equation(g, entry.polynomial(variable), WORKING_DIGITS)
             argument = sp.expand(entry.term.args[0])
             offset = argument.xreplace(dict.fromkeys(argument.free_symbols, sp.S.Zero))
-            reach, bound = rf"\mathsf{{w}}_{{{index}}}", rf"\varepsilon_{{{index}}}"
+            reach, bound = rf"\mathsf{{w}}_{{{index}}}", f"{n.error}_{{{index}}}"
             blocks += [
                 prose(f"The term ${g}$ is a polynomial in ${s}$ plus a remainder ${r}$:"),
                 Display(
@@ -126,10 +130,13 @@ class Argument:
             *self._constraints(),
             *self._uncertainty(),
         ]
-        domain = "" if record.level is None else f", applied on the invariant set ${n.region}$,"
         conclusion = (
-            f"So the flux has a positive divergence almost {self._where.replace('on ', 'everywhere on ')}, and "
-            f"Rantzer’s density theorem{domain} gives convergence from almost every initial state."
+            "So the flux has a positive divergence almost everywhere, and Rantzer’s density theorem gives "
+            "convergence from almost every initial state."
+            if record.level is None
+            else f"So the flux has a positive divergence almost everywhere on ${n.region}$. That set is "
+            "compact and invariant, which takes the place of integrability in Rantzer’s density theorem, "
+            "and convergence from almost every initial state in it follows."
         )
         return [*blocks, prose(conclusion, "Conclusion.")]
 
@@ -141,7 +148,7 @@ class Argument:
         n, conditions = self._n, self._conditions
         if self._record.level is not None:
             text = (
-                rf"On ${n.b} = {n.level}$ the inflow $\mathsf{{I}} = -\nabla {n.b}\cdot{_FIELD}$ is strictly "
+                rf"On ${n.b} = {n.level}$ the inflow $\mathsf{{J}} = -\nabla {n.b}\cdot{_FIELD}$ is strictly "
                 f"positive, so no solution leaves ${n.region}$:"
             )
             return [prose(text, "Invariance."), *self._shown("invariance")]
@@ -163,9 +170,12 @@ class Argument:
         record, n = self._record, self._n
         blocks: list[Block] = []
         if names := [name for name in self._claims if name.startswith("input.")]:
+            rational = all(value.is_Rational for value in record.model.equilibrium.input)
+            rounding = "" if rational else ", with the holding input rounded so as to leave less room"
             text = (
                 rf"Let $\mathsf{{U}}_{{j}}^{{+}}$ and $\mathsf{{U}}_{{j}}^{{-}}$ be ${n.a}$ times the room "
-                f"between input $j$ and its upper and lower limit. They are non-negative {self._where}:"
+                f"between input $j$ and its upper and lower limit{rounding}. They are non-negative "
+                f"{self._where}:"
             )
             blocks += [prose(text, "Input limit."), *self._shown(*names)]
         if names := [name for name in self._claims if name.startswith("reach.")]:
@@ -179,8 +189,8 @@ class Argument:
             if "decay" in self._claims:
                 text += (
                     rf" Moreover $\mathsf{{D}}$, the quadratic part of $-\nabla {n.b}\cdot{_FIELD} - "
-                    rf"2\lambda\,{n.a}\,{n.b}$ at the rate $\lambda {equals(record.decay_rate)}$, is positive "
-                    "definite:"
+                    rf"2{n.decay}\,{n.a}\,{n.b}$ at the rate ${n.decay} {equals(record.decay_rate)}$, is "
+                    f"positive definite, so the quadratic part of ${n.b}$ bounds the poles:"
                 )
             blocks += [prose(text, "Decay rate."), *self._shown("decay")]
         return blocks
@@ -194,11 +204,11 @@ class Argument:
         part = f"{n.p}_{{k}}"
         text = (
             rf"For {subject}, ${n.p}$ becomes ${n.p} + \sum_{{k}} {n.delta}_{{k}}\,{part}$ with known "
-            rf"polynomials ${part}$, for $k$ up to {count}, and $|{n.delta}_{{k}}| \le 1$ at each point. Each "
-            f"${part}$ is a difference ${part}^{{+}} - {part}^{{-}}$ of polynomials that are shown to be "
-            rf"non-negative in the same way. So the sum is at least the margin $\underline{{{n.p}}} = {n.p} - "
-            rf"\sum_{{k}} ({part}^{{+}} + {part}^{{-}})$, which is not the zero polynomial. Every other "
-            "condition that depends on the system has such a margin too, and"
+            rf"polynomials ${part}$, for $k$ up to {count}, and $|{n.delta}_{{k}}| \le 1$ at each point. "
+            f"Each ${part}$ is a difference ${part}^{{+}} - {part}^{{-}}$ of polynomials that are shown to "
+            rf"be non-negative in the same way. So the sum is at least the margin $\underline{{{n.p}}} = "
+            rf"{n.p} - \sum_{{k}} ({part}^{{+}} + {part}^{{-}})$, which is not the zero polynomial. Every "
+            "other condition that depends on the system has such a margin too, strict where the condition is:"
         )
         return [prose(text, "Uncertainty."), *self._shown(*margins)]
 
@@ -216,7 +226,7 @@ class Argument:
                 blocks += [gram.caption(identity), *gram.matrices(identity, n)]
                 if identity.name == "density" and entries <= _MOST_ENTRIES_AS_SQUARES:
                     blocks += [prose("As weighted squares,"), *gram.squares(identity, n)]
-        note = "The file result.json holds every matrix exactly, under the names given here."
+        note = "The file result.json holds every matrix exactly, under the name of its proof."
         if omitted:
-            note += f" {omitted} of them, which are large or only bound an uncertain term, are not printed."
+            note += f" Those that are large or only bound an uncertain term ({omitted}) are not printed."
         return [Heading("Gram matrices"), prose(note), *blocks]

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 Term: TypeAlias = tuple[str, ...]
 """One signed term in LaTeX, as pieces between which a line may break if the term is wider than the line."""
+NEW_LINE: Term = ()
 
 
 class Math(str):
@@ -78,6 +79,20 @@ def inline(template: str) -> Inline:
     """Our own sentence, with mathematics between dollar signs. Users' text goes through `plain` instead."""
     parts = re.split(r"(?<!\\)\$", template)
     return tuple(Math(part) if index % 2 else part for index, part in enumerate(parts) if part)
+
+
+def signed(terms: Sequence[Term]) -> list[Term]:
+    """`terms` with a sign before the first, so that they can continue a sum."""
+    (first, *rest), *others = terms
+    return [(f"- {first[1:]}" if first.startswith("-") else f"+ {first}", *rest), *others]
+
+
+def listed(items: Sequence[str], opening: str = "", closing: str = "") -> Inline:
+    """Formulas with commas between them, where a line may break."""
+    parts = [part for item in items for part in (", ", Math(item))][1:]
+    parts[0] = Math(opening + parts[0])
+    parts[-1] = Math(parts[-1] + closing)
+    return tuple(parts)
 
 
 def prose(template: str, lead: str = "") -> Paragraph:

@@ -8,7 +8,7 @@ import numpy as np
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
-from koopsym.export.guard import require_certificate, require_controller
+from koopsym.export.guard import plant_for, require_certificate, require_controller
 from koopsym.polynomials import numeric_function
 from koopsym.systems import System
 
@@ -46,13 +46,15 @@ def control_system(record: Record) -> Any:
     )
 
 
-def control_plant(system: System) -> Any:
-    """A system or model as a python-control plant that outputs its states, to connect to `control_system`.
+def control_plant(record: Record, plant: System | None = None) -> Any:
+    """A python-control plant that outputs its states in the user's coordinates, named as in `control_system`.
 
     Args:
-        system: the plant. Its signals are in the user's coordinates, not deviations.
+        record: the result.
+        plant: the system, in deviations from the same equilibrium; the record's own by default.
     """
-    (state, holding), (states, inputs) = operating_point(system), _signal_names(system)
+    system = plant_for(record, plant)
+    (state, holding), (states, inputs) = operating_point(record.model), _signal_names(record.model)
 
     def rates(t: float, x: np.ndarray, u: np.ndarray, params: Any) -> np.ndarray:
         return system.rhs(x - state, u - holding)

@@ -34,7 +34,7 @@ class _Language:
         return self.element.format(array, index + self.first_index)
 
     def check(self, name: str) -> None:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name) or name in self.reserved.split():
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)) or name in self.reserved.split():
             raise InputError(
                 f"{name!r} cannot name the function (in MATLAB the file gives the name); start with a "
                 "letter, use only letters, digits and underscores, and avoid keywords"
@@ -42,15 +42,16 @@ class _Language:
 
 
 _C_WORDS = (
-    "auto break case char const continue default do double else enum extern float for goto if inline int long "
-    "main register restrict return short signed sizeof static struct switch typedef union unsigned void "
-    "volatile while"
+    "auto break case char const continue default do double else enum extern float for goto if inline int "
+    "long main register restrict return short signed sizeof static struct switch typedef union unsigned "
+    "void volatile while"
 )
 _MATLAB_WORDS = (
-    "break case catch classdef continue do else elseif end endfor endfunction endif endswitch endwhile error "
-    "for function global if numel otherwise parfor persistent return spmd switch true try until while"
+    "break case catch classdef continue do double else elseif end endfor endfunction endif endswitch "
+    "endwhile error for function global if numel otherwise parfor persistent return spmd switch true try "
+    "until while"
 )
-_PYTHON = _Language("{}[{}]", 0, "**", " ".join([*keyword.kwlist, "in_region", "len"]), end="")
+_PYTHON = _Language("{}[{}]", 0, "**", " ".join([*keyword.kwlist, "in_region", "len", "ValueError"]), end="")
 _C = _Language("{}[{}]", 0, None, _C_WORDS, "double ")
 _MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS)
 
@@ -116,7 +117,7 @@ def matlab_code(record: Record, function_name: str = "controller") -> str:
     count = len(record.model.states)
     steps, test = ([], "true") if record.level is None else _region(record, _MATLAB)
     body = [f"if numel(x) ~= {count}", f"    error('x must hold {count} state{'s' * (count > 1)}');", "end"]
-    body += [*law, f"u = [{'; '.join(outputs)}];"]
+    body += ["x = double(x);", *law, f"u = [{'; '.join(outputs)}];"]
     body += [*(step for step in steps if step not in law), f"in_region = {test};"]
     lines = [f"function [u, in_region] = {function_name}(x)", *_comment(record, _MATLAB, "%")]
     return "\n".join([*lines, *_indented(body), "end"]) + "\n"
@@ -142,7 +143,8 @@ def _statements(record: Record, polys: dict[str, Poly], language: _Language) -> 
     lines = []
     for index, offset in enumerate(record.model.equilibrium.state):
         if any(monomial[index] for poly in polys.values() for monomial in poly):
-            shift = "" if offset == 0 else f" {'-' if offset > 0 else '+'} {abs(_float(offset))!r}"
+            # Subtracting even zero turns an array of integers, whose powers would wrap, into floats.
+            shift = f" {'+' if offset < 0 else '-'} {abs(_float(offset))!r}"
             lines.append(
                 f"{language.declaration}d{index + 1} = {language.at('x', index)}{shift}{language.end}"
             )
@@ -181,21 +183,21 @@ def _comment(record: Record, language: _Language, mark: str) -> list[str]:
     # Two fixed lines come first, because Python reads a source encoding from them.
     lines = ["State feedback from x to u, written by koopsym.", ""]
     for paragraph in (headline(record), *(f"Warning: {warning}" for warning in record.warnings)):
-        lines += [*textwrap.wrap(_harmless(paragraph), _LINE), ""]
+        lines += [*textwrap.wrap(comment_text(paragraph), _LINE), ""]
     lines += ["The proof is for exact, continuous feedback; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
     for array, symbols, point in zip("xu", (model.states, model.inputs), model.equilibrium, strict=True):
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
-            name = _harmless(symbol.name)
+            name = comment_text(symbol.name)
             lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')
     return [f"{mark} {line}".rstrip() for line in lines]
 
 
-def _harmless(text: str) -> str:
+def comment_text(text: str) -> str:
     """Printable ASCII that cannot end a comment, open one, or continue its line."""
     text = json.dumps(text)[1:-1].replace('\\"', '"')
     text = re.sub(r"\\+u", "U+", text).replace("\\", "/").replace("\x7f", " ")
-    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?=[{}]$)", " ", text)
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?<=\^)(?=\^)|(?=[{}]$)", " ", text)
 
 
 def _indented(lines: list[str]) -> list[str]:

@@ -19,6 +19,16 @@ def is_short(number: sp.Rational, digits: int) -> bool:
     return bool(max(abs(number.p), number.q) < 10**digits)
 
 
+def number_text(number: sp.Rational, exact: bool = True) -> str:
+    """`number` as it is or rounded, no taller than the brackets around it."""
+    return latex_number(number).replace(r"\frac", r"\tfrac") if exact else rounded(number)
+
+
+def equals(number: sp.Rational) -> str:
+    """`= number` for running text, or `≈` and its rounding if it is too long for a line."""
+    return f"= {latex_number(number)}" if is_short(number, STATED_DIGITS) else rf"\approx {rounded(number)}"
+
+
 def rounded(number: sp.Rational, digits: int = ROUNDED_DIGITS) -> str:
     """`number` to `digits` significant digits, even beyond the range of floats."""
     return latex_decimal(Context(prec=digits).divide(Decimal(number.p), Decimal(number.q)))
@@ -45,10 +55,6 @@ class Formulas:
         """Whether every number in `expressions` is short enough to be printed as it is."""
         return all(is_short(number, digits) for part in expressions for number in part.atoms(sp.Rational))
 
-    def text(self, expression: sp.Expr) -> str:
-        """A short expression in one piece, exactly."""
-        return " ".join("".join(term) for term in self.terms(expression))
-
     def terms(self, expression: sp.Expr, exact: bool = True) -> list[Term]:
         """The terms by rising degree; each but a positive first one starts with its sign."""
         terms = []
@@ -56,7 +62,7 @@ class Formulas:
             coefficient, rest = term.as_coeff_Mul(rational=True)
             factors = [self._factor(factor, exact) for factor in self._factors(rest)]
             if abs(coefficient) != 1 or not factors:
-                factors.insert(0, [latex_number(abs(coefficient)) if exact else rounded(abs(coefficient))])
+                factors.insert(0, [number_text(abs(coefficient), exact)])
             pieces = list(factors[0])
             for first, *others in factors[1:]:
                 pieces += [rf"\,{first}", *others]
@@ -75,7 +81,7 @@ class Formulas:
             base, power = factor.as_base_exp()
             if base in self._order and power.is_Integer:
                 powers[self._order[base]] = -int(power)
-            elif factor != 1:
+            elif factor.free_symbols:
                 others.append(str(factor))
         return others, -sum(powers), powers
 

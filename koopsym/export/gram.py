@@ -8,8 +8,8 @@ import sympy as sp
 from koopsym.certificate import GramTerm, Record
 from koopsym.certificate.conditions import Claim
 from koopsym.certificate.proof import Proof, exact_matrix
-from koopsym.export.blocks import Block, Display, Equation, SymmetricMatrix, Term, prose
-from koopsym.export.formulas import WORKING_DIGITS, enclosed, is_short, rounded
+from koopsym.export.blocks import NEW_LINE, Block, Display, Equation, SymmetricMatrix, Term, prose
+from koopsym.export.formulas import WORKING_DIGITS, enclosed, is_short, number_text, rounded
 from koopsym.export.notation import Notation
 from koopsym.polynomials.latex import latex_number
 
@@ -17,12 +17,13 @@ _SQUARE_DIGITS = 7
 
 
 class Identity(NamedTuple):
-    """`left` equals the sum of `terms`. Its Gram terms are numbered from `first` through the write-up."""
+    """`left` equals the sum of `terms`. Terms of each kind are numbered through the write-up."""
 
     name: str
     left: str
     terms: Proof
     first: int
+    first_free: int
     auxiliary: bool
 
     def numbered(self) -> Iterator[tuple[int, GramTerm]]:
@@ -40,7 +41,7 @@ def identities(record: Record, claims: Sequence[Claim], n: Notation) -> list[Ide
         left = _left_side(claim.name, n)
         main.append((claim.name, left, False))
         if any(claim.perturbations):
-            letter = {"density": n.p, "invariance": r"\mathsf{I}"}.get(claim.name, r"\mathsf{D}")
+            letter = {"density": n.p, "invariance": r"\mathsf{J}"}.get(claim.name, r"\mathsf{D}")
             main.append((f"{claim.name}.margin", rf"\underline{{{letter}}}", False))
             bounds += [
                 (f"{claim.name}.{part}.{index}", f"{letter}_{{{index}}}^{{{sign}}}", True)
@@ -48,11 +49,12 @@ def identities(record: Record, claims: Sequence[Claim], n: Notation) -> list[Ide
                 if change
                 for part, sign in (("plus", "+"), ("minus", "-"))
             ]
-    found, number = [], 1
+    found, number, free = [], 1, 1
     for name, left, auxiliary in main + bounds:
         terms = tuple(term for term in record.proofs[name] if not isinstance(term, GramTerm) or term.basis)
-        found.append(Identity(name, left, terms, number, auxiliary))
+        found.append(Identity(name, left, terms, number, free, auxiliary))
         number += sum(isinstance(term, GramTerm) for term in terms)
+        free += sum(not isinstance(term, GramTerm) for term in terms)
     return found
 
 
@@ -62,27 +64,28 @@ def _left_side(name: str, n: Notation) -> str:
         return rf"\mathsf{{U}}_{{{parts[0]}}}^{{{'+' if parts[1] == 'upper' else '-'}}}"
     if kind == "reach":
         return rf"\mathsf{{R}}_{{{parts[0]}}}"
-    return {"density": n.p, "a": n.a, "b": n.b, "invariance": r"\mathsf{I}", "decay": r"\mathsf{D}"}[kind]
+    return {"density": n.p, "a": n.a, "b": n.b, "invariance": r"\mathsf{J}", "decay": r"\mathsf{D}"}[kind]
 
 
 def structure(identity: Identity, n: Notation, most: int | None = None) -> Display:
     """The identity in terms of its sums of squares, and any factor of free sign."""
-    terms: list[Term] = []
-    factors: list[sp.Expr] = []
-    number = identity.first
-    for term in identity.terms:
-        if isinstance(term, GramTerm):
-            symbol, number = f"{n.sigma}_{{{number}}}", number + 1
-        else:
-            factors.append(term.factor)
-            symbol = rf"\mathsf{{h}}_{{{len(factors)}}}"
-        weight = "" if sp.expand(term.multiplier) == 1 else rf"({n.level} - {n.b})\,"
-        terms.append((f"{'+ ' * bool(terms)}{weight}{symbol}",))
+    symbols: dict[bool, list[str]] = {False: [], True: []}
+    for number, term in identity.numbered():
+        symbols[sp.expand(term.multiplier) != 1].append(f"{n.sigma}_{{{number}}}")
+    factors = [term.factor for term in identity.terms if not isinstance(term, GramTerm)]
     free = [
-        n.formulas.equation(rf"\mathsf{{h}}_{{{index}}}", factor, WORKING_DIGITS, most)
-        for index, factor in enumerate(factors, 1)
+        n.formulas.equation(rf"\mathsf{{h}}_{{{number}}}", factor, WORKING_DIGITS, most)
+        for number, factor in enumerate(factors, identity.first_free)
     ]
+    terms, weighted = _sum(symbols[False]), _sum(symbols[True] + [equation.left for equation in free])
+    if weighted:
+        opening, closing = ("(", ")") if len(weighted) > 1 else ("", "")
+        terms += enclosed(rf"{'+ ' * bool(terms)}({n.level} - {n.b})\,{opening}", weighted, closing)
     return Display([Equation(identity.left, terms or [("0",)]), *free])
+
+
+def _sum(symbols: list[str]) -> list[Term]:
+    return [("+ " * (index > 0) + symbol,) for index, symbol in enumerate(symbols)]
 
 
 def matrices(identity: Identity, n: Notation) -> list[Block]:
@@ -125,13 +128,14 @@ def squares(identity: Identity, n: Notation) -> list[Block]:
         exact = n.formulas.is_exact([part for pair in pairs for part in pair], _SQUARE_DIGITS)
         terms: list[Term] = []
         for weight, root in pairs:
-            scale = "" if weight == 1 else (latex_number(weight) if exact else rounded(weight)) + r"\,"
+            scale = "" if weight == 1 else number_text(weight, exact) + r"\,"
             opening, closing = ("", "^{2}") if root.is_Symbol else ("(", ")^{2}")
             (first, *rest), *others = enclosed(opening, n.formulas.terms(root, exact), closing)
             lead = "+ " * bool(terms) + scale
-            terms += (
-                [(lead.removesuffix(r"\,"),)] if root == 1 and scale else [(lead + first, *rest), *others]
-            )
+            if terms and len(term.basis) > 2 and (root.is_Add or terms[-1][-1].endswith(")^{2}")):
+                terms.append(NEW_LINE)
+            bare = root == 1 and bool(scale)
+            terms += [(lead.removesuffix(r"\,"),)] if bare else [(lead + first, *rest), *others]
         equations.append(Equation(f"{n.sigma}_{{{number}}}", terms or [("0",)], exact))
     return [Display(equations)] if equations else []
 

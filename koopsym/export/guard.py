@@ -3,11 +3,26 @@
 from koopsym.certificate import Density, Record, Verdict
 from koopsym.certificate.scope import headline
 from koopsym.errors import InputError
+from koopsym.systems import System
 
 
 def is_certified(record: Record) -> bool:
     """Whether the record claims a certificate and the exact verifier accepts it."""
     return record.verdict is not Verdict.NONE and bool(record.verification)
+
+
+def refuse_rejected(record: Record) -> None:
+    """Refuse a record that claims a certificate which the verifier rejects: no part of it can be trusted."""
+    if record.verdict is not Verdict.NONE and not record.verification:
+        raise InputError(f"nothing is exported from this result. {headline(record)}")
+
+
+def plant_for(record: Record, plant: System | None) -> System:
+    """The system to simulate for a record."""
+    refuse_rejected(record)
+    if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):
+        raise InputError("the plant must be a System with as many states and inputs as the model")
+    return plant or record.system
 
 
 def require_certificate(record: Record, what: str) -> Density:

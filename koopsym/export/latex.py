@@ -1,12 +1,15 @@
 """LaTeX of a result: fragments to paste into a paper, and a standalone document."""
 
+import textwrap
+
 from koopsym.certificate import Record
 from koopsym.certificate.scope import headline
 from koopsym.errors import InputError
 from koopsym.export import gram, statement
 from koopsym.export.argument import Argument
-from koopsym.export.blocks import Block, plain
-from koopsym.export.guard import is_certified, require_certificate
+from koopsym.export.blocks import Block
+from koopsym.export.code import comment_text
+from koopsym.export.guard import is_certified, refuse_rejected, require_certificate
 from koopsym.export.notation import Notation
 from koopsym.export.tex import render
 from koopsym.export.writeup import FOOTNOTE, sections, title
@@ -26,14 +29,15 @@ _PREAMBLE = r"""\documentclass[10pt,twocolumn]{article}
 
 
 def latex_fragment(record: Record, part: str) -> str:
-    """One part of a result, for a 10-point document that loads amsmath, with lines that fit one of two columns.
+    """One part of a result, for one of two columns of a 10-point document that loads amsmath.
 
     Args:
-        record: the result. Only "model" is available unless the exact verifier accepts it.
+        record: the result. With the verdict `none`, only "model" is available.
         part: "model", "controller", "density", "gram" or "squares".
     """
     if part not in PARTS:
         raise InputError(f"there is no LaTeX part {part!r}; the parts are {', '.join(PARTS)}")
+    refuse_rejected(record)
     notation = Notation(record.model)
     blocks: list[Block] = []
     if part == "model":
@@ -51,7 +55,13 @@ def latex_fragment(record: Record, part: str) -> str:
                 gram.structure(identity, notation),
                 *expand(identity, notation),
             ]
-    return render([*blocks, *statement.coordinates(notation)], _FRAGMENT_WIDTH)
+    return _comment(record, part) + render([*blocks, *statement.coordinates(notation)], _FRAGMENT_WIDTH)
+
+
+def _comment(record: Record, part: str) -> str:
+    """The scope travels with a fragment, unseen in the paper but before the eyes of its author."""
+    notes = [] if part == "model" else [headline(record), *(f"Warning: {text}" for text in record.warnings)]
+    return "".join(f"% {line}\n" for note in notes for line in textwrap.wrap(comment_text(note), 100))
 
 
 def latex_document(record: Record) -> str:
@@ -60,7 +70,9 @@ def latex_document(record: Record) -> str:
     Args:
         record: the result.
     """
-    blocks = [plain(headline(record), "Summary."), *sections(record, Notation(record.model))]
+    refuse_rejected(record)
+    notation = Notation(record.model)
+    blocks = [statement.summary(record, notation, "Summary."), *sections(record, notation)]
     theorem = "\\newtheorem*{theorem}{Theorem}\n" * is_certified(record)
     opening = f"\\twocolumn[{{\\centering\\LARGE {title(record)}\\par\\vspace{{18pt}}}}]\n"
     closing = f"\n\\bigskip\\noindent{{\\footnotesize {render([FOOTNOTE], _DOCUMENT_WIDTH)}\\par}}\n"

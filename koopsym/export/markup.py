@@ -1,5 +1,6 @@
 """Blocks as HTML, with the mathematics as MathML, which browsers typeset with no script or download."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 from html import escape
@@ -31,6 +32,16 @@ STYLE = """
 .koopsym .gram { margin-left: 1.5em; font-size: .85em; border: solid; border-width: 0 1px; }
 .koopsym .gram td { text-align: right; padding: .1em .6em; white-space: nowrap; }
 """
+# Where a browser would space or slant a symbol differently from TeX.
+_AS_IN_TEX = (
+    (r"<mi>(?:&#x022C5;|⋅)</mi>", "<mo>⋅</mo>"),
+    (
+        r"<m[oi][^<>]*>(&#x0007C;|&#x0002F;|&#x003A9;|&#x00393;|&#x02207;)</m[oi]>",
+        r'<mi mathvariant="normal">\1</mi>',
+    ),
+    (r"<mi>(&#x0003A;|:)</mi>", "<mo>:</mo>"),
+    (r"<mo>(&#x0003D;|&#x02248;)</mo><mo>&#x02212;</mo>", r'<mo>\1</mo><mo form="prefix">−</mo>'),
+)
 
 
 def render(blocks: Iterable[Block]) -> str:
@@ -39,13 +50,15 @@ def render(blocks: Iterable[Block]) -> str:
 
 
 @lru_cache(maxsize=2**12)
-def mathml(formula: str, large: bool = False) -> str:
+def mathml(formula: str) -> str:
     """One formula from our own LaTeX, in which users' names are already escaped."""
     from latex2mathml.converter import convert
 
     markup = convert(formula.replace(r"\tfrac", r"\frac").replace(r"\cdot", "⋅"))
-    body = markup[markup.index(">") + 1 :].replace("<mi>&#x022C5;</mi>", "<mo>⋅</mo>")
-    return f"<math{' displaystyle=true' * large}>" + body.replace("<mi>⋅</mi>", "<mo>⋅</mo>")
+    body = markup[markup.index(">") + 1 :]
+    for pattern, replacement in _AS_IN_TEX:
+        body = re.sub(pattern, replacement, body)
+    return f"<math>{body}"
 
 
 def _block(block: Block) -> str:
@@ -90,7 +103,9 @@ def _display(display: Display) -> str:
     cells = []
     for left, terms, exact in display.equations:
         texts = ["".join(term) for term in terms]
-        right = "<wbr>".join(mathml("{}" * (index > 0) + text, True) for index, text in enumerate(texts))
+        right = "<wbr>".join(
+            mathml("{}" * (index > 0) + text) if text else "<br>" for index, text in enumerate(texts)
+        )
         relation = "=" if exact else r"\approx"
         cells.append(f"<div>{mathml(f'{{{left}}} {relation}')}</div><div>{right}</div>")
     return f'<div class="display">{"".join(cells)}</div>'

@@ -11,9 +11,12 @@ from koopsym.export.widths import math_width
 from koopsym.polynomials.latex import latex_names
 from koopsym.systems import System
 
+STATE, INPUT = r"\mathbf{x}", r"\mathbf{u}"
+
 _WIDEST_NAME = 52.0
 _SUBSCRIPT = re.compile(r"_\{(?:[^{}]|\{[^{}]*\})*\}$")
 _SIMPLE = re.compile(r"[A-Za-z]|\\[A-Za-z]+")
+_LETTER = re.compile(rf"{_SIMPLE.pattern}|\\d?dot\{{(?:{_SIMPLE.pattern})\}}")
 
 
 class Notation:
@@ -36,8 +39,7 @@ class Notation:
         point = zip(self.names, system.equilibrium.state + system.equilibrium.input, strict=True)
         self.offsets = {symbol: value for symbol, value in point if value != 0}
         self.deviations = {
-            symbol: _accented(r"\tilde", name) if symbol in self.offsets else name
-            for symbol, name in self.names.items()
+            symbol: _tilded(name) if symbol in self.offsets else name for symbol, name in self.names.items()
         }
         self.formulas = Formulas(self.deviations)
         self._dotted = all(_SIMPLE.fullmatch(_stem(self.deviations[state])) for state in system.states)
@@ -46,12 +48,13 @@ class Notation:
         self.p, self.v, self.s = self._free("p", "P"), self._free("v", "f"), self._free("s", "S")
         self.alpha, self.rho = self._free(r"\alpha", r"\kappa"), self._free(r"\rho", r"\varrho")
         self.level, self.delta = self._free(r"\gamma", r"\ell"), self._free(r"\delta", r"\eta")
+        self.decay, self.error = self._free(r"\lambda", r"\mu"), self._free(r"\varepsilon", r"\zeta")
         self.region, self.sigma = self._free(r"\Omega", r"\Gamma"), self._free(r"\sigma", r"\tau")
 
     def rate(self, state: sp.Symbol) -> str:
         """The time derivative of a state."""
         name = self.deviations[state]
-        return _accented(r"\dot", name) if self._dotted else rf"\tfrac{{d}}{{dt}}{name}"
+        return _accented(r"\dot", name) if self._dotted else rf"\tfrac{{\mathrm{{d}}}}{{\mathrm{{d}}t}}{name}"
 
     def _free(self, usual: str, other: str) -> str:
         return next((letter for letter in (usual, other) if letter not in self._taken), rf"\bar{{{usual}}}")
@@ -64,6 +67,10 @@ def _indexed(letter: str, index: int) -> Iterator[str]:
 
 def _stem(name: str) -> str:
     return _SUBSCRIPT.sub("", name)
+
+
+def _tilded(name: str) -> str:
+    return _accented(r"\tilde" if _LETTER.fullmatch(_stem(name)) else r"\widetilde", name)
 
 
 def _accented(accent: str, name: str) -> str:

@@ -2,13 +2,13 @@
 
 import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
-from koopsym.export.guard import is_certified
+from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.latex import latex_document, latex_fragment
-from koopsym.export.plots.canvas import png
 from koopsym.export.report import CAPTIONS, html_report, standard_figures
 from koopsym.files import write_atomically
 from koopsym.systems import System
@@ -30,6 +30,7 @@ def write_outputs(
         directory: the folder, which is created if need be.
         plant: the system to simulate for the figures; the record's own by default.
     """
+    plant_for(record, plant)
     folder = Path(directory)
     for name in _NAMES:  # first, so that an interruption cannot leave two results mixed
         try:
@@ -37,13 +38,20 @@ def write_outputs(
         except OSError as error:
             raise InputError(f"cannot replace {folder / name}: {error.strerror}") from error
     _LOG.info("writing the report")
-    images = {name: png(figure) for name, figure in standard_figures(record, plant).items()}
-    files: dict[str, str | bytes] = {"report.html": html_report(record, figures=images)}
-    if is_certified(record):
-        files["certificate.tex"] = latex_document(record)
-        if record.model.inputs:
-            files["controller.tex"] = latex_fragment(record, "controller")
-        files |= {f"{name}.png": image for name, image in images.items()}
-    for name, content in files.items():
+    paths = []
+    for name, content in _files(record, plant):
         write_atomically(folder / name, content)
-    return [folder / name for name in files]
+        paths.append(folder / name)
+    return paths
+
+
+def _files(record: Record, plant: System | None) -> Iterator[tuple[str, str | bytes]]:
+    """The LaTeX comes first, so that it is kept if the slower figures are interrupted."""
+    if is_certified(record):
+        if record.model.inputs:
+            yield "controller.tex", latex_fragment(record, "controller")
+        yield "certificate.tex", latex_document(record)
+    images = standard_figures(record, plant)
+    yield "report.html", html_report(record, figures=images)
+    if is_certified(record):
+        yield from ((f"{name}.png", image) for name, image in images.items())

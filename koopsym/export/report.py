@@ -3,13 +3,11 @@
 import base64
 from collections.abc import Mapping
 from html import escape
-from typing import TYPE_CHECKING
 
 from koopsym.certificate import Record
-from koopsym.certificate.scope import headline
-from koopsym.export import statement, writeup
-from koopsym.export.blocks import Block, Heading, plain
-from koopsym.export.guard import is_certified
+from koopsym.export import remarks, statement, writeup
+from koopsym.export.blocks import Block, Heading
+from koopsym.export.guard import is_certified, refuse_rejected
 from koopsym.export.markup import STYLE, render
 from koopsym.export.notation import Notation
 from koopsym.export.plots.canvas import png
@@ -21,9 +19,6 @@ from koopsym.export.plots.scene import Scene
 from koopsym.koopman import Model
 from koopsym.systems import System
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 CAPTIONS = {
     "phase-portrait": "Phase portrait. Simulations illustrate the result; they are no part of its proof.",
     "time-response": "States and inputs against time, in their own units.",
@@ -31,11 +26,11 @@ CAPTIONS = {
     "fit": "The identified model against the data.",
 }
 _PAGE_STYLE = """
-body { font: 17px/1.5 "Latin Modern Roman", Charter, Cambria, Georgia, serif; color: #1a1a1a; background: #fff;
-  max-width: 52rem; margin: 2.5rem auto; padding: 0 1.2rem; }
+body { font: 17px/1.5 "Latin Modern Roman", Charter, Cambria, Georgia, serif; color: #1a1a1a;
+  background: #fff; max-width: 52rem; margin: 2.5rem auto; padding: 0 1.2rem; }
 h1 { font-size: 1.7rem; line-height: 1.2; }
 h2 { font-size: 1.2rem; margin: 1.8em 0 .4em; border-bottom: 1px solid #ddd; }
-.verdict { padding: .8em 1em; border-left: 4px solid #777; background: #f3f3f3; }
+.verdict { padding: .05em 1em; border-left: 4px solid #777; background: #f3f3f3; }
 .verdict.accepted { border-color: #009e73; background: #009e7314; }
 figure { margin: 1.5em 0; text-align: center; break-inside: avoid; }
 img { max-width: 100%; zoom: .58; }
@@ -45,8 +40,8 @@ footer { margin-top: 3em; border-top: 1px solid #ddd; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def standard_figures(record: Record, plant: System | None = None) -> dict[str, "Figure"]:
-    """The figures that apply to a result, by name.
+def standard_figures(record: Record, plant: System | None = None) -> dict[str, bytes]:
+    """The figures that apply to a result, as PNG files by name.
 
     Args:
         record: the result. Without a verified certificate there is at most the fit.
@@ -59,27 +54,30 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, "
         figures["density"] = draw_density(scene)
     if isinstance(record.model, Model):
         figures["fit"] = plot_fit(record.model)
-    return figures
+    return {name: png(figure) for name, figure in figures.items()}
 
 
 def html_report(
-    record: Record, plant: System | None = None, figures: Mapping[str, "Figure | bytes"] | None = None
+    record: Record, plant: System | None = None, figures: Mapping[str, bytes] | None = None
 ) -> str:
     """A self-contained page: the verdict, the theorem and its scope, figures, and the derivation.
 
     Args:
         record: the result.
         plant: the system to simulate for the figures; the record's own by default.
-        figures: figures or PNG files by caption, in place of `standard_figures`; empty for none.
+        figures: the result of `standard_figures`, if it is already at hand.
     """
+    refuse_rejected(record)
     notation, title = Notation(record.model, unicode=True), escape(writeup.title(record))
     figures = standard_figures(record, plant) if figures is None else figures
     body = [
         f"<h1>{title}</h1>",
-        _verdict(record),
+        f'<div class="verdict{" accepted" * is_certified(record)}">',
+        render([statement.summary(record, notation)]),
+        "</div>",
         render(writeup.claims(record, notation)),
         *["<h2>Figures</h2>"] * bool(figures),
-        *(_figure(CAPTIONS.get(name, name), figure) for name, figure in figures.items()),
+        *(_figure(CAPTIONS[name], figure) for name, figure in figures.items()),
         render(writeup.evidence(record, notation)),
         f"<footer>{render([writeup.FOOTNOTE])}</footer>",
     ]
@@ -99,22 +97,18 @@ def html_summary(record: Record) -> str:
         record: the result.
     """
     notation = Notation(record.model, unicode=True)
-    blocks: list[Block] = [*statement.warnings(record)]
+    blocks: list[Block] = [statement.summary(record, notation), *remarks.warnings(record)]
     if is_certified(record):
         blocks += [*statement.controller(record, notation), statement.density(record, notation)]
-        blocks += [*statement.coordinates(notation), *statement.scope_section(record)]
+        blocks += [*statement.coordinates(notation), *remarks.facts(record, notation)]
     else:
-        blocks += statement.failure_section(record)
-    body = render(block for block in [plain(headline(record)), *blocks] if not isinstance(block, Heading))
+        blocks += remarks.failure_section(record, notation)
+    body = render(block for block in blocks if not isinstance(block, Heading))
     # Without these classes, MathJax would read a dollar sign in a name as the start of a formula.
     return f'<div class="koopsym tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>{body}</div>'
 
 
-def _verdict(record: Record) -> str:
-    return f'<p class="verdict{" accepted" * is_certified(record)}">{escape(plain(headline(record)).parts[0])}</p>'
-
-
-def _figure(caption: str, figure: "Figure | bytes") -> str:
-    data = base64.b64encode(figure if isinstance(figure, bytes) else png(figure)).decode()
+def _figure(caption: str, figure: bytes) -> str:
+    data = base64.b64encode(figure).decode()
     image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
     return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"

@@ -2,32 +2,39 @@
 
 import sympy as sp
 
-from koopsym.certificate import Record, Verdict, scope
+from koopsym.certificate import Record, scope
 from koopsym.export.blocks import (
     Block,
     Display,
     Equation,
     Heading,
+    Inline,
     Math,
     Paragraph,
     Table,
     Theorem,
     inline,
+    listed,
     plain,
     prose,
+    signed,
 )
-from koopsym.export.formulas import STATED_DIGITS, Formulas, enclosed, is_short, rounded
+from koopsym.export.formulas import STATED_DIGITS, Formulas, equals
 from koopsym.export.guard import is_certified, require_certificate
-from koopsym.export.notation import Notation
+from koopsym.export.notation import INPUT, STATE, Notation
 from koopsym.polynomials.latex import latex_number
 from koopsym.systems import System
 
-STATE, INPUT = r"\mathbf{x}", r"\mathbf{u}"
 
-
-def equals(number: sp.Rational) -> str:
-    """`= number` for running text, or `≈` and its rounding if it is too long for a line."""
-    return f"= {latex_number(number)}" if is_short(number, STATED_DIGITS) else rf"\approx {rounded(number)}"
+def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
+    """The verdict with its scope, with the region in the write-up's own symbols."""
+    if not is_certified(record) or record.level is None:
+        return plain(scope.headline(record), lead)
+    return prose(
+        f"Certified, regional: for {scope.subject(record)}, no trajectory leaves the region ${n.region}$, "
+        "and almost every start in it converges to the equilibrium.",
+        lead,
+    )
 
 
 def coordinates(notation: Notation) -> list[Block]:
@@ -40,9 +47,7 @@ def coordinates(notation: Notation) -> list[Block]:
         equations = []
         for symbol, value in notation.offsets.items():
             shift = Formulas({}).equation("", -value)
-            first = shift.terms[0][0]
-            signed = (f"- {first[1:]}" if first.startswith("-") else f"+ {first}", *shift.terms[0][1:])
-            terms = [(notation.names[symbol],), signed, *shift.terms[1:]]
+            terms = [(notation.names[symbol],), *signed(shift.terms)]
             equations.append(Equation(notation.deviations[symbol], terms, shift.exact))
         blocks += [prose("A tilde marks a deviation from the operating point:"), Display(equations)]
     return blocks
@@ -57,8 +62,7 @@ def dynamics(system: System, notation: Notation) -> Display:
         exact = formulas.is_exact(parts, STATED_DIGITS)
         terms = formulas.terms(parts[0], exact)
         for part in parts[1:]:
-            (first, *rest), *others = formulas.terms(part, exact)
-            terms += [(f"- {first[1:]}" if first.startswith("-") else f"+ {first}", *rest), *others]
+            terms += signed(formulas.terms(part, exact))
         equations.append(Equation(notation.rate(state), terms, exact))
     return Display(equations)
 
@@ -103,13 +107,12 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
     form = rf"\dot{{{STATE}}} = \mathbf{{F}}({STATE})" + rf" + \mathbf{{G}}({STATE})\,{INPUT}" * bool(
         system.inputs
     )
-    vectors = [
-        Equation(name, enclosed("(", _listed([n.deviations[symbol] for symbol in group]), ")"))
-        for name, group in ((STATE, system.states), (INPUT, system.inputs))
-        if group
-    ]
-    blocks: list[Block] = [Heading("System"), prose(f"The system ${form}$, {origin}, is")]
-    blocks += [dynamics(system, n), prose("in the variables"), Display(vectors), *coordinates(n)]
+    variables: Inline = ()
+    for word, name, group in ((" with ", STATE, system.states), (" and ", INPUT, system.inputs)):
+        if group:
+            variables += (word, *listed([n.deviations[symbol] for symbol in group], f"{name} = (", ")"))
+    lead = Paragraph((*inline(f"The system ${form}$"), *variables, f", {origin}, is"))
+    blocks: list[Block] = [Heading("System"), lead, dynamics(system, n), *coordinates(n)]
     if record.confidence_set and is_certified(record):
         rows = [
             [
@@ -129,18 +132,25 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
     return blocks
 
 
-def _listed(items: list[str]) -> list[tuple[str]]:
-    return [(rf"{item},\,",) for item in items[:-1]] + [(items[-1],)]
-
-
 def result_section(record: Record, notation: Notation) -> list[Block]:
     """The controller, the density and the theorem."""
     n, has_input = notation, bool(record.model.inputs)
     blocks: list[Block] = [Heading("Controller and density" if has_input else "Density")]
     if has_input:
         blocks += [prose("The feedback law is"), *controller(record, n)]
-    region = "" if record.level is None else " and its region"
-    blocks += [prose(f"The density{region} {'are' if region else 'is'}"), density(record, n)]
+    stated = require_certificate(record, "density")
+    parts = [n.formulas.equation(n.b, stated.b)]
+    text = f"The density is ${n.rho} = {n.a}/{n.b}^{{{n.alpha}}}$"
+    if record.level is not None:
+        text += rf" and the region is ${n.region} = \{{{STATE} : {n.b} \le {n.level}\}}$"
+    values = [f"${n.alpha} {equals(stated.alpha)}$"]
+    if record.level is not None:
+        values.append(f"${n.level} {equals(record.level)}$")
+    if stated.a.is_Rational:
+        values.append(f"${n.a} {equals(stated.a)}$")
+    elif not has_input:
+        parts.insert(0, n.formulas.equation(n.a, stated.a))
+    blocks += [prose(f"{text}, with {', '.join(values)} and"), Display(parts)]
     return [*blocks, Theorem([prose(_theorem(record, n))])]
 
 
@@ -168,49 +178,3 @@ def _theorem(record: Record, n: Notation) -> str:
             f"${latex_number(-record.decay_rate)}$."
         )
     return text
-
-
-def warnings(record: Record) -> list[Block]:
-    """What must be known before relying on the result."""
-    return [plain(warning, "Warning.") for warning in record.warnings]
-
-
-def scope_section(record: Record) -> list[Block]:
-    """The limits of the theorem, and further facts."""
-    meaning = prose(
-        "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
-        "The feedback is taken to act continuously on the exact state, with no delay."
-    )
-    return [Heading("Scope"), *map(plain, scope.details(record)), meaning]
-
-
-def failure_section(record: Record) -> list[Block]:
-    """Why there is no certificate, and what to try."""
-    blocks: list[Block] = []
-    if record.verdict is not Verdict.NONE:
-        blocks += [
-            plain(f"{check.name}: {check.detail}.", "Failed.") for check in record.verification.failures
-        ]
-    if sentence := scope.counterexample_sentence(record):
-        blocks.append(plain(sentence))
-    if record.advice:
-        blocks += [Heading("What to try"), *map(plain, record.advice)]
-    return blocks
-
-
-def provenance_section(record: Record) -> list[Block]:
-    """How the result was obtained; none of it is part of a proof."""
-    rows = [
-        [(str(key).replace("_", " ").capitalize(),), (_described(value),)]
-        for key, value in record.provenance.items()
-        if value not in (None, {}, [])
-    ]
-    note = Paragraph(inline("These are recorded as they were reported. No proof depends on them."))
-    return [Heading("Provenance"), note, Table(("Item", "Value"), rows, (0.25, 0.75))] if rows else []
-
-
-def _described(value: object) -> str:
-    if isinstance(value, dict):
-        items = ((str(key).replace("_", " "), item) for key, item in value.items() if item is not None)
-        return "; ".join(f"{key}: {_described(item)}" for key, item in items)[:600]
-    return f"{value:.6g}" if isinstance(value, float) else str(value)[:600]

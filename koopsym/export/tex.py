@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from koopsym.export.blocks import (
+    NEW_LINE,
     Block,
     Display,
     Heading,
@@ -22,6 +23,7 @@ _RELATION_WIDTH, _INDENT_WIDTH, _COLUMN_GAP = 13.4, 10.0, 10.0
 _SMALL_SCALE = 0.86  # of \footnotesize
 _TILE_ROWS = 30
 _LONGEST_WORD = 12
+_STRUT = r"\rule{0pt}{2.6ex}"
 _BREAK = r"\hspace{0pt}"
 
 
@@ -64,7 +66,7 @@ def _inline(parts: Inline, between: str = "") -> str:
 def _text(text: str) -> str:
     """Escaped text with curly quotes, in which a word too long for a line can break."""
     words = []
-    for word in re.split(r"(\s+|[“”])", text):
+    for word in re.split(r"(\s+|[“”])", text.replace("’", "'").replace("–", "--")):
         size = _LONGEST_WORD if word.isascii() and not word.isupper() else _LONGEST_WORD // 4
         whole = len(word) <= 1.5 * size or re.fullmatch(r"[a-z-]{,24}[.,;:]?", word)
         chunks = [word] if whole else [word[i : i + size // 2] for i in range(0, len(word), size // 2)]
@@ -86,6 +88,9 @@ def _display(display: Display, width: float) -> str:
 def _lines(terms: Sequence[Term], room: float) -> Iterator[str]:
     line, used = "", 0.0
     for term in terms:
+        if term == NEW_LINE:
+            used = room
+            continue
         whole = "".join(term)
         for index, piece in enumerate([whole] if math_width(whole) <= room - _INDENT_WIDTH else term):
             if line and used + math_width(piece) > room:
@@ -134,7 +139,9 @@ def _matrix(matrix: SymmetricMatrix, width: float) -> str:
                 " & ".join([rf"\mathit{{{i + 1}}}", *entries[i][start : min(stop, i + 1)]])
                 for i in range(top, min(top + _TILE_ROWS, size))
             )
-            array = f"\\begin{{array}}{{@{{}}r|{'r' * (stop - start)}@{{}}}}\n{head} \\\\ \\hline\n{rows}"
+            array = (
+                f"\\begin{{array}}{{@{{}}r|{'r' * (stop - start)}@{{}}}}\n{head} \\\\ \\hline{_STRUT}\n{rows}"
+            )
             panels.append(_centred(array + "\n\\end{array}", small=True))
         start = stop
     return "\n".join(panels)

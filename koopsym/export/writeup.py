@@ -1,16 +1,16 @@
 """The order of a write-up's sections."""
 
 from koopsym.certificate import Record
-from koopsym.export import statement
+from koopsym.export import remarks, statement
 from koopsym.export.argument import Argument
 from koopsym.export.blocks import Block, prose
 from koopsym.export.guard import is_certified
 from koopsym.export.notation import Notation
 
 FOOTNOTE = prose(
-    r"Written by koopsym. In formulas, a number after $=$ is exact, and one after $\approx$ is rounded. "
-    "The method follows Choi, Vaidya and Chen, “A convex data-driven approach for nonlinear control "
-    "synthesis”, arXiv:2006.15477."
+    "Written by koopsym. The method follows Choi, Vaidya and Chen, “A convex data-driven approach for "
+    "nonlinear control synthesis”, arXiv:2006.15477, and Rantzer, “A dual to Lyapunov’s stability theorem”, "
+    "Systems & Control Letters 42 (2001), 161–168."
 )
 
 
@@ -24,23 +24,27 @@ def title(record: Record) -> str:
 
 def claims(record: Record, notation: Notation) -> list[Block]:
     """What a reader must know: the warnings, the system, and the theorem or what to try instead."""
-    blocks = [*statement.warnings(record)]
+    blocks = remarks.warnings(record)
     if not is_certified(record):
-        return [*blocks, *statement.failure_section(record), *statement.model_section(record, notation)]
+        return [
+            *blocks,
+            *remarks.failure_section(record, notation),
+            *statement.model_section(record, notation),
+        ]
     blocks += [*statement.model_section(record, notation), *statement.result_section(record, notation)]
-    return [*blocks, *statement.scope_section(record)]
+    return [*blocks, *remarks.scope_section(record, notation)]
 
 
 def evidence(record: Record, notation: Notation) -> list[Block]:
     """What backs the claims: the derivation, the proof, its matrices and the provenance."""
     if not is_certified(record):
-        return statement.provenance_section(record)
+        return remarks.provenance_section(record)
     argument = Argument(record, notation)
     return [
         *argument.derivation(),
         *argument.proof(),
         *argument.appendix(),
-        *statement.provenance_section(record),
+        *remarks.provenance_section(record),
     ]
 
 

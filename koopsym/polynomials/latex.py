@@ -73,10 +73,10 @@ def latex_number(number: sp.Rational) -> str:
     sign, top, bottom = "-" * (number.p < 0), abs(number.p), number.q
     if bottom == 1:
         return f"{sign}{top}"
-    if 10 ** (places := bottom.bit_length()) % bottom == 0 and (bottom > 8 or bottom == 5 or top > 9):
+    if 10 ** (places := bottom.bit_length()) % bottom == 0:
         digits = str(top * 10**places // bottom)
         decimal = Decimal(f"{digits.rstrip('0')}e{len(digits) - len(digits.rstrip('0')) - places}")
-        if len(digits.rstrip("0")) <= len(f"{top}{bottom}"):
+        if len(digits.rstrip("0")) <= max(len(f"{top}/{bottom}"), 6):
             return sign + latex_decimal(decimal)
     return rf"{sign}\frac{{{top}}}{{{bottom}}}"
 

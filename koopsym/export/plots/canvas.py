@@ -71,10 +71,10 @@ def panels(
         box = (x / width, y / total, across / width, height / total)
         axes.append(figure.add_axes(box, projection="3d" if space else None))
         axes[-1].tick_params(labelsize=8, length=2.5, pad=0 if space else 2)
-        axes[-1].locator_params(nbins=4 if space or columns > 2 or height < 1.5 else 6)
+        axes[-1].locator_params(nbins=4 if space or columns > 2 or height < 1.5 else 6, min_n_ticks=3)
         for axis in (axes[-1].xaxis, axes[-1].yaxis):
             axis.get_offset_text().set_fontsize(7)
-            axis.get_major_formatter().set_powerlimits((-3, 5))
+            axis.get_major_formatter().set_powerlimits((-5, 5))
     return figure, axes
 
 
@@ -99,6 +99,10 @@ def name_axes(axes: Any, *names: str, title: str = "") -> None:
     """Label the x, y and perhaps z axis of `axes`."""
     for letter, name in zip("xyz", names, strict=False):
         style = {"fontsize": 10 if name.startswith("$") else 9, "math_fontfamily": "cm"}
+        style |= {
+            "usetex": False,
+            "parse_math": True,
+        }  # whatever the user's settings, a name never reaches TeX
         getattr(axes, f"set_{letter}label")(name, labelpad=-3 if len(names) == 3 else 2, **style)
     axes.set_title(title, fontsize=9, pad=5, y=1.0)
 

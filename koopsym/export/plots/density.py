@@ -9,18 +9,18 @@ from koopsym.certificate import Record
 from koopsym.certificate.region import evaluate
 from koopsym.export.guard import require_certificate
 from koopsym.export.notation import Notation
-from koopsym.export.plots.canvas import BLUE, add_legend, name_axes, panels
+from koopsym.export.plots.canvas import BLUE, ORANGE, add_legend, name_axes, panels
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_EDGE: dict[str, Any] = {**REGION, "color": "#d55e00"}
+_EDGE: dict[str, Any] = {**REGION, "color": ORANGE}
 
 
 def plot_density(record: Record, states: Sequence[Any] | None = None) -> "Figure":
-    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the edge of the certified region.
+    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the region's edge.
 
     Args:
         record: a result that the exact verifier accepts.
@@ -40,19 +40,14 @@ def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
     points = np.zeros((*grid[0].shape, len(scene.states)))
     points[..., shown] = np.stack(grid, axis=-1)
     b = evaluate(scene.b, points)
-    with np.errstate(
-        all="ignore"
-    ):  # ρ itself overflows for a large α, and a may be negative beyond the region
+    # ρ itself overflows for a large α, and a may be negative beyond the region.
+    with np.errstate(all="ignore"):
         logarithm = np.log10(evaluate(scene.record.weights()[0], points)) - float(density.alpha) * np.log10(b)
-    logarithm, places = (
-        np.ma.masked_invalid(logarithm),
-        [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)],
-    )
+    logarithm = np.ma.masked_invalid(logarithm)
+    places = [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)]
     figure, (panel,) = panels(1, 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
-    names, quantity = (
-        [scene.labels[scene.states[i]] for i in shown],
-        rf"$\log_{{10}}{Notation(scene.record.model).rho}$",
-    )
+    names = [scene.labels[scene.states[i]] for i in shown]
+    quantity = rf"$\log_{{10}}{Notation(scene.record.model).rho}$"
     legend: dict[str, Any] = {}
     if len(shown) == 1:
         panel.plot(places[0], logarithm, color=BLUE)
@@ -65,7 +60,11 @@ def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
         from matplotlib.ticker import MaxNLocator
 
         filled = panel.contourf(
-            *places, logarithm, MaxNLocator(14).tick_values(low, high), cmap="Blues", extend="max"
+            *places,
+            logarithm,
+            MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(low, high),
+            cmap="Blues",
+            extend="max",
         )
         box = panel.get_position()
         bar = figure.colorbar(filled, figure.add_axes((box.x1 + 0.025, box.y0, 0.03, box.height)))

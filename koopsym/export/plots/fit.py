@@ -6,6 +6,7 @@ import numpy as np
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
+from koopsym.export.guard import refuse_rejected
 from koopsym.export.plots.canvas import BLUE, GREY, ORANGE, add_legend, labels, name_axes, panels
 from koopsym.koopman import Model
 
@@ -27,6 +28,8 @@ def plot_fit(record: Record | Model) -> "Figure":
     Args:
         record: a model from `identify`, or a result for one.
     """
+    if isinstance(record, Record):
+        refuse_rejected(record)
     model = record.model if isinstance(record, Record) else record
     if not isinstance(model, Model):
         raise InputError("the system was not identified from data, so there is no fit to plot")

@@ -18,7 +18,6 @@ DATA: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
 EQUILIBRIUM: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 7, "linestyle": "none"}
 _START: dict[str, Any] = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
 _MOST_ZOOM_OUT = 4
-_ESCAPED = 30
 
 
 def plot_phase(record: Record, plant: System | None = None, states: Sequence[Any] | None = None) -> "Figure":
@@ -92,7 +91,7 @@ def _line(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict
 def _plane(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
     centre, limits = scene.centre[shown], view(scene, shown)
     if scene.certified:  # both panels show all of the closed loop, so that they can be compared
-        reached = _bounded(scene, scene.closed_loop.states)[..., shown]
+        reached = scene.bounded(scene.closed_loop.states)[..., shown]
         limits[:, 0] = np.fmin(limits[:, 0], np.nanmin(reached, axis=(0, 1)))
         limits[:, 1] = np.fmax(limits[:, 1], np.nanmax(reached, axis=(0, 1)))
     limits = np.array([padded(ends) for ends in limits])
@@ -140,7 +139,7 @@ def _space(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dic
 
 def _trajectories(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
     paths = (scene.closed_loop if closed else scene.open_loop).states
-    paths, colour = _bounded(scene, paths)[..., shown] + scene.centre[shown], BLUE if closed else ORANGE
+    paths, colour = scene.bounded(paths)[..., shown] + scene.centre[shown], BLUE if closed else ORANGE
     # One line with gaps draws much faster than a line per start.
     joined = (
         np.concatenate([paths, np.full_like(paths[:1], np.nan)]).transpose(2, 1, 0).reshape(len(shown), -1)
@@ -149,9 +148,3 @@ def _trajectories(panel: Any, scene: Scene, shown: list[int], closed: bool, lege
     panel.plot(*paths[0].T, color=colour, **_START)
     panel.plot(*scene.centre[shown, None], zorder=5, **EQUILIBRIUM)
     legend["start"] = {"color": GREY, **_START}
-
-
-def _bounded(scene: Scene, paths: np.ndarray) -> np.ndarray:
-    """`paths`, each cut off once it has escaped, so that it does not set the scale."""
-    escaped = (np.abs(paths) > _ESCAPED * np.abs(scene.box).max(axis=1)).any(axis=2, keepdims=True)
-    return np.where(np.logical_or.accumulate(escaped), np.nan, paths)

@@ -7,7 +7,7 @@ import numpy as np
 from koopsym.certificate import Record
 from koopsym.export.guard import require_certificate
 from koopsym.export.plots.canvas import CYCLE, GREY, add_legend, name_axes, panels
-from koopsym.export.plots.scene import Scene
+from koopsym.export.plots.scene import Paths, Scene
 from koopsym.systems import System
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ _REST: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "linestyle": ":"}
 
 
 def plot_response(record: Record, plant: System | None = None) -> "Figure":
-    """The closed loop's states and inputs against time from a few starts, for up to 12 states and 6 inputs.
+    """States and inputs against time from a few starts, for up to 12 states and 6 inputs.
+
+    For up to three states and one input, the open loop stands beside the closed one.
 
     Args:
         record: a result that the exact verifier accepts.
@@ -31,29 +33,57 @@ def plot_response(record: Record, plant: System | None = None) -> "Figure":
 def draw_response(scene: Scene) -> "Figure":
     """`plot_response` for trajectories that other figures share."""
     require_certificate(scene.record, "closed loop")
+    count, inputs = len(scene.states), len(scene.inputs)
+    shown = [*range(min(count, _MOST_STATES)), *range(count, count + min(inputs, _MOST_INPUTS))]
+    legend: dict[str, Any] = {}
+    if count <= 3 and inputs == 1:
+        figure, axes = panels(2 * len(shown), 2, 0.85)
+        axes[-2].remove()  # the open loop's input is constant
+        for column, closed in enumerate((False, True)):
+            drawn = shown if closed else shown[:count]
+            _draw(axes[column::2][: len(drawn)], scene, drawn, closed, 1, legend)
+            axes[column].set_title(_title(scene, closed), fontsize=9, pad=5, y=1.0)
+    else:
+        columns = 2 if len(shown) == 4 else min(len(shown), 3)
+        height = 1.5 if len(shown) <= 3 else 1.15
+        figure, axes = panels(len(shown), columns, height, width=7.0 if columns > 1 else 4.6)
+        _draw(axes, scene, shown, True, columns, legend)
+        figure.suptitle(_title(scene, inputs > 0), fontsize=9, y=1 - 0.07 / figure.get_figheight())
+    add_legend(figure, dict(sorted(legend.items(), key=lambda entry: not entry[0].startswith("start"))))
+    return figure
+
+
+def _title(scene: Scene, closed: bool) -> str:
+    return f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
+
+
+def _signals(scene: Scene, closed: bool) -> Paths:
+    """The states and then the inputs, in the user's coordinates, for as long as any start stays in view."""
     assert scene.feedback is not None
-    times, paths = scene.closed_loop.times, scene.closed_loop.states[:, :_STARTS]
+    times, paths = scene.closed_loop if closed else scene.open_loop
+    paths = scene.bounded(paths[:, :_STARTS])
+    kept = max(2, int(np.isfinite(paths).all(axis=2).any(axis=1).sum()))
     with np.errstate(all="ignore"):
         values = np.concatenate([paths, scene.feedback(paths)], axis=-1)
-    rest, symbols, count = np.r_[scene.centre, scene.holding], scene.states + scene.inputs, len(scene.states)
-    shown = [*range(count)[:_MOST_STATES], *range(count, len(symbols))[:_MOST_INPUTS]]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    figure, axes = panels(
-        len(shown), columns, 1.5 if len(shown) <= 3 else 1.15, width=7.0 if columns > 1 else 4.6
-    )
-    legend = {f"start {k + 1}": {"color": CYCLE[k], "linewidth": 1.0} for k in range(paths.shape[1])}
+    return Paths(times[:kept], values[:kept] + np.r_[scene.centre, scene.holding])
+
+
+def _draw(
+    axes: list[Any], scene: Scene, shown: list[int], closed: bool, columns: int, legend: dict[str, Any]
+) -> None:
+    (times, values), count = _signals(scene, closed), len(scene.states)
+    rest, symbols = np.r_[scene.centre, scene.holding], scene.states + scene.inputs
     for position, (panel, index) in enumerate(zip(axes, shown, strict=True)):
         panel.axhline(rest[index], **_REST)
-        for k in range(paths.shape[1]):
-            panel.plot(times, values[:, k, index] + rest[index], **legend[f"start {k + 1}"])
         legend["equilibrium"] = _REST
+        for k in range(values.shape[1]):
+            legend[f"start {k + 1}"] = {"color": CYCLE[k], "linewidth": 1.0}
+            panel.plot(
+                times, values[:, k, index], color=CYCLE[k], linewidth=0.5 if len(times) > 1000 else 1.0
+            )
         if index >= count and scene.record.input_limit:
             for side in (-1, 1):
                 panel.axhline(side * float(scene.record.input_limit[index - count]), **_LIMIT)
             legend["input limit"] = _LIMIT
         panel.set_xlim(-0.02 * times[-1], times[-1])
         name_axes(panel, "time (s)" * (position >= len(shown) - columns), scene.labels[symbols[index]])
-    title = f"{'Closed' if scene.inputs else 'Open'} loop, {scene.subject}"
-    figure.suptitle(title, fontsize=9, y=1 - 0.07 / figure.get_figheight())
-    add_legend(figure, legend)
-    return figure

@@ -12,13 +12,14 @@ from koopsym.certificate.region import boundary_points, evaluate, extent, float_
 from koopsym.certificate.stability import quadratic_form
 from koopsym.errors import InputError
 from koopsym.export.callables import operating_point
-from koopsym.export.guard import is_certified
+from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots.canvas import labels
 from koopsym.polynomials import Poly, degree, numeric_function, ring_of, to_poly
 from koopsym.systems import System, simulate
 
 _SAMPLES = 300
 _SETTLED = 0.01
+_ESCAPED = 30
 _TOLERANCE = 1e-5
 
 
@@ -33,10 +34,8 @@ class Scene:
     """A record and the plant to simulate for it. All arrays are in deviations from the equilibrium."""
 
     def __init__(self, record: Record, plant: System | None = None) -> None:
-        if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):
-            raise InputError("the plant must be a System with as many states and inputs as the model")
-        self.record, self.plant = record, plant or record.system
-        self.subject = "true plant" if plant else "equations" if record.equations else "model"
+        self.record, self.plant = record, plant_for(record, plant)
+        self.subject = "true plant" if plant else "given equations" if record.equations else "model"
         self.certified = is_certified(record)
         self.states, self.inputs = record.model.states, record.model.inputs
         self.labels = labels(self.states + self.inputs)
@@ -129,8 +128,13 @@ class Scene:
         fastest = np.abs(self.poles(False)).max()
         scale = 1 / fastest if fastest * self._crossing_time(False) > 1e-3 else self._crossing_time(False)
         if len(self.states) == 3:  # the fewest in which an attractor can take long to fill
-            return self._simulate(self.starts[:2], 400 * scale, False, 6 * _SAMPLES)
+            return self._simulate(self.starts[:3], 700 * scale, False, 8 * _SAMPLES)
         return self._simulate(self.starts, 16 * scale, False)
+
+    def bounded(self, paths: np.ndarray) -> np.ndarray:
+        """`paths`, each cut off once it has escaped, so that it does not set the scale."""
+        escaped = (np.abs(paths) > _ESCAPED * np.abs(self.box).max(axis=1)).any(axis=2, keepdims=True)
+        return np.where(np.logical_or.accumulate(escaped), np.nan, paths)
 
     def _simulate(self, starts: np.ndarray, horizon: float, closed: bool, samples: int = _SAMPLES) -> Paths:
         # Transients are quickest at first, so that is where the samples are densest.

@@ -1,0 +1,97 @@
+"""What surrounds the theorem: warnings, its scope, why there is none, and where the result came from."""
+
+from koopsym.certificate import Record, Verdict, scope
+from koopsym.certificate.region import extent
+from koopsym.export.blocks import Block, Display, Heading, Paragraph, Table, inline, listed, plain, prose
+from koopsym.export.formulas import rounded
+from koopsym.export.notation import Notation
+from koopsym.polynomials import ring_of, to_poly, to_rational
+
+_LONGEST_VALUE = 600
+
+
+def warnings(record: Record) -> list[Block]:
+    """What must be known before relying on the result."""
+    return [plain(warning, "Warning.") for warning in record.warnings]
+
+
+def facts(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
+    """The further facts and limits of a certificate, except those whose label is in `without`."""
+    blocks: list[Block] = []
+    for line in scope.details(record):
+        label, colon, text = line.partition(": ")
+        if not colon or len(label.split()) > 2:
+            blocks.append(plain(line, "Note."))
+        elif label == "Region":
+            blocks.append(_region(record, notation))
+        elif label not in without:
+            blocks.append(plain(text[:1].upper() + text[1:], f"{label}."))
+    return blocks
+
+
+def _region(record: Record, n: Notation) -> Paragraph:
+    assert record.density is not None
+    states = record.model.states
+    reach = extent(to_poly(record.density.b, ring_of(states)), record.level)
+    sizes = [
+        rf"|{n.deviations[state]}| \approx {rounded(to_rational(size), 3)}"
+        for state, size in zip(states, reach, strict=True)
+    ]
+    share = scope.certified_share(record)
+    covered = "" if share is None else f" It covers {100 * share:.3g}% of the data’s range, by volume."
+    return Paragraph(
+        (*inline(f"At its widest, ${n.region}$ reaches "), *listed(sizes), f".{covered}"), "Region."
+    )
+
+
+def scope_section(record: Record, notation: Notation) -> list[Block]:
+    """The limits of the theorem, and the facts that it does not state."""
+    meaning = prose(
+        "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
+        + "The feedback is taken to act continuously on the exact state, with no delay. "
+        * bool(record.model.inputs)
+        + r"A number after $=$ is exact. One after $\approx$ is rounded, and the theorem is about its exact "
+        "value, which result.json holds.",
+        "Reading.",
+    )
+    return [Heading("Scope"), *facts(record, notation, without=("Input limit", "Decay rate")), meaning]
+
+
+def failure_section(record: Record, n: Notation) -> list[Block]:
+    """Why there is no certificate, and what to try."""
+    blocks: list[Block] = []
+    if record.verdict is not Verdict.NONE:
+        return [plain(f"{check.name}: {check.detail}.", "Failed.") for check in record.verification.failures]
+    if found := record.counterexample:
+        sides = [*zip((n.deviations[u] for u in record.model.inputs), found.controller, strict=False)]
+        sides += [(n.a, found.density.a), (n.b, found.density.b), (n.alpha, found.density.alpha)]
+        blocks += [
+            prose("The audited controller and density, which are not certified, were"),
+            Display([n.formulas.equation(*side) for side in sides]),
+            plain(scope.counterexample_sentence(record)),
+        ]
+    if record.advice:
+        blocks += [Heading("What to try"), *map(plain, record.advice)]
+    return blocks
+
+
+def provenance_section(record: Record) -> list[Block]:
+    """How the result was obtained; none of it is part of a proof."""
+    rows = [
+        [(str(key).replace("_", " ").capitalize(),), (text[:_LONGEST_VALUE],)]
+        for key, value in record.provenance.items()
+        if (text := _described(value))
+    ]
+    note = prose("These are recorded as they were reported. No proof depends on them.")
+    return [Heading("Provenance"), note, Table(("Item", "Value"), rows, (0.25, 0.75))] if rows else []
+
+
+def _described(value: object) -> str:
+    if isinstance(value, dict):
+        items = ((str(key).replace("_", " "), _described(item)) for key, item in value.items())
+        # The setting only asks for robustness; whether it was proved is for the theorem to say.
+        return "; ".join(f"{key}: {text}" for key, text in items if text and key != "robust")
+    if isinstance(value, list | tuple):
+        texts = list(map(_described, value))
+        return ", ".join(text or "none" for text in texts) * any(texts)
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
