@@ -3,28 +3,33 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials import Poly, simplest_rational, to_poly
+from koopsym.polynomials import Poly, simplest_rational
 from koopsym.polynomials import degree as degree_of
+from koopsym.polynomials.rationals import round_significant
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.arguments import checked_degree, default_degree
-from koopsym.sos.expressions import split_region
-from koopsym.sos.points import falling_curve
+from koopsym.sos.arguments import checked_degree, checked_identity, default_degree
+from koopsym.sos.curves import falling_curve
+from koopsym.sos.points import lowest_found
+from koopsym.sos.problem import Problem
 from koopsym.sos.program import Program
 from koopsym.sos.representation import Certificate
+from koopsym.sos.scaling import variable_sizes
 from koopsym.sos.scope import Scope
 from koopsym.sos.solvers import Engine
 from koopsym.sos.status import Status
-from koopsym.sos.terms import to_sympy
 
 _EXTRA_ORDERS = 3
 _SIZE_TO_IMPROVE, _SIZE_TO_FIND = 36, 70  # the largest basis worth trying with, and without, a bound in hand
-_MAX_SIMPLE_DENOMINATOR = 128
+_MAX_PAIRED = 10  # inequalities whose products are worth trying
+_CLOSE = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,9 +37,9 @@ class LowerBound:
     """What `lower_bound` found.
 
     Attributes:
-        status: Proved, numerical, unbounded (shown exactly), infeasible (the region is proved empty) or unknown.
+        status: Proved, numerical, unbounded, infeasible (the region is empty) or unknown.
         reason: The status in plain words, with what it rests on.
-        value: The solver's estimate of the best bound at this degree; -inf if there is none, inf if infeasible.
+        value: The solver's estimate of the best bound at this degree: -inf if none, inf if infeasible.
         bound: A rational number that the polynomial is proved never to fall below, or None.
         degree: The degree of the certificate.
         solver: The solvers that ran, or "none".
@@ -65,6 +70,7 @@ def lower_bound(
     polynomial: Any,
     where: Any = (),
     degree: int | None = None,
+    *,
     solver: str = "auto",
     options: Mapping[str, Any] | None = None,
 ) -> LowerBound:
@@ -73,39 +79,43 @@ def lower_bound(
     Args:
         polynomial: A sympy polynomial; all its symbols are variables.
         where: The region, as relations such as `x >= 0` and `Eq(x**2 + y**2, 1)`.
-        degree: The highest total degree in the certificate. By default it is raised from the lowest
-            for as long as the bound improves and the program stays small.
+        degree: The highest total degree in the certificate. By default it is raised from the lowest,
+            while the program stays small, until a local search attains the bound.
         solver: "auto", "mosek", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
     """
     Engine.create(solver, options)
-    above, on = split_region(where)
-    scope = Scope(None)
-    polys = [scope.known(each) for each in (polynomial, *above, *on)]
-    poly, *region = (to_poly(each, scope.ring) for each in polys)
-    task = _Task(poly, region[: len(above)], region[len(above) :], solver, options)
-    degrees = task.degrees(None if degree is None else checked_degree(degree))
-    best = task.solve(degrees[0])
+    affine, above, on = Scope(None).on_region(polynomial, where)
+    task = _Task(affine.constant, above, on, solver, options)
+    first, *higher = task.degrees(None if degree is None else checked_degree(degree))
+    best = task.solve(first)
     if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := task.unbounded(best)):
         return unbounded
-    for higher in degrees[1:]:
-        proved = best.bound is not None
-        too_large = task.size(higher) > (_SIZE_TO_IMPROVE if proved else _SIZE_TO_FIND)
-        if best.status is Status.INFEASIBLE or (proved and not region) or (too_large and degree is None):
+    attempts = [(task, each) for each in higher]
+    if degree is None and 2 <= len(above) <= _MAX_PAIRED:
+        paired = replace(task, inequalities=[*above, *(g * h for g, h in combinations(above, 2))])
+        attempts += [(paired, each) for each in range(first - first % 2, first + 2, 2) if each >= task.own]
+    if task.is_rough(best):
+        best = task.solve(first, thorough=True)
+    chosen = task
+    for each, order in attempts:
+        if degree is None and task.size(order) > (_SIZE_TO_FIND if best.bound is None else _SIZE_TO_IMPROVE):
+            continue
+        if best.status is Status.INFEASIBLE or task.is_attained(best):
             break
-        attempt = task.solve(higher)
-        if _improves(attempt, best):
-            best = attempt
-        elif proved:
-            break
-    return task.sharpened(best)
+        if _improves(attempt := each.solve(order), best):
+            chosen, best = each, attempt
+    if best.degree != first and chosen.is_rough(best):
+        best = chosen.solve(best.degree, thorough=True)
+    return chosen.sharpened(best)
 
 
 def _improves(new: LowerBound, old: LowerBound) -> bool:
+    if new.status is Status.INFEASIBLE:
+        return True
     if old.bound is None:
-        return new.status in (Status.PROVED, Status.INFEASIBLE) or old.status is Status.UNKNOWN
-    gain = new.value - old.value > 1e-5 * abs(old.value) + 1e-7
-    return new.status is Status.INFEASIBLE or (new.bound is not None and gain and bool(new.bound > old.bound))
+        return new.bound is not None or (new.status is Status.NUMERICAL and old.status is Status.UNKNOWN)
+    return new.bound is not None and float(new.bound) > max(old.value, old.bound) + _CLOSE * abs(old.value)
 
 
 @dataclass(frozen=True)
@@ -120,8 +130,34 @@ class _Task:
     def everywhere(self) -> bool:
         return not self.inequalities and not self.equalities
 
+    @property
+    def own(self) -> int:
+        return degree_of(self.poly)
+
+    @cached_property
+    def _lowest(self) -> float:
+        identity = checked_identity(
+            "the polynomial", AffinePoly(self.poly), (self.inequalities, self.equalities)
+        )
+        sizes = variable_sizes(Problem(self.poly.ring.symbols, (identity,), (), None))
+        return lowest_found(self.poly, self.inequalities, self.equalities, sizes)
+
+    def is_attained(self, result: LowerBound) -> bool:
+        """Whether no higher degree could do much better, as far as a local search can tell."""
+        if result.bound is None or not self.own:
+            return result.bound is not None
+        gap = abs(result.value - float(result.bound))
+        return self._lowest <= result.value + _CLOSE * abs(result.value) + gap
+
+    @staticmethod
+    def is_rough(result: LowerBound) -> bool:
+        """Whether more digits might give a proof, or a closer one."""
+        if result.bound is None:
+            return result.status is not Status.INFEASIBLE
+        return abs(result.value - float(result.bound)) > _CLOSE * abs(result.value)
+
     def degrees(self, given: int | None) -> list[int]:
-        own = degree_of(self.poly)
+        own = self.own
         lowest = default_degree(own, self.inequalities, self.equalities)
         if given is None:
             return [
@@ -134,34 +170,34 @@ class _Task:
     def size(self, degree: int) -> int:
         return math.comb(self.poly.ring.ngens + degree // 2, degree // 2)
 
-    def solve(self, degree: int) -> LowerBound:
-        program = Program(self.poly.ring.symbols)
-        level = program.unknown([self.poly.ring.one], "bound")
-        program.maximize(level)
-        result = self._certify(program, self.poly, level, degree)
-        if result.status is Status.UNBOUNDED:
-            empty = self._certify(Program(self.poly.ring.symbols), -self.poly.ring.one, None, degree)
+    def solve(self, degree: int, thorough: bool = False) -> LowerBound:
+        result = self._certify(self.poly, degree, thorough, optimise=True)
+        if result.status in (Status.UNBOUNDED, Status.NUMERICALLY_UNBOUNDED):
+            empty = self._certify(-self.poly.ring.one, degree, thorough)
             if empty.status is Status.PROVED:
                 reason = "the region is proved empty: there is a certificate that -1 >= 0 on it"
                 return replace(empty, status=Status.INFEASIBLE, reason=reason, value=math.inf)
             return replace(
                 result, status=Status.UNKNOWN, reason="the region seems empty, but that is not proved"
             )
-        if result.status is Status.INFEASIBLE:
+        if result.status in (Status.INFEASIBLE, Status.NUMERICALLY_INFEASIBLE):
             reason = f"no certificate of degree {degree} was found for any bound ({result.reason})"
             return replace(result, status=Status.UNKNOWN, reason=reason)
         return result
 
     def sharpened(self, result: LowerBound) -> LowerBound:
-        """If the optimum looks like a simple fraction, try to prove that very number."""
+        """If the optimum is a simpler number than chance would give, try to prove that very number."""
         if result.bound is None or self.size(result.degree) > _SIZE_TO_IMPROVE:
             return result
         gap = max(abs(result.value - float(result.bound)), 1e-12 * abs(result.value))
         simple = simplest_rational(result.value - gap / 2, result.value + gap / 2)
-        if simple.q > _MAX_SIMPLE_DENOMINATOR or simple <= result.bound:
+        if simple and abs((short := round_significant(result.value, 3)) - result.value) < gap / 20:
+            simple = short
+        elif simple and gap * simple.q**2 > 1e-2:
             return result
-        shifted = self.poly - sp.QQ(simple.p, simple.q)
-        attempt = self._certify(Program(self.poly.ring.symbols), shifted, None, result.degree)
+        if simple <= result.bound:
+            return result
+        attempt = self._certify(self.poly - sp.QQ(simple.p, simple.q), result.degree, False)
         if attempt.status is not Status.PROVED:
             return result
         return replace(result, value=float(simple), bound=simple, certificate=attempt.certificate)
@@ -171,19 +207,24 @@ class _Task:
         if curve is None:
             return None
         symbols = self.poly.ring.symbols
-        t = sp.Symbol(next(name for name in ("t", "s", "tau", "t_") if name not in map(str, symbols)))
-        paths = (sp.Add(*(to_sympy(c) * t**k for k, c in enumerate(path.coeffs()))) for path in curve)
-        along = ", ".join(f"{symbol} = {path}" for symbol, path in zip(symbols, paths, strict=True))
+        t = sp.Symbol("t")
+        while t.name in map(str, symbols):
+            t = sp.Symbol(t.name + "_")
+        along = ", ".join(f"{x} = {path}" for x, path in zip(symbols, curve.expressions(t), strict=True))
         reason = f"the polynomial is unbounded below: it falls without limit along {along} as {t} grows"
         return LowerBound(Status.UNBOUNDED, reason, -math.inf, None, result.degree, result.solver)
 
-    def _certify(self, program: Program, poly: Poly, level: AffinePoly | None, degree: int) -> LowerBound:
-        """Solve `program` with the constraint that `poly - level` is nonnegative."""
+    def _certify(self, poly: Poly, degree: int, thorough: bool, optimise: bool = False) -> LowerBound:
+        """Show that `poly` is nonnegative; or, with `optimise`, that it is at least the best level."""
         ring = poly.ring
+        program, shifted = Program(ring.symbols), AffinePoly(poly)
+        if optimise:
+            level = program.unknown([ring.one], "bound")
+            program.maximize(level)
+            shifted -= level
         base, power = ring.one + sum(x**2 for x in ring.gens), 0
         if self.everywhere:
-            power = max(0, degree - degree_of(self.poly)) // 2
-        shifted = AffinePoly(poly) if level is None else AffinePoly(poly) - level
+            power = max(0, degree - self.own) // 2
         constraint = program.add_sos(
             shifted * base**power if power else shifted,
             degree=degree,
@@ -191,7 +232,7 @@ class _Task:
             inequalities=self.inequalities,
             equalities=self.equalities,
         )
-        solution = program.solve(self.solver, options=self.options)
+        solution = program.solve(solver=self.solver, thorough=thorough, options=self.options)
         solved = solution.status in (Status.PROVED, Status.NUMERICAL)
         return LowerBound(
             solution.status,

@@ -17,12 +17,13 @@ from koopsym.sos.points import negative_point
 from koopsym.sos.problem import Problem
 from koopsym.sos.prover import Finding, solve_problem
 from koopsym.sos.pruning import Contradiction, prune
-from koopsym.sos.refutation import Refutation, refute_by_dual, refute_unique
+from koopsym.sos.refutation import SEPARATED, Refutation, refute_by_dual, refute_unique
 from koopsym.sos.representation import Certificate, GramBlock, Squares, certificate_of
 from koopsym.sos.scope import Scope
 from koopsym.sos.solvers import Engine
 from koopsym.sos.status import Status
 from koopsym.sos.terms import ONE, Terms, as_poly, exact, pack, to_sympy
+from koopsym.sos.verdicts import settle
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +70,7 @@ class Decomposition:
 
 
 def decompose(
-    polynomial: Any, solver: str = "auto", options: Mapping[str, Any] | None = None
+    polynomial: Any, *, solver: str = "auto", options: Mapping[str, Any] | None = None
 ) -> Decomposition:
     """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
 
@@ -86,12 +87,16 @@ def decompose(
     except Contradiction as contradiction:
         refutation = Refutation(str(contradiction))
     if refutation:
-        return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary)
+        return _refuted(poly, refutation, engine)
     finding = _through_square_factor(poly, problem, engine) or solve_problem(
         problem, engine, True, DEFAULT_SLACKS
     )
     if finding.status is not Status.PROVED and (refuted := _refute(poly, finding, engine)):
         return refuted
+    finding = settle(problem, finding, engine, DEFAULT_SLACKS)
+    if finding.functional:
+        functional = {monomial: value for (_, monomial), value in finding.functional.items()}
+        return _refuted(poly, Refutation(SEPARATED, functional), engine)
     if finding.witness is None:
         reason = f"{finding.reason}, and no exact refutation was found"
         return Decomposition(Status.UNKNOWN, reason, engine.summary)
@@ -106,11 +111,15 @@ def _problem(poly: Poly) -> Problem:
     )
 
 
+def _refuted(poly: Poly, refutation: Refutation, engine: Engine) -> Decomposition:
+    pairs = refutation.functional.items()
+    functional = {as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value) for key, value in pairs}
+    return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary, functional=functional or None)
+
+
 def _refute(poly: Poly, finding: Finding, engine: Engine) -> Decomposition | None:
     if finding.centre and (refutation := refute_by_dual(finding.centre)):
-        pairs = refutation.functional.items()
-        functional = {as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value) for key, value in pairs}
-        return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary, functional=functional)
+        return _refuted(poly, refutation, engine)
     if point := negative_point(poly):
         place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
         reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())

@@ -28,9 +28,12 @@ def as_expression(value: Any) -> sp.Expr:
     return value if isinstance(value, sp.Expr) else to_rational(value)
 
 
-def split_region(where: Any) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """The `g >= 0` and the `h = 0` that the relations state. A strict inequality stands for its closure."""
-    inequalities, equalities = [], []
+def split_region(where: Any) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
+    """The `g >= 0` and the `h = 0` that the relations state, and whether sympy has made one of them True.
+
+    A strict inequality stands for its closure.
+    """
+    inequalities, equalities, evaluated = [], [], False
     pending = list(where) if isinstance(where, Iterable) and not isinstance(where, str) else [where]
     while pending:
         relation = pending.pop(0)
@@ -44,9 +47,11 @@ def split_region(where: Any) -> tuple[list[sp.Expr], list[sp.Expr]]:
             raise InputError(
                 "a condition in `where` is plainly false; write an equation as Eq(a, b), not a == b"
             )
-        elif relation is not sp.true and relation is not None:
+        elif relation is sp.true:
+            evaluated = True
+        elif relation is not None:
             raise InputError(f"`where` takes relations such as g >= 0 and Eq(h, 0), not {relation!r}")
-    return inequalities, equalities
+    return inequalities, equalities, evaluated
 
 
 def to_affine(expression: sp.Expr, ring: PolyRing, decisions: Mapping[sp.Symbol, int]) -> AffinePoly:

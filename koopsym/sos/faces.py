@@ -4,7 +4,7 @@ The faces are guessed from floating point. A wrong guess can lose a proof but ne
 solution on any face is a solution of the whole program.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,8 +13,8 @@ from flint import fmpq_mat
 
 from koopsym.sos.centre import Centre
 from koopsym.sos.elimination import InconsistentError, eliminate
-from koopsym.sos.form import Block, with_blocks
-from koopsym.sos.kernels import complements, precise_complement
+from koopsym.sos.form import Block, Form, with_blocks
+from koopsym.sos.kernels import complements, pivots_of, precise_complement
 from koopsym.sos.numeric import Numeric
 from koopsym.sos.pruning import Contradiction, prune
 from koopsym.sos.refinement import DIGITS, refined_duals
@@ -47,7 +47,7 @@ def general_faces(centre: Centre) -> Iterator[Numeric]:
     for rows in _guesses(centre, singular) if singular else ():
         if rows not in tried:
             tried.append(rows)
-            if face := restrict(numeric, dict(zip(singular, rows, strict=True))):
+            if face := _restrict(numeric, dict(zip(singular, rows, strict=True))):
                 yield face
 
 
@@ -62,9 +62,7 @@ def _guesses(centre: Centre, singular: dict[Block, np.ndarray]) -> Iterator[Sequ
     yield from rough((1e-2, 1e-3, 1e-4))
     if duals := refined_duals(centre):
         dual_of = dict(zip(numeric.blocks, duals, strict=True))
-        rows = tuple(precise_complement(kernel, dual_of[block], DIGITS) for block, kernel in singular.items())
-        if all(each is not None for each in rows):
-            yield rows
+        yield tuple(precise_complement(dual_of[b], pivots_of(k)[0], DIGITS - 20) for b, k in singular.items())
     yield from rough((1e-5, 1e-6, 1e-7, 1e-8))
 
 
@@ -78,10 +76,11 @@ def kernels(centre: Centre) -> list[np.ndarray]:
     return result
 
 
-def restrict(numeric: Numeric, combinations: dict[Block, fmpq_mat]) -> Numeric | None:
-    """Replace each block's basis z by `combinations[block] @ z`; None if the equations then have no solution."""
-    form = numeric.form
-    elements, scales, blocks = list(form.elements), numeric.scales.tolist(), []
+def restricted_form(
+    form: Form, element_scales: np.ndarray, combinations: Mapping[Block, fmpq_mat]
+) -> tuple[Form, np.ndarray] | None:
+    """Replace each block's basis z by `combinations[block] @ z`; None if that plainly leaves no solution."""
+    elements, scales, blocks = list(form.elements), element_scales.tolist(), []
     for block in form.blocks:
         if block in combinations:
             start = len(elements)
@@ -98,12 +97,21 @@ def restrict(numeric: Numeric, combinations: dict[Block, fmpq_mat]) -> Numeric |
         if block.members:
             blocks.append(block)
     try:
-        form = prune(with_blocks(form, elements, blocks))
-        face = Numeric(form, np.array(scales))
-        residual = face.matrix @ face.project(np.zeros(len(face.units))) - face.target
-        if np.abs(residual).max(initial=0) > 1e-7:
-            return None
-        eliminate(({**row.gram, **row.free}, row.target) for row in form.rows)
-    except (Contradiction, InconsistentError):
+        return prune(with_blocks(form, elements, blocks)), np.array(scales)
+    except Contradiction:
+        return None
+
+
+def _restrict(numeric: Numeric, combinations: Mapping[Block, fmpq_mat]) -> Numeric | None:
+    restricted = restricted_form(numeric.form, numeric.scales, combinations)
+    if restricted is None:
+        return None
+    face = Numeric(*restricted)
+    residual = face.matrix @ face.project(np.zeros(len(face.units))) - face.target
+    if np.abs(residual).max(initial=0) > 1e-7:
+        return None
+    try:
+        eliminate(face.form.equations())
+    except InconsistentError:
         return None
     return face

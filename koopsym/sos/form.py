@@ -1,12 +1,14 @@
 """The Gram form: one exact linear equation per monomial, in the Gram entries and the decision scalars."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from flint import fmpq
 
 from koopsym.memory import require_memory
 from koopsym.sos.bases import monomials_up_to, newton_basis
+from koopsym.sos.elimination import Equation
 from koopsym.sos.problem import Identity, Problem
 from koopsym.sos.symmetry import parities_of, without_odd_scalars
 from koopsym.sos.terms import ONE, ZERO, Terms, product, total_degree
@@ -29,8 +31,8 @@ class Row:
 
     identity: int
     monomial: int
-    gram: dict[tuple[int, int], fmpq] = field(default_factory=dict)
-    free: dict[int, fmpq] = field(default_factory=dict)
+    gram: dict[Any, fmpq] = field(default_factory=dict)
+    free: dict[Any, fmpq] = field(default_factory=dict)
     target: fmpq = ZERO
 
 
@@ -54,6 +56,9 @@ class Form:
         if block.multiplier_index is None:
             return {0: ONE}
         return self.problem.identities[block.identity].inequalities[block.multiplier_index]
+
+    def equations(self) -> Iterator[Equation]:
+        return (({**row.gram, **row.free}, row.target) for row in self.rows)
 
     def is_short(self, index: int) -> bool:
         return index < len(self.problem.short) and self.problem.short[index]

@@ -27,7 +27,7 @@ def complements(kernel: np.ndarray, scales: np.ndarray, errors: tuple[float, ...
 
     `kernel` has orthonormal columns. Each row has a 1 in a column where the other rows have zeros.
     """
-    dropped, kept = _pivots(kernel)
+    dropped, kept = pivots_of(kernel)
     echelon = np.linalg.solve(kernel.T[:, dropped], kernel.T)
     for error in errors:
         rows = fmpq_mat(len(kept), len(kernel))
@@ -39,26 +39,26 @@ def complements(kernel: np.ndarray, scales: np.ndarray, errors: tuple[float, ...
         yield rows
 
 
-def precise_complement(kernel: np.ndarray, dual: fmpq_mat, digits: int) -> fmpq_mat | None:
-    """The rational rows that `dual`, which is good to `digits` digits, annihilates; `kernel` is its rough range.
+def precise_complement(dual: fmpq_mat, dropped: list[int], digits: int) -> fmpq_mat:
+    """The rational rows that `dual`, good to `digits` digits, annihilates; its rows `dropped` span it.
 
-    If that range is irrational, a rational Gram matrix must annihilate its conjugates too. Lattice reduction
+    If its range is irrational, a rational Gram matrix must annihilate the conjugates too. Lattice reduction
     finds the smaller space that is then left.
     """
-    (dropped, kept), size, entries = _pivots(kernel), len(kernel), dual.tolist()
+    size, entries, error = dual.nrows(), dual.tolist(), 10.0**-digits
     square = fmpq_mat([[entries[i][j] for j in dropped] for i in dropped])
     try:
         echelon = square.solve(fmpq_mat([entries[i] for i in dropped]))
     except ZeroDivisionError:
-        return None
-    error = 10.0 ** (20 - digits)
+        return fmpq_mat(0, size)
+    kept = [index for index in range(size) if index not in dropped]
     rows = fmpq_mat(len(kept), size)
     for row, own in enumerate(kept):
         rows[row, own] = ONE
         for place, column in enumerate(dropped):
             rows[row, column] = entry = -nearby_rational(echelon[place, own], error)
-            if entry.q > 10 ** (digits // 3):
-                return _integer_relations(echelon, digits - 40, exact(error))
+            if entry.q > 10 ** (2 * digits // 5):
+                return _integer_relations(echelon, 4 * digits // 5, exact(error))
     return rows
 
 
@@ -72,12 +72,12 @@ def _integer_relations(echelon: fmpq_mat, digits: int, error: fmpq) -> fmpq_mat:
     for vector in fmpz_mat(lattice).lll().tolist():
         candidate = vector[:size]
         miss = max(map(abs, (fmpq_mat([candidate]) * columns).entries()))
-        if miss <= error * max(map(abs, candidate)) and miss * 10 ** (digits + 5) < 1:
+        if miss <= error * max(map(abs, candidate)) and miss * 10 ** (digits + digits // 16) < 1:
             relations.append(candidate)
     return fmpq_mat(relations).rref()[0] if relations else fmpq_mat(0, size)
 
 
-def _pivots(kernel: np.ndarray) -> tuple[list[int], list[int]]:
+def pivots_of(kernel: np.ndarray) -> tuple[list[int], list[int]]:
     """The coordinates that best determine a vector of the kernel, and the others."""
     from scipy.linalg import qr
 

@@ -1,95 +1,93 @@
-"""Exact evidence by evaluation: a point where a polynomial is negative, a curve on which it is unbounded."""
+"""Local searches: for a point where a polynomial is negative, and for its lowest value on a region."""
 
-import random
-from collections.abc import Iterator, Sequence
+import math
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import fmpq
 
-from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.rings import homogeneous_part
-from koopsym.sos.elimination import InconsistentError, eliminate, fully_reduced
+from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.sos.kernels import nearby_rational
 from koopsym.sos.terms import exact
 
 _STARTS = 12
-_CURVE_TERMS = 60_000  # the search for a curve stops after evaluating this many terms
+
+
+class _Smooth:
+    """A polynomial in floating point, in variables that are divided by `sizes`, with coefficients up to 1."""
+
+    def __init__(self, poly: Poly, sizes: np.ndarray) -> None:
+        self.exponents = np.array(list(poly), dtype=float).reshape(len(poly), len(sizes))
+        coefficients = np.array([float(c) for c in poly.values()]) * np.prod(sizes**self.exponents, axis=1)
+        self.unit = np.abs(coefficients).max(initial=0) or 1.0
+        self.coefficients = coefficients / self.unit
+        self.lowered = np.maximum(self.exponents - np.eye(len(sizes))[:, None, :], 0)
+
+    def value(self, x: np.ndarray) -> float:
+        return self.coefficients @ np.prod(x**self.exponents, axis=1)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return (self.exponents.T * np.prod(x**self.lowered, axis=2)) @ self.coefficients
 
 
 def negative_point(poly: Poly) -> list[fmpq] | None:
     """A rational point at which `poly` is negative, if a few local searches find one."""
     from scipy.optimize import minimize
 
-    count = poly.ring.ngens
-    exponents, coefficients = np.array(list(poly), dtype=float), np.array([float(c) for c in poly.values()])
-    lowered = np.maximum(exponents - np.eye(count)[:, None, :], 0)
+    count, half = poly.ring.ngens, degree(poly) / 2
+    smooth = _Smooth(poly, np.ones(count))
 
     def relative(x: np.ndarray) -> tuple[float, np.ndarray]:
-        value = coefficients @ np.prod(x**exponents, axis=1)
-        gradient = (exponents.T * np.prod(x**lowered, axis=2)) @ coefficients
         # Dividing by a growing weight keeps the search from running off to infinity.
-        weight, half = 1 + x @ x, degree(poly) / 2
-        scale = np.abs(coefficients).max() * weight**half
-        return value / scale, (gradient - 2 * half * value * x / weight) / scale
+        value, weight = smooth.value(x), 1 + x @ x
+        return value / weight**half, (smooth.gradient(x) - 2 * half * value * x / weight) / weight**half
 
     for start in np.random.default_rng(0).normal(size=(_STARTS, count)):
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             found = minimize(relative, start, jac=True, options={"gtol": 1e-12, "maxiter": 200})
         if np.isfinite(found.x).all() and found.fun < 1e-12:
             for error in (1e-1, 1e-3, 1e-6, 1e-12):
                 point = [nearby_rational(value, error) for value in found.x.tolist()]
-                if _evaluate(poly, point) < 0:
+                if evaluate(poly, point) < 0:
                     return point
     return None
 
 
-def falling_curve(
-    poly: Poly, inequalities: Sequence[Poly], equalities: Sequence[Poly]
-) -> list[fmpq_poly] | None:
-    """A polynomial curve that stays in the region for large t, while `poly` tends to minus infinity on it."""
-    try:
-        (pivots,) = eliminate(_linear_equation(h) for h in equalities if degree(h) <= 1)
-    except InconsistentError:
-        return None
-    solved = fully_reduced(pivots)
-    for curve in _curves(poly):
-        for index, (others, target) in solved.items():
-            curve[index] = fmpq_poly([target]) - sum(
-                (value * curve[j] for j, value in others.items()), fmpq_poly()
-            )
-        along = fmpq_poly(_evaluate(poly, curve))
-        if (
-            along.degree() > 0
-            and along.leading_coefficient() < 0
-            and all(_evaluate(h, curve) == 0 for h in equalities)
-            and all(fmpq_poly(_evaluate(g, curve)).leading_coefficient() >= 0 for g in inequalities)
-        ):
-            return curve
-    return None
+def lowest_found(
+    poly: Poly, inequalities: Sequence[Poly], equalities: Sequence[Poly], sizes: np.ndarray
+) -> float:
+    """The least value that local searches reach on the region, or infinity. It guides, and proves nothing."""
+    from scipy.optimize import minimize
 
-
-def _curves(poly: Poly) -> Iterator[list[fmpq_poly]]:
-    count, t, generator = poly.ring.ngens, fmpq_poly([0, 1]), random.Random(0)
-    for axis in range(count):
-        for sign in (-1, 1):
-            yield [sign * t * int(index == axis) for index in range(count)]
-    for trial in range(min(600, _CURVE_TERMS // max(len(poly), 1))):
-        reach, steepest = 1 + trial // 50, 1 + trial // 20 % 3
-        yield [
-            generator.randint(-reach, reach) * t ** generator.randint(0, steepest) + generator.randint(-1, 1)
-            for _ in range(count)
+    lowest = math.inf
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        smooth = _Smooth(poly, sizes)
+        above, on = ([_Smooth(g, sizes) for g in group] for group in (inequalities, equalities))
+        constraints = [
+            {"type": kind, "fun": g.value, "jac": g.gradient}
+            for kind, group in (("ineq", above), ("eq", on[: len(sizes)]))
+            for g in group
         ]
-    if count and poly and (direction := negative_point(homogeneous_part(poly, degree(poly)))):
-        yield [value * t for value in direction]
+        options = {"ftol": 1e-15, "maxiter": 100}
+        for start in np.random.default_rng(0).normal(size=(2 * _STARTS, len(sizes))):
+            x = minimize(
+                smooth.value,
+                start,
+                jac=smooth.gradient,
+                method="SLSQP",
+                constraints=constraints,
+                options=options,
+            ).x
+            misses = [-g.value(x) for g in above] + [abs(h.value(x)) for h in on]
+            if np.abs(x).max() < 1e6 and all(miss < 1e-9 for miss in misses):
+                lowest = min(lowest, float(evaluate(poly, [exact(v) for v in (x * sizes).tolist()])))
+    return lowest
 
 
-def _linear_equation(h: Poly) -> tuple[dict[int, fmpq], fmpq]:
-    row = {monomial.index(1): exact(value) for monomial, value in h.items() if any(monomial)}
-    return row, -exact(h.get(h.ring.zero_monom, 0))
-
-
-def _evaluate(poly: Poly, point: Sequence[Any]) -> Any:
+def evaluate(poly: Mapping[Monomial, Any], point: Sequence[Any]) -> Any:
+    """The exact value at a point whose coordinates are python-flint numbers or polynomials."""
     total: Any = fmpq(0)
     for monomial, coefficient in poly.items():
         term = exact(coefficient)

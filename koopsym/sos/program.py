@@ -10,13 +10,13 @@ from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.arguments import checked_degree, checked_identity, checked_slacks
-from koopsym.sos.expressions import split_region
 from koopsym.sos.objectives import l1_objective, linear_objective
 from koopsym.sos.problem import Identity, Objective, Problem
 from koopsym.sos.prover import solve_problem
 from koopsym.sos.scope import Scope
 from koopsym.sos.solution import Constraint, Solution
 from koopsym.sos.solvers import Engine
+from koopsym.sos.verdicts import settle
 
 
 class Program:
@@ -46,6 +46,7 @@ class Program:
         self,
         name: str,
         degree: int | None = None,
+        *,
         variables: Iterable[sp.Symbol] | None = None,
         min_degree: int = 0,
         monomials: Iterable[Any] | None = None,
@@ -70,7 +71,7 @@ class Program:
         coefficients = self._scope.declare([f"{name}_{index}" for index in range(len(terms))])
         return sp.Add(*map(sp.Mul, coefficients, terms))
 
-    def unknown(self, polys: Sequence[Poly], name: str, short: bool = True) -> AffinePoly:
+    def unknown(self, polys: Sequence[Poly], name: str, *, short: bool = True) -> AffinePoly:
         """Like `polynomial`, without sympy's expression trees: the fast route for large programs.
 
         Args:
@@ -88,6 +89,7 @@ class Program:
         expression: Any,
         where: Any = (),
         degree: int | None = None,
+        *,
         name: str | None = None,
         inequalities: Iterable[Any] = (),
         equalities: Iterable[Any] = (),
@@ -104,14 +106,10 @@ class Program:
             inequalities: Further polynomials g, after those of `where`.
             equalities: Further polynomials h, after those of `where`.
         """
-        above, on = split_region(where)
-        affine = self._scope.affine(expression)
-        region = [
-            [self._scope.known(g) for g in group] for group in ([*above, *inequalities], [*on, *equalities])
-        ]
-        return self._add(checked_identity(self._name(name), affine, (region[0], region[1]), degree))
+        affine, above, on = self._scope.on_region(expression, where, inequalities, equalities)
+        return self._add(checked_identity(self._name(name), affine, (above, on), degree))
 
-    def add_equality(self, expression: Any, name: str | None = None) -> Constraint:
+    def add_equality(self, expression: Any, *, name: str | None = None) -> Constraint:
         """Require that `expression`, a polynomial or an `Eq`, vanish identically. `name` is for messages."""
         if isinstance(expression, sp.Eq):
             expression = expression.lhs - expression.rhs
@@ -125,7 +123,7 @@ class Program:
         """Maximise `objective`, which is linear in the decision scalars. It replaces any earlier objective."""
         self._objective, self._ties = linear_objective(self._scope.affine(objective), -1), []
 
-    def minimize_l1(self, items: Any, weights: Iterable[Any] | None = None) -> None:
+    def minimize_l1(self, items: Any, *, weights: Iterable[Any] | None = None) -> None:
         """Minimise the sum of the absolute values of coefficients, which favours few terms.
 
         Args:
@@ -136,8 +134,10 @@ class Program:
 
     def solve(
         self,
+        *,
         solver: str = "auto",
         exact: bool = True,
+        thorough: bool = True,
         slack: float | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Solution:
@@ -146,6 +146,8 @@ class Program:
         Args:
             solver: "mosek", "clarabel", "scs", or "auto": MOSEK if licensed, otherwise chosen by size.
             exact: False for one numerical solve and no proof.
+            thorough: False to stop when no proof is found, as a search over many programs should. Otherwise
+                infeasibility and unboundedness are checked exactly, and "auto" turns to multiple precision.
             slack: The share of the optimum that a proof may give up. By default the least that works,
                 from 1e-6 up to 1e-2. More slack gives shorter numbers.
             options: Settings for the named solver, under that solver's own names.
@@ -154,6 +156,8 @@ class Program:
         engine = Engine.create(solver, options)
         problem = self._problem()
         finding = solve_problem(problem, engine, exact, slacks)
+        if exact and thorough:
+            finding = settle(problem, finding, engine, slacks)
         return Solution(
             problem, finding, engine.summary, dict(self._scope.decisions), tuple(self._constraints)
         )
@@ -164,7 +168,7 @@ class Program:
 
         write_problem(self._problem(), path)
 
-    def fusion_model(self, options: Mapping[str, Any] | None = None) -> Any:
+    def fusion_model(self, *, options: Mapping[str, Any] | None = None) -> Any:
         """The reduced program as a `mosek.fusion.Model`, with the parameters `options`. It needs no licence."""
         from koopsym.sos.writing import fusion_model
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from flint import fmpq
 
 from koopsym.sos.centre import Centre, is_inside
 from koopsym.sos.form import gram_form
@@ -22,20 +23,22 @@ from koopsym.sos.status import Status
 from koopsym.sos.terms import ZERO
 from koopsym.sos.witness import Witness
 
+CHECKED = "every constraint was checked in exact arithmetic"
+
 _SPENT_ON_MARGIN = 0.7  # of the slack; the rest is for rounding
 _ROOMY = 1e-3  # the least slack at which a solver can centre within the budget directly
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`optimum` is of the minimised objective. `refuted` says that infeasibility was shown exactly."""
+    """`optimum` is of the minimised objective. `functional` is a dual certificate, by identity and monomial."""
 
     status: Status
     reason: str
     witness: Witness | None = None
     optimum: float | None = None
-    refuted: bool = False
     centre: Centre | None = None
+    functional: dict[tuple[int, int], fmpq] | None = None
 
 
 def compile_problem(problem: Problem) -> Numeric:
@@ -49,7 +52,7 @@ def solve_problem(problem: Problem, engine: Engine, exact: bool, slacks: Sequenc
     try:
         numeric = compile_problem(problem)
     except Contradiction as contradiction:
-        return Finding(Status.INFEASIBLE, str(contradiction), refuted=True)
+        return Finding(Status.INFEASIBLE, str(contradiction))
     while True:
         prover = _Prover(problem, engine)
         finding = prover.prove(numeric, slacks) if exact else prover.estimate(numeric)
@@ -72,6 +75,8 @@ class _Prover:
             and slacks[0] >= _ROOMY
             and (finding := self._on_support(numeric, slacks[0]))
         ):
+            return finding
+        if numeric.cost.linear.any() and (finding := self._with_margin(numeric, slacks[0])):
             return finding
         search = InteriorSearch(self.engine)
         inner = search.run(numeric)
@@ -104,6 +109,25 @@ class _Prover:
                 return proof
         return None
 
+    def _with_margin(self, numeric: Numeric, slack: float) -> Finding | None:
+        """The short cut for a linear objective: optimise again, with a margin that costs part of the slack."""
+        posed = pose_optimum(numeric)
+        answer = self.engine.solve(posed.conic, 1e-9)
+        if answer.outcome is not Outcome.SOLVED or not numeric.sizes:
+            return None
+        best = Point(numeric, posed.lift @ answer.x)
+        diagonal = numeric.identity * np.abs(best.x)
+        margin = diagonal + numeric.identity * 1e-2 * diagonal.sum() / numeric.identity.sum()
+        price = numeric.cost.unit * float(np.abs(posed.lift @ answer.reduced) @ margin)
+        allowance = _allowance(best, slack)
+        margin *= _SPENT_ON_MARGIN * allowance / max(price, 10 * allowance)
+        tightened = replace(posed.conic, target=posed.conic.target - numeric.matrix @ margin)
+        answer = self.engine.solve(tightened, 1e-10, answer)
+        x = numeric.project(posed.lift @ answer.x + margin) if answer.usable else None
+        if x is None or not is_inside(numeric, x):
+            return None
+        return self._round(Point(numeric, x), numeric.cost.at(best.x), allowance)
+
     def _round(self, point: Point, optimum: float, allowance: float) -> Finding | None:
         return self._first_proof(round_interior(point, optimum + allowance, self.engine), optimum)
 
@@ -111,7 +135,7 @@ class _Prover:
         first = search.centres[0] if search.centres else None
         if first and first.infeasible:
             reason = "the solver finds no solution; this is numerical evidence, not a proof"
-            return Finding(Status.INFEASIBLE, reason, centre=first)
+            return Finding(Status.NUMERICALLY_INFEASIBLE, reason, centre=first)
         best, answer = self._optimise(numeric, 1e-8)
         why = "its Gram matrices are singular or nearly so, and no rational solution was found"
         if self.problem.objective is None:
@@ -155,9 +179,7 @@ class _Prover:
     def _first_proof(self, candidates: Iterable[Witness], optimum: float | None) -> Finding | None:
         for witness in candidates:
             if witness.proves(self.problem):
-                return Finding(
-                    Status.PROVED, "every constraint was checked in exact arithmetic", witness, optimum
-                )
+                return Finding(Status.PROVED, CHECKED, witness, optimum)
         return None
 
     def _unproved(self, point: Point, answer: Answer, why: str) -> Finding:
@@ -165,9 +187,9 @@ class _Prover:
             return self._numerical(point, why)
         evidence = "this is numerical evidence, not a proof"
         if answer.outcome is Outcome.INFEASIBLE:
-            return Finding(Status.INFEASIBLE, f"the solver finds no solution; {evidence}")
+            return Finding(Status.NUMERICALLY_INFEASIBLE, f"the solver finds no solution; {evidence}")
         if answer.outcome is Outcome.UNBOUNDED:
-            return Finding(Status.UNBOUNDED, f"the solver finds that the objective has no bound; {evidence}")
+            return Finding(Status.NUMERICALLY_UNBOUNDED, f"the solver finds no optimum; {evidence}")
         return Finding(Status.UNKNOWN, f"the solver stopped without an answer ({answer.detail})")
 
     def _numerical(self, point: Point, why: str) -> Finding:

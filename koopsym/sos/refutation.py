@@ -11,6 +11,8 @@ from koopsym.sos.kernels import nearby_rational
 from koopsym.sos.semidefinite import is_semidefinite
 from koopsym.sos.terms import ZERO
 
+SEPARATED = "a linear functional, checked exactly, is negative on it and nonnegative on every square that it could contain"
+
 
 @dataclass(frozen=True)
 class Refutation:
@@ -53,11 +55,7 @@ def refute_by_dual(centre: Centre) -> Refutation | None:
         values = [nearby_rational(value, error / unit) for value, unit in entries]
         functional = {row.monomial: value for row, value in zip(numeric.form.rows, values, strict=True)}
         if separates(numeric.form, functional):
-            return Refutation(
-                "a linear functional, checked exactly, is negative on it and nonnegative on every square "
-                "that it could contain",
-                functional,
-            )
+            return Refutation(SEPARATED, functional)
     return None
 
 

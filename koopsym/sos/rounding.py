@@ -67,9 +67,8 @@ def _eliminate(numeric: Numeric) -> tuple[list[Pivot], list[Pivot]] | None:
     form = numeric.form
     units = dict(zip(numeric.unknowns, numeric.units.tolist(), strict=True))
     stages = (lambda j: type(j) is tuple, lambda j: not form.is_short(j), lambda j: True)
-    equations = (({**row.gram, **row.free}, row.target) for row in form.rows)
     try:
-        grams, auxiliary, relations = eliminate(equations, stages, units.__getitem__)
+        grams, auxiliary, relations = eliminate(form.equations(), stages, units.__getitem__)
     except InconsistentError:
         return None
     return grams + auxiliary, relations

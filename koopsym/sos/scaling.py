@@ -31,6 +31,11 @@ def element_scales(form: Form) -> np.ndarray:
     return scales
 
 
+def variable_sizes(problem: Problem) -> np.ndarray:
+    """The variables' likely sizes."""
+    return np.exp(_Table(problem).variable_logs())
+
+
 def _log(value: fmpq) -> float:
     return math.log(abs(int(value.p))) - math.log(int(value.q))
 

@@ -8,9 +8,9 @@ import sympy as sp
 from sympy.polys.rings import PolyRing
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Poly, monomials, ring_of
+from koopsym.polynomials import Poly, monomials, ring_of, to_poly
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.expressions import as_expression, to_affine
+from koopsym.sos.expressions import as_expression, split_region, to_affine
 
 MAX_SCALARS = 200_000
 
@@ -79,6 +79,23 @@ class Scope:
                 f"{str(value)[:80]} must be free of decision variables here, or they would appear nonlinearly"
             )
         return affine.constant
+
+    def on_region(
+        self, value: Any, where: Any, inequalities: Iterable[Any] = (), equalities: Iterable[Any] = ()
+    ) -> tuple[AffinePoly, list[Poly], list[Poly]]:
+        """`value`, and the `g >= 0` and `h = 0` of the region, all in one ring."""
+        above, on, evaluated = split_region(where)
+        affine = self.affine(value)
+        groups = [[self.known(g) for g in group] for group in ([*above, *inequalities], [*on, *equalities])]
+        signed = [x for x in self.variables if x.is_nonnegative or x.is_nonpositive]
+        if evaluated and signed:
+            raise InputError(
+                f"sympy has reduced a condition in `where` to True, and {signed[0]} was declared with a sign; "
+                "assumptions are not part of the region, so use symbols without them"
+            )
+        ring = self.ring
+        above, on = ([to_poly(g, ring) for g in group] for group in groups)
+        return (affine if affine.constant.ring == ring else affine.map(lambda p: to_poly(p, ring))), above, on
 
     def _adopt(self, symbols: list[sp.Symbol]) -> None:
         if symbols:

@@ -4,11 +4,13 @@ from enum import Enum
 
 
 class Status(Enum):
-    """Only PROVED and NOT_SOS always rest on an exact check; a result's `reason` says what the others rest on."""
+    """PROVED, NOT_SOS, INFEASIBLE and UNBOUNDED rest on an exact check. The others prove nothing."""
 
     PROVED = "proved"
-    NUMERICAL = "numerical"
     NOT_SOS = "not_sos"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    NUMERICAL = "numerical"
+    NUMERICALLY_INFEASIBLE = "numerically_infeasible"
+    NUMERICALLY_UNBOUNDED = "numerically_unbounded"
     UNKNOWN = "unknown"

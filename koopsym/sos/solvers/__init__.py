@@ -35,6 +35,7 @@ class Engine:
     options: Mapping[str, Any] = field(default_factory=dict)
     used: list[str] = field(default_factory=list)
     careful: bool = False
+    automatic: bool = False
 
     @classmethod
     def create(cls, solver: str, options: Mapping[str, Any] | None) -> "Engine":
@@ -44,11 +45,15 @@ class Engine:
             raise InputError(f"options must be a dictionary of the solver's settings, not {options!r}")
         if options and solver.lower() == "auto":
             raise InputError("options belong to one solver: name it with solver=")
-        return cls(name, options or {})
+        return cls(name, options or {}, automatic=solver.lower() == "auto")
 
     @property
     def summary(self) -> str:
         return " and ".join(self.used) or "none"
+
+    def record(self, name: str) -> None:
+        if name not in self.used:
+            self.used.append(name)
 
     @staticmethod
     def is_quick(sizes: Sequence[int]) -> bool:
@@ -74,8 +79,7 @@ class Engine:
                 f"solving with {name}, at a Gram matrix of size {max(problem.sizes, default=0):,},",
                 "reduce the degree or the number of variables" + ("" if name == "scs" else ", or use scs"),
             )
-        if name not in self.used:
-            self.used.append(name)
+        self.record(name)
         if not len(problem.target):  # solvers refuse a problem without equations
             return _unconstrained(problem)
         answer = SOLVERS[name].solve(problem, tolerance, self.options, start)

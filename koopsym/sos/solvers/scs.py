@@ -1,16 +1,27 @@
-"""SCS, a first-order solver: cheap steps, so it suits large blocks, but slow to reach high accuracy."""
+"""SCS, a first-order solver: cheap steps, so it suits large blocks, but it depends on good scaling.
 
-from collections.abc import Mapping
+SCS can scale a semidefinite cone only as a whole. So it is run in stages of growing length, and between them
+every matrix is rescaled towards a unit diagonal. That often saves nine tenths of the steps.
+"""
+
+import signal
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from koopsym.errors import InputError
-from koopsym.sos.solvers.conic import Answer, Conic, Outcome
+import numpy as np
 
-# SCS is given the dual problem, so its "unbounded" (-1, -6) is our infeasible, and the other way round.
+from koopsym.errors import InputError
+from koopsym.sos.solvers.conic import Answer, Conic, Outcome, triangle
+
+# SCS is given the dual problem, so its "unbounded" (-1) is our infeasible, and the other way round.
 _OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE, -2: Outcome.UNBOUNDED}
-_OUT_OF_ITERATIONS, _INTERRUPTED = 2, -5
-_MAX_ITERATIONS = 10_000
+_OUT_OF_STEPS, _INTERRUPTED = 2, -5
+_UNDECIDED = (_OUT_OF_STEPS, -6, -7)
+_STAGES = (50, 100, 150, 300, 600)
+_MAX_STEPS = 10_000
 _ROUGH = 1e-4
+_MAX_STRETCH = 30.0
 
 
 def memory_needed(problem: Conic) -> float:
@@ -21,26 +32,90 @@ def memory_needed(problem: Conic) -> float:
 def solve(
     problem: Conic, tolerance: float, options: Mapping[str, Any], start: Answer | None = None
 ) -> Answer:
-    """Solve `problem`, from an earlier answer `start` if there is one."""
-    import scs
-
-    data = {"A": problem.matrix.T.tocsc(), "b": problem.cost, "c": -problem.target}
-    cone = {"z": problem.free, "l": problem.nonnegative, "s": list(problem.sizes)}
-    settings = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, "max_iters": _MAX_ITERATIONS}
+    """Solve `problem`, from an earlier answer `start` if there is one. With `options` there is one stage."""
+    settings = {"verbose": False, "eps_abs": tolerance, "eps_rel": tolerance, "max_iters": _MAX_STEPS}
+    stretches = [np.ones(size) for size in problem.sizes]
+    stages = () if options or not problem.sizes else _STAGES[2:] if start else _STAGES
+    for steps in stages:
+        if start:
+            stretches = _towards_unit_diagonal(problem, start.x, stretches)
+        answer, undecided = _run(problem, stretches, settings | {"max_iters": steps}, start)
+        if not undecided:
+            return answer
+        start = answer if np.isfinite([*answer.x, *answer.dual, *answer.reduced]).all() else None
     try:
-        solver = scs.SCS(data, cone, **(settings | dict(options)))
+        return _run(problem, stretches, settings | dict(options), start)[0]
     except (TypeError, ValueError) as error:
         if not options:
             raise
         raise InputError(f"SCS does not take the options {dict(options)}: {error}") from None
-    result = solver.solve() if start is None else solver.solve(x=start.dual, y=start.x, s=start.reduced)
-    info = result["info"]
-    if info["status_val"] == _INTERRUPTED:  # SCS catches the signal itself
+
+
+def _towards_unit_diagonal(problem: Conic, x: np.ndarray, stretches: list[np.ndarray]) -> list[np.ndarray]:
+    result = []
+    for (size, span), stretch in zip(problem.spans(), stretches, strict=True):
+        rows, columns, _ = triangle(size)
+        diagonal = np.abs(x[span][rows == columns]) / stretch**2
+        if diagonal.mean() > 0:
+            stretch = stretch * np.sqrt(diagonal / diagonal.mean() + 0.01)
+        result.append(np.clip(stretch, 1 / _MAX_STRETCH, _MAX_STRETCH))
+    return result
+
+
+def _run(
+    problem: Conic, stretches: list[np.ndarray], settings: Mapping[str, Any], start: Answer | None
+) -> tuple[Answer, bool]:
+    """One call of SCS on the stretched problem, and whether it only ran out of steps."""
+    import scs
+    from scipy import sparse
+
+    units = np.ones(len(problem.cost))
+    for (size, span), stretch in zip(problem.spans(), stretches, strict=True):
+        rows, columns, _ = triangle(size)
+        units[span] = stretch[rows] * stretch[columns]
+    matrix, scalars = problem.matrix @ sparse.diags(units), problem.free + problem.nonnegative
+    # Rows and scalars keep the largest coefficients that they had.
+    row_units = _peaks(matrix[:, scalars:], 1) / _peaks(problem.matrix[:, scalars:], 1)
+    matrix = sparse.diags(1 / row_units) @ matrix
+    units[:scalars] = _peaks(problem.matrix[:, :scalars], 0) / _peaks(matrix[:, :scalars], 0)
+    matrix = sparse.diags(1 / row_units) @ problem.matrix @ sparse.diags(units)
+    cost = problem.cost * units
+    price = np.abs(cost).max() / np.abs(problem.cost).max() if cost.any() else 1.0
+    data = {"A": matrix.T.tocsc(), "b": cost / price, "c": -problem.target / row_units}
+    with _interrupts_deferred():
+        cone = {"z": problem.free, "l": problem.nonnegative, "s": list(problem.sizes)}
+        solver = scs.SCS(data, cone, **settings)
+    if start is None:
+        result = solver.solve()
+    else:
+        result = solver.solve(
+            x=start.dual * row_units / price, y=start.x / units, s=start.reduced * units / price
+        )
+    info, status = result["info"], result["info"]["status_val"]
+    if status == _INTERRUPTED:  # SCS catches the signal itself
         raise KeyboardInterrupt
-    outcome = _OUTCOMES.get(info["status_val"], Outcome.STALLED)
-    if (
-        info["status_val"] == _OUT_OF_ITERATIONS
-        and max(info["res_pri"], info["res_dual"], info["gap"]) < _ROUGH
-    ):
+    outcome = _OUTCOMES.get(status, Outcome.STALLED)
+    if status == _OUT_OF_STEPS and max(info["res_pri"], info["res_dual"], info["gap"]) < _ROUGH:
         outcome = Outcome.INACCURATE
-    return Answer(outcome, info["status"], result["y"], result["x"], result["s"])
+    x, dual, reduced = result["y"] * units, result["x"] * price / row_units, result["s"] * price / units
+    return Answer(outcome, info["status"], x, dual, reduced), status in _UNDECIDED
+
+
+def _peaks(matrix: Any, axis: int) -> np.ndarray:
+    """The largest size of an entry along `axis`, or 1 where there is none."""
+    entries, peaks = matrix.tocoo(), np.zeros(matrix.shape[1 - axis])
+    np.maximum.at(peaks, entries.row if axis else entries.col, np.abs(entries.data))
+    return np.where(peaks > 0, peaks, 1.0)
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """While it factorises, SCS takes Ctrl-C and forgets it; a blocked signal waits instead."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
