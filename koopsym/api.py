@@ -9,7 +9,7 @@ from typing import Any
 from koopsym import certificate
 from koopsym.certificate import Record, Verification
 from koopsym.certificate.storage import decode_model
-from koopsym.errors import InputError
+from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
 from koopsym.result import Result
 from koopsym.systems import System
@@ -63,6 +63,7 @@ def synthesize(
     from koopsym.synthesis.search import search, with_provenance
 
     model = _at_operating_point(model, equilibrium)
+    require_executor(executor)
     design = checked_design(
         model,
         b,
@@ -118,6 +119,7 @@ def audit(
     from koopsym.synthesis.search import with_provenance
 
     model = _at_operating_point(model, equilibrium)
+    require_executor(executor)
     design = checked_design(
         model, b, alpha, a, a_degree, None, scope, box, input_limit, decay_rate, robust, solver, seed
     )

@@ -1,7 +1,9 @@
+import json
 import os
 from pathlib import Path
 
 import pytest
+import sympy as sp
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +23,28 @@ def pytest_runtest_setup(item):
             resolve_solver("mosek")
         except SolverUnavailableError:
             pytest.skip("needs a MOSEK licence")
+
+
+@pytest.fixture(scope="session")
+def recheck():
+    """Checks the density proof of a result.json with plain sympy, sharing no code with the verifier."""
+
+    def check(path):
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        states = [sp.Symbol(name) for name in content["states"]]
+        a, b, alpha = (sp.S(content["density"][key]) for key in ("a", "b", "alpha"))
+        c = [sp.cancel(a * sp.S(law)) for law in content["controller"]]
+        rows = zip(content["model"]["F"], content["model"]["G"], strict=True)
+        v = [a * sp.S(f) + sum(sp.S(g) * law for g, law in zip(row, c, strict=True)) for f, row in rows]
+        flux = [(1 + alpha) * b * f.diff(x) - alpha * (b * f).diff(x) for f, x in zip(v, states, strict=True)]
+        p = sp.Poly(sum(flux), *states)
+        allowed = [1] + ([sp.S(content["region"]["level"]) - b] if content["region"] else [])
+        remainder = p
+        for term in content["proofs"]["density"]:
+            basis, gram = sp.Matrix(sp.S(term["basis"])), sp.Matrix(sp.S(term["gram"]))
+            assert sp.S(term["multiplier"]) in allowed and gram.is_symmetric()
+            assert all(value >= 0 for value in (-gram).to_DM().charpoly())
+            remainder -= sp.Poly(sp.S(term["multiplier"]) * (basis.T * gram * basis)[0], *states)
+        assert remainder.is_zero and not p.is_zero
+
+    return check

@@ -20,7 +20,7 @@ def ball(number: sp.Expr) -> Any:
     if number.is_Add or number.is_Mul:
         parts = [ball(argument) for argument in number.args]
         return sum(parts) if number.is_Add else math.prod(parts)
-    if number.is_Pow:
+    if number.is_Pow and number.exp.is_Rational:
         return ball(number.base) ** (int(number.exp) if number.exp.is_Integer else ball(number.exp))
     if number.func in FUNCTIONS.values():
         return getattr(ball(number.args[0]), number.func.__name__)()

@@ -7,6 +7,8 @@ polynomials with unknown coefficients, which offer the same +, -, * and diff.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -73,24 +75,29 @@ class Conditions:
             s = to_poly(split_argument(entry.term)[1], ring)
             yield Claim(f"reach.{index + 1}", Domain.REGION, to_poly(entry.reach**2, ring) - multiply(s, s))
         # For a single model the exact Hurwitz test decides the decay rate, with no need for this claim.
-        if self.decay_rate is not None and any((decay := self.decay(weights, self.decay_rate)).perturbations):
-            yield decay
+        if self.decay_rate is not None and self.linearisation_is_uncertain(weights):
+            yield self.decay(weights, self.decay_rate)
+
+    def linearisation_is_uncertain(self, weights: Sequence[Any]) -> bool:
+        """Whether a perturbation changes the closed loop's linear terms."""
+        fields = (closed_loop(columns, weights) for columns in self.plant.perturbations)
+        return any(_has_linear_terms(entry) for field in fields for entry in field)
 
     def density(self, columns: Columns, weights: Sequence[Any]) -> Any:
         """p = b ∇·v − α ∇b·v, from ∇·(wf) = w ∇·f + f·∇w for each field f and its weight w."""
         total = self.inflow(columns, weights) * to_coefficient(self.alpha)
         for field, weight in zip(columns, weights, strict=True):
             if field.divergence:
-                total = total + weight * multiply(self.b, field.divergence)
+                total = total + _times(weight, multiply(self.b, field.divergence))
             for index, component in enumerate(field.components):
                 if component:
-                    total = total + weight.diff(index) * multiply(self.b, component)
+                    total = total + _times(weight.diff(index), multiply(self.b, component))
         return total
 
     def inflow(self, columns: Columns, weights: Sequence[Any]) -> Any:
         """−∇b·v."""
-        terms = [w * -lie_derivative(f.components, self.b) for f, w in zip(columns, weights, strict=True)]
-        return sum(terms[1:], terms[0])
+        pairs = zip(weights, columns, strict=True)
+        return reduce(add, (_times(weight, -lie_derivative(f.components, self.b)) for weight, f in pairs))
 
     def decay(self, weights: Sequence[Any], rate: sp.Rational) -> Claim:
         """The quadratic part of b falls faster than 2·rate along the linearised closed loop."""
@@ -106,10 +113,19 @@ class Conditions:
         )
 
 
-def closed_loop(columns: Columns, weights: Sequence[Poly]) -> list[Poly]:
+def closed_loop(columns: Columns, weights: Sequence[Any]) -> list[Any]:
     """v = aF + Gc."""
     rows = zip(*(field.components for field in columns), strict=True)
-    return [sum(map(multiply, row, weights), weights[0].ring.zero) for row in rows]
+    return [reduce(add, map(_times, weights, row)) for row in rows]
+
+
+def _times(weight: Any, poly: Poly) -> Any:
+    return multiply(weight, poly) if isinstance(weight, Poly) else weight * poly
+
+
+def _has_linear_terms(poly: Any) -> bool:
+    pieces = [poly] if isinstance(poly, Poly) else [poly.constant, *poly.parts.values()]
+    return any(homogeneous_part(piece, 1) for piece in pieces)
 
 
 def _quadratic_part(poly: Any) -> Any:

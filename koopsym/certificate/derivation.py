@@ -77,6 +77,15 @@ class Derivation:
         values = (getattr(self, name) for name in names)
         return "\n".join(f"{n} = {list(v) if v.is_Matrix else v}" for n, v in zip(names, values, strict=True))
 
+    def _repr_latex_(self) -> str:
+        from koopsym.polynomials.latex import latex_expression
+
+        rows = [("a", self.a), ("b", self.b), (r"\alpha", self.alpha)]
+        rows += [(f"{name}_{{{i}}}", e) for name in "cv" for i, e in enumerate(getattr(self, name), start=1)]
+        rows += [(r"b\,\nabla\cdot v", self.b_div_v), (r"\alpha\,\nabla b\cdot v", self.alpha_grad_b_v)]
+        lines = (f"{name} &= {latex_expression(value)}" for name, value in [*rows, ("p", self.p)])
+        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
 
 def _column(polys: list[Poly]) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(len(polys), 1, [poly.as_expr() for poly in polys])

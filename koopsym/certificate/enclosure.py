@@ -89,7 +89,8 @@ class Equations:
         if len(self.approximations) > MAX_APPROXIMATIONS:
             raise LimitError(f"there are more than {MAX_APPROXIMATIONS} different transcendental terms")
         stand_ins = {entry.term: sp.Dummy() for entry in self.approximations}
-        values, slopes, deltas = {}, {}, []
+        values, slopes = {}, {}
+        deltas: list[sp.Symbol] = []
         for entry in self.approximations:
             s, t, deltas_here = split_argument(entry.term)[1], sp.Dummy(), (sp.Dummy(), sp.Dummy())
             to_poly(s, ring_of(states))  # refuses nested functions and irrational factors by name
@@ -99,7 +100,7 @@ class Equations:
             deltas += deltas_here
         entries = []
         for column in self.system.F.row_join(self.system.G).xreplace(stand_ins).T.tolist():
-            divergence = sum(
+            divergence: sp.Expr = sum(
                 entry.diff(x) + sum(entry.diff(g) * slopes[g][i] for g in slopes)
                 for i, (entry, x) in enumerate(zip(column, states, strict=True))
             )

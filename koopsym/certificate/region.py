@@ -32,7 +32,7 @@ def extent(b: Poly, level: Any) -> np.ndarray:
 
 def boundary_points(b: Poly, level: Any, count: int, generator: np.random.Generator) -> np.ndarray:
     """Points with b just below the level, along random rays from the origin."""
-    rays = generator.standard_normal((count, b.ring.ngens))
+    rays: np.ndarray = generator.standard_normal((count, b.ring.ngens))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     if definiteness(form := quadratic_form(b)) == 1:
         rays = np.linalg.solve(np.linalg.cholesky(float_matrix(form)).T, rays.T).T

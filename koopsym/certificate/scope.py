@@ -1,8 +1,10 @@
 """What a record proves, in plain words. Nothing is called certified unless the verifier accepts it."""
 
+import numpy as np
+
 from koopsym.certificate.record import Record, Verdict
-from koopsym.certificate.region import extent, share_of_box
-from koopsym.polynomials import ring_of, to_poly
+from koopsym.certificate.region import boundary_points, extent, sample_region, share_of_box
+from koopsym.polynomials import numeric_function, ring_of, to_poly
 
 
 def headline(record: Record) -> str:
@@ -30,7 +32,7 @@ def subject(record: Record) -> str:
 
 
 def details(record: Record) -> list[str]:
-    """Further proved facts and the limits of the certificate, a sentence or two each."""
+    """Further facts and the limits of the certificate, a sentence or two each."""
     if not record.verification:
         return []
     lines = [local_stability(record), *_region(record)]
@@ -41,6 +43,8 @@ def details(record: Record) -> list[str]:
         lines.append(
             f"Input limit: {bounds} {'everywhere' if record.level is None else 'in the region'}{held}."
         )
+    elif record.level is not None and record.model.inputs:
+        lines.append(_effort(record))
     if record.decay_rate is not None:
         lines.append(f"Decay rate: the linearised closed loop has every pole left of -{record.decay_rate}.")
     if box := record.confidence_set:
@@ -88,6 +92,17 @@ def _region(record: Record) -> list[str]:
     share = certified_share(record)
     covered = "" if share is None else f" It covers {100 * share:.3g}% of the data's range, by volume."
     return [f"Region: at its widest it reaches about {spans} from the equilibrium.{covered}"]
+
+
+def _effort(record: Record) -> str:
+    assert record.controller is not None and record.density is not None
+    model, generator = record.model, np.random.default_rng(0)
+    b = to_poly(record.density.b, ring_of(model.states))
+    points = np.vstack([draw(b, record.level, 2000, generator) for draw in (boundary_points, sample_region)])
+    inputs = numeric_function(record.controller, model.states)(points)
+    peaks = np.abs(inputs + np.array(model.equilibrium.input, dtype=float)).max(axis=0)
+    sizes = ", ".join(f"|{name}| = {peak:.3g}" for name, peak in zip(model.inputs, peaks, strict=True))
+    return f"Input: in the region it reaches about {sizes} (sampled; an input limit would prove a bound)."
 
 
 def counterexample_sentence(record: Record) -> str:

@@ -23,7 +23,7 @@ class Check(NamedTuple):
     detail: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verification:
     """The verifier's findings. It is true only if the record holds a certificate and every check passed.
 
@@ -46,7 +46,7 @@ class Verification:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join(
             f"ok      {check.name}" if check.passed else f"FAILED  {check.name}: {check.detail}"
             for check in self.checks
@@ -108,7 +108,7 @@ def _algebraic_checks(record: Record, conditions: Conditions, weights: list[Poly
     if record.decay_rate is not None:
         fast = poles_left_of(jacobian(fields[0]), record.decay_rate * constant_term(weights[0]))
         # Where the linearisation is uncertain, the claim "decay" needs b as its Lyapunov function.
-        uncertain = any(any(jacobian(field).entries()) for field in fields[1:])
+        uncertain = conditions.linearisation_is_uncertain(weights)
         fast = fast and (not uncertain or definiteness(quadratic_form(b)) == 1)
         yield _check("decay rate", fast, f"the linearisation's poles are not left of -{record.decay_rate}")
     if record.equations:

@@ -3,6 +3,7 @@
 import argparse
 import csv
 from collections.abc import Sequence
+from typing import Any
 
 from koopsym.version import __version__
 
@@ -38,14 +39,29 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             joined[-1] += f"={word}"
         else:
             joined.append(word)
-    return build_parser().parse_args(joined)
+    arguments = build_parser().parse_args(joined)
+    for name, value in vars(arguments).items():
+        if name not in ("file", "files", "out"):
+            setattr(arguments, name, _decoded(value))
+    return arguments
+
+
+def _decoded(value: Any) -> Any:
+    """Under an ASCII locale, Python leaves the bytes of a name such as θ undecoded; they are UTF-8."""
+    if isinstance(value, dict):
+        return {_decoded(key): _decoded(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_decoded, value))
+    return (
+        value.encode(errors="surrogateescape").decode(errors="replace") if isinstance(value, str) else value
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser for every command."""
     parser = argparse.ArgumentParser(
         prog="koopsym",
-        description="From sampled trajectories to a closed-form controller with an exactly checked certificate.",
+        description="From sampled trajectories to a controller with an exactly checked certificate.",
         epilog="Exit status: 0 certified (or done), 1 no certificate or a failed verification, 2 bad input.",
         allow_abbrev=False,
     )

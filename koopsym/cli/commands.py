@@ -41,9 +41,8 @@ def _demo(arguments: Namespace) -> int:
             simulation = {"plant": "true", "starts": outcome.starts, "converged": outcome.converged}
             simulation |= {"horizon": f"{outcome.horizon:g}", "from": origin}
             result = replace(result, provenance={**result.provenance, "simulation": simulation})
-            lines = [
-                f"{outcome.converged} of {outcome.starts} starts from {origin} converge within {outcome.horizon:g} s."
-            ]
+            count = f"{outcome.converged} of {outcome.starts}"
+            lines = [f"{count} starts from {origin} converge within {outcome.horizon:g} s."]
     return _report(result, arguments, plant, lines)
 
 

@@ -35,7 +35,8 @@ _SYMBOLS = (
     | {"−": "-", "→": r"\to", "∇": r"\nabla", "∞": r"\infty", "∈": r"\in", "…": r"\ldots", "ẋ": r"\dot{x}"}
     | {"°": r"{}^{\circ}", "²": "{}^{2}", "³": "{}^{3}", "ᵀ": "{}^{T}", "µ": r"\mu", "‖": r"\|"}
 )
-_TYPOGRAPHY = str.maketrans({"’": "'", "‘": "'", "“": '"', "”": '"', "–": "--", "—": "---"})
+_TYPOGRAPHY = str.maketrans({"’": "'", "‘": "'", "“": '"', "”": '"'})
+_DASHES = {"–": "--", "—": "---"}
 _SUBSCRIPT_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _WORD = f"[A-Za-z]+|[{''.join(_GREEK)}]"
 _NAME = re.compile(rf"(?P<stem>{_WORD})(?P<index>[0-9]*)(?P<more>(?:_(?:{_WORD}|[0-9]+))*)")
@@ -65,7 +66,12 @@ def latex_names(symbols: Iterable[sp.Symbol], unicode: bool = False) -> dict[sp.
 def latex_text(text: str) -> str:
     """`text` for LaTeX's text mode, where it can do nothing but be printed."""
     runs = groupby(re.sub(r"\s+", " ", text.translate(_TYPOGRAPHY)), _PLAIN.__contains__)
-    return "".join("".join(run) if plain else "".join(map(_text_symbol, run)) for plain, run in runs)
+    return "".join(
+        re.sub("-(?=-)", "-{}", "".join(run))
+        if plain
+        else "".join(map(_text_symbol, run))  # --flag is no dash
+        for plain, run in runs
+    )
 
 
 def latex_number(number: sp.Rational) -> str:
@@ -180,7 +186,9 @@ def _spelled(name: str, unicode: bool) -> str:
 
 
 def _text_symbol(character: str) -> str:
-    return rf"\({_SYMBOLS[character]}\)" if character in _SYMBOLS else _code_point(character)
+    if character in _SYMBOLS:
+        return rf"\({_SYMBOLS[character]}\)"
+    return _DASHES.get(character) or _code_point(character)
 
 
 def _code_point(character: str) -> str:

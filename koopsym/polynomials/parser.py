@@ -13,6 +13,7 @@ from koopsym.polynomials.rationals import MAX_DIGITS, to_rational
 from koopsym.polynomials.rings import MAX_DEGREE
 
 MAX_NESTING = 50
+_MAX_ARGUMENT = 10**6
 FUNCTIONS = {"sin": sp.sin, "cos": sp.cos, "exp": sp.exp, "tanh": sp.tanh}
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
 
@@ -27,8 +28,8 @@ def parse_expression(
 ) -> sp.Expr:
     """Read `text` as an expression in `symbols` and the named `constants`.
 
-    It may hold numbers (decimals are exact), + - * /, whole powers by ^ or **, brackets, pi, and sin, cos,
-    exp and tanh. A name is written as it is, or as Symbol('name').
+    It may hold numbers (decimals are exact), + - * /, whole powers by ^ or **, brackets, pi, sqrt of a
+    constant, and sin, cos, exp and tanh. A name is written as it is, or as Symbol('name').
     """
     if not isinstance(text, str):
         raise InputError(f"expected an expression as text, not {str(text)[:40]}")
@@ -55,7 +56,7 @@ def _token_pattern(names: tuple[str, ...]) -> re.Pattern[str]:
 
 def _is_arithmetic(name: str, names: tuple[str, ...]) -> bool:
     words = re.findall(r"[^\W\d]\w*", re.sub(r"(?<![^\W\d])[0-9.]+[eE][+-]?[0-9]*", "0", name))
-    return all(word in names or word in FUNCTIONS or word in ("pi", "Symbol") for word in words)
+    return all(word in names or word in FUNCTIONS or word in ("pi", "sqrt", "Symbol") for word in words)
 
 
 def _tokens(text: str, names: tuple[str, ...]) -> Iterator[_Token]:
@@ -102,7 +103,9 @@ class _Parser:
     def product(self) -> sp.Expr:
         product = self.signed()
         while operator := self.take("*", "/"):
-            product = _bounded(product * (self.signed() if operator == "*" else _power(self.signed(), -1)))
+            product = _bounded(
+                product * (self.signed() if operator == "*" else _power(self.signed(), -sp.S.One))
+            )
         return product
 
     def signed(self) -> sp.Expr:
@@ -114,10 +117,7 @@ class _Parser:
         else:
             value = self.atom()
             if self.take("^"):
-                exponent = self.signed()
-                if not exponent.is_Integer:
-                    raise InputError(f"the power {exponent} is not a whole number")
-                value = _power(value, int(exponent))
+                value = _power(value, self.signed())
         self.depth -= 1
         return value
 
@@ -139,7 +139,9 @@ class _Parser:
         if kind == "number":
             return to_rational(text)
         if kind == "name" and text in FUNCTIONS and self.take("("):
-            return FUNCTIONS[text](self.bracketed())
+            return _call(text, self.bracketed())
+        if (kind, text) == ("name", "sqrt") and self.take("("):
+            return _power(self.bracketed(), sp.S.Half)
         if text in self.names:
             return self.names[text]
         if kind == "name" and text in ("pi", "π"):
@@ -151,8 +153,17 @@ class _Parser:
         )
 
 
-def _power(base: sp.Expr, exponent: int) -> sp.Expr:
-    if abs(exponent) > MAX_DEGREE:
+def _call(name: str, argument: sp.Expr) -> sp.Expr:
+    # sympy evaluates constants to learn their signs, and would never finish a tower of exponentials.
+    if abs(argument.as_independent(*argument.free_symbols, as_Add=True)[0].evalf()) > _MAX_ARGUMENT:
+        raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
+    return FUNCTIONS[name](argument)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if not (exponent.is_Integer or (exponent.is_Rational and base.is_number and base.is_positive)):
+        raise InputError(f"the power {exponent} is not a whole number; only positive constants have roots")
+    if max(abs(exponent.p), exponent.q) > MAX_DEGREE:
         raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
     if exponent < 0 and base == 0:
         raise InputError("it divides by zero")

@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import sympy as sp
-from sympy.polys.rings import PolyElement, PolyRing
+from sympy.polys.rings import PolyElement as Poly
+from sympy.polys.rings import PolyRing
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.rationals import to_rational
 
-Poly: TypeAlias = PolyElement
 Monomial: TypeAlias = tuple[int, ...]
 
 MAX_DEGREE = 200
@@ -26,7 +26,14 @@ def ring_of(symbols: Iterable[sp.Symbol]) -> PolyRing:
 
 @lru_cache(maxsize=256)
 def _ring(symbols: tuple[sp.Symbol, ...]) -> PolyRing:
-    return PolyRing(symbols, sp.QQ)
+    return _PortableRing(symbols, sp.QQ)
+
+
+class _PortableRing(PolyRing):
+    """sympy 1.14 cannot serialise its own rings, which an executor's workers have to receive."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ring_of, (self.symbols,)
 
 
 def degree(poly: Poly) -> int:
@@ -59,7 +66,7 @@ def to_coefficient(number: Any) -> Any:
 
 def to_poly(expression: Any, ring: PolyRing) -> Poly:
     """`expression` as an element of `ring`. A term that is not polynomial is refused by name."""
-    if isinstance(expression, PolyElement):
+    if isinstance(expression, Poly):
         return expression if expression.ring == ring else to_poly(expression.as_expr(), ring)
     if isinstance(expression, sp.Poly):
         expression = expression.as_expr()

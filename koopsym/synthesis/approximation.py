@@ -1,4 +1,4 @@
-"""Polynomials for sin, cos, exp and tanh on a box, each with a remainder bound that the verifier can check."""
+"""Polynomials for sin, cos, exp and tanh on a box, each with a remainder bound for the verifier."""
 
 import numpy as np
 import sympy as sp
@@ -38,7 +38,7 @@ def _fit(term: sp.Expr, system: System, box: np.ndarray, highest_degree: int) ->
         raise InputError(f"{term} is too large to approximate on the box; give a smaller box")
     size = np.abs(quotient).max() or 1e-30
     for order in range(max(highest_degree - 1, 1)):
-        series = Chebyshev.fit(s, quotient, order).convert(kind=Polynomial).coef
+        series = Chebyshev.fit(s, quotient, order).convert(kind=Polynomial).coef.tolist()
         coefficients = tuple(
             round_significant(value / (power + 2), 4)
             if abs(value) * s[0] ** power > 1e-6 * size

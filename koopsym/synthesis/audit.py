@@ -25,7 +25,7 @@ _FAR = 1000
 
 
 def audit_controller(system: System, controller: Any, design: Design, executor: Executor | None) -> Record:
-    """Certify `controller` as it is. With b and α given and no global certificate, seek a counterexample too."""
+    """Certify `controller` as it is. If a given b and α fail globally, seek a counterexample too."""
     entries = _entries(controller, system)
     weights = _fixed_weights(entries, design)
     record = search(system, design, executor, weights)
@@ -37,7 +37,7 @@ def audit_controller(system: System, controller: Any, design: Design, executor: 
             if record.verdict is Verdict.REGIONAL:
                 return replace(record, counterexample=found)
             reason = "The density inequality is false for this controller with the given b and alpha."
-            advice = "That refutes this density, not the controller: leave out --b and --alpha to search for another."
+            advice = "That refutes this density, not the controller: without --b and --alpha, it is searched."
             return replace(record, counterexample=found, reason=reason, advice=(advice,))
     return record
 

@@ -50,8 +50,8 @@ def obstacle(problem: Problem) -> Failure | None:
                 f"Holding the equilibrium takes {name} = {held}, which leaves nothing of the input limit."
             )
             return Failure(reason, ("Raise the input limit, or choose another operating point.",))
-    if model.data_range and not half_widths(problem, 1).all() > 0 and design.scope != "global":
-        reason = "The equilibrium lies on the edge of the data's range, so no region around it fits inside."
+    if model.data_range and half_widths(problem, 1).min() <= 0 and design.scope != "global":
+        reason = "The equilibrium is not strictly inside the data's range, so no region around it is."
         return Failure(reason, ("Record data on both sides of the operating point.",))
     return global_obstacle(problem) if design.scope == "global" else None
 
@@ -75,14 +75,10 @@ def global_obstacle(problem: Problem) -> Failure | None:
         return Failure(
             reason, (f"Use an alpha above {sp.Rational(needed, b_degree)}, or leave it out.", regional)
         )
-    if (
-        design.input_limit
-        and problem.a_degree == 0
-        and Linearisation.of(problem, state_scales(problem)).B.size
-    ):
-        open_loop = np.linalg.eigvals(Linearisation.of(problem, state_scales(problem)).A).real.max()
-        if open_loop > 0:
-            reason = "A polynomial controller that is not zero is unbounded, so it cannot keep an input limit everywhere."
+    if design.input_limit and problem.a_degree == 0:
+        linear = Linearisation.of(problem, state_scales(problem))
+        if linear.B.size and np.linalg.eigvals(linear.A).real.max() > 0:
+            reason = "The plant needs feedback, and no polynomial feedback keeps an input limit everywhere."
             return Failure(reason, (regional, "Allow a rational controller: --a-degree 2."))
     return None
 
@@ -113,7 +109,7 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
         )
         reason = f"The search found no exactly provable density for any {where}."
     else:
-        reason = f"The search found no exactly provable global density{keeping}, over the b, alpha and degrees tried."
+        reason = f"The search found no exactly provable global density{keeping}."
         advice.append("Ask for a region instead: --scope regional.")
     if Linearisation.of(problem, state_scales(problem)).slowest_fixed_mode() == 0:
         reason += " The linearisation has a pole on the imaginary axis that feedback does not move."
@@ -169,7 +165,7 @@ def _has_solution_with_zero_p(problem: Problem) -> bool:
 
 
 def uncertainty_warning(problem: Problem) -> str:
-    """Why a certificate is only nominal: the coefficients that are least certain, and the data that would help."""
+    """Why a certificate is only nominal: the least certain coefficients, and the data that would help."""
     model, box = problem.model, problem.model.confidence_sets[-1]
     sizes, columns = half_widths(problem, 1), problem.plant.nominal
     rates, ranked = column_rates(columns, sizes), []
@@ -193,7 +189,8 @@ def uncertainty_warning(problem: Problem) -> str:
         "more pairs (four times as many halve the error bars)",
     ]
     return (
-        "NOT ROBUST: no certificate was found for the whole confidence set, so this one holds for the estimate "
-        f"alone and the controller may fail on the plant. The most uncertain coefficients are those of {named}. "
+        "NOT ROBUST: no certificate was found for the whole confidence set, so this one holds for the "
+        "estimate alone and the controller may fail on the plant. "
+        f"The most uncertain coefficients are those of {named}. "
         f"Data that would help: {'; '.join(remedies)}."
     )

@@ -26,7 +26,7 @@ from koopsym.synthesis.units import monomial_size, state_scales
 log = logging.getLogger(__name__)
 
 _SMALL_GRAM = 30
-"""Up to this Gram size the controller may use every monomial from the start, which gives the true l1 optimum."""
+"""Up to this Gram size the controller may use every monomial at once, which gives the true l1 optimum."""
 _SEARCH_GRAM = 60
 """Above this size, a dense controller is tried only if its degree was asked for."""
 
@@ -48,7 +48,7 @@ def global_candidates(problem: Problem) -> Iterator[Candidate]:
             if highest_field_degree(problem, candidate) >= lowest_field_degree(problem):
                 log.info("trying a global certificate with alpha = %s", alpha)
                 yield candidate
-    if problem.fixed and problem.design.b is None:
+    if (problem.fixed or not problem.model.inputs) and problem.design.b is None:
         yield from _fitted_candidates(problem)
 
 

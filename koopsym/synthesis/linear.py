@@ -70,7 +70,7 @@ class Linearisation:
         return 0.0 if abs(worst) < 1e-7 * self.rate else worst
 
     def regulator(self, decay: float = 0.0, effort: float = 1.0) -> Pair | None:
-        """LQR's P and gain K (w = Kz) with every pole left of −`decay`; a large `effort` makes inputs cheap."""
+        """LQR's P and gain K (w = Kz) with every pole left of −`decay`; more `effort` cheapens inputs."""
         if self.slowest_fixed_mode() >= -decay:
             return None
         count = len(self.A)
@@ -95,7 +95,7 @@ class Linearisation:
         return float_matrix(quadratic_form(b)) * np.outer(self.sizes, self.sizes)
 
     def best_rate(self, P: np.ndarray) -> tuple[float, np.ndarray]:
-        """The fastest decay that zᵀPz can show, and a direction that limits it because no input acts there."""
+        """The fastest decay that zᵀPz can show, and a direction that limits it, where no input acts."""
         blind = scipy.linalg.null_space(self.B.T @ P) if self.B.any() else np.eye(len(P))
         if not blind.size:
             return np.inf, np.zeros(len(P))

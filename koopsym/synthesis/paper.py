@@ -5,7 +5,7 @@ verifier as every other result.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,13 +27,13 @@ from koopsym.synthesis.diagnosis import Failure, obstacle
 from koopsym.synthesis.global_search import shapes_and_alphas
 from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program import DensityProgram
-from koopsym.synthesis.search import failed, search
+from koopsym.synthesis.regional_search import SMALLEST_REACH, RegionalSearch
+from koopsym.synthesis.search import MAX_REGIONAL_GRAM, failed, search
 from koopsym.synthesis.units import half_widths, monomial_size
 
 log = logging.getLogger(__name__)
 
 _PROPOSALS = 4
-_MAX_GRAM = 130
 _ROUNDING_ERROR = 1e-9
 """Entries of L this far below its largest, with each state scaled to the data, are floating-point noise."""
 _Generator = dict[Monomial, Poly]
@@ -75,26 +75,39 @@ def synthesize_by_paper(model: Model, design: Design, executor: Executor | None)
             f"the paper's method needs a dictionary that holds ab and bc: use --degree {needed} or more"
         )
     advice = ("Use the default --method refined, which removes the first-order error.",)
-    if problem.gram_size(order) > _MAX_GRAM:
-        reason = f"The unselected model needs Gram matrices of {problem.gram_size(order)} rows; the limit is {_MAX_GRAM}."
+    if (size := problem.gram_size(order)) > MAX_REGIONAL_GRAM:
+        reason = f"The unselected model needs Gram matrices of {size} rows; the limit is {MAX_REGIONAL_GRAM}."
         return failed(model, Failure(reason, advice))
     generators = tuple(_generator(problem, model.edmd.basis.exponents, matrix) for matrix in model.edmd.L)
-    reason = "No solution was found for the paper's SOS constraint, which the error of L = (K - I)/dt fills with spurious terms."
-    for b, alpha, pace in islice(shapes_and_alphas(problem), _PROPOSALS):
-        log.info("solving the paper's constraint with alpha = %s", alpha)
-        conditions = OperatorConditions(**vars(problem.conditions(b, alpha, None)), generators=generators)
-        candidate = Candidate(b, alpha, None, dense_ansatz(problem, order), pace)
+    reason = "No solution was found for the paper's SOS constraint, with its first-order L = (K - I)/dt."
+    for candidate in _candidates(problem, order):
+        log.info("solving the paper's constraint with alpha = %s", candidate.alpha)
+        exact = problem.conditions(candidate.b, candidate.alpha, candidate.level)
+        conditions = OperatorConditions(**vars(exact), generators=generators)
         if weights := DensityProgram(problem, candidate, conditions).propose():
             fixed = tuple(_rounded(weight, half_widths(problem, 1)) for weight in weights)
-            record = search(model, replace(design, b=b, alpha=alpha, a_degree=0), executor, fixed)
+            chosen = replace(design, b=candidate.b, alpha=candidate.alpha, a_degree=0)
+            record = search(model, chosen, executor, fixed)
             if record.verdict is not Verdict.NONE:
                 return record
-            reason = "The solver accepted the paper's constraint, but its controller could not be proved for the model."
+            reason = "A solver accepted the paper's constraint, but its controller could not be proved."
     return failed(model, Failure(reason, advice))
 
 
+def _candidates(problem: Problem, order: int) -> Iterator[Candidate]:
+    """The whole space, as in the paper; then regions, where the spurious terms of high degree stay small."""
+    if problem.design.scope != "regional":
+        for b, alpha, pace in islice(shapes_and_alphas(problem), _PROPOSALS):
+            yield Candidate(b, alpha, None, dense_ansatz(problem, order), pace)
+    if problem.design.scope != "global":
+        ansatz = dense_ansatz(problem, problem.design.controller_degree or 1)
+        search = RegionalSearch(problem, half_widths(problem, 1), SMALLEST_REACH, None)
+        for start in islice(search.starts(), 1):
+            yield from (replace(start, level=start.level / 4**k, ansatz=ansatz) for k in range(_PROPOSALS))
+
+
 def _generator(problem: Problem, exponents: Sequence[Monomial], matrix: np.ndarray) -> _Generator:
-    """L as a map from each monomial to its image. L acts on coefficient vectors, so images are its columns."""
+    """Each monomial's image under L, which acts on coefficient vectors, so that images are its columns."""
     box = half_widths(problem, 1)
     sizes = np.array([monomial_size(monomial, box) for monomial in exponents])
     scaled = np.abs(matrix * sizes[:, None] / sizes)
@@ -103,7 +116,7 @@ def _generator(problem: Problem, exponents: Sequence[Monomial], matrix: np.ndarr
         monomial: ring.from_dict(
             {
                 exponents[i]: to_coefficient(round_significant(matrix[i, j], 10))
-                for i in np.flatnonzero(kept[:, j])
+                for i in np.flatnonzero(kept[:, j]).tolist()
             }
         )
         for j, monomial in enumerate(exponents)

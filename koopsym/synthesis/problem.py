@@ -78,11 +78,14 @@ class Problem:
 
 @dataclass(frozen=True)
 class Candidate:
-    """One convex program. `pace` is a decay rate asked for beyond the user's, and never claimed."""
+    """One convex program; it is global if `level` is None.
+
+    `pace` is a decay rate asked for beyond the user's, and never claimed.
+    """
 
     b: Poly
     alpha: sp.Rational
-    level: sp.Rational | None
+    level: sp.Rational
     ansatz: Ansatz
     pace: float = 0.0
 
@@ -95,7 +98,7 @@ class Candidate:
 def in_order(
     function: Callable[[T], R], items: Iterable[T], executor: Executor | None
 ) -> Iterator[tuple[T, R]]:
-    """Each item with its result, lazily and in order, so that an executor changes the time and nothing else."""
+    """Each item with its result, lazily and in order, so that an executor changes only the time."""
     remaining = iter(items)
     if executor is None:
         yield from ((item, function(item)) for item in remaining)

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import fmpq_mat
 
 from koopsym.certificate import Density, Record, Verdict
-from koopsym.certificate.conditions import Claim, Conditions
+from koopsym.certificate.conditions import Claim, Conditions, closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent
 from koopsym.certificate.stability import quadratic_form
@@ -91,7 +91,7 @@ class DensityProgram:
         return weights
 
     def _unknown(self, terms: Sequence[Monomial], name: str, size: float) -> AffinePoly:
-        """A polynomial of about `size` whose unknowns are near 1, and are its coefficients up to powers of ten."""
+        """A polynomial of about `size`. Its unknowns are its coefficients, scaled near 1 by powers of ten."""
         ring, polys = self._problem.plant.ring, []
         # The published optima are in the user's units; over a region, a term costs what it contributes there.
         in_user_units = self._candidate.level is None and self._problem.design.b is not None
@@ -150,9 +150,8 @@ class DensityProgram:
             return
         ring = self._problem.plant.ring
         for columns in (self._problem.plant.nominal, *self._problem.plant.perturbations):
-            for row in zip(*(field.components for field in columns), strict=True):
-                terms = [weight * entry for weight, entry in zip(self._weights, row, strict=True)]
-                excess = sum(terms[1:], terms[0]).map(
+            for entry in closed_loop(columns, self._weights):
+                excess = entry.map(
                     lambda poly: ring.from_dict({m: v for m, v in poly.items() if sum(m) > highest})
                 )
                 if pieces(excess):

@@ -47,7 +47,7 @@ class RegionalSearch:
     def run(self) -> Record | None:
         """The verified record with the largest region found."""
         found: list[Candidate] = []
-        for start in self._starts():
+        for start in self.starts():
             if better := self._enlarge(start, found[-1] if found else None):
                 found.append(better)
                 if better.level == start.level or self._cost > 1e6:
@@ -69,7 +69,7 @@ class RegionalSearch:
         ]
         return problem.design.controller_degree or max(free, default=1) + problem.a_degree
 
-    def _starts(self) -> Iterator[Candidate]:
+    def starts(self) -> Iterator[Candidate]:
         """Shapes with their α, each at the highest level that fits the box."""
         design, ansatz = self._problem.design, dense_ansatz(self._problem, self._order)
         for b, pace, K in self._shapes():

@@ -39,7 +39,7 @@ _SERIES_GRAM = 36
 def search(
     system: System, design: Design, executor: Executor | None, fixed: tuple[Poly, ...] | None = None
 ) -> Record:
-    """The best verified record for `system`, or one with the verdict `none`. An audit passes `fixed` weights."""
+    """The best verified record for `system`, or the verdict `none`. An audit passes `fixed` weights."""
     if system.is_polynomial:
         problem = Problem(system, design, fixed=fixed)
     else:
@@ -148,8 +148,8 @@ def _search_region(
 ) -> Record | None:
     if (size := problem.gram_size(problem.design.controller_degree or 1)) > MAX_REGIONAL_GRAM:
         raise LimitError(
-            f"a regional certificate needs Gram matrices of {size} rows, above the limit of {MAX_REGIONAL_GRAM}; "
-            "lower the model's degree (--degree) or the degrees of the controller, a and b"
+            f"a regional certificate needs Gram matrices of {size} rows, above the limit of "
+            f"{MAX_REGIONAL_GRAM}; lower the degree of the model (--degree), the controller, a or b"
         )
     return RegionalSearch(problem, box, smallest, executor).run()
 

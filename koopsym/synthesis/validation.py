@@ -13,7 +13,7 @@ from koopsym.certificate import Record
 from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.region import float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
-from koopsym.errors import InputError, LimitError
+from koopsym.errors import InputError, LimitError, require_executor
 from koopsym.polynomials import numeric_function
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import constant_term
@@ -24,7 +24,6 @@ TOLERANCE = 1e-3
 """A start has converged once every state stays within this share of the starts' extent."""
 
 _CHUNK = 200
-_EXTENSIONS = 4
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,9 @@ def validate(
     """Simulate `plant` under the record's controller, from random starts in its region or in `box`."""
     if not record.verification or record.controller is None:
         raise InputError("there is no certified controller to simulate")
+    require_executor(executor)
+    if not isinstance(plant, System):
+        raise InputError(f"the plant must be a System, not a {type(plant).__name__}")
     if plant.G.shape != record.model.G.shape:
         raise InputError("the plant and the model differ in their numbers of states or inputs")
     if starts < 1:
@@ -64,14 +66,15 @@ def validate(
         bounds = np.array((record.model.data_range or [(-1, 1)] * count) if box is None else box, dtype=float)
         if bounds.shape != (count, 2):
             raise InputError("box needs one (low, high) pair per state")
-        points = generator.uniform(*bounds.T, (starts, count))
+        points = generator.uniform(bounds[:, 0], bounds[:, 1], (starts, count))
     weights = record.weights()
     closed = float_matrix(jacobian(closed_loop(conditions.plant.nominal, weights)))
     rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
-    period = float(ceil_significant(10 / rate, 2)) if rate > 1e-9 else 100.0
+    # Without exponential decay the state falls only as a power of time.
+    periods = [float(ceil_significant(10 / rate, 2))] * 4 if rate > 1e-9 else [1e2, 1e4, 1e6, 1e8]
     held = np.array(record.model.equilibrium.input, dtype=float)
     run = partial(
-        _run, plant, record.controller, record.model.states, held, period, np.abs(points).max(axis=0)
+        _run, plant, record.controller, record.model.states, held, periods, np.abs(points).max(axis=0)
     )
     chunks = [points[first : first + _CHUNK] for first in range(0, starts, _CHUNK)]
     converged, horizons, peaks = zip(*(executor.map if executor else map)(run, chunks), strict=True)
@@ -84,13 +87,15 @@ def _run(
     controller: sp.ImmutableMatrix,
     states: tuple[sp.Symbol, ...],
     held: np.ndarray,
-    period: float,
+    periods: list[float],
     sizes: np.ndarray,
     points: np.ndarray,
 ) -> tuple[int, float, np.ndarray]:
-    """Simulate a `period` at a time, going on with the starts that have neither converged nor escaped."""
+    """Simulate a period at a time, going on with the starts that have neither converged nor escaped."""
     feedback, converged, horizon, peak = numeric_function(controller, states), 0, 0.0, np.zeros(len(held))
-    while len(points) and horizon < _EXTENSIONS * period:
+    for period in periods:
+        if not len(points):
+            break
         paths = simulate(plant, feedback, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
         peak = np.fmax(peak, np.fmax.reduce(np.abs(feedback(paths) + held), axis=(0, 1)))
         settled = (np.abs(paths[-3:]) <= TOLERANCE * sizes).all(axis=(0, 2))

@@ -8,8 +8,8 @@ import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.files import read_document
-from koopsym.polynomials import parse_expression
-from koopsym.systems.system import System, exact_expression
+from koopsym.polynomials import parse_expression, to_rational
+from koopsym.systems.system import System
 
 _KEYS = ("inputs", "parameters", "dynamics")
 
@@ -40,8 +40,8 @@ def read_equations(path: str | os.PathLike[str]) -> System:
     states, inputs = [sp.Symbol(name) for name in dynamics], [sp.Symbol(name) for name in names]
     constants: dict[str, sp.Expr] = {}
     for name, value in parameters.items():
-        constants[name] = _expression(value, [], constants)
-    rates = [_expression(value, states + inputs, constants) for value in dynamics.values()]
+        constants[name] = _expression(f"{path}, {name}", value, [], constants)
+    rates = [_expression(f"{path}, {x}", rate, states + inputs, constants) for x, rate in dynamics.items()]
     G = [[rate.diff(u) for u in inputs] for rate in rates]
     for state, row in zip(states, G, strict=True):
         if nonlinear := [u for u, gain in zip(inputs, row, strict=True) if gain.has(*inputs)]:
@@ -49,7 +49,8 @@ def read_equations(path: str | os.PathLike[str]) -> System:
     return System(states, [rate.xreplace(dict.fromkeys(inputs, sp.S.Zero)) for rate in rates], G, inputs)
 
 
-def _expression(value: Any, symbols: list[sp.Symbol], constants: dict[str, sp.Expr]) -> sp.Expr:
-    return (
-        parse_expression(value, symbols, constants) if isinstance(value, str) else exact_expression(value, ())
-    )
+def _expression(place: str, value: Any, symbols: list[sp.Symbol], constants: dict[str, sp.Expr]) -> sp.Expr:
+    try:
+        return parse_expression(value, symbols, constants) if isinstance(value, str) else to_rational(value)
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

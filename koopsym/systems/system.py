@@ -67,6 +67,8 @@ class System:
         )
         if tuple(map(len, self.equilibrium)) != self.G.shape:
             raise InputError("the equilibrium needs one value per state and one per input")
+        if "pi" in names and (self.F.has(sp.pi) or self.G.has(sp.pi)):
+            raise InputError("pi is both a name and the constant in these equations; choose another name")
 
     @cached_property
     def is_polynomial(self) -> bool:
@@ -137,15 +139,23 @@ class System:
         )
 
     def __repr__(self) -> str:
-        return "\n".join(f"d/dt {x} = {rate}" for x, rate in zip(self.states, self.dynamics, strict=True))
+        lines = [f"d/dt {x} = {rate}" for x, rate in zip(self.states, self.dynamics, strict=True)]
+        point = ", ".join(f"{name} = {value}" for name, value in self._offsets())
+        return "\n".join([*lines, f"in deviations from {point}"] if point else lines)
+
+    def _offsets(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        values = (*self.equilibrium.state, *self.equilibrium.input)
+        return [pair for pair in zip(self.states + self.inputs, values, strict=True) if pair[1]]
 
     def _repr_latex_(self) -> str:
         from koopsym.polynomials.latex import latex_expression
 
-        rows = (
+        rows = [
             rf"\frac{{d}}{{dt}}{latex_expression(x)} &= {latex_expression(rate)}"
             for x, rate in zip(self.states, self.dynamics, strict=True)
-        )
+        ]
+        if point := [" = ".join(map(latex_expression, pair)) for pair in self._offsets()]:
+            rows.append(r"&\text{in deviations from } " + ", ".join(point))
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
 
@@ -165,6 +175,9 @@ def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:
     for call in value.atoms(sp.Function):
         if call.func not in FUNCTIONS.values():
             raise InputError(f"{call} is not supported; the functions are {', '.join(FUNCTIONS)}")
+    for power in value.atoms(sp.Pow):
+        if not (power.exp.is_number and (power.base.is_number or float(power.exp).is_integer())):
+            raise InputError(f"{power} is not supported: a power of a state must be a whole number")
     # A symbol is known by its name, so that assumptions such as real=True do not split it in two.
     exact = {symbol: by_name[str(symbol)] for symbol in value.free_symbols}
     return value.xreplace(exact | {number: to_rational(number) for number in value.atoms(sp.Float)})

@@ -1,0 +1,66 @@
+"""Noisy Lorenz data: how often a design is robust, and how often it fails on the true plant.
+
+python benchmarks/robustness.py [SEEDS]
+"""
+
+import statistics
+import sys
+from collections import Counter
+
+from measure import print_table
+
+import koopsym as ks
+from koopsym.certificate.plant import columns_of
+from koopsym.certificate.scope import certified_share
+from koopsym.systems import REFERENCES
+
+LORENZ = REFERENCES["lorenz"]
+PAPER_DESIGN = {"b": "x1^2 + x2^2 + x3^2", "alpha": 4, "scope": "global"}
+COUNTS = (
+    "robust",
+    "robust, dropped terms included",
+    "the set holds the true plant",
+    "robust and fails",
+    "nominal fails",
+    "nominal with the paper's b and α fails",
+)
+
+
+def fails(result):
+    """Whether a certified controller leaves any of 200 starts of the true plant unconverged."""
+    return bool(result.verification) and result.validate(LORENZ.system).converged < 200
+
+
+def holds_true_plant(result):
+    radii = {(e.input, e.row, e.monomial): e.radius for e in result.confidence_set.coefficients}
+    columns = zip((None, 0), columns_of(LORENZ.system), columns_of(result.model), strict=True)
+    return all(
+        abs(float(error)) <= radii.get((column, row, monomial), 0)
+        for column, true, estimated in columns
+        for row, entry in enumerate(true.components)
+        for monomial, error in (entry - estimated.components[row]).items()
+    )
+
+
+def row(noise, seeds):
+    counts, shares = Counter(), []
+    for seed in range(seeds):
+        model = ks.identify(ks.sample(LORENZ.system, LORENZ.box, dt=LORENZ.dt, noise=noise, seed=seed))
+        result = ks.synthesize(model)
+        outcomes = (
+            result.robust,
+            result.robust and result.confidence_set == model.confidence_sets[0],
+            result.robust and holds_true_plant(result),
+            result.robust and fails(result),
+            fails(ks.synthesize(model, robust=False)),
+            fails(ks.synthesize(model, robust=False, **PAPER_DESIGN)),
+        )
+        counts.update(dict(zip(COUNTS, outcomes, strict=True)))
+        shares.append(certified_share(result) or 0)
+    return [noise, seeds, *(int(counts[name]) for name in COUNTS), f"{statistics.median(shares):.0%}"]
+
+
+if __name__ == "__main__":
+    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    header = ["σ", "seeds", *COUNTS, "median share of the range"]
+    print_table(header, (row(noise, seeds) for noise in (0.001, 0.01)))
