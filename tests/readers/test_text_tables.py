@@ -151,6 +151,7 @@ def test_the_decimal_option_settles_an_ambiguous_file(read):
     [
         (CLEAN, ["y"], "no column 'y'.*'t', 'x', 'u'"),
         (CLEAN, [0], "1 to 3"),
+        (CLEAN.replace("t", "t [ms]"), ["t"], "not in seconds"),
         ("%o v\n1 2 3\n4 5 6\n", ["v"], "no header names every column"),
         ("Ab,aB\n1,2\n", ["ab"], "matches columns 1"),
         ("x,x\n1,2\n", ["x"], "matches columns 1"),

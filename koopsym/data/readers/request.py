@@ -15,6 +15,7 @@ Selector = str | int
 Run = dict[Selector, np.ndarray]
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_OTHER_TIME_UNIT = re.compile(r"[(\[] *([mµμun]s(ec)?|(milli|micro|nano)seconds|min|h) *[)\]]\s*$")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _MOST_LISTED = 40
 
@@ -76,6 +77,11 @@ def find_column(selector: Selector, headers: Sequence[str], width: int, hint: st
             )
         return number - 1
     if len(found) == 1:
+        if _OTHER_TIME_UNIT.search(headers[found[0]]) and not _UNIT.search(str(selector)):
+            raise InputError(
+                f"{selector!r} finds the column {headers[found[0]]!r}, which is not in seconds; "
+                "give the step with --dt instead, or the name in full to read its numbers as they stand"
+            )
         return found[0]
     if found:
         rivals = " and ".join(f"{index + 1} ({headers[index]!r})" for index in found)
