@@ -29,7 +29,9 @@ STYLE = """
 .koopsym th, .koopsym td { text-align: left; vertical-align: baseline; padding: .15em 1.4em .15em 0; }
 .koopsym th { border-bottom: 1px solid #8888; }
 .koopsym p, .koopsym td:last-child { overflow-wrap: anywhere; }
-.koopsym .gram { margin-left: 1.5em; font-size: .85em; border: solid; border-width: 0 1px; }
+.koopsym .gram { margin-left: 1.5em; font-size: .85em; border: solid; border-width: 0 1px;
+  --tip: linear-gradient(currentColor 0 0); background: var(--tip) 0 0, var(--tip) 100% 0, var(--tip) 0 100%,
+  var(--tip) 100% 100%; background-size: .45em 1px; background-repeat: no-repeat; }
 .koopsym .gram td { text-align: right; padding: .1em .6em; white-space: nowrap; }
 """
 # Where a browser would space or slant a symbol differently from TeX.

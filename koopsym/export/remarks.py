@@ -26,6 +26,8 @@ def facts(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> 
             blocks.append(_region(record, notation))
         elif label not in without:
             blocks.append(plain(text[:1].upper() + text[1:], f"{label}."))
+    if record.counterexample:
+        blocks.append(plain(scope.counterexample_sentence(record), "Audit."))
     return blocks
 
 
@@ -50,8 +52,8 @@ def scope_section(record: Record, notation: Notation) -> list[Block]:
         "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
         + "The feedback is taken to act continuously on the exact state, with no delay. "
         * bool(record.model.inputs)
-        + r"A number after $=$ is exact. One after $\approx$ is rounded, and the theorem is about its exact "
-        "value, which result.json holds.",
+        + r"In a displayed formula, a number after $=$ is exact. One after $\approx$ is rounded, and the "
+        "theorem is about its exact value, which result.json holds.",
         "Reading.",
     )
     return [Heading("Scope"), *facts(record, notation, without=("Input limit", "Decay rate")), meaning]

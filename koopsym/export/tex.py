@@ -19,8 +19,9 @@ from koopsym.export.blocks import (
 from koopsym.export.widths import math_width
 from koopsym.polynomials.latex import latex_text
 
-_RELATION_WIDTH, _INDENT_WIDTH, _COLUMN_GAP = 13.4, 10.0, 10.0
-_SMALL_SCALE = 0.86  # of \footnotesize
+_RELATION_WIDTH, _INDENT_WIDTH, _SIGN_SPACE = 13.4, 10.0, 4.4
+_SMALL_SCALE, _SMALL_GAP, _COLUMN_GAP = 0.86, 6.0, 10.0
+_SMALL = rf"\footnotesize\setlength{{\arraycolsep}}{{{_SMALL_GAP / 2:g}pt}}"
 _TILE_ROWS = 30
 _LONGEST_WORD = 12
 _STRUT = r"\rule{0pt}{2.6ex}"
@@ -66,8 +67,10 @@ def _inline(parts: Inline, between: str = "") -> str:
 def _text(text: str) -> str:
     """Escaped text with curly quotes, in which a word too long for a line can break."""
     words = []
-    for word in re.split(r"(\s+|[“”])", text.replace("’", "'").replace("–", "--")):
-        size = _LONGEST_WORD if word.isascii() and not word.isupper() else _LONGEST_WORD // 4
+    for word in re.split(r"(\s+|[“”])", text):
+        size = (
+            _LONGEST_WORD if re.sub("[’–]", "", word).isascii() and not word.isupper() else _LONGEST_WORD // 4
+        )
         whole = len(word) <= 1.5 * size or re.fullmatch(r"[a-z-]{,24}[.,;:]?", word)
         chunks = [word] if whole else [word[i : i + size // 2] for i in range(0, len(word), size // 2)]
         words.append({"“": "``", "”": "''"}.get(word) or _BREAK.join(map(latex_text, chunks)))
@@ -121,17 +124,18 @@ def _table(table: Table) -> str:
 def _matrix(matrix: SymmetricMatrix, width: float) -> str:
     """The matrix in one piece if it fits, and otherwise its lower triangle in numbered panels."""
     entries, size, relation = matrix.entries, len(matrix.entries), "=" if matrix.exact else r"\approx"
-    widths = [max(math_width(row[j]) for row in entries[j:]) + _COLUMN_GAP for j in range(size)]
-    whole = sum(max(map(math_width, row)) + _COLUMN_GAP for row in entries) + math_width(matrix.name) + 20
-    if size <= 10 and whole * _SMALL_SCALE <= width:
+    sizes = [[math_width(entry) - _SIGN_SPACE * entry.startswith("-") for entry in row] for row in entries]
+    widths = [_SMALL_SCALE * max(row[j] for row in sizes[j:]) + _SMALL_GAP for j in range(size)]
+    whole = sum(map(max, sizes)) + math_width(matrix.name) + 25
+    if size <= 10 and _SMALL_SCALE * whole + size * _SMALL_GAP <= width:
         rows = " \\\\\n".join(" & ".join(row) for row in entries)
         body = f"{matrix.name} {relation} \\begin{{bmatrix}}\n{rows}\n\\end{{bmatrix}}"
-        return _centred(body, small=whole > width)
+        return _centred(body, small=whole + size * _COLUMN_GAP > width)
     note = "exactly" if matrix.exact else r"rounded (\(\approx\))"
     panels, start = [rf"\noindent The lower triangle of ${matrix.name}$, {note}, by row and column:"], 0
     while start < size:
         stop = start + 1
-        while stop < size and _SMALL_SCALE * (sum(widths[start : stop + 1]) + 20) <= width:
+        while stop < size and sum(widths[start : stop + 1]) + 20 <= width:
             stop += 1
         for top in range(start, size, _TILE_ROWS):
             head = " & ".join(["", *(rf"\mathit{{{j + 1}}}" for j in range(start, stop))])
@@ -148,4 +152,4 @@ def _matrix(matrix: SymmetricMatrix, width: float) -> str:
 
 
 def _centred(formula: str, small: bool) -> str:
-    return f"\\begin{{center}}{(chr(92) + 'footnotesize') * small}\n${formula}$\n\\end{{center}}"
+    return f"\\begin{{center}}{_SMALL * small}\n${formula}$\n\\end{{center}}"

@@ -54,6 +54,10 @@ def test_numbers_are_exact(number, expected):
     assert latex_number(sp.Rational(number)) == expected
 
 
+def test_a_flag_keeps_its_hyphens():
+    assert latex_text("--b, pages 1–2") == "-{}-b, pages 1--2"
+
+
 def test_expression():
     x, y = sp.symbols("x1 theta")
     assert latex_expression(x**2 * y - sp.Rational(13, 10) * y) == r"\theta\,x_{1}^{2} - 1.3\,\theta"

@@ -2,6 +2,8 @@
 
 import io
 import math
+import re
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -97,8 +99,13 @@ def labels(symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
 
 def name_axes(axes: Any, *names: str, title: str = "") -> None:
     """Label the x, y and perhaps z axis of `axes`."""
+    room = 72 * axes.get_position().height * axes.figure.get_figheight()  # in points
     for letter, name in zip("xyz", names, strict=False):
-        style = {"fontsize": 10 if name.startswith("$") else 9, "math_fontfamily": "cm"}
+        size = 10 if name.startswith("$") else 9
+        if letter == "y" and not re.search(r"(?<!\\)\$", name) and 0.52 * size * len(name) > room:
+            lines = textwrap.wrap(name.replace(r"\$", "$"), max(_LONGEST_LABEL // 2 + 1, int(room / 4)))
+            name, size = "\n".join(lines).replace("$", r"\$"), 7
+        style = {"fontsize": size, "math_fontfamily": "cm"}
         style |= {
             "usetex": False,
             "parse_math": True,

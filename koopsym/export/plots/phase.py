@@ -108,7 +108,7 @@ def _plane(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dic
 
 
 def _directions(panel: Any, scene: Scene, shown: list[int], limits: np.ndarray, closed: bool) -> None:
-    grid = np.stack(np.meshgrid(*(np.linspace(*ends, 19)[1:-1] for ends in limits)), axis=-1)
+    grid = np.stack(np.meshgrid(*(np.linspace(low, high, 19)[1:-1] for low, high in limits)), axis=-1)
     spans = np.ptp(limits, axis=1)
     arrows = scene.rates(grid[..., shown], closed)[..., shown] / spans
     with np.errstate(all="ignore"):

@@ -1,0 +1,135 @@
+"""One result of each kind, made once and read back from its file."""
+
+import functools
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.linalg
+import sympy as sp
+
+import koopsym as ks
+from koopsym.systems import REFERENCES
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+ODD_NAMES = ["lambda", "E", "I", "θ", "angle (rad)", "b"]
+HOSTILE_NAMES = [
+    r"\input{x}%$&#^^5c~_",
+    "</style><script>alert(1)</script>",
+    '*/ #error "\'\'\'""" ??/\n%{ 角度\\',
+]
+
+
+def sampled(name, noise=0.0):
+    reference = REFERENCES[name]
+    data = ks.sample(reference.system, reference.box, dt=reference.dt, samples=reference.samples, noise=noise)
+    return ks.identify(data)
+
+
+def logged(names, offset):
+    """From a log of a linear chain about `offset`, whose last column is its input."""
+    count, generator = len(names) - 1, np.random.default_rng(0)
+    rates = np.eye(count + 1, k=1) - np.diag([*np.arange(count) * 0.5, 0])
+    step, rows = scipy.linalg.expm(0.1 * rates), [np.zeros(count + 1)]
+    for _ in range(200):
+        rows[-1][-1] = generator.normal(scale=3) - rows[-1][0]
+        rows.append(step @ rows[-1])
+    frame = pd.DataFrame(np.array(rows) + offset, columns=names)
+    data = ks.load(frame, states=names[:-1], inputs=names[-1:], dt=0.1)
+    return ks.synthesize(ks.identify(data, equilibrium=dict.fromkeys(names, offset)))
+
+
+def duffing_chain(masses):
+    q, v = sp.symbols(f"q1:{masses + 1}"), sp.symbols(f"v1:{masses + 1}")
+    ends = [0, *q, 0]
+    forces = [x - x**3 + (ends[i] - 2 * x + ends[i + 2]) / 2 for i, x in enumerate(q)]
+    system = ks.System([*q, *v], [*v, *forces], sp.zeros(masses).col_join(sp.eye(masses)))
+    return ks.synthesize(
+        system, b=sum((x + y) ** 2 + x**2 for x, y in zip(q, v, strict=True)), alpha=4 * masses
+    )
+
+
+def example(name):
+    return ks.load_model(EXAMPLES / f"{name}.toml")
+
+
+CERTIFIED = {
+    **{name: lambda name=name: ks.synthesize(sampled(name)) for name in REFERENCES},
+    "robust": lambda: ks.synthesize(sampled("van-der-pol", noise=0.001)),
+    "equations": lambda: ks.synthesize(
+        example("pendulum"), equilibrium={"theta": "1/2"}, box=1, input_limit=3, decay_rate="1/2"
+    ),
+    "rational": lambda: ks.synthesize(example("cubic"), a="1 + x^2"),
+    "one state": lambda: ks.synthesize(ks.System(["x"], ["x + x^3"], [1])),
+    "no input": lambda: ks.synthesize(ks.System(["x", "y"], ["y", "x^3 - x - y"])),
+    "twelve states": lambda: duffing_chain(6),
+    "odd names": lambda: logged(ODD_NAMES, 0),
+    "hostile names": lambda: logged(HOSTILE_NAMES, 2.5),
+}
+UNCERTIFIED = {
+    "none": lambda: ks.synthesize(sampled("van-der-pol"), b="x1^2 + x2^2", scope="global"),
+    "counterexample": lambda: ks.audit(
+        example("cubic"), "-1.22*x - 0.57*y - 0.129*y^3", b="3*x^2 + 2*x*y + 2*y^2", alpha=4, scope="global"
+    ),
+}
+
+
+@pytest.fixture(scope="session")
+def result_of(request, tmp_path_factory):
+    def qube():
+        path = request.getfixturevalue("measured_data") / "qube_states.csv"
+        data = ks.load(path, states=["theta", "alpha", "theta_dot", "alpha_dot"], inputs=["u"], time="t")
+        return ks.synthesize(ks.identify(data))
+
+    @functools.cache
+    def result_of(kind):
+        path = tmp_path_factory.mktemp("result") / "result.json"
+        {**CERTIFIED, **UNCERTIFIED, "qube": qube}[kind]().save(path)
+        result = ks.Result.load(path)
+        assert bool(result.verification) == (kind not in UNCERTIFIED), result
+        return result
+
+    return result_of
+
+
+@pytest.fixture(params=[*CERTIFIED, "qube"])
+def certified(request, result_of):
+    return result_of(request.param)
+
+
+@pytest.fixture(params=[*(kind for kind in CERTIFIED if kind != "no input"), "qube"])
+def controlled(request, result_of):
+    return result_of(request.param)
+
+
+@pytest.fixture(params=UNCERTIFIED)
+def uncertified(request, result_of):
+    return result_of(request.param)
+
+
+@pytest.fixture
+def tampered(result_of, tmp_path):
+    """The path of a result whose controller has been switched off."""
+    result_of("van-der-pol").save(path := tmp_path / "tampered.json")
+    path.write_text(json.dumps({**json.loads(path.read_text(encoding="utf-8")), "controller": ["0"]}))
+    return path
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a program in the test's folder and return what it prints, or skip if it is not installed."""
+
+    def run(program, *arguments):
+        if not shutil.which(program):
+            pytest.skip(f"needs {program}")
+        done = subprocess.run(
+            [program, *map(str, arguments)], cwd=tmp_path, input=b"", capture_output=True, timeout=300
+        )
+        assert done.returncode == 0, (done.stdout + done.stderr).decode(errors="replace")[-1500:]
+        return done.stdout.decode(errors="replace")
+
+    return run

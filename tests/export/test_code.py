@@ -1,0 +1,112 @@
+import ast
+
+import numpy as np
+import pytest
+import sympy as sp
+from numpy.testing import assert_allclose
+
+import koopsym as ks
+from koopsym.certificate.region import extent
+from koopsym.polynomials import ring_of, to_poly
+from koopsym.systems import REFERENCES
+
+
+def reach(result):
+    if result.level is None:
+        return np.full(len(result.model.states), 2.0)
+    return extent(to_poly(result.density.b, ring_of(result.model.states)), result.level)
+
+
+def truth(result):
+    """States in the user's coordinates; for each, the inputs and then whether it is covered, by sympy."""
+    model, generator = result.model, np.random.default_rng(0)
+    scales = np.geomspace(0.02, 1.5, 8)[:, None] * reach(result)
+    points = np.array(model.equilibrium.state, float) + scales * generator.uniform(-1, 1, scales.shape)
+    rows = []
+    for point in points:
+        triples = zip(model.states, point, model.equilibrium.state, strict=True)
+        at = {x: sp.Rational(value) - rest for x, value, rest in triples}
+        inputs = result.controller.xreplace(at) + sp.Matrix(model.equilibrium.input)
+        covered = result.level is None or bool(result.density.b.xreplace(at) <= result.level)
+        rows.append([*map(float, inputs.evalf(30)), covered])
+    return points, np.array(rows)
+
+
+def assert_agrees(found, expected):
+    assert_allclose(np.array(found, float).reshape(expected.shape), expected, rtol=1e-12, atol=1e-12)
+
+
+def test_python_and_numpy_agree_with_sympy(controlled):
+    (points, expected), module = truth(controlled), {}
+    source = controlled.code("python")
+    assert {type(node) for node in ast.parse(source).body} == {ast.FunctionDef}
+    exec(source, module)
+    covered = module.get("in_region", lambda x: True)
+    assert_agrees([[*module["controller"](x), covered(x)] for x in points.tolist()], expected)
+    assert_agrees(controlled.numpy_controller()(points), expected[:, :-1])
+    for function in (module["controller"], controlled.numpy_controller()):
+        with pytest.raises(ValueError, match="must hold"):
+            function([0.0] * 13)
+
+
+def test_compiled_c_agrees_with_sympy(controlled, tmp_path, run):
+    points, expected = truth(controlled)
+    (count, states), inputs = points.shape, len(controlled.model.inputs)
+    covered = "1" if controlled.level is None else "law_in_region(x[k])"
+    (tmp_path / "law.c").write_text(controlled.code("c", name="law"), encoding="ascii")
+    (tmp_path / "main.c").write_text(f"""
+        #include <stdio.h>
+        #include "law.c"
+        int main(void) {{
+            const double x[][{states}] = {str(points.tolist()).replace("[", "{").replace("]", "}")};
+            double u[{inputs}];
+            for (int k = 0; k < {count}; k++) {{
+                law(x[k], u);
+                for (int j = 0; j < {inputs}; j++) printf("%.17g ", u[j]);
+                printf("%d ", {covered});
+            }}
+        }}
+    """)
+    run("gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
+    assert_agrees(run(tmp_path / "main").split(), expected)
+
+
+def test_octave_agrees_with_sympy(controlled, tmp_path, run):
+    points, expected = truth(controlled)
+    (tmp_path / "law.m").write_text(controlled.code("matlab", name="law"), encoding="ascii")
+    calls = (f"[u, covered] = law({point}); fprintf('%.17g ', u, covered);" for point in points.tolist())
+    assert_agrees(run("octave", "--no-gui", "--norc", "--eval", " ".join(calls)).split(), expected)
+
+
+def test_integer_states_do_not_wrap(result_of):
+    result, module = result_of("one state"), {}
+    exec(result.code("python"), module)
+    assert_allclose(module["controller"](np.array([2000], np.int16)), result.numpy_controller()([2000.0]))
+
+
+@pytest.mark.parametrize("kind", [*REFERENCES, "qube", "equations", "hostile names"])
+def test_the_python_control_loop_converges(result_of, kind):
+    control, result = pytest.importorskip("control"), result_of(kind)
+    plant = result.control_plant(REFERENCES[kind].system if kind in REFERENCES else None)
+    loop = control.interconnect([plant, result.control_system()], inplist=[], outlist=plant.output_labels)
+    rest, size = np.array(result.model.equilibrium.state, float), reach(result)
+    start = size * np.cos(np.arange(len(size)))
+    while (
+        result.level is not None
+        and result.density.b.subs(zip(result.model.states, start, strict=True)) > result.level
+    ):
+        start /= 2
+    horizon = result.validate(starts=4).horizon
+    response = control.input_output_response(loop, [0, horizon], 0, rest + start)
+    assert np.all(np.abs(response.states[:, -1] - rest) < 0.02 * np.abs(start / size).max() * size)
+
+
+@pytest.mark.parametrize(("language", "name"), [("python", "def"), ("c", "f(){}"), ("matlab", "my-law")])
+def test_bad_function_names_are_refused(result_of, language, name):
+    with pytest.raises(ks.InputError, match="cannot name the function"):
+        result_of("one state").code(language, name=name)
+
+
+def test_a_system_without_input_has_no_code(result_of):
+    with pytest.raises(ks.InputError, match="no input"):
+        result_of("no input").code("c")
