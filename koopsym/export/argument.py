@@ -11,7 +11,7 @@ from koopsym.export import gram
 from koopsym.export.blocks import Block, Display, Equation, Heading, prose
 from koopsym.export.formulas import WORKING_DIGITS, Formulas, equals
 from koopsym.export.notation import STATE, Notation
-from koopsym.export.statement import dynamics
+from koopsym.export.statement import stated_dynamics
 from koopsym.polynomials import degree
 
 _MOST_TERMS = 150
@@ -99,7 +99,7 @@ class Argument:
             "Without the remainders, and with a nearby rational for any irrational constant, the equations "
             r"give the polynomial model that $\mathbf{F}$ and $\mathbf{G}$ denote from here on:"
         )
-        return [*blocks, lead, dynamics(record.model, n)]
+        return [*blocks, lead, *stated_dynamics(record.model, n)]
 
     def proof(self) -> list[Block]:
         """Each condition with the identity that shows it."""

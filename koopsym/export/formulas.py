@@ -46,10 +46,7 @@ class Formulas:
     ) -> Equation:
         """`left` = `expression`, rounded if a number has over `digits` digits, and cut after `most` terms."""
         exact = self.is_exact([expression], digits)
-        terms = self.terms(expression, exact)
-        if most is not None and len(terms) > most:
-            terms[most:] = [(rf"+ \dots\text{{ ({len(terms) - most} more terms)}}",)]
-        return Equation(left, terms, exact)
+        return Equation(left, cut_short(self.terms(expression, exact), most), exact)
 
     def is_exact(self, expressions: Iterable[sp.Expr], digits: int) -> bool:
         """Whether every number in `expressions` is short enough to be printed as it is."""
@@ -97,6 +94,13 @@ class Formulas:
             base = base or _flat(enclosed("(", self.terms(factor.base, exact), ")"))
             return [*base[:-1], f"{base[-1]}^{{{factor.exp}}}"]
         return [latex_expression(factor, self._names)]
+
+
+def cut_short(terms: list[Term], most: int | None) -> list[Term]:
+    """The first `most` of `terms`, and the number of the others."""
+    if most is None or len(terms) <= most:
+        return terms
+    return [*terms[:most], (rf"+ \dots\text{{ ({len(terms) - most} more terms)}}",)]
 
 
 def enclosed(opening: str, terms: Sequence[Term], closing: str) -> list[Term]:

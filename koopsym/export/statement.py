@@ -19,11 +19,13 @@ from koopsym.export.blocks import (
     prose,
     signed,
 )
-from koopsym.export.formulas import STATED_DIGITS, Formulas, equals
+from koopsym.export.formulas import STATED_DIGITS, Formulas, cut_short, equals
 from koopsym.export.guard import is_certified, require_certificate
 from koopsym.export.notation import INPUT, STATE, Notation
 from koopsym.polynomials.latex import latex_number
 from koopsym.systems import System
+
+_MOST_TERMS = 30
 
 
 def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
@@ -53,18 +55,25 @@ def coordinates(notation: Notation) -> list[Block]:
     return blocks
 
 
-def dynamics(system: System, notation: Notation) -> Display:
-    """The state equations, with each input's terms after the drift."""
+def dynamics(system: System, notation: Notation, most: int | None = None) -> Display:
+    """The state equations, with each input's terms after the drift; at most `most` terms of each."""
     formulas, equations = notation.formulas, []
     for row, state in enumerate(system.states):
-        parts = [system.F[row], *(gain * u for gain, u in zip(system.G.row(row), system.inputs, strict=True))]
+        gains = zip(system.G.row(row), system.inputs, strict=True)
+        parts = [system.F[row], *(sp.Add(*(term * u for term in sp.Add.make_args(g))) for g, u in gains)]
         parts = [part for part in parts if part != 0] or [sp.S.Zero]
         exact = formulas.is_exact(parts, STATED_DIGITS)
-        terms = formulas.terms(parts[0], exact)
-        for part in parts[1:]:
-            terms += signed(formulas.terms(part, exact))
+        terms, *others = (cut_short(formulas.terms(part, exact), most) for part in parts)
+        terms += [term for other in others for term in signed(other)]
         equations.append(Equation(notation.rate(state), terms, exact))
     return Display(equations)
+
+
+def stated_dynamics(system: System, notation: Notation) -> list[Block]:
+    """The state equations, cut short if they would bury the theorem."""
+    longest = max(len(sp.Add.make_args(entry)) for entry in (*system.F, *system.G))
+    note = [prose("The file result.json holds the terms that are not printed.")] * (longest > _MOST_TERMS)
+    return [dynamics(system, notation, _MOST_TERMS), *note]
 
 
 def controller(record: Record, notation: Notation) -> list[Block]:
@@ -112,7 +121,7 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
         if group:
             variables += (word, *listed([n.deviations[symbol] for symbol in group], f"{name} = (", ")"))
     lead = Paragraph((*inline(f"The system ${form}$"), *variables, f", {origin}, is"))
-    blocks: list[Block] = [Heading("System"), lead, dynamics(system, n), *coordinates(n)]
+    blocks: list[Block] = [Heading("System"), lead, *stated_dynamics(system, n), *coordinates(n)]
     if record.confidence_set and is_certified(record):
         rows = [
             [
