@@ -14,8 +14,10 @@ from koopsym.data.smoothing import choose_cutoff, evenly_sampled, low_passed
 from koopsym.data.snapshots import Preparation, Snapshots
 from koopsym.data.timeline import Stretch, split_run
 from koopsym.errors import InputError
+from koopsym.memory import require_memory
 
 _BRIDGED_STEPS = 4
+_WORKING_COPIES = 24  # of the selected columns, most of them while a spline is fitted
 
 
 def load(
@@ -35,8 +37,8 @@ def load(
 ) -> Snapshots:
     """Snapshot pairs from logged trajectories.
 
-    A pair never spans two files or runs, a restart, a gap in time or a missing value. What is left out is
-    counted in the result's `preparation.dropped`.
+    A pair never spans two files or runs, a restart, a gap in time, a jump or a missing value. What is left
+    out is counted in the result's `preparation.dropped`.
 
     Args:
         source: a file (CSV or another text table, xlsx, npy, npz, mat) or a DataFrame, or a list of them.
@@ -121,6 +123,11 @@ def _read(source: Any, layout: Layout) -> list[Run]:
         raise InputError("there are no data to load")
     if len({(part.state_names, part.input_names) for part in runs}) > 1:
         raise InputError("the runs differ in their number of channels")
+    require_memory(
+        _WORKING_COPIES * sum(part.states.nbytes + part.inputs.nbytes for part in runs),
+        "preparing this log",
+        "select a range of rows, or pass memory-mapped arrays to Snapshots",
+    )
     return runs
 
 

@@ -1,15 +1,20 @@
-"""A log cut into stretches: rows that follow each other with no restart, gap or missing value."""
+"""A log cut into stretches: rows that follow each other with no restart, gap, jump or missing value."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopsym.data.clock import even_times, unrounded
 from koopsym.data.precision import rounding_step
 from koopsym.data.snapshots import MISSING
 
 GAP = "gaps in time"
 RESTART = "time that restarts or repeats"
+JUMP = "jumps in a state (a wrapped angle, a reset or a glitch)"
+# A jump is this many times the changes around it, and this share of the state's range.
+_JUMP_RATIO, _JUMP_SHARE = 8.0, 0.1
+_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ def split_run(
     dropped[MISSING] += max(len(time) - 1, 0) - int(adjacent.sum())
     if len(rows) < 2:
         return []
+    resolution = rounding_step(time[rows])
+    time = unrounded(time, resolution)
     steps = np.diff(time[rows])
     forward = steps > 0
     dropped[RESTART] += int((adjacent & ~forward).sum())
@@ -63,11 +70,13 @@ def split_run(
     dropped[GAP] += int(gaps.sum())
     usable = adjacent & forward & ~gaps
     joined = usable | (forward & (steps < (bridge + 0.5) * np.median(steps[usable])) & (bridge > 0))
+    jumps = _jumps(states[rows], joined)
+    dropped[JUMP] += int((jumps & usable).sum())
+    usable, joined = usable & ~jumps, joined & ~jumps
     whole = Stretch(time[rows], states[rows], inputs[rows], usable)
     edges = [0, *(np.flatnonzero(~joined) + 1), len(rows)]
     pieces = (whole[start:stop] for start, stop in zip(edges, edges[1:], strict=False) if stop - start > 1)
-    resolution = rounding_step(whole.time)
-    return [_restore_clock(piece, resolution) for piece in pieces]
+    return [replace(piece, time=even_times(piece.time, resolution * piece.usable.all())) for piece in pieces]
 
 
 def _gaps(steps: np.ndarray) -> np.ndarray:
@@ -80,13 +89,19 @@ def _gaps(steps: np.ndarray) -> np.ndarray:
     return long
 
 
-def _restore_clock(stretch: Stretch, resolution: float) -> Stretch:
-    """Even times, if the recorded ones differ from them only by rounding."""
-    index = np.arange(len(stretch)) - (len(stretch) - 1) / 2
-    elapsed = stretch.time - stretch.time[0]
-    step = index @ elapsed / (index @ index)
-    even = index * step + elapsed.mean()
-    is_even = stretch.usable.all() and np.abs(even - elapsed).max() <= min(2 * resolution, 0.3 * step)
-    # A few samples on a coarse grid lie near some line by chance.
-    is_even &= len(stretch) >= 20 or resolution < 1e-3 * step
-    return Stretch(even if is_even else elapsed, stretch.states, stretch.inputs, stretch.usable)
+def _jumps(states: np.ndarray, joined: np.ndarray) -> np.ndarray:
+    """Which of the `joined` steps change a state far more than any motion around them, or elsewhere, does."""
+    jumps = np.zeros_like(joined)
+    if joined.sum() <= 2 * _NEIGHBOURS:
+        return jumps
+    for column in states.T:
+        changes = np.abs(np.diff(column)) * joined
+        if not changes.any():
+            continue
+        # Steps at rest do not count, or every move of a coarse encoder would be a jump.
+        brisk = np.quantile(changes[changes > 0], 0.9)
+        large = np.flatnonzero(changes > max(_JUMP_RATIO * brisk, _JUMP_SHARE * np.ptp(column)))
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+        # A glitch is two jumps, there and back, so the third largest change shows the motion.
+        jumps[large] |= changes[large] > _JUMP_RATIO * np.sort(nearby[large], axis=1)[:, -3]
+    return jumps

@@ -1,34 +1,81 @@
 """Weak points of a fit, as sentences for its user."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 
-from koopsym.koopman.diagnostics import Fit
+from koopsym.koopman.diagnostics import Fit, Prediction
 from koopsym.koopman.estimate import Estimate
 
+_POOR = 0.7  # of a state's spread: a prediction this far off is hardly better than the mean
+_LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+# What must be left of the residual, at most. Feedback makes an input follow the noise, and so seem early.
+_LATE, _EARLY = 0.85, 0.5
 
-def notes(estimate: Estimate) -> tuple[str, ...]:
+
+def notes(estimate: Estimate, prediction: Prediction) -> tuple[str, ...]:
     """Everything about `estimate` that its figures do not already say."""
-    data, found = estimate.experiment.data, []
-    n = len(data.states)
+    return (*_misfit(estimate, prediction), *_idle_inputs(estimate), *_delay(estimate), *_holes(estimate))
+
+
+def _misfit(estimate: Estimate, prediction: Prediction) -> Iterator[str]:
+    # The change over one independent pair can be mostly noise, however good the model.
+    if prediction.steps == 1 or estimate.fit is not Fit.NOISY:
+        return
+    if max(prediction.errors) > _POOR or 2 * prediction.diverged > prediction.runs:
+        rates = "" if estimate.experiment.data.preparation.rates else " (positions need their velocities)"
+        yield (
+            f"Warning: this model predicts its own data poorly. A state or an input may be missing{rates}, "
+            "the noise may be as large as the motion, or no polynomial may fit so wide a range."
+        )
+
+
+def _idle_inputs(estimate: Estimate) -> Iterator[str]:
+    data = estimate.experiment.data
     detected = np.abs(estimate.coefficients) > 3 * estimate.errors
-    for acts, name in zip(np.array(estimate.regression.terms)[:, n:].T > 0, data.inputs, strict=True):
+    acting = np.array(estimate.regression.terms)[:, len(data.states) :].T > 0
+    for acts, name in zip(acting, data.inputs, strict=True):
         if not detected[acts].any():
-            found.append(
-                f"No effect of the input {name} stands out; larger or longer excitation would show it."
-            )
+            yield f"No effect of the input {name} stands out; larger or longer excitation would show it."
+
+
+def _delay(estimate: Estimate) -> Iterator[str]:
+    """Advice if the same terms fit clearly better with the inputs shifted in time."""
+    sample, field = estimate.experiment.excerpts(), estimate.field
+    if not (estimate.is_correlated and sample.data.inputs):
+        return
+
+    @cache
+    def error(lag: int) -> float:
+        return sample.error(replace(sample, lag=lag).regress(field.terms, field, 1e-4))
+
+    best = -1 if error(-1) < _EARLY * error(0) else 0
+    for lag in _LAGS:
+        if best < 0 or 4 * lag > sample.chain_length or error(lag) >= error(best):
+            break
+        best = lag
+    if error(best) < _LATE * error(0):
+        total = sample.data.preparation.input_delay + best * sample.data.step
+        yield (
+            f"The input seems to act {'late' if best > 0 else 'before it is logged'}: an input delay of "
+            f"{total:.4g} s cuts the residual by {1 - error(best) / error(0):.0%}. Give it to improve the "
+            "fit; neither the model nor a certificate accounts for a delay in the loop."
+        )
+
+
+def _holes(estimate: Estimate) -> Iterator[str]:
     if estimate.dependent_terms:
-        found.append(
+        yield (
             f"The data lie on a surface, so {estimate.dependent_terms} candidate term(s) cannot be told from "
             "lower ones and were left out; the model says nothing of states off that surface."
         )
+    if estimate.fit is Fit.EXACT:
+        return
     batch = next(estimate.experiment.scattered(4000, 0).batches())
     distances = np.linalg.norm(batch.x, axis=0)
-    if (
-        estimate.fit is not Fit.EXACT
-        and (hole := distances.min() / np.median(distances)) ** n * len(batch) > 20
-        and hole > 0.2
-    ):
-        found.append(
-            "No sample is near the operating point, so the model there is inferred from data further out."
-        )
-    return tuple(found)
+    hole = distances.min() / np.median(distances)
+    # Evenly spread samples would have put about 20 or more into a hole of that volume.
+    if hole > 0.2 and hole ** len(batch.x) * len(batch) > 20:
+        yield "No sample is near the operating point, so the model there is inferred from data further out."

@@ -79,7 +79,8 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
         ConfidenceSet(
             box(kept, narrow),
             LEVEL,
-            f"The coefficients of the {kept.sum()} kept terms, all at once, allowing for their selection, {allowances}.",
+            f"The coefficients of the {kept.sum()} kept terms, all at once, "
+            f"allowing for their selection, {allowances}.",
             "Dropped terms are taken to be zero, so a true term too small to detect is not covered. "
             + _ALWAYS_EXCLUDED,
         ),

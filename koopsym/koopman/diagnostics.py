@@ -30,7 +30,8 @@ class Prediction:
     """The root-mean-square error of each state in free runs of up to `steps` steps, or `seconds`.
 
     `errors` are relative to the state's standard deviation, or for single steps to its typical change.
-    They leave out those of the `runs` that `diverged`. `held_out` says whether the coefficients were fitted without these pairs.
+    They leave out those of the `runs` that `diverged`. `held_out` says whether the coefficients were fitted
+    without these pairs.
     """
 
     steps: int
@@ -44,7 +45,7 @@ class Prediction:
 
 @dataclass(frozen=True)
 class ErrorBar:
-    """The coefficient of `term` in d/dt `state`, with its standard error or, without noise, its resolution."""
+    """The coefficient of `term` in d/dt `state`, with its standard error (without noise, its resolution)."""
 
     state: str
     term: str
@@ -96,7 +97,8 @@ class Diagnostics:
         """Short sentences for a summary."""
         ranges = (f"{name} {_span(*ends)}" for name, ends in zip(self.states, self.ranges, strict=True))
         lines = [
-            f"Fitted to {self.pairs:,} pairs at a step of {self.step:.4g} s; condition number {self.condition:.2g}."
+            f"Fitted to {self.pairs:,} pairs at a step of {self.step:.4g} s; "
+            f"condition number {self.condition:.2g}."
         ]
         if self.dropped:
             lines.append(
@@ -107,7 +109,8 @@ class Diagnostics:
         uncertain = [bar for bar in self.error_bars if bar.error > 1e-3 * abs(bar.value)]
         if worst := max(uncertain, key=lambda bar: bar.error / (abs(bar.value) or 1e-300), default=None):
             lines.append(
-                f"Least certain coefficient: {worst.value:.4g} ± {worst.error:.2g} for {worst.term} in d/dt {worst.state}."
+                f"Least certain coefficient: {worst.value:.4g} ± {worst.error:.2g} "
+                f"for {worst.term} in d/dt {worst.state}."
             )
         if offsets := [
             f"d/dt {name} = {rate:.3g}" for name, rate in zip(self.states, self.offset, strict=True) if rate
@@ -121,7 +124,7 @@ class Diagnostics:
     def _treatment(self) -> list[str]:
         steps = [f"states and inputs low-passed at {self.cutoff:g} Hz"] if self.cutoff else []
         steps += [f"equations averaged over {self.window} steps"] * (self.window > 1)
-        steps += [f"inputs delayed by {self.input_delay:g} s"] * bool(self.input_delay)
+        steps += [f"inputs delayed by {self.input_delay:g} s, which the model omits"] * bool(self.input_delay)
         steps += [f"inputs taken as {self.hold} between samples"] * (self.hold != "held")
         return [f"Treatment: {'; '.join(steps)}."] if steps else []
 

@@ -28,12 +28,13 @@ def require_size(data: Snapshots, degrees: Degrees) -> None:
     if (size := degrees.size(n, m)) > MAX_TERMS:
         raise LimitError(
             f"degree {degrees.drift} in {n} states has {size:,} terms per state and would need about "
-            f"{8 * size * (32_768 + 150 * size) / 1e9:,.0f} GB; the limit is {MAX_TERMS:,} terms, so lower the degree"
+            f"{8 * size * (32_768 + 150 * size) / 1e9:,.0f} GB; the limit is {MAX_TERMS:,} terms, "
+            "so lower the degree"
         )
     if len(data) < size + 2:
         raise InputError(
-            f"too few samples: {len(data)} pairs cannot determine and check the {size} terms per state of a model "
-            f"of degree {degrees.drift}; at least {size + 2} are needed, and many more if there is noise"
+            f"too few samples: {len(data)} pairs cannot determine and check the {size} terms per state of "
+            f"a model of degree {degrees.drift}; at least {size + 2} are needed, and many more with noise"
         )
 
 
@@ -51,8 +52,8 @@ def require_excitation(data: Snapshots) -> None:
                 f"the state {names[index]} is constant ({low[index]:g}), so it has no dynamics; leave it out"
             )
         raise InputError(
-            f"the input {names[index]} is constant ({low[index]:g}), so its effect cannot be told from the plant's "
-            "own dynamics; vary it, or leave it out to identify the plant under that input"
+            f"the input {names[index]} is constant ({low[index]:g}), so its effect cannot be told from the "
+            "plant's own dynamics; vary it, or leave it out to identify the plant under that input"
         )
     # A rare excitation can escape a sample, so only all the pairs can condemn the data.
     if _dependence(data, [slice(None, None, len(data) // _SAMPLE + 1)]) and (
@@ -83,10 +84,10 @@ def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
     for index in range(n):
         if (weights := explained(1 + index, list(range(1 + index)))) is not None:
             partners = [name for name, weight in zip(names, weights[1:], strict=False) if abs(weight) > 1e-3]
+            relation = f"a linear function of {', '.join(partners)}" if partners else "constant"
             return (
-                f"the state {names[index]} is {'a linear function of ' + ', '.join(partners) if partners else 'constant'}"
-                " at the start of every pair, so the dynamics away from that relation are unknown; "
-                "leave it out, or add runs from other starts"
+                f"the state {names[index]} is {relation} at the start of every pair, so the dynamics away "
+                "from that relation are unknown; leave it out, or add runs from other starts"
             )
     first = len(terms) - m
     for index, name in enumerate(data.inputs):
@@ -117,6 +118,7 @@ def require_independent_effect(experiment: Experiment, regression: Regression) -
             effect = (unexplained / (regression.residual + 1e-300))[experiment.fitted_rows].max()
         if share < 0.1 and effect < 2:
             raise InputError(
-                f"the input {name} is almost a function of the states and other inputs in these data (feedback): "
-                f"only {share:.1%} of it is independent, and the effect of that part is lost in the noise; {_DITHER}"
+                f"the input {name} is almost a function of the states and other inputs in these data "
+                f"(feedback): only {share:.1%} of it is independent, and the effect of that part is lost in "
+                f"the noise; {_DITHER}"
             )

@@ -9,11 +9,11 @@ import numpy as np
 
 from koopsym.data import Snapshots
 from koopsym.koopman.collocation import pair_equations
-from koopsym.koopman.frame import Batch, Frame, Hold, Rows
+from koopsym.koopman.frame import Batch, Frame, Hold, Rows, chains
 from koopsym.koopman.regression import Regression
 from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle
 from koopsym.koopman.terms import Degrees, Field, Term, dictionary
-from koopsym.koopman.windows import chains, windowed
+from koopsym.koopman.windows import windowed
 from koopsym.memory import require_memory
 
 _MAX_REFINEMENTS = 40
@@ -23,13 +23,17 @@ _CACHED_PAIRS = 8 * CHUNK
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Builds regressions from the pairs `parts` of `data`, one chunk at a time."""
+    """Builds regressions from the pairs `parts` of `data`, one chunk at a time.
+
+    `window` is the number of consecutive pairs that an equation averages; inputs act `lag` pairs late.
+    """
 
     data: Snapshots
     frame: Frame
     parts: tuple[Rows, ...]
     hold: Hold = Hold.HELD
     window: int = 1
+    lag: int = 0
     executor: Executor | None = None
 
     @classmethod
@@ -58,15 +62,21 @@ class Experiment:
         """How many pairs there are."""
         return sum(part.stop - part.start if isinstance(part, slice) else len(part) for part in self.parts)
 
+    def _batch(self, rows: Rows) -> Batch:
+        batch = self.frame.batch(self.data, rows, self.hold)
+        if self.lag:
+            batch = replace(batch, u=batch.earlier_inputs(self.lag))
+        return batch.for_computed_rates() if self.data.preparation.rates and self.hold is Hold.HELD else batch
+
     @cached_property
     def _cached_batches(self) -> list[Batch]:
-        return [self.frame.batch(self.data, part, self.hold) for part in self.parts]
+        return list(map(self._batch, self.parts))
 
     def batches(self) -> Iterator[Batch]:
         """The pairs, chunk by chunk."""
         if self.pairs <= _CACHED_PAIRS:
             return iter(self._cached_batches)
-        return (self.frame.batch(self.data, part, self.hold) for part in self.parts)
+        return map(self._batch, self.parts)
 
     @cached_property
     def chain_length(self) -> int:
@@ -157,7 +167,7 @@ def _factorise(
     step: float,
     owners: np.ndarray,
 ) -> tuple[int, dict[int, np.ndarray]]:
-    """The number of equations in one chunk, and their factor for each block; `owners` is each pair's block."""
+    """A chunk's number of equations, and their factor for each block; `owners` is each pair's block."""
     equations, centres = windowed(pair_equations(batch, terms, field, tolerance), batch, window, step)
     blocks, starts = np.unique(owners[centres], return_index=True)
     pieces = np.split(equations, starts[1:], axis=1)

@@ -1,7 +1,7 @@
 """Pairs in the coordinates of the fit: deviations from a point, scaled to about one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -11,6 +11,12 @@ from koopsym.data.interpolation import INPUT_NODES
 from koopsym.koopman.terms import Term
 
 Rows = slice | np.ndarray
+
+
+def chains(continues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first pair and the length of each unbroken piece of trajectory."""
+    starts = np.flatnonzero(~continues)
+    return starts, np.diff(starts, append=len(continues))
 
 
 class Hold(StrEnum):
@@ -41,6 +47,20 @@ class Batch:
             return np.broadcast_to(self.u, (len(fractions), *self.u.shape[1:]))
         weights = np.vander(fractions, len(self.nodes)) @ np.linalg.inv(np.vander(self.nodes))
         return np.tensordot(weights, self.u, 1)
+
+    def earlier_inputs(self, lag: int) -> np.ndarray:
+        """`u` of the pair `lag` steps before each, or of the nearest one on the same trajectory."""
+        starts, lengths = chains(self.continues)
+        first, last = np.repeat(starts, lengths), np.repeat(starts + lengths - 1, lengths)
+        return self.u[:, :, np.clip(np.arange(len(self)) - lag, first, last)]
+
+    def for_computed_rates(self) -> "Batch":
+        """The held input as a rate that was interpolated from positions sees it.
+
+        The interpolant rounds the corner that each step of the input makes in the rate. Left alone, that
+        lowers the fitted gain by (ω·dt)²/12: 3% at ten samples per period.
+        """
+        return replace(self, u=self.u + (self.earlier_inputs(1) - 2 * self.u + self.earlier_inputs(-1)) / 12)
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,7 @@ def identify(
         data: the snapshot pairs.
         degree: the degree of F, or for the paper's method of the dictionary. By default it is chosen on
             held-out data, as that of G always is; the paper's method takes 5 where the size allows.
-        method: "refined" matches the model's flow to the pairs and selects terms; "paper" is first-order EDMD.
+        method: "refined" matches the flow to the pairs and selects terms; "paper" is first-order EDMD.
         equilibrium: None for the origin, "auto" for the equilibrium nearest to the middle of the data, or
             values by name, such as {"angle": 3.14}; those left out are solved for.
         seed: fixes the sample of pairs that the degrees are first tried on.
@@ -150,6 +150,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
         [float(lifted.get((row, unit), 0)) for unit in monomials(len(terms[0]), 1, 1)[:n]] for row in range(n)
     ]
     poles = sorted(((float(pole.real), float(pole.imag)) for pole in np.linalg.eigvals(linear)), reverse=True)
+    prediction = held_out_prediction(found)
     bars = tuple(
         ErrorBar(
             data.states[row],
@@ -173,7 +174,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
         ranges=tuple(zip(*(bound[:n].tolist() for bound in data.bounds), strict=True)),
         poles=tuple(poles),
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
-        prediction=held_out_prediction(found),
+        prediction=prediction,
         error_bars=bars,
-        notes=notes(found),
+        notes=notes(found, prediction),
     )

@@ -22,7 +22,7 @@ def lift(estimate: Estimate) -> Coefficients:
     if estimate.fit is Fit.EXACT:
         tolerances = 3 * estimate.errors
     else:
-        # Roundings of correlated coefficients do not cancel as their errors do, so each must be harmless alone.
+        # Roundings of correlated coefficients do not cancel as their errors do: each must be harmless alone.
         lengths = np.linalg.norm(regression.factor[:, : len(regression.terms)], axis=0)
         harmless = np.outer(np.sqrt(regression.count) / lengths, 0.05 * regression.residual)
         share = 0.05 if estimate.fit is Fit.NOISY else 1.0

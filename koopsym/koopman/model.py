@@ -11,11 +11,10 @@ from koopsym.errors import InputError
 from koopsym.files import write_json
 from koopsym.koopman import records
 from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
-from koopsym.koopman.frame import Frame, Hold
+from koopsym.koopman.frame import Frame, Hold, chains
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.prediction import free_run
 from koopsym.koopman.terms import Field
-from koopsym.koopman.windows import chains
 from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly, to_rational
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import field, optional_field, strings
@@ -33,7 +32,7 @@ class Model(System):
         data_range: (low, high) of each state in the data, in deviations.
         data_hash: SHA-256 of the pairs.
         diagnostics: the record of the fit.
-        confidence_sets: boxes about the coefficients, widest first; only a refined fit to noisy data has them.
+        confidence_sets: boxes about the coefficients, widest first; only for a refined fit to noisy data.
         source: the EDMD matrices, or the data to compute them from when they are first asked for.
     """
 

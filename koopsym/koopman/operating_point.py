@@ -91,8 +91,8 @@ def _require_inside(
         low, high = (bound[index] for bound in data.bounds)
         if not low - margin * (high - low) <= float(value) <= high + margin * (high - low):
             raise InputError(
-                f"{what} is outside the data: it has {(data.states + data.inputs)[index]} = {float(value):.6g}, "
-                f"and the data cover {low:.6g} to {high:.6g}; {hint}"
+                f"{what} is outside the data: it has {(data.states + data.inputs)[index]} = "
+                f"{float(value):.6g}, and the data cover {low:.6g} to {high:.6g}; {hint}"
             )
 
 
@@ -138,7 +138,8 @@ def _find(data: Snapshots, given: dict[int, sp.Rational], fit_about: Fitter) -> 
                 f" with {_describe([names[index] for index in given], list(given.values()))}" if given else ""
             )
             raise InputError(
-                f"the requested operating point is not an equilibrium: the model has none{values} inside the data"
+                f"the requested operating point is not an equilibrium: the model has none{values} "
+                "inside the data"
                 if len(given) > len(data.preparation.rates)
                 else "the model has no equilibrium inside the data; record data around the operating point"
             )

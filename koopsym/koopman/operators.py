@@ -29,8 +29,8 @@ class Edmd:
 
     Attributes:
         basis: the dictionary Ψ.
-        L: the generators. L[0] = (K[0] − I)/dt is that of F, and L[j] = (K[j] − K[0])/dt that of column j of G,
-            counted from 1. The field is (L[j] C_x)ᵀΨ.
+        L: the generators. L[0] = (K[0] − I)/dt is that of F, and L[j] = (K[j] − K[0])/dt that of column j
+            of G, counted from 1. The field is (L[j] C_x)ᵀΨ.
         dt: the step; the typical one if steps vary.
         condition: the condition number of the scaled regression.
     """
@@ -48,7 +48,8 @@ class Edmd:
 
     def __repr__(self) -> str:
         size = len(self.basis)
-        return f"Edmd({len(self.L)} matrices K and L of size {size} x {size}; degree {self.basis.degree}; step {self.dt:g})"
+        shape = f"{len(self.L)} matrices K and L of size {size} x {size}"
+        return f"Edmd({shape}; degree {self.basis.degree}; step {self.dt:g})"
 
     def _repr_latex_(self) -> str:
         from koopsym.polynomials.latex import latex_expression
@@ -57,7 +58,8 @@ class Edmd:
         shown = monomials if len(monomials) <= 15 else [*monomials[:12], r"\dots", monomials[-1]]
         return (
             rf"$$\Psi = \left({', '.join(shown)}\right)^\top,\quad K_j, L_j \in "
-            rf"\mathbb{{R}}^{{{len(monomials)} \times {len(monomials)}}},\quad 0 \le j \le {len(self.L) - 1}$$"
+            rf"\mathbb{{R}}^{{{len(monomials)} \times {len(monomials)}}},"
+            rf"\quad 0 \le j \le {len(self.L) - 1}$$"
         )
 
 

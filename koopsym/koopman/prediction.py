@@ -8,9 +8,8 @@ from koopsym.data import Snapshots
 from koopsym.koopman.collocation import stiffness
 from koopsym.koopman.diagnostics import Prediction, Trace
 from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.frame import Batch, Frame, Hold
+from koopsym.koopman.frame import Batch, Frame, Hold, chains
 from koopsym.koopman.terms import Field
-from koopsym.koopman.windows import chains
 
 _MAX_HORIZON = 400
 _TRACE_POINTS = 200
@@ -22,7 +21,7 @@ _ESCAPED = 10.0  # times the reach of the data
 def free_run(
     field: Field, batch: Batch, starts: np.ndarray, lengths: np.ndarray, accuracy: float
 ) -> np.ndarray:
-    """The state after each pair of the runs that begin at `starts`, in a column per pair; NaN for other pairs.
+    """The state after each pair of the runs that begin at `starts`, a column per pair; NaN for others.
 
     Runs must not overlap. Each Runge-Kutta substep spans about `accuracy` of the fastest time constant.
     """
@@ -115,7 +114,7 @@ def assess(
 
 
 def _horizon(field: Field, states: int, step: float) -> int:
-    """Steps to predict: about two of the fastest periods, but only until an unstable mode has grown e²-fold."""
+    """Steps to predict: about two of the fastest periods, or until an unstable mode has grown e²-fold."""
     poles = np.linalg.eigvals(field.jacobian(np.zeros(len(field.terms[0])))[:, :states]) * step
     steps = max(12 / max(np.abs(poles).max(), 1e-9), 50)
     return int(np.clip(min(steps, 2 / max(poles.real.max(), 1e-9)), 2, _MAX_HORIZON))

@@ -6,17 +6,11 @@ evaluated before they are averaged, so unlike a filter on the states this distor
 
 import numpy as np
 
-from koopsym.koopman.frame import Batch
+from koopsym.koopman.frame import Batch, chains
 
 _WINDOWS_PER_WIDTH = 3
 # Overlapping windows count each pair about this many times.
 OVERLAP = 2.0
-
-
-def chains(continues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first pair and the length of each unbroken piece of trajectory."""
-    starts = np.flatnonzero(~continues)
-    return starts, np.diff(starts, append=len(continues))
 
 
 def windowed(equations: np.ndarray, batch: Batch, width: int, step: float) -> tuple[np.ndarray, np.ndarray]:
