@@ -82,6 +82,6 @@ class Field:
 
     def sparse(self) -> "Field":
         """The same field without its unused terms; the first always stays."""
-        used = self.coefficients.any(axis=1)
+        used = np.array(self.coefficients.any(axis=1))
         used[0] = True
         return Field(tuple(self.terms[index] for index in np.flatnonzero(used)), self.coefficients[used])

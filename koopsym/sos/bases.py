@@ -61,6 +61,7 @@ def _in_box(lowest: list[int], highest: list[int], min_degree: int, max_degree: 
         if len(partial) > MAX_BASIS:
             raise LimitError(
                 f"a basis of degree {max_degree} would have more than {MAX_BASIS:,} monomials, and its Gram "
-                f"matrix alone over {8 * MAX_BASIS**2 / 1e9:.0f} GB; reduce the degree or the number of variables"
+                f"matrix alone over {8 * MAX_BASIS**2 / 1e9:.0f} GB; "
+                "reduce the degree or the number of variables"
             )
     return sorted((key for key, _ in partial), key=lambda key: graded(key, len(lowest)))

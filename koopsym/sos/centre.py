@@ -46,7 +46,7 @@ def find_centre(
     held: Mapping[int, float] | None = None,
     project: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Centre | None:
-    """The centre, or None if the solver stalls. `project` must respect `held`; see `pose_centre` for the rest."""
+    """The centre, or None if the solver stalls. `project` must respect `held`; see `pose_centre`."""
     posed = pose_centre(numeric, budget, held)
     steps = _FIRST_ORDER_STEPS if engine.choose(posed.conic) == "scs" else (_ACCURATE,)
     centre, answer = None, None

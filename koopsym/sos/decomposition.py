@@ -75,7 +75,7 @@ def decompose(
     """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
 
     Args:
-        polynomial: A sympy polynomial; all its symbols are variables. A float stands for its shortest decimal.
+        polynomial: A sympy polynomial; all its symbols are variables. A float is its shortest decimal.
         solver: "auto", "mosek", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
     """

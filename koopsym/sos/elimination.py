@@ -137,7 +137,7 @@ class _System:
 
 
 def _awkwardness(divisor: fmpq) -> int:
-    """1 if dividing by `divisor` keeps decimals finite; it grows with the denominator that division brings."""
+    """1 if dividing by `divisor` keeps decimals finite; it grows with the denominator that results."""
     numerator = abs(int(divisor.p))
     for prime in (2, 5):
         while numerator % prime == 0:

@@ -67,7 +67,7 @@ def _guesses(centre: Centre, singular: dict[Block, np.ndarray]) -> Iterator[Sequ
 
 
 def kernels(centre: Centre) -> list[np.ndarray]:
-    """For each block, the directions in which the primal matrix vanishes and the dual one clearly does not."""
+    """For each block, the directions where the primal matrix vanishes and the dual one clearly does not."""
     numeric, result = centre.numeric, []
     for primal, dual in zip(numeric.grams(centre.homogeneous), numeric.grams(centre.dual_grams), strict=True):
         values, vectors = np.linalg.eigh(primal - dual)

@@ -30,7 +30,7 @@ class Cost:
 class Numeric:
     """`matrix @ x = target`, where x holds the scalars and then the packed Gram matrices.
 
-    Entry j of x, times `units[j]`, is the value of `unknowns[j]`: a scalar's index or a pair of basis elements.
+    Entry j of x, times `units[j]`, is the value of `unknowns[j]`: a scalar's index or a pair of elements.
     """
 
     def __init__(self, form: Form, scales: np.ndarray) -> None:

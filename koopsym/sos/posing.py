@@ -37,10 +37,10 @@ def pose_centre(
 ) -> Centring:
     """Maximise t such that x / w solves the equations, w >= t, and every Gram matrix in x exceeds t I.
 
-    The traces and w have mean 1, so this problem and its dual always have interior points, whatever the program
-    is like. With t > 0 the program has an interior; with t < 0 it is infeasible; with t = 0 the dual solution
-    names the directions in which every Gram matrix is singular. The objective must stay within `budget`, and
-    the columns `held` at the values given.
+    The traces and w have mean 1, so this problem and its dual have interior points for any program.
+    With t > 0 the program has an interior; with t < 0 it is infeasible; with t = 0 the dual solution names
+    the directions in which every Gram matrix is singular. The objective must stay within `budget`, and the
+    columns `held` at the values given.
     """
     from scipy import sparse
 
@@ -71,7 +71,7 @@ def pose_centre(
 def _variables(
     numeric: Numeric, split: np.ndarray, held: Mapping[int, float], extra_free: int, extra_nonnegative: int
 ) -> tuple[Any, int, int, np.ndarray]:
-    """The lift, the counts of free and of all variables, and the cost. Scalars that are `split` take two each.
+    """The lift, the counts of free and of all variables, and the cost. A `split` scalar takes two.
 
     The extra variables come first among the free ones and among the nonnegative ones.
     """

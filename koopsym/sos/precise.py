@@ -130,7 +130,8 @@ class _Pure:
         """A feasible point that is optimal to twelve digits, or to 22 decimals of `floor`."""
         objective = self.form.problem.objective
         assert objective is not None
-        solved = fully_reduced(self.scalars) | {j: ({}, value) for j, value in self.form.fixed.items()}
+        fixed: dict[Any, Equation] = {j: ({}, value) for j, value in self.form.fixed.items()}
+        solved = fully_reduced(self.scalars) | fixed
         row, constant = substitute((objective.linear, -objective.offset), solved)
         if any(type(j) is int for j in row):
             return None
@@ -210,7 +211,7 @@ def _roundings(pure: _Pure, values: Values, extra: list[Equation]) -> Iterator[W
 
 def _range_pivots(matrix: arb_mat, negligible: float) -> list[int]:
     """The pivots of a Cholesky factorisation that stops when what is left is `negligible`."""
-    size, pivots = matrix.nrows(), []
+    size, pivots = matrix.nrows(), list[int]()
     while True:
         index = max(range(size), key=lambda i: float(matrix[i, i]))
         if not matrix[index, index] > negligible:

@@ -40,7 +40,7 @@ class Identity:
 
 @dataclass(frozen=True)
 class Objective:
-    """Minimise `offset + sum(linear[i] * k[i]) + sum(absolute[i] * |k[i]|)`; the user's is `sign` times it."""
+    """Minimise `offset + sum(linear[i] * k[i]) + sum(absolute[i] * |k[i]|)`; times `sign`, the user's."""
 
     linear: dict[int, fmpq] = field(default_factory=dict)
     absolute: dict[int, fmpq] = field(default_factory=dict)

@@ -116,18 +116,18 @@ class Program:
         return self._add(checked_identity(self._name(name), self._scope.affine(expression)))
 
     def minimize(self, objective: Any) -> None:
-        """Minimise `objective`, which is linear in the decision scalars. It replaces any earlier objective."""
+        """Minimise `objective`, which is linear in the decision scalars, in place of any earlier one."""
         self._objective, self._ties = linear_objective(self._scope.affine(objective), 1), []
 
     def maximize(self, objective: Any) -> None:
-        """Maximise `objective`, which is linear in the decision scalars. It replaces any earlier objective."""
+        """Maximise `objective`, which is linear in the decision scalars, in place of any earlier one."""
         self._objective, self._ties = linear_objective(self._scope.affine(objective), -1), []
 
     def minimize_l1(self, items: Any, *, weights: Iterable[Any] | None = None) -> None:
         """Minimise the sum of the absolute values of coefficients, which favours few terms.
 
         Args:
-            items: One polynomial or scalar, or several. For a result of `unknown`, its decision scalars count.
+            items: One polynomial or scalar, or several. For a result of `unknown`, its scalars count.
             weights: One positive number for each item; for a result of `unknown`, or one for each scalar.
         """
         self._objective, self._ties = l1_objective(self._scope, items, weights)
@@ -169,7 +169,7 @@ class Program:
         write_problem(self._problem(), path)
 
     def fusion_model(self, *, options: Mapping[str, Any] | None = None) -> Any:
-        """The reduced program as a `mosek.fusion.Model`, with the parameters `options`. It needs no licence."""
+        """The reduced program as a `mosek.fusion.Model`, with the parameters `options`. Needs no licence."""
         from koopsym.sos.writing import fusion_model
 
         return fusion_model(self._problem(), options or {})

@@ -1,4 +1,4 @@
-"""The route from a problem to a verdict: reduce, find an interior, optimise, step back inside, round, check."""
+"""From a problem to a verdict: reduce, find an interior, optimise, step back inside, round, check."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,7 +31,7 @@ _ROOMY = 1e-3  # the least slack at which a solver can centre within the budget 
 
 @dataclass(frozen=True)
 class Finding:
-    """`optimum` is of the minimised objective. `functional` is a dual certificate, by identity and monomial."""
+    """`optimum` is of the minimised objective. `functional` is a dual certificate, by equation."""
 
     status: Status
     reason: str
@@ -98,7 +98,7 @@ class _Prover:
         return self._unproved(best, answer, "no exact one was found within the slack")
 
     def _on_support(self, numeric: Numeric, slack: float) -> Finding | None:
-        """The short cut for an l1 objective: with the optimum's zeros fixed, little is left of the program."""
+        """The short cut for an l1 objective: with the optimum's zeros fixed, little is left to solve."""
         best, answer = self._optimise(numeric, 1e-7)
         if answer.outcome is not Outcome.SOLVED:
             return None
@@ -110,7 +110,7 @@ class _Prover:
         return None
 
     def _with_margin(self, numeric: Numeric, slack: float) -> Finding | None:
-        """The short cut for a linear objective: optimise again, with a margin that costs part of the slack."""
+        """The short cut for a linear objective: optimise again, spending part of the slack on a margin."""
         posed = pose_optimum(numeric)
         answer = self.engine.solve(posed.conic, 1e-9)
         if answer.outcome is not Outcome.SOLVED or not numeric.sizes:

@@ -54,7 +54,7 @@ def _sweep(
     form: Form, rows: list[Row], gone: set[int], solved: dict[int, Equation]
 ) -> tuple[list[Row], list[Row]]:
     """Add to `gone`; return the rows that still have Gram entries, and those that have none."""
-    active, emptied, wrong_sign = [], [], None
+    active, emptied, wrong_sign = list[Row](), list[Row](), None
     for row in rows:
         diagonal = _same_sign_diagonal(row, gone)
         if diagonal:

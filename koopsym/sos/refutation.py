@@ -11,7 +11,10 @@ from koopsym.sos.kernels import nearby_rational
 from koopsym.sos.semidefinite import is_semidefinite
 from koopsym.sos.terms import ZERO
 
-SEPARATED = "a linear functional, checked exactly, is negative on it and nonnegative on every square that it could contain"
+SEPARATED = (
+    "a linear functional, checked exactly, is negative on it "
+    "and nonnegative on every square that it could contain"
+)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ Squares = list[tuple[sp.Expr, sp.Expr]]
 
 @dataclass(frozen=True, repr=False)
 class GramBlock:
-    """The term `multiplier * z' Q z`. `multiplier_index` is its place among the inequalities, or None for 1."""
+    """The term `multiplier * z' Q z`. `multiplier_index` numbers the inequality, or is None for 1."""
 
     multiplier_index: int | None
     multiplier: sp.Expr

@@ -16,7 +16,7 @@ from koopsym.sos.witness import Witness
 
 
 def round_interior(point: Point, cap: float | None, engine: Engine) -> Iterator[Witness]:
-    """Exact solutions of the equations near `point` that look definite, from the fewest digits to the most."""
+    """Exact solutions of the equations near `point` that look definite, the shortest first."""
     numeric, x = point.numeric.rescaled(point.x, 0.0)
     stages = _eliminate(numeric)
     if stages is None:

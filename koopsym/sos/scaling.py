@@ -68,10 +68,8 @@ class _Table:
         logs = np.zeros(count)
         if not len(self.starts) or not count:
             return logs
-        parts = max(1, np.count_nonzero(self.owner >= 0))
-        share = np.select(
-            [self.owner == self.REGION, self.owner == self.CONSTANT], [_REGION_WEIGHT, 1], 1 / parts
-        )
+        parts = max(1, int(np.count_nonzero(self.owner >= 0)))
+        share = np.where(self.owner >= 0, 1 / parts, np.where(self.owner == self.REGION, _REGION_WEIGHT, 1))
         weights = base = np.repeat(share / self.lengths, self.lengths)
         for _ in range(4):
             exponents, sizes = (

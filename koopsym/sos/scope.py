@@ -90,7 +90,7 @@ class Scope:
         signed = [x for x in self.variables if x.is_nonnegative or x.is_nonpositive]
         if evaluated and signed:
             raise InputError(
-                f"sympy has reduced a condition in `where` to True, and {signed[0]} was declared with a sign; "
+                f"sympy has reduced a condition in `where` to True, and {signed[0]} has a declared sign; "
                 "assumptions are not part of the region, so use symbols without them"
             )
         ring = self.ring

@@ -64,7 +64,7 @@ class Solution:
         return objective.sign * to_sympy(objective.cost(self._witness().scalars))
 
     def value(self, expression: Any) -> Any:
-        """`expression`, a sympy expression or matrix, at the solution: rationals if proved, otherwise floats."""
+        """A sympy `expression` or matrix at the solution: rationals if proved, otherwise floats."""
         scalars = self._witness().scalars
         if not isinstance(expression, sp.MatrixBase):
             expression = as_expression(expression)
@@ -78,7 +78,7 @@ class Solution:
         return [to_sympy(scalars.get(index, ZERO)) for index in affine.parts]
 
     def poly(self, affine: AffinePoly) -> Poly:
-        """`affine` at the solution. Without a proof its coefficients are the solver's floats, as rationals."""
+        """`affine` at the solution. Without a proof the coefficients are the solver's floats, made exact."""
         result = affine.constant
         for value, part in zip(self.scalars(affine), affine.parts.values(), strict=True):
             if value:
@@ -86,7 +86,7 @@ class Solution:
         return result
 
     def certificate(self, constraint: Constraint) -> Certificate:
-        """The bases, Gram matrices, squares and residual of `constraint`, as returned by `Program.add_sos`."""
+        """The bases, Gram matrices, squares and residual of `constraint`, a result of `Program.add_sos`."""
         if constraint not in self._constraints:
             raise InputError("that is not a constraint of the program as it was solved")
         return certificate_of(self._problem, constraint.number, self._witness(), self.status is Status.PROVED)

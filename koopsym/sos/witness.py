@@ -66,7 +66,7 @@ class Witness:
         return result
 
     def residual(self, number: int, identity: Identity) -> Terms:
-        """The left side of `identity` less its right side, from the polynomials and not from the form's rows."""
+        """The left side of `identity` less its right side, from the polynomials, not the form's rows."""
         result = identity.left_side(self.scalars)
         for gram in self.grams[number]:
             multiplier = (

@@ -18,7 +18,7 @@ _FALLBACK_UP_TO = 100  # beyond this block size one Clarabel solve takes minutes
 
 
 def resolve_solver(name: str) -> str:
-    """Check the solver `name`. "auto" becomes "mosek" if it is licensed, and otherwise stays: it picks by size."""
+    """Check the solver `name`. "auto" becomes "mosek" if that is licensed, or else stays, to pick by size."""
     if not isinstance(name, str) or name.lower() not in ("auto", *SOLVERS):
         raise InputError(f"there is no solver {name!r}; choose from auto, {', '.join(SOLVERS)}")
     name = name.lower()

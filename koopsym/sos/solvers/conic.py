@@ -43,7 +43,7 @@ class Outcome(Enum):
 
 @dataclass(frozen=True)
 class Answer:
-    """`dual` has one multiplier per equation, `reduced` is `cost - matrix.T @ dual`, `detail` the raw status."""
+    """`dual` has an entry per equation, `reduced` is `cost - matrix.T @ dual`, `detail` the raw status."""
 
     outcome: Outcome
     detail: str

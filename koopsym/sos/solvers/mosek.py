@@ -99,8 +99,8 @@ def _variables(model: Any, problem: Conic) -> tuple[Any, Any]:
 def outcome_of(problem_status: str, primal_status: str, dual_status: str) -> Outcome:
     """Fusion's `ProblemStatus` and two `SolutionStatus` names as an outcome.
 
-    Only `Optimal` is an optimum and only `Certificate` is evidence of infeasibility. `IllposedCert`, `Unknown`
-    and `Undefined` decide nothing.
+    Only `Optimal` is an optimum and only `Certificate` is evidence of infeasibility. `IllposedCert`,
+    `Unknown` and `Undefined` decide nothing.
     """
     if primal_status == dual_status == "Optimal":
         return Outcome.SOLVED

@@ -60,7 +60,7 @@ class PathFollower:
         self.transposed = self.matrix.transpose()
 
     def iterates(self, primal: Blocks, dual: Blocks, least_gap: float) -> Iterator[Iterate]:
-        """The iterates, until the gap is `least_gap` and they are centred there, or the method breaks down."""
+        """The iterates, until the gap is `least_gap` and they are centred there, or the method fails."""
         multipliers, centring, bits = arb_mat(len(self.rows), 1), 0, 192
         first = None
         with suppress(ZeroDivisionError, np.linalg.LinAlgError):
