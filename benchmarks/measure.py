@@ -9,6 +9,7 @@
 Scripts that use this need the usual `if __name__ == "__main__":` guard.
 """
 
+import importlib.util
 import multiprocessing
 import resource
 import statistics
@@ -59,6 +60,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
+
+
+def installed(module: str) -> bool:
+    """Whether a peer can be imported; if not, say so."""
+    found = importlib.util.find_spec(module) is not None
+    if not found:
+        print(f"{module} is not installed, and is left out.\n")
+    return found
 
 
 def _run_once(

@@ -7,21 +7,17 @@ problem, so imports are not timed. Peers come from the `benchmark` extra; one th
 """
 
 import argparse
-import importlib.util
 import itertools
 import math
 import random
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from measure import Measurement, measure, print_table
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from measure import Measurement, installed, measure, print_table
 
 ACCURACY = 1e-5
+PATIENCE = 60  # seconds for one solve by a peer
 Job = Callable[[], float | None]
 
 
@@ -108,13 +104,6 @@ def call(job: Job) -> float | None:
     return job()
 
 
-def installed(module: str) -> bool:
-    found = importlib.util.find_spec(module) is not None
-    if not found:
-        print(f"{module} is not installed, and is left out.\n")
-    return found
-
-
 def figures(result: Measurement) -> list[str]:
     return [f"{result.seconds:.3f}", f"{result.megabytes:.0f}"]
 
@@ -127,7 +116,7 @@ def main() -> None:
     arguments = parser.parse_args()
     timed = partial(measure, call, setup=prepare, repeats=arguments.repeats)
     compilers = {"Drake": drake_job} if installed("pydrake") else {}
-    solvers = [("Drake", drake_job, name) for name in ("Scs", "Csdp", "Clarabel") if compilers]
+    solvers = ["Scs", "Csdp", "Clarabel"] if compilers else []
     if installed("SumOfSquares"):
         compilers["SumOfSquares.py"] = sum_of_squares_job
 
@@ -142,17 +131,18 @@ def main() -> None:
     def solving() -> Iterator[list[Any]]:
         for count in arguments.solve:
             ours, proved = (timed(koopsym_job, count, task) for task in ("solve", "prove"))
-            errors = []
-            results = [("koopsym", ours), ("koopsym, with the exact proof", proved)]
-            for name, job, solver in solvers:
-                # The interior-point peers take seconds to minutes, and vary little.
-                repeats = arguments.repeats if solver == "Scs" or count < 8 else 1
-                results.append((f"{name} + {solver.upper()}", timed(job, count, solver, repeats=repeats)))
-            for name, result in results:
-                errors.append(abs(result.value / ours.value - 1))
+            results = {"koopsym": ours, "koopsym, with the exact proof": proved}
+            for name in solvers:
+                try:
+                    results[f"Drake + {name.upper()}"] = timed(drake_job, count, name, timeout=PATIENCE)
+                except TimeoutError:
+                    yield [count, f"Drake + {name.upper()}", f"over {PATIENCE}", *[""] * 5]
+            errors = [abs(result.value / ours.value - 1) for result in results.values()]
+            for (name, result), error in zip(results.items(), errors, strict=True):
                 ratios = [f"{result.seconds / own.seconds:.1f}" for own in (ours, proved)]
-                yield [count, name, *figures(result), f"{result.value:.7g}", f"{errors[-1]:.0e}", *ratios]
-            if errors[1] > ACCURACY or max(errors) > 100 * ACCURACY:
+                yield [count, name, *figures(result), f"{result.value:.7g}", f"{error:.0e}", *ratios]
+            # A peer's first-order solver may stop short, but its best answer must agree.
+            if max(errors[1], min(errors[2:], default=0)) > ACCURACY:
                 raise SystemExit(f"the bounds in {count} variables do not agree")
 
     print("Compiling, from the polynomial to a solver's input\n")

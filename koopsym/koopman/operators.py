@@ -14,7 +14,7 @@ from koopsym.data.checks import finite_number, whole_number
 from koopsym.errors import InputError
 from koopsym.koopman.excitation import require_size
 from koopsym.koopman.frame import Batch, Frame
-from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle
+from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle_top
 from koopsym.koopman.terms import Degrees, Term, evaluate
 from koopsym.memory import require_memory
 from koopsym.polynomials import Basis
@@ -136,15 +136,17 @@ def _factorise(batch: Batch, monomials: Sequence[Term], step: float, is_paper: b
     """The factor of each input case of the paper's experiment, or of the one joint regression."""
     before, u = evaluate(monomials, batch.x), batch.u[0]
     # Regressing the change, not Ψ(y), spares L the cancellation in K − I.
-    rates = (evaluate(monomials, batch.y) - before) / step
+    rates = evaluate(monomials, batch.y)
+    rates -= before
+    rates /= step
     if batch.dt.min() != step or batch.dt.max() != step:
         before *= batch.dt / step
     if not is_paper:
-        return {0: triangle(np.vstack([before, *(before * column for column in u), rates]).T)}
-    equations, cases = np.vstack([before, rates]), np.arange(1, len(u) + 1) @ (u != 0)
+        return {0: triangle_top(np.vstack([before, *(before * column for column in u)]).T, rates.T)}
+    cases = np.arange(1, len(u) + 1) @ (u != 0)
     if cases.min() == cases.max():
-        return {int(cases[0]): triangle(equations.T)}
-    return {int(case): triangle(equations[:, cases == case].T) for case in np.unique(cases)}
+        return {int(cases[0]): triangle_top(before.T, rates.T)}
+    return {int(j): triangle_top(before[:, cases == j].T, rates[:, cases == j].T) for j in np.unique(cases)}
 
 
 def _solve(factor: np.ndarray, targets: int) -> tuple[np.ndarray, float]:

@@ -24,6 +24,19 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     return factor
 
 
+def triangle_top(design: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`triangle` of both side by side, without its residual block, for less work. Both are overwritten."""
+    from scipy.linalg.lapack import dgemqrt, dgeqrt
+
+    rows, columns = design.shape
+    size, factor = min(rows, columns), np.zeros((columns + targets.shape[1],) * 2)
+    reflectors, blocks, _ = dgeqrt(min(size, 32), design, overwrite_a=True)
+    factor[:size, :columns] = np.triu(reflectors[:size])
+    rotated = dgemqrt(reflectors[:, :size], blocks, targets, trans="T", overwrite_c=True)[0]
+    factor[:size, columns:] = rotated[:size]
+    return factor
+
+
 def merged(factor: np.ndarray | None, other: np.ndarray) -> np.ndarray:
     """The R of two sets of rows together, from the R of each."""
     from scipy.linalg.lapack import dtpqrt

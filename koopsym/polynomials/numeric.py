@@ -19,21 +19,22 @@ def evaluate_monomials(exponents: Sequence[Sequence[int]] | np.ndarray, points: 
     variables = np.ascontiguousarray(np.moveaxis(np.asarray(points, dtype=float), -1, 0))
     values = np.empty((len(exponents), *variables.shape[1:]))
     known: dict[tuple[int, ...], Any] = {(0,) * len(variables): 1.0}
-
-    def value_of(monomial: tuple[int, ...], out: np.ndarray | None = None) -> Any:
-        # One multiplication per monomial, from a divisor of one degree less.
-        if monomial not in known:
-            index = next(i for i, power in enumerate(monomial) if power)
-            divisor = (*monomial[:index], monomial[index] - 1, *monomial[index + 1 :])
-            known[monomial] = np.multiply(value_of(divisor), variables[index], out=out)
-        elif out is not None:
-            out[...] = known[monomial]
-        return known[monomial]
-
     for row, monomial in enumerate(exponents):
-        value_of(tuple(map(int, monomial)), values[row, ...])
-    known.clear()  # the closure refers to itself, so it would keep `values` alive until a collection
+        _value_of(tuple(map(int, monomial)), variables, known, values[row, ...])
     return np.moveaxis(values, 0, -1)
+
+
+def _value_of(
+    monomial: tuple[int, ...], variables: np.ndarray, known: dict[Any, Any], out: np.ndarray | None = None
+) -> Any:
+    """One multiplication per monomial. As a closure it would be a cycle, and keep its arrays alive."""
+    if monomial not in known:
+        index = next(i for i, power in enumerate(monomial) if power)
+        divisor = (*monomial[:index], monomial[index] - 1, *monomial[index + 1 :])
+        known[monomial] = np.multiply(_value_of(divisor, variables, known), variables[index], out=out)
+    elif out is not None:
+        out[...] = known[monomial]
+    return known[monomial]
 
 
 def numeric_function(
