@@ -14,6 +14,8 @@ from sos_speed import call, koopsym_job, prepare
 import koopsym as ks
 from koopsym.systems.reference import duffing_chain
 
+SEARCHED_MASSES = 8  # beyond this a cubic has too many terms to be tried unasked
+
 
 def warmed_up(masses):
     certify(1)
@@ -26,7 +28,7 @@ def certify(masses):
     b = sum((q + v) ** 2 + q**2 for q, v in zip(plant.states[:masses], plant.states[masses:], strict=True))
     data = ks.sample(plant, [(-2, 2)] * (2 * masses), dt=0.01)
     marks.append(time.perf_counter())
-    model = ks.identify(data)
+    model = ks.identify(data, degree=None if masses <= SEARCHED_MASSES else 3)
     marks.append(time.perf_counter())
     result = ks.synthesize(model, b=b, alpha=4 * masses)
     assert result.verdict == "global" and ks.verify(result), result.reason

@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from koopsym.koopman.degrees import MAX_SEARCHED_TERMS
 from koopsym.koopman.diagnostics import Fit, Prediction
 from koopsym.koopman.estimate import Estimate
+from koopsym.koopman.terms import Degrees
 
 _POOR = 0.7  # of a state's spread: a prediction this far off is hardly better than the mean
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
@@ -17,7 +19,8 @@ _LATE, _EARLY = 0.85, 0.5
 
 def notes(estimate: Estimate, prediction: Prediction) -> tuple[str, ...]:
     """Everything about `estimate` that its figures do not already say."""
-    return (*_misfit(estimate, prediction), *_idle_inputs(estimate), *_delay(estimate), *_holes(estimate))
+    checks = (_untried_degrees, _idle_inputs, _delay, _holes)
+    return (*_misfit(estimate, prediction), *(note for check in checks for note in check(estimate)))
 
 
 def _misfit(estimate: Estimate, prediction: Prediction) -> Iterator[str]:
@@ -30,6 +33,18 @@ def _misfit(estimate: Estimate, prediction: Prediction) -> Iterator[str]:
             f"Warning: this model predicts its own data poorly. A state or an input may be missing{rates}, "
             "the noise may be as large as the motion, or no polynomial may fit so wide a range."
         )
+
+
+def _untried_degrees(estimate: Estimate) -> Iterator[str]:
+    if estimate.fit is Fit.EXACT:
+        return
+    for degree in range(estimate.degrees.drift + 1, 4):
+        if (size := estimate.experiment.size(Degrees(degree, estimate.degrees.gain))) > MAX_SEARCHED_TERMS:
+            yield (
+                f"Warning: degree {degree} has {size:,} terms per state, too many to try unasked, so such "
+                "terms of the plant would pass for noise. Give the degree to fit them."
+            )
+            return
 
 
 def _idle_inputs(estimate: Estimate) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The data as equations: which pairs, in which frame, under which window."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -42,20 +42,33 @@ class Experiment:
         return cls(data, frame, tuple(ranges(len(data))), executor=executor)
 
     def scattered(self, count: int, seed: int) -> "Experiment":
-        """About `count` random pairs, in their order."""
+        """About `count` random pairs."""
         if count >= len(self.data):
-            return replace(self, parts=tuple(ranges(len(self.data))), executor=None)
+            return self._sample(ranges(len(self.data)))
         edges = np.arange(count + 1) * len(self.data) // count
         rows = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
-        return replace(self, parts=tuple(rows[part] for part in ranges(count)), executor=None)
+        return self._sample([rows[part] for part in ranges(count)])
 
     def excerpts(self) -> "Experiment":
         """Evenly spread ranges of pairs, few enough to go over many times; all of a modest data set."""
         if len(self.data) <= _CACHED_PAIRS:
-            return replace(self, executor=None)
+            return self._sample(self.parts)
         pieces = ranges(len(self.data), CHUNK // 2)
         chosen = np.linspace(0, len(pieces) - 1, 2 * _CACHED_PAIRS // CHUNK).round().astype(int)
-        return replace(self, parts=tuple(pieces[index] for index in chosen), executor=None)
+        return self._sample([pieces[index] for index in chosen])
+
+    def _sample(self, parts: Sequence[Rows]) -> "Experiment":
+        """The pairs `parts`: in their order if the data are trajectories, and otherwise shuffled.
+
+        Independent pairs often come one input at a time, and a held-out block must not take all of one.
+        """
+        if not self.data.continues(slice(CHUNK)).any():
+            indices = [
+                np.arange(part.start, part.stop) if isinstance(part, slice) else part for part in parts
+            ]
+            rows = np.random.default_rng(0).permutation(np.concatenate(indices))
+            parts = [rows[part] for part in ranges(len(rows))]
+        return replace(self, parts=tuple(parts), executor=None)
 
     @cached_property
     def pairs(self) -> int:

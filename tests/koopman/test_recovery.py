@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 import koopsym as ks
-from koopsym.systems.reference import REFERENCES
+from koopsym.systems.reference import REFERENCES, duffing_chain
 
 x, y, z = sp.symbols("x y z")
 
@@ -55,6 +55,19 @@ def test_random_polynomial_plants_come_back_exactly(seed):
     plant = ks.System(states, F, G)
     model = ks.identify(ks.sample(plant, [(-1, 1)] * len(states), dt=0.005, samples=500, seed=seed))
     assert (model.F, model.G) == (plant.F, plant.G)
+
+
+def test_more_inputs_than_held_out_blocks_do_not_mislead_the_choice_of_degrees():
+    plant = duffing_chain(8)
+    model = ks.identify(ks.sample(plant, [(-2, 2)] * 16, dt=0.01))
+    assert (model.F, model.G) == (plant.F.expand(), plant.G)
+
+
+def test_a_degree_that_is_too_large_to_try_is_named():
+    states = sp.symbols("x:17")
+    plant = ks.System(states, [-(state**3) - state for state in states])
+    model = ks.identify(ks.sample(plant, [(-1, 1)] * 17, dt=0.01, samples=3000))
+    assert "degree 3 has 1,140 terms" in str(model)
 
 
 def test_states_that_differ_in_scale_by_ten_thousand():
