@@ -60,7 +60,7 @@ def test_random_polynomial_plants_come_back_exactly(seed):
 def test_more_inputs_than_held_out_blocks_do_not_mislead_the_choice_of_degrees():
     plant = duffing_chain(8)
     model = ks.identify(ks.sample(plant, [(-2, 2)] * 16, dt=0.01))
-    assert (model.F, model.G) == (plant.F.expand(), plant.G)
+    assert (plant.F.expand(), plant.G) == (model.F, model.G)
 
 
 def test_a_degree_that_is_too_large_to_try_is_named():
