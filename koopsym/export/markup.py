@@ -19,6 +19,7 @@ from koopsym.export.blocks import (
 
 STYLE = """
 .koopsym math { font-size: 1.04em; }
+.koopsym mover > mo { math-depth: inherit; }
 .koopsym .display { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .25em .3em;
   align-items: baseline; margin: .6em 0 .6em 1.5em; line-height: 1.9; }
 .koopsym .display > :nth-child(odd) { text-align: right; white-space: nowrap; }
