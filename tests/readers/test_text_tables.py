@@ -17,7 +17,7 @@ SAME = {
     "old mac": CLEAN.replace("\n", "\r"),
     "utf-16": CLEAN.encode("utf-16"),
     "unmarked utf-16": CLEAN.encode("utf-16-be"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tabs": CLEAN.replace(",", "\t"),
     "aligning tabs": "t\tx\t\tu\n0\t1.5\t\t-2\n0.25\t1234.5\t3\n0.5\t-0.125\t4\n",
     "spaces": CLEAN.replace(",", "   "),
@@ -172,7 +172,7 @@ def test_the_decimal_option_settles_an_ambiguous_file(read):
         ("", ["x"], "empty"),
         ('{"x": [1, 2]}', ["x"], "JSON"),
         (bytes(range(256)), ["x"], "not a text table"),
-        (gzip.compress(CLEAN.encode())[:-9], ["x"], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["x"], "damaged"),
     ],
 )
 def test_refusals_name_the_cause(read, content, columns, message):
