@@ -17,6 +17,7 @@ from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.arguments import checked_degree, checked_identity, default_degree
 from koopsym.sos.curves import falling_curve
+from koopsym.sos.expressions import conditions_of, difference
 from koopsym.sos.points import lowest_found
 from koopsym.sos.problem import Problem
 from koopsym.sos.program import Program
@@ -85,11 +86,13 @@ def lower_bound(
         options: Settings for the named solver, under that solver's own names.
     """
     Engine.create(solver, options)
-    affine, above, on = Scope(None).on_region(polynomial, where)
+    scope, conditions = Scope(None), conditions_of(where)
+    affine, above, on = scope.on_region(polynomial, conditions)
+    strict = [scope.known(difference(each)) for each in conditions if isinstance(each, sp.Gt | sp.Lt)]
     task = _Task(affine.constant, above, on, solver, options)
     first, *higher = task.degrees(None if degree is None else checked_degree(degree))
     best = task.solve(first)
-    if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := task.unbounded(best)):
+    if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := task.unbounded(best, strict)):
         return unbounded
     attempts = [(task, each) for each in higher]
     if degree is None and 2 <= len(above) <= _MAX_PAIRED:
@@ -202,8 +205,8 @@ class _Task:
             return result
         return replace(result, value=float(simple), bound=simple, certificate=attempt.certificate)
 
-    def unbounded(self, result: LowerBound) -> LowerBound | None:
-        curve = falling_curve(self.poly, self.inequalities, self.equalities)
+    def unbounded(self, result: LowerBound, strict: Sequence[Poly]) -> LowerBound | None:
+        curve = falling_curve(self.poly, self.inequalities, self.equalities, strict)
         if curve is None:
             return None
         symbols = self.poly.ring.symbols

@@ -54,8 +54,13 @@ class Curve:
         return [sp.cancel(numerator / denominator) for numerator in numerators]
 
 
-def falling_curve(poly: Poly, inequalities: Sequence[Poly], equalities: Sequence[Poly]) -> Curve | None:
-    """A curve that stays in the region for large t, while `poly` tends to minus infinity on it."""
+def falling_curve(
+    poly: Poly, inequalities: Sequence[Poly], equalities: Sequence[Poly], strict: Sequence[Poly]
+) -> Curve | None:
+    """A curve that stays in the region for large t, while `poly` tends to minus infinity on it.
+
+    `strict` holds those of the `inequalities` that must not be zero either.
+    """
     for curve in _candidates(poly, inequalities, equalities):
         along = curve.along(poly)
         if (
@@ -63,6 +68,7 @@ def falling_curve(poly: Poly, inequalities: Sequence[Poly], equalities: Sequence
             and along.leading_coefficient() < 0
             and all(curve.along(h) == 0 for h in equalities)
             and all(curve.along(g).leading_coefficient() >= 0 for g in inequalities)
+            and all(curve.along(g) != 0 for g in strict)
         ):
             return curve
     return None

@@ -28,21 +28,33 @@ def as_expression(value: Any) -> sp.Expr:
     return value if isinstance(value, sp.Expr) else to_rational(value)
 
 
+def difference(relation: Relational) -> sp.Expr:
+    """The greater side less the other. Floats are read first, since subtracting them would round."""
+    sides = relation.args if isinstance(relation, sp.Eq) else (relation.gts, relation.lts)
+    left, right = (
+        side.xreplace({number: to_rational(number) for number in side.atoms(sp.Float)})
+        for side in map(as_expression, sides)
+    )
+    return left - right
+
+
+def conditions_of(where: Any) -> list[Any]:
+    """One condition or several as a list, with conjunctions taken apart."""
+    items = where if isinstance(where, Iterable) and not isinstance(where, str) else [where]
+    return [part for item in items for part in (item.args if isinstance(item, sp.And) else [item])]
+
+
 def split_region(where: Any) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
     """The `g >= 0` and the `h = 0` that the relations state, and whether sympy has made one of them True.
 
-    A strict inequality stands for its closure.
+    `g > 0` is read as `g >= 0`, which can only enlarge the region.
     """
     inequalities, equalities, evaluated = [], [], False
-    pending = list(where) if isinstance(where, Iterable) and not isinstance(where, str) else [where]
-    while pending:
-        relation = pending.pop(0)
-        if isinstance(relation, sp.And):
-            pending[:0] = relation.args
-        elif isinstance(relation, sp.Eq):
-            equalities.append(as_expression(relation.lhs - relation.rhs))
+    for relation in conditions_of(where):
+        if isinstance(relation, sp.Eq):
+            equalities.append(difference(relation))
         elif isinstance(relation, sp.Ge | sp.Gt | sp.Le | sp.Lt):
-            inequalities.append(relation.gts - relation.lts)
+            inequalities.append(difference(relation))
         elif relation is False or relation is sp.false:
             raise InputError(
                 "a condition in `where` is plainly false; write an equation as Eq(a, b), not a == b"

@@ -10,6 +10,7 @@ from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.arguments import checked_degree, checked_identity, checked_slacks
+from koopsym.sos.expressions import difference
 from koopsym.sos.objectives import l1_objective, linear_objective
 from koopsym.sos.problem import Identity, Objective, Problem
 from koopsym.sos.prover import solve_problem
@@ -112,7 +113,7 @@ class Program:
     def add_equality(self, expression: Any, *, name: str | None = None) -> Constraint:
         """Require that `expression`, a polynomial or an `Eq`, vanish identically. `name` is for messages."""
         if isinstance(expression, sp.Eq):
-            expression = expression.lhs - expression.rhs
+            expression = difference(expression)
         return self._add(checked_identity(self._name(name), self._scope.affine(expression)))
 
     def minimize(self, objective: Any) -> None:

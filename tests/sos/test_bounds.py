@@ -96,3 +96,17 @@ def test_an_empty_region_is_proved_empty(check_identity):
 def test_bad_arguments_are_named(keywords, named):
     with pytest.raises(InputError, match=named):
         sos.lower_bound(x**4, **keywords)
+
+
+def test_floats_on_both_sides_of_a_relation_are_read_as_decimals():
+    assert sos.lower_bound(x, where=[x + 10000000000.3 >= 10000000000.1]).bound == sp.Rational(-1, 5)
+    assert sos.lower_bound(x, where=[Eq(x + 0.1, 0.3), Eq(x, 0.2)]).bound == sp.Rational(1, 5)
+    program = sos.Program([x])
+    program.add_equality(Eq((k := program.scalar("k")) + 0.1, 0.3))
+    assert program.solve().value(k) == sp.Rational(1, 5)
+
+
+def test_a_falling_curve_keeps_strict_inequalities():
+    assert sos.lower_bound(y, where=[x >= 0, x * y >= 0]).status.value == "unbounded"
+    assert sos.lower_bound(y, where=[x > 0, x * y >= 0]).status.value != "unbounded"
+    assert sos.lower_bound(y, where=(x > 0) & (y < 1)).status.value == "unbounded"
