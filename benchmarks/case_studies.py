@@ -11,9 +11,9 @@ import sympy as sp
 
 import koopsym as ks
 from koopsym.certificate.scope import certified_share, counterexample_sentence
-from koopsym.certificate.summary import readable
 from koopsym.files import write_atomically
 from koopsym.polynomials import numeric_function, parse_expression
+from koopsym.polynomials.printer import readable
 from koopsym.systems import REFERENCES, reference, simulate
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-studies.md"

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from koopsym.certificate.counterexample import Counterexample
+from koopsym.certificate.density import weights_of
 from koopsym.certificate.record import Record, Verdict
 from koopsym.certificate.region import boundary_points, extent, sample_region, share_of_box
 from koopsym.polynomials import numeric_function, ring_of, to_poly
@@ -16,8 +18,10 @@ def headline(record: Record) -> str:
         return f"Rejected by the exact verifier. {failure.name}: {failure.detail}."
     if record.level is None:
         return f"Certified, global: for {subject(record)}, almost every start converges to the equilibrium."
+    clash = any(symbol.name == "b" for symbol in record.model.states + record.model.inputs)
+    region = "where the density's " * clash + f"b <= {record.level}"
     return (
-        f"Certified, regional: for {subject(record)}, no trajectory leaves the region b <= {record.level}, "
+        f"Certified, regional: for {subject(record)}, no trajectory leaves the region {region}, "
         "and almost every start in it converges to the equilibrium."
     )
 
@@ -39,10 +43,8 @@ def details(record: Record) -> list[str]:
     if record.input_limit:
         pairs = zip(record.model.inputs, record.input_limit, strict=True)
         bounds = ", ".join(f"|{name}| <= {limit}" for name, limit in pairs)
-        held = ", holding input included" if any(record.model.equilibrium.input) else ""
-        lines.append(
-            f"Input limit: {bounds} {'everywhere' if record.level is None else 'in the region'}{held}."
-        )
+        where = "everywhere" if record.level is None else "in the region"
+        lines.append(f"Input limit: {bounds} {where}{_held(record)}.")
     elif record.level is not None and record.model.inputs:
         lines.append(_effort(record))
     if record.decay_rate is not None:
@@ -54,9 +56,8 @@ def details(record: Record) -> list[str]:
             f"{box.covers} {box.excludes}"
         )
     elif record.equations:
-        terms = (
-            ", ".join(str(entry.term) for entry in record.equations.approximations) or "irrational constants"
-        )
+        terms = ", ".join(str(entry.term) for entry in record.equations.approximations)
+        terms = terms + _in_deviations(record) if terms else "irrational constants"
         lines.append(f"The proof allows for the error of approximating {terms} by polynomials.")
     elif record.model.data_range is not None:
         outside = ", and the data say nothing beyond their range" if record.level is None else ""
@@ -102,7 +103,18 @@ def _effort(record: Record) -> str:
     inputs = numeric_function(record.controller, model.states)(points)
     peaks = np.abs(inputs + np.array(model.equilibrium.input, dtype=float)).max(axis=0)
     sizes = ", ".join(f"|{name}| = {peak:.3g}" for name, peak in zip(model.inputs, peaks, strict=True))
-    return f"Input: in the region it reaches about {sizes} (sampled; an input limit would prove a bound)."
+    return (
+        f"Input: in the region it reaches about {sizes}{_held(record)} "
+        "(sampled; an input limit would prove a bound)."
+    )
+
+
+def _held(record: Record) -> str:
+    return ", holding input included" if any(record.model.equilibrium.input) else ""
+
+
+def _in_deviations(record: Record) -> str:
+    return " (in deviations from the equilibrium)" if any(record.model.equilibrium.state) else ""
 
 
 def counterexample_sentence(record: Record) -> str:
@@ -112,6 +124,16 @@ def counterexample_sentence(record: Record) -> str:
         return ""
     if not found.holds(record.system):
         return "The stored counterexample is wrong: recomputing p at its point does not confirm it."
+    if record.verification and not _is_about(record, found):
+        return "The stored counterexample is about another controller or density."
     point = ", ".join(f"{x} = {value}" for x, value in zip(record.model.states, found.point, strict=True))
+    point += _in_deviations(record)
     value = f"p = {found.value} exactly" if found.exact else f"p <= {found.value} (a rigorous bound)"
     return f"Counterexample: at {point}, {value}, so the audited density inequality fails there."
+
+
+def _is_about(record: Record, found: Counterexample) -> bool:
+    assert record.density is not None
+    ring, stated, audited = ring_of(record.model.states), record.density, found.density
+    same_density = stated.alpha == audited.alpha and to_poly(stated.b, ring) == to_poly(audited.b, ring)
+    return same_density and record.weights() == weights_of(found.controller, audited.a, ring)

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
+from koopsym.certificate.density import Density
 from koopsym.certificate.record import Record
 from koopsym.certificate.scope import counterexample_sentence, details, headline
+from koopsym.polynomials.printer import readable
 from koopsym.systems import System
 
 _LONG = 600
@@ -22,21 +24,24 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
     """Titles, each with its lines."""
     yield "Model", model_lines(record.system)
     if record.verification and record.controller is not None and record.density is not None:
-        pairs = zip(record.model.inputs, record.controller, strict=True)
-        yield (
-            "Controller",
-            [f"{name} = {readable(law)}" for name, law in pairs] or ["none: there is no input"],
-        )
-        density = record.density
-        yield (
-            "Density a/b^alpha",
-            [f"a = {readable(density.a)}", f"b = {readable(density.b)}", f"alpha = {density.alpha}"],
-        )
+        yield "Controller", _law_lines(record.model, record.controller) or ["none: there is no input"]
+        yield "Density a/b^alpha", _density_lines(record.density)
+    elif (found := record.counterexample) and found.holds(record.system):
+        lines = [*_law_lines(record.model, found.controller), *_density_lines(found.density)]
+        yield "Audited, and not certified", lines
     yield "Verdict", [*filter(None, [headline(record), counterexample_sentence(record)]), *details(record)]
     if record.warnings:
         yield "WARNING", list(record.warnings)
     if record.advice:
         yield "Try next", list(record.advice)
+
+
+def _law_lines(model: System, controller: sp.ImmutableMatrix) -> list[str]:
+    return [f"{name} = {readable(law)}" for name, law in zip(model.inputs, controller, strict=True)]
+
+
+def _density_lines(density: Density) -> list[str]:
+    return [f"a = {readable(density.a)}", f"b = {readable(density.b)}", f"alpha = {density.alpha}"]
 
 
 def model_lines(system: System) -> list[str]:
@@ -52,28 +57,3 @@ def model_lines(system: System) -> list[str]:
 
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
     return ", ".join(f"{name} = {readable(value)}" for name, value in zip(names, values, strict=True))
-
-
-def readable(expression: sp.Expr) -> str:
-    """`expression` exactly, with each coefficient as a decimal if it has a finite one."""
-    return str(_DecimalPrinter().doprint(expression))
-
-
-def _decimal(number: sp.Rational) -> str | None:
-    places = next((count for count in range(25) if 10**count % number.q == 0), None)
-    if not places:
-        return None
-    digits = str(abs(number.p) * 10**places // number.q).zfill(places + 1)
-    return f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}"
-
-
-class _DecimalPrinter(sp.StrPrinter):
-    def _print_Rational(self, number: sp.Rational) -> str:
-        return _decimal(number) or str(super()._print_Rational(number))
-
-    def _print_Mul(self, product: sp.Expr) -> str:
-        coefficient, rest = product.as_coeff_Mul()
-        if coefficient.is_Rational and coefficient.q != 1:
-            factor = f"({self._print(rest)})" if rest.is_Add else self._print(rest)
-            return f"{self._print_Rational(coefficient)}*{factor}"
-        return str(super()._print_Mul(product))

@@ -89,6 +89,9 @@ def _inconsistency(record: Record) -> str:
         return '"robust" must be true exactly when a confidence set or the real equations are given'
     if record.equations and record.confidence_set:
         return "a certificate covers a confidence set or real equations, not both"
+    real, model = record.system, record.model
+    if (real.states, real.inputs, real.equilibrium) != (model.states, model.inputs, model.equilibrium):
+        return "the equations and the model differ in their states, inputs or equilibrium"
     if record.input_limit is not None and len(record.input_limit) != len(record.model.inputs):
         return "the input limit needs one value per input"
     if record.decay_rate is not None and record.decay_rate < 0:

@@ -15,6 +15,7 @@ from koopsym.certificate.scope import headline
 from koopsym.errors import InputError
 from koopsym.export.guard import require_controller
 from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.polynomials.rings import constant_term
 
 _LINE = 96
 
@@ -186,7 +187,12 @@ def _comment(record: Record, language: _Language, mark: str) -> list[str]:
         lines += [*textwrap.wrap(comment_text(paragraph), _LINE), ""]
     lines += ["The proof is for exact, continuous feedback; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
-    for array, symbols, point in zip("xu", (model.states, model.inputs), model.equilibrium, strict=True):
+    # An audited controller need not vanish at the equilibrium.
+    a, *numerators = map(constant_term, record.weights())
+    applied = [
+        held + sp.QQ.to_sympy(c / a) for held, c in zip(model.equilibrium.input, numerators, strict=True)
+    ]
+    for array, symbols, point in (("x", model.states, model.equilibrium.state), ("u", model.inputs, applied)):
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
             name = comment_text(symbol.name)
             lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')

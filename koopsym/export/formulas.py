@@ -62,7 +62,7 @@ class Formulas:
                 factors.insert(0, [number_text(abs(coefficient), exact)])
             pieces = list(factors[0])
             for first, *others in factors[1:]:
-                pieces += [rf"\,{first}", *others]
+                pieces += [rf"\cdot {first}" if first[0].isdigit() else rf"\,{first}", *others]
             sign = ("- " if coefficient < 0 else "+ ") if index else "-" * bool(coefficient < 0)
             terms.append((sign + pieces[0], *pieces[1:]))
         return terms

@@ -42,7 +42,10 @@ class Notation:
             symbol: _tilded(name) if symbol in self.offsets else name for symbol, name in self.names.items()
         }
         self.formulas = Formulas(self.deviations)
-        self._dotted = all(_SIMPLE.fullmatch(_stem(self.deviations[state])) for state in system.states)
+        self._dotted = all(
+            _SIMPLE.fullmatch(_stem(name)) and _accented(r"\dot", name) not in self.names.values()
+            for name in map(self.deviations.__getitem__, system.states)
+        )
         self._taken = set(map(_stem, self.names.values()))
         self.a, self.b, self.c = self._free("a", "A"), self._free("b", "B"), self._free("c", "k")
         self.p, self.v, self.s = self._free("p", "P"), self._free("v", "f"), self._free("s", "S")

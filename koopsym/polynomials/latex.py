@@ -128,7 +128,8 @@ class _Printer(LatexPrinter):
         if abs(coefficient) == 1 or sp.denom(rest) != 1 or rest.is_number:
             return str(super()._print_Mul(product))
         factors = rf"\left({self._print(rest)}\right)" if rest.is_Add else self._print(rest)
-        return rf"{latex_number(coefficient)}\,{factors}"
+        times = r" \cdot " if factors[0].isdigit() else r"\,"
+        return f"{latex_number(coefficient)}{times}{factors}"
 
     def _print_Pow(self, power: sp.Pow) -> str:
         if power.base.is_Symbol and power.exp.is_Integer and power.exp > 0:

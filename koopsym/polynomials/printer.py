@@ -1,4 +1,4 @@
-"""Expressions as text in sympy's syntax, exact and readable back whatever the names."""
+"""Expressions as exact text: for files, where they read back whatever the names, and for people."""
 
 import builtins
 import keyword
@@ -19,12 +19,14 @@ def _spelling(name: str) -> str:
     return f"Symbol({name!r})"
 
 
-class _ExactPrinter(StrPrinter):
+class _Printer(StrPrinter):
+    def _print_Exp1(self, expression: sp.Expr) -> str:
+        return "exp(1)"  # E may be a user's name
+
+
+class _ExactPrinter(_Printer):
     def _print_Symbol(self, expression: sp.Symbol) -> str:
         return _spelling(expression.name)
-
-    def _print_Exp1(self, expression: sp.Expr) -> str:
-        return "exp(1)"
 
     def _print_Pi(self, expression: sp.Expr) -> str:
         return "pi"
@@ -35,3 +37,28 @@ def format_expression(expression: sp.Expr) -> str:
     if isinstance(expression, sp.Rational):
         return str(expression.p) if expression.q == 1 else f"{expression.p}/{expression.q}"
     return str(_ExactPrinter().doprint(expression))
+
+
+def readable(expression: sp.Expr) -> str:
+    """`expression` exactly, with each coefficient as a decimal if it has a finite one."""
+    return str(_DecimalPrinter().doprint(expression))
+
+
+def _decimal(number: sp.Rational) -> str | None:
+    places = next((count for count in range(25) if 10**count % number.q == 0), None)
+    if not places:
+        return None
+    digits = str(abs(number.p) * 10**places // number.q).zfill(places + 1)
+    return f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}"
+
+
+class _DecimalPrinter(_Printer):
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return _decimal(number) or str(super()._print_Rational(number))
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        coefficient, rest = product.as_coeff_Mul()
+        if coefficient.is_Rational and coefficient.q != 1:
+            factor = f"({self._print(rest)})" if rest.is_Add else self._print(rest)
+            return f"{self._print_Rational(coefficient)}*{factor}"
+        return str(super()._print_Mul(product))

@@ -36,6 +36,10 @@ def audit_controller(system: System, controller: Any, design: Design, executor: 
         if found := find_violation(system, entries, density, box, design.seed):
             if record.verdict is Verdict.REGIONAL:
                 return replace(record, counterexample=found)
+            if design.scope != "global":
+                # A region could leave the point out, so the point need not be why there is none.
+                advice = "The counterexample refutes this density on any set that holds its point."
+                return replace(record, counterexample=found, advice=(advice, *record.advice))
             reason = "The density inequality is false for this controller with the given b and alpha."
             advice = "That refutes this density, not the controller: without --b and --alpha, it is searched."
             return replace(record, counterexample=found, reason=reason, advice=(advice,))

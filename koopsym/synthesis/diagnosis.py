@@ -7,17 +7,20 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.stability import poles_left_of, quadratic_form
 from koopsym.polynomials import degree
 from koopsym.synthesis.ansatz import dense_ansatz
 from koopsym.synthesis.design import input_room
 from koopsym.synthesis.global_search import controller_degree, lowest_field_degree
 from koopsym.synthesis.linear import Linearisation, doubling
+from koopsym.synthesis.modes import rightmost_pole, state_matrix, unreached_part
 from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program import DensityProgram
 from koopsym.synthesis.regional_search import SMALLEST_REACH
 from koopsym.synthesis.screen import passes_screen
 from koopsym.synthesis.units import column_rates, half_widths, monomial_size, state_scales
+
+_DOUBT = 1e-3  # how far, relative to the plant's speed, rounding may have moved a repeated pole
 
 
 class Failure(NamedTuple):
@@ -30,18 +33,8 @@ class Failure(NamedTuple):
 def obstacle(problem: Problem) -> Failure | None:
     """A cause that rules out every candidate, so that no search is needed."""
     design, model = problem.design, problem.model
-    worst = Linearisation.of(problem, state_scales(problem)).slowest_fixed_mode()
-    if problem.fixed:
-        pole, advice = "The closed loop has a pole", "Change the controller's linear gains."
-    elif model.inputs:
-        pole, advice = "The linearisation has a pole that no input can move,", "Check G, or add an actuator."
-    else:
-        pole, advice = "There is no input, and the linearisation has a pole", "Record or declare an input."
-    if worst > 0:
-        return Failure(f"{pole} with real part {worst:+.4g}: the equilibrium is unstable.", (advice,))
-    if design.decay_rate is not None and worst >= -design.decay_rate:
-        reason = f"{pole} with real part {worst:.4g}, so the decay rate {design.decay_rate} is out of reach."
-        return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
+    if failure := _fixed_pole(problem):
+        return failure
     for name, held, room in zip(
         model.inputs, model.equilibrium.input, input_room(model, design), strict=False
     ):
@@ -54,6 +47,29 @@ def obstacle(problem: Problem) -> Failure | None:
         reason = "The equilibrium is not strictly inside the data's range, so no region around it is."
         return Failure(reason, ("Record data on both sides of the operating point.",))
     return global_obstacle(problem) if design.scope == "global" else None
+
+
+def _fixed_pole(problem: Problem) -> Failure | None:
+    """A pole that is unstable or too slow whatever the feedback. Floats only decide whether to look."""
+    linear, rate = Linearisation.of(problem, state_scales(problem)), problem.design.decay_rate
+    if linear.slowest_fixed_mode() < -float(rate or 0) - _DOUBT * linear.rate:
+        return None
+    worst = rightmost_pole(unreached := unreached_part(problem))
+    if problem.fixed:
+        pole, advice = "The closed loop has a pole", "Change the controller's linear gains."
+    elif problem.model.inputs:
+        pole, advice = "The linearisation has a pole that no input can move,", "Check G, or add an actuator."
+    else:
+        pole, advice = "There is no input, and the linearisation has a pole", "Record or declare an input."
+    # A proof must cover the rounded equations too, but their poles are not quite those of the real ones.
+    rounded = " once irrational constants are rounded" if linear.perturbations else ""
+    if worst > 0:
+        consequence = "no certificate can be found" if rounded else "the equilibrium is unstable"
+        return Failure(f"{pole} with real part {worst:+.4g}{rounded}: {consequence}.", (advice,))
+    if rate is not None and not poles_left_of(unreached, rate):
+        reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} cannot be proved."
+        return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
+    return None
 
 
 def global_obstacle(problem: Problem) -> Failure | None:
@@ -75,11 +91,10 @@ def global_obstacle(problem: Problem) -> Failure | None:
         return Failure(
             reason, (f"Use an alpha above {sp.Rational(needed, b_degree)}, or leave it out.", regional)
         )
-    if design.input_limit and problem.a_degree == 0:
-        linear = Linearisation.of(problem, state_scales(problem))
-        if linear.B.size and np.linalg.eigvals(linear.A).real.max() > 0:
-            reason = "The plant needs feedback, and no polynomial feedback keeps an input limit everywhere."
-            return Failure(reason, (regional, "Allow a rational controller: --a-degree 2."))
+    polynomial_under_limit = design.input_limit and problem.a_degree == 0 and not problem.fixed
+    if polynomial_under_limit and rightmost_pole(state_matrix(problem)) > 0:
+        reason = "The plant needs feedback, and no polynomial feedback keeps an input limit everywhere."
+        return Failure(reason, (regional, "Allow a rational controller: --a-degree 2."))
     return None
 
 
@@ -87,7 +102,7 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
     """The likeliest cause after a search in `scopes` has found nothing."""
     design = problem.design
     if design.b is not None and (failure := _unsuitable_density(problem)):
-        return failure
+        return failure._replace(reason=f"Likely cause: {failure.reason}")
     asked = [
         name
         for name, value in (("input limit", design.input_limit), ("decay rate", design.decay_rate))
@@ -111,7 +126,8 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
     else:
         reason = f"The search found no exactly provable global density{keeping}."
         advice.append("Ask for a region instead: --scope regional.")
-    if Linearisation.of(problem, state_scales(problem)).slowest_fixed_mode() == 0:
+    suspected = Linearisation.of(problem, state_scales(problem)).slowest_fixed_mode() >= 0
+    if suspected and not poles_left_of(unreached_part(problem)):
         reason += " The linearisation has a pole on the imaginary axis that feedback does not move."
     return Failure(reason, tuple(advice))
 

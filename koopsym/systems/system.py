@@ -10,6 +10,7 @@ import sympy as sp
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import format_expression, numeric_function, parse_expression, to_rational
 from koopsym.polynomials.parser import FUNCTIONS
+from koopsym.polynomials.printer import readable
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
 
@@ -69,6 +70,12 @@ class System:
             raise InputError("the equilibrium needs one value per state and one per input")
         if "pi" in names and (self.F.has(sp.pi) or self.G.has(sp.pi)):
             raise InputError("pi is both a name and the constant in these equations; choose another name")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A result shares its system, and would go on calling a changed one certified.
+        if name in vars(self) and not name.startswith("_"):
+            raise AttributeError(f"{name} cannot be changed; make a new System")
+        super().__setattr__(name, value)
 
     @cached_property
     def is_polynomial(self) -> bool:
@@ -139,8 +146,8 @@ class System:
         )
 
     def __repr__(self) -> str:
-        lines = [f"d/dt {x} = {rate}" for x, rate in zip(self.states, self.dynamics, strict=True)]
-        point = ", ".join(f"{name} = {value}" for name, value in self._offsets())
+        lines = [f"d/dt {x} = {readable(rate)}" for x, rate in zip(self.states, self.dynamics, strict=True)]
+        point = ", ".join(f"{name} = {readable(value)}" for name, value in self._offsets())
         return "\n".join([*lines, f"in deviations from {point}"] if point else lines)
 
     def _offsets(self) -> list[tuple[sp.Symbol, sp.Expr]]:

@@ -238,3 +238,9 @@ def test_the_decay_rate_must_hold_for_the_whole_set(rate, broken):
 def test_local_stability_is_a_separate_fact():
     verification = ks.verify(stated([-(x**3)], squares((1, x**2))))
     assert verification and not verification.locally_stable
+
+
+def test_equations_about_another_equilibrium():
+    result = ks.synthesize(ks.System([x], [sp.sin(x)], [1]), box=1, input_limit=3)
+    moved = ks.System([x], [sp.sin(x)], [1], equilibrium=([0], [100]))
+    assert failures(replace(result, equations=replace(result.equations, system=moved))) == ["statement"]

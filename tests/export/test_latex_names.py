@@ -5,6 +5,7 @@ import subprocess
 import pytest
 import sympy as sp
 
+import koopsym as ks
 from koopsym.polynomials.latex import (
     latex_expression,
     latex_matrix,
@@ -84,3 +85,10 @@ def test_any_name_or_text_compiles(tmp_path):
     )
     assert run.returncode == 0, run.stdout[-800:]
     assert b"Missing character" not in (tmp_path / "names.log").read_bytes()
+
+
+def test_a_formula_cannot_be_read_in_two_ways():
+    system = ks.System(["x"], ["3*2^(2/3)*x"], [1], inputs=["x_dot"])
+    model = ks.synthesize(system, box=1).latex("model")
+    assert r"\dot{x} &=" not in model and r"3\cdot 2^" in model
+    assert r"3 \cdot 2^" in latex_expression(system.F[0])

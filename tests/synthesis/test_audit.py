@@ -1,5 +1,7 @@
 """The controllers printed by Choi, Vaidya and Chen, and by Prajna, Parrilo and Rantzer."""
 
+from dataclasses import replace
+
 import pytest
 import sympy as sp
 
@@ -64,3 +66,22 @@ def test_an_unstable_loop_gets_no_certificate():
 def test_an_unusable_controller_is_refused(law, cause):
     with pytest.raises(ks.InputError, match=cause):
         ks.audit(ks.System([x], [x], [1]), law)
+
+
+def test_a_far_counterexample_is_not_blamed_for_a_missing_region():
+    plant, density = ks.System([x], [x**3 - x], [1]), {"b": x**2, "alpha": 2, "scope": "regional"}
+    assert "decay rate 3" in ks.audit(plant, -x, decay_rate=3, **density).reason
+    assert "Counterexample: at x = -10," in str(regional := ks.audit(plant, -x, **density))
+
+    other = replace(ks.audit(plant, -x - x**3, **density), counterexample=regional.counterexample)
+    assert other.verification and "about another controller" in str(other)
+
+
+def test_a_counterexample_says_what_it_is_measured_from():
+    plant = ks.System([x], [(x - 5) ** 3 - (x - 5)], [1])
+    result = ks.audit(plant, -x, b=x**2, alpha=2, scope="global", equilibrium={"x": 5})
+    assert all("x = -10 (in deviations" in text for text in (str(result), result.latex()))
+
+
+def test_code_states_the_input_that_is_applied_at_the_equilibrium():
+    assert '"u", -1.0 at the equilibrium' in ks.audit(ks.System([x], [1 + x], [1]), -1 - 2 * x).code("c")

@@ -112,3 +112,13 @@ def test_known_equations_are_split_into_drift_and_gain(tmp_path, encoding):
 def test_bad_equations_are_refused_by_cause(tmp_path, text, cause):
     with pytest.raises(ks.InputError, match=cause):
         load(tmp_path, text)
+
+
+def test_a_system_cannot_be_changed_under_its_certificate():
+    system = ks.System(["x"], ["x"], [1])
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        system.F = 100 * system.F
+
+
+def test_a_state_named_e_is_told_from_the_constant():
+    assert str(ks.System(["E"], ["-exp(1)*E"])) == "d/dt E = -exp(1)*E"
