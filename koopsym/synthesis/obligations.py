@@ -51,6 +51,7 @@ class Obligations:
         self._region = [] if slack is None else [frame.enter(slack)]
         self._region_unit = unit_of(self._region)
         self._claims: dict[str, dict[str, _Posed]] = {}
+        self._changes: dict[str, AffinePoly] = {}
 
     def pose(self, claim: Claim, floor: Block | None = None) -> None:
         """Require `claim`, with `floor` to spare: the positive definite block that makes it strict."""
@@ -60,8 +61,9 @@ class Obligations:
             if pieces(change):
                 half = change.map(self._frame.enter) * sp.QQ(1, 2)
                 bound = self._bound_on(half, claim.domain)
-                parts[f"{claim.name}.plus.{index}"] = self._require(bound + half, claim.domain)
-                parts[f"{claim.name}.minus.{index}"] = self._require(bound - half, claim.domain)
+                for part, side in (("plus", bound + half), ("minus", bound - half)):
+                    key = f"{claim.name}.{part}.{index}"
+                    parts[key], self._changes[key] = self._require(side, claim.domain), half
                 margin = margin - bound * 2
         parts[f"{claim.name}.margin"] = self._require(margin, claim.domain, floor)
         self._claims[claim.name] = parts
@@ -93,16 +95,15 @@ class Obligations:
         """The entries of `proofs`, in the user's coordinates, from an exact solution."""
         for name, parts in self._claims.items():
             solved = {key: self._solved(posed, solution) for key, posed in parts.items()}
-            floor = parts[f"{name}.margin"].floor
-            if len(parts) == 1:
-                yield name, self._terms(*solved[f"{name}.margin"], floor, symbols)
-                continue
+            margin = f"{name}.margin"
+            floor = parts[margin].floor
             # margin + Σ (plus + minus) is the inequality of the nominal model.
-            blocks = [block for part, _ in solved.values() for block in part]
-            factors = [factor for _, part in solved.values() for factor in part]
-            yield name, self._terms(_merged(blocks), factors, floor, symbols)
-            for key, posed in parts.items():
-                yield key, self._terms(*solved[key], posed.floor, symbols)
+            yield name, self._terms(*_joined(list(solved.values())), floor, symbols)
+            # The change in an unused input's gain is zero, and the verifier takes nothing off for it.
+            active = [key for key in parts if key != margin and solution.poly(self._changes[key])]
+            yield from ((key, self._terms(*solved.pop(key), None, symbols)) for key in active)
+            if active:
+                yield margin, self._terms(*_joined(list(solved.values())), floor, symbols)
 
     def _solved(self, posed: _Posed, solution: Any) -> tuple[list[Block], list[Poly]]:
         certificate, regional_unit = solution.certificate(posed.constraint), posed.unit / self._region_unit
@@ -137,6 +138,14 @@ def _form(block: Block, ring: Any) -> Poly:
     basis = [ring.from_dict({monomial: 1}) for monomial in block.basis]
     pairs = ((i, j) for i in range(len(basis)) for j in range(len(basis)) if block.gram[i, j])
     return sum((basis[i] * basis[j] * block.gram[i, j] for i, j in pairs), ring.zero)
+
+
+def _joined(parts: list[tuple[list[Block], list[Poly]]]) -> tuple[list[Block], list[Poly]]:
+    """The sum of solved constraints."""
+    if len(parts) == 1:
+        return parts[0]
+    blocks = _merged([block for part, _ in parts for block in part])
+    return blocks, [factor for _, part in parts for factor in part]
 
 
 def _merged(blocks: list[Block]) -> list[Block]:
