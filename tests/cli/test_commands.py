@@ -110,7 +110,7 @@ def test_a_tampered_file_fails_and_is_not_exported(run):
         ("synthesize plant.toml --velocities --out out", "applies to logged data"),
         ("synthesize plant.toml plant.toml --out out", "only file"),
         ("synthesize plant.toml --b __import__('os') --out out", "unknown function"),
-        ("synthesize plant.toml --equilibrium x=2 --out out", "not an equilibrium"),
+        ("synthesize plant.toml --equilibrium x=2,y=0 --out out", "not an equilibrium"),
         ("synthesize plant.toml --equilibrium x --out out", "NAME=VALUE"),
     ],
 )

@@ -80,6 +80,19 @@ def test_an_equilibrium_is_found_when_the_origin_is_not_one():
     assert about_equilibrium(ks.System([x], [3 - 2 * x]), "auto").equilibrium.state == (sp.Rational(3, 2),)
 
 
+@pytest.mark.parametrize(
+    ("F", "point", "state", "held"),
+    [
+        (["x - x^3/3 - y", "x + 0.7 - 0.8*y"], {"x": 1}, "1, 17/8", "35/24"),
+        (["x - x^3/3 - y", "x + 0.7 - 0.8*y"], "auto", "0, 7/8", "7/8"),
+        (["-x", "x - y - y^3"], {"x": 2}, "2, 1", "2"),
+        (["-x", "sin(x) - y"], {"x": 1}, "1, sin(1)", "1"),
+    ],
+)
+def test_the_states_that_are_left_out_are_solved_for(F, point, state, held):
+    assert about_equilibrium(ks.System([x, y], F, [1, 0]), point).equilibrium == (sp.S(state), (sp.S(held),))
+
+
 def test_a_point_that_no_input_holds_is_refused():
     with pytest.raises(ks.InputError, match="not an equilibrium: d/dt x = 1"):
         about_equilibrium(ks.System([x, y], [y, x], [0, 1]), {"y": 1})
