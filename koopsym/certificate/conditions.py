@@ -58,9 +58,7 @@ class Conditions:
         """Every inequality that a certificate must prove, under its name in `proofs`."""
         ring, a = self.b.ring, weights[0]
         yield Claim("a", Domain.REGION, a, strict=(ring.one,))
-        # b ≥ εΣxᵢ^deg(b) makes b and its top-degree form positive definite, and the region bounded.
-        powers = tuple(x ** max(degree(self.b) // 2, 1) for x in ring.gens)
-        yield Claim("b", Domain.EVERYWHERE, self.b, strict=powers)
+        yield Claim("b", Domain.EVERYWHERE, self.b, strict=growth_of(self.b, self.level is None))
         yield self._for_every_model("density", Domain.REGION, lambda columns: self.density(columns, weights))
         if self.level is not None:
             yield self._for_every_model(
@@ -111,6 +109,16 @@ class Conditions:
         return Claim(
             name, domain, side(self.plant.nominal), tuple(map(side, self.plant.perturbations)), strict
         )
+
+
+def growth_of(b: Poly, is_global: bool) -> tuple[Poly, ...]:
+    """A power of each state. That b ≥ ε Σ power² makes b positive definite and every region bounded.
+
+    Integrability needs b's top-degree form to be definite too. A region takes b's degree along each axis.
+    """
+    along_axes = (max((m[i] for m in b if m[i] == sum(m)), default=0) for i in range(b.ring.ngens))
+    degrees = [degree(b)] * b.ring.ngens if is_global else along_axes
+    return tuple(x ** max(order // 2, 1) for x, order in zip(b.ring.gens, degrees, strict=True))
 
 
 def closed_loop(columns: Columns, weights: Sequence[Any]) -> list[Any]:

@@ -113,6 +113,8 @@ class Argument:
             f"${n.b}$ is a positive definite quadratic form"
             if "b" not in record.proofs
             else f"${n.b}$ and its highest-degree form are positive definite, by the identity for ${n.b}$"
+            if record.level is None
+            else f"${n.b}$ is positive definite and grows without bound, by the identity for ${n.b}$"
         )
         blocks: list[Block] = [
             Heading("Proof"),

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+WARNING = "Warning: "
+"""Starts a note that a result for the model repeats among its warnings."""
+
 
 class Fit(StrEnum):
     """How the model relates to the data."""

@@ -36,6 +36,7 @@ class Estimate:
     condition: float
     is_correlated: bool = False
     dependent_terms: int = 0
+    degree_was_given: bool = False
 
     @property
     def field(self) -> Field:
@@ -132,4 +133,5 @@ def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
         condition,
         is_correlated,
         dependent,
+        drift is not None,
     )

@@ -22,7 +22,7 @@ from koopsym.koopman.lift import Coefficients, lift, matrices
 from koopsym.koopman.model import METHODS, Model
 from koopsym.koopman.operating_point import Point, settle
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
-from koopsym.koopman.prediction import assess, held_out_prediction
+from koopsym.koopman.prediction import assess, follows_flow, held_out_prediction
 from koopsym.koopman.terms import Degrees, Field, term_name
 from koopsym.polynomials import monomials, round_significant, to_rational
 from koopsym.polynomials.rationals import floor_significant
@@ -71,6 +71,8 @@ def identify(
 
     # The paper's method has no way to judge an operating point or the noise, so the refined fit does.
     point, refined = settle(data, equilibrium, fit_about)
+    if refined.fit is Fit.EXACT and not follows_flow(refined):
+        refined = replace(refined, fit=Fit.APPROXIMATE)
     if is_paper:
         return _paper_model(
             point, refined, edmd(data, degree or paper_degree(data), about=point, executor=executor)

@@ -43,6 +43,25 @@ def free_run(
     return ends
 
 
+def follows_flow(estimate: Estimate) -> bool:
+    """Whether integrating the field reproduces the pairs.
+
+    A linear plant leaves no residual along any linear path, so on a step that is too long for the paths to
+    converge, a wrong fit looks exact.
+    """
+    batch, field = next(estimate.experiment.scattered(200, 0).batches()), estimate.field
+    if stiffness(batch, field) < 1:
+        return True
+    ends = free_run(field, batch, np.arange(len(batch)), np.ones(len(batch), dtype=int), 0.05)
+    misses, changes = (np.linalg.norm(ends - batch.y, axis=1), np.linalg.norm(batch.y - batch.x, axis=1))
+    return bool((misses <= 1e-4 * changes + _rounding(estimate) * np.sqrt(len(batch))).all())
+
+
+def _rounding(estimate: Estimate) -> np.ndarray:
+    """What the fit's own residual adds to the error of one step."""
+    return 10 * estimate.regression.residual * estimate.experiment.data.step
+
+
 def held_out_prediction(estimate: Estimate) -> Prediction:
     """The error on every fifth block of the kept terms refitted to the other blocks."""
     regression, experiment = estimate.regression, estimate.experiment

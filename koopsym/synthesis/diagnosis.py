@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from koopsym.certificate.conditions import growth_of
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import poles_left_of, quadratic_form
 from koopsym.polynomials import degree
+from koopsym.sos import Program
 from koopsym.synthesis.ansatz import dense_ansatz
-from koopsym.synthesis.design import input_room
+from koopsym.synthesis.design import Design, input_room
 from koopsym.synthesis.global_search import controller_degree, lowest_field_degree
 from koopsym.synthesis.linear import Linearisation, doubling
 from koopsym.synthesis.modes import rightmost_pole, state_matrix, unreached_part
@@ -18,7 +20,7 @@ from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program import DensityProgram
 from koopsym.synthesis.regional_search import SMALLEST_REACH
 from koopsym.synthesis.screen import passes_screen
-from koopsym.synthesis.units import column_rates, half_widths, monomial_size, state_scales
+from koopsym.synthesis.units import half_widths, state_scales
 
 _DOUBT = 1e-3  # how far, relative to the plant's speed, rounding may have moved a repeated pole
 
@@ -101,7 +103,7 @@ def global_obstacle(problem: Problem) -> Failure | None:
 def explain(problem: Problem, scopes: list[str]) -> Failure:
     """The likeliest cause after a search in `scopes` has found nothing."""
     design = problem.design
-    if design.b is not None and (failure := _unsuitable_density(problem)):
+    if design.b is not None and (failure := _slow_growth(design, scopes) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
     asked = [
         name
@@ -117,6 +119,8 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
         advice.append(f"Raise the controller's degree: --controller-degree {controller_degree(problem) + 2}.")
     if "regional" in scopes:
         box = "the data's range" if problem.model.data_range else "the box"
+        if asked and not problem.model.data_range:
+            advice.append("Give a smaller --box; by default it is several times each state's natural size.")
         where = (
             f"region{keeping} and reaches {100 * SMALLEST_REACH:g}% of {box}"
             if asked
@@ -130,6 +134,22 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
     if suspected and not poles_left_of(unreached_part(problem)):
         reason += " The linearisation has a pole on the imaginary axis that feedback does not move."
     return Failure(reason, tuple(advice))
+
+
+def _slow_growth(design: Design, scopes: list[str]) -> Failure | None:
+    """Whether the user's b fails the verifier's test of definiteness, whatever the plant."""
+    if design.b is None or degree(design.b) == 2:
+        return None
+    powers = growth_of(design.b, "regional" not in scopes)
+    ring = design.b.ring
+    floor, program = sum((power**2 for power in powers), ring.zero), Program(ring.symbols)
+    share = program.unknown([ring.one], "share")
+    program.add_sos(share * -floor + design.b)
+    program.maximize(share)
+    if (program.solve(solver=design.solver, exact=False).objective or 0) > 1e-7:
+        return None
+    reason = f"b must be at least a positive multiple of {floor.as_expr()}, and no proof of that was found."
+    return Failure(reason, ("Add such terms to b, or leave out --b, so that it is searched.",))
 
 
 def _unsuitable_density(problem: Problem) -> Failure | None:
@@ -178,35 +198,3 @@ def _has_solution_with_zero_p(problem: Problem) -> bool:
     candidate = Candidate(problem.design.b, alpha, None, dense_ansatz(problem, order))
     program = DensityProgram(bare, candidate, allow_zero=True)
     return program.is_feasible() and not DensityProgram(bare, candidate).is_feasible()
-
-
-def uncertainty_warning(problem: Problem) -> str:
-    """Why a certificate is only nominal: the least certain coefficients, and the data that would help."""
-    model, box = problem.model, problem.model.confidence_sets[-1]
-    sizes, columns = half_widths(problem, 1), problem.plant.nominal
-    rates, ranked = column_rates(columns, sizes), []
-    for entry in box.coefficients:
-        column = 0 if entry.input is None else entry.input + 1
-        effect = float(entry.radius) * monomial_size(entry.monomial, sizes) / sizes[entry.row] / rates[column]
-        ranked.append((effect, float(columns[column].components[entry.row].get(entry.monomial, 0)), entry))
-    worst = sorted(ranked, key=lambda item: -item[0])[:3]
-    named = "; ".join(
-        f"{entry.term(model.states, model.inputs)} in d/dt {model.states[entry.row]} "
-        f"({value:.3g} +/- {float(entry.radius):.2g})"
-        for _, value, entry in worst
-    )
-    inputs = {str(model.inputs[entry.input]) for *_, entry in worst if entry.input is not None}
-    states = {
-        str(x) for *_, entry in worst for x, power in zip(model.states, entry.monomial, strict=True) if power
-    }
-    remedies = [
-        *([f"larger changes of {', '.join(sorted(inputs))} that do not follow the state"] if inputs else []),
-        *([f"wider, independent motion of {', '.join(sorted(states))}"] if states else []),
-        "more pairs (four times as many halve the error bars)",
-    ]
-    return (
-        "NOT ROBUST: no certificate was found for the whole confidence set, so this one holds for the "
-        "estimate alone and the controller may fail on the plant. "
-        f"The most uncertain coefficients are those of {named}. "
-        f"Data that would help: {'; '.join(remedies)}."
-    )

@@ -15,8 +15,9 @@ from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.approximation import approximate
+from koopsym.synthesis.cautions import cautions
 from koopsym.synthesis.design import Design
-from koopsym.synthesis.diagnosis import Failure, explain, global_obstacle, obstacle, uncertainty_warning
+from koopsym.synthesis.diagnosis import Failure, explain, global_obstacle, obstacle
 from koopsym.synthesis.global_search import search_globally
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.regional_search import SMALLEST_REACH, RegionalSearch
@@ -81,9 +82,13 @@ def _require_equilibrium(problem: Problem) -> None:
             problem.model.states, closed_loop(columns, problem.base_weights), strict=True
         ):
             if constant_term(entry):
+                remedy = (
+                    "a controller is written in deviations, so drop its constant term or give --equilibrium"
+                    if any(map(constant_term, problem.base_weights[1:]))
+                    else "give one with --equilibrium, or use --equilibrium auto"
+                )
                 raise InputError(
-                    f"the operating point is not an equilibrium: d/dt {state} is not zero there; "
-                    "give one with --equilibrium, or use --equilibrium auto"
+                    f"the operating point is not an equilibrium: d/dt {state} is not zero there; {remedy}"
                 )
 
 
@@ -96,14 +101,16 @@ def _scopes(problem: Problem) -> list[str]:
 
 
 def _search_models(nominal: Problem, executor: Executor | None) -> Record | None:
+    robust_was_tried = False
     for problem, smallest in _model_sets(nominal):
+        robust_was_tried |= problem.confidence_set is not None
         for scope in _scopes(problem):
             if scope == "global":
                 record = search_globally(problem, executor)
             else:
                 record = _search_region(problem, half_widths(problem, _DEFAULT_REACH), smallest, executor)
             if record:
-                return replace(record, warnings=_warnings(nominal, record))
+                return replace(record, warnings=tuple(cautions(nominal, record, robust_was_tried)))
     return None
 
 
@@ -121,26 +128,6 @@ def _model_sets(nominal: Problem) -> Iterator[tuple[Problem, float]]:
 def _robust_entries(problem: Problem) -> int:
     size = problem.gram_size(problem.design.controller_degree or 1)
     return len(problem.plant.perturbations) * size * (size + 1)
-
-
-def _warnings(nominal: Problem, record: Record) -> tuple[str, ...]:
-    boxes, warnings = [box for box in nominal.model.confidence_sets if box.coefficients], []
-    if boxes and not record.robust:
-        if not nominal.design.robust:
-            warnings.append(
-                "NOT ROBUST, as asked: the data are noisy, and the controller may fail on the plant."
-            )
-        else:
-            warnings.append(uncertainty_warning(nominal))
-            if _robust_entries(replace(nominal, confidence_set=boxes[-1])) > MAX_ROBUST_ENTRIES:
-                warnings.append(
-                    "The robust program was beyond the size limit and was not tried; lower --degree."
-                )
-    if record.level is None and getattr(nominal.model, "fit", "exact") != "exact":
-        warnings.append(
-            "The model only approximates the data, so a global certificate says little outside their range."
-        )
-    return tuple(warnings)
 
 
 def _search_region(

@@ -115,6 +115,18 @@ def test_a_semidefinite_b_would_certify_a_saddle():
     assert failures(stated([-x, y], squares((4, x)))) == ["b"]
 
 
+@pytest.mark.parametrize(
+    ("b", "proof", "is_bounded"),
+    [
+        (x**2 + y**4, squares((1, x), (1, y**2)), True),
+        (x**2 + x**2 * y**2, squares((1, x), (1, x * y)), False),
+    ],
+)
+def test_a_region_needs_b_to_grow_along_every_axis(b, proof, is_bounded):
+    result = stated([-x, -y], b=b, level=ONE, proofs={"b": (proof,)})
+    assert ("b" not in failures(result)) == is_bounded
+
+
 def test_a_b_whose_top_form_is_not_definite():
     proofs = {"b": (squares((1, x), (1, y**2)),)}
     assert failures(stated([-x, -y], squares((2, x), (6, y**2)), b=x**2 + y**4, proofs=proofs)) == ["b"]

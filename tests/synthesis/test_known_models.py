@@ -193,3 +193,10 @@ def test_a_point_that_is_not_at_rest_is_refused():
 def test_an_oversized_program_is_refused():
     with pytest.raises(ks.LimitError, match="Gram"):
         ks.synthesize(reference.duffing_chain(20), controller_degree=9, scope="regional")
+
+
+def test_an_energy_function_serves_as_b_in_a_region_only():
+    spring, energy = ks.System([x, y], [y, -x - y - x**3]), x**4 / 2 + 3 * x**2 / 2 + x * y + y**2
+    result = ks.synthesize(spring, b=energy)
+    assert result.verdict == "regional" and result.density.b == energy and converges(result)
+    assert "multiple of x**4 + y**4" in ks.synthesize(spring, b=energy, scope="global").reason
