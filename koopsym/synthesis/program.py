@@ -169,7 +169,10 @@ class DensityProgram:
             )
 
         natural = self._a_size * self._b_size * min(self._rates[0], self._linear_rate())
-        self._program.add_sos(p.map(mean) * (1 / _short(natural)) - ring(_short(_STRICT)))
+        # With no drift any multiple of c will do, and the l1 objective would shrink it to nearly nothing.
+        is_scalable = not (any(self._problem.plant.nominal[0].components) or self._problem.design.input_limit)
+        least = 1.0 if is_scalable and not self._problem.fixed else _STRICT
+        self._program.add_sos(p.map(mean) * (1 / _short(natural)) - ring(_short(least)))
 
     def is_feasible(self) -> bool:
         """Whether a solver finds a solution. That guides the search and proves nothing."""

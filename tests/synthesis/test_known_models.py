@@ -200,3 +200,8 @@ def test_an_energy_function_serves_as_b_in_a_region_only():
     result = ks.synthesize(spring, b=energy)
     assert result.verdict == "regional" and result.density.b == energy and converges(result)
     assert "multiple of x**4 + y**4" in ks.synthesize(spring, b=energy, scope="global").reason
+
+
+def test_a_plant_with_no_drift_gets_gains_of_a_useful_size():
+    result = ks.synthesize(ks.System([x, y], [0, 0], [[1, 0], [0, 1]]), b=x**2 + y**2, alpha=2)
+    assert result.verdict == "global" and converges(result)
