@@ -10,11 +10,14 @@ import numpy as np
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.scope import certified_share, counterexample_sentence
+from koopsym.certificate.wording.scope import certified_share, counterexample_sentence
 from koopsym.files import write_atomically
-from koopsym.polynomials import numeric_function, parse_expression
+from koopsym.polynomials import parse_expression
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.printer import readable
-from koopsym.systems import REFERENCES, reference, simulate
+from koopsym.systems import reference
+from koopsym.systems.reference import REFERENCES
+from koopsym.systems.simulation import simulate
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "case-studies.md"
 STARTS, SECONDS = 200, 60

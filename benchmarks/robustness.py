@@ -11,8 +11,8 @@ from measure import print_table
 
 import koopsym as ks
 from koopsym.certificate.plant import columns_of
-from koopsym.certificate.scope import certified_share
-from koopsym.systems import REFERENCES
+from koopsym.certificate.wording.scope import certified_share
+from koopsym.systems.reference import REFERENCES
 
 LORENZ = REFERENCES["lorenz"]
 PAPER_DESIGN = {"b": "x1^2 + x2^2 + x3^2", "alpha": 4, "scope": "global"}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from koopsym.certificate import Record
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.storage import decode, encode
-from koopsym.certificate.summary import summary
+from koopsym.certificate.wording.summary import summary
 from koopsym.errors import InputError
 from koopsym.files import read_json, write_json
 from koopsym.systems import System

@@ -6,7 +6,8 @@ import sympy as sp
 
 from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.record import Record
-from koopsym.polynomials import Basis, Poly, degree, divergence, lie_derivative
+from koopsym.polynomials import Poly, degree, divergence, lie_derivative
+from koopsym.polynomials.basis import Basis
 from koopsym.polynomials.rings import to_coefficient
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, degree, evaluate_monomials
+from koopsym.polynomials import Poly, degree
+from koopsym.polynomials.numeric import evaluate_monomials
 
 _DIRECTIONS = 4000
 

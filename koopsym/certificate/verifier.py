@@ -11,8 +11,7 @@ from koopsym.certificate.record import Record, Verdict
 from koopsym.certificate.stability import jacobian, poles_left_of, quadratic_form
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly, degree, to_poly
-from koopsym.polynomials.basis import monomial_expression
-from koopsym.polynomials.rings import constant_term, lowest_degree, multiply
+from koopsym.polynomials.rings import constant_term, lowest_degree, monomial_expression, multiply
 
 
 class Check(NamedTuple):

@@ -10,14 +10,15 @@ from typing import Any
 
 import koopsym as ks
 from koopsym.certificate import Verdict
-from koopsym.certificate.scope import headline
-from koopsym.certificate.summary import model_lines, sections
+from koopsym.certificate.wording.scope import headline
+from koopsym.certificate.wording.summary import model_lines, sections
 from koopsym.cli.arguments import DATA_FLAGS, DESIGN_FLAGS, FIT_FLAGS
 from koopsym.cli.terminal import complain, progress, show
 from koopsym.errors import InputError
 from koopsym.files import write_atomically, write_json
-from koopsym.systems import REFERENCES, System
+from koopsym.systems import System
 from koopsym.systems.operating_point import about_equilibrium
+from koopsym.systems.reference import REFERENCES
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

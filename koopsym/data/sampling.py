@@ -9,7 +9,8 @@ from koopsym.data.checks import finite_number, positive_number, whole_number
 from koopsym.data.snapshots import Snapshots
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
-from koopsym.systems import System, flow
+from koopsym.systems import System
+from koopsym.systems.simulation import flow
 
 Simulator = Callable[[np.ndarray, np.ndarray, float], Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from koopsym.certificate import Record
 from koopsym.errors import InputError
 from koopsym.export.guard import plant_for, require_certificate, require_controller
-from koopsym.polynomials import numeric_function
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 
 

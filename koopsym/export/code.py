@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.certificate.scope import headline
+from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
 from koopsym.export.guard import require_controller
 from koopsym.polynomials import Poly, ring_of, to_poly

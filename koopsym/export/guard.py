@@ -1,7 +1,7 @@
 """The one gate between a record and anything that presents its controller."""
 
 from koopsym.certificate import Density, Record, Verdict
-from koopsym.certificate.scope import headline
+from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
 from koopsym.systems import System
 

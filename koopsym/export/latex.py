@@ -3,7 +3,7 @@
 import textwrap
 
 from koopsym.certificate import Record
-from koopsym.certificate.scope import headline
+from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
 from koopsym.export import gram, statement
 from koopsym.export.argument import Argument

@@ -1,7 +1,8 @@
 """What surrounds the theorem: warnings, its scope, why there is none, and where the result came from."""
 
-from koopsym.certificate import Record, Verdict, scope
+from koopsym.certificate import Record, Verdict
 from koopsym.certificate.region import extent
+from koopsym.certificate.wording import scope
 from koopsym.export.blocks import Block, Display, Heading, Paragraph, Table, inline, listed, plain, prose
 from koopsym.export.formulas import rounded
 from koopsym.export.notation import Notation

@@ -2,7 +2,8 @@
 
 import sympy as sp
 
-from koopsym.certificate import Record, scope
+from koopsym.certificate import Record
+from koopsym.certificate.wording import scope
 from koopsym.export.blocks import (
     Block,
     Display,

@@ -9,7 +9,7 @@ from koopsym.koopman.experiment import Experiment
 from koopsym.koopman.regression import Regression
 from koopsym.koopman.streaming import triangle
 from koopsym.koopman.terms import Degrees, evaluate
-from koopsym.polynomials import monomials
+from koopsym.polynomials.basis import monomials
 from koopsym.systems.system import MAX_STATES
 
 MAX_TERMS = 5000

@@ -24,7 +24,8 @@ from koopsym.koopman.operating_point import Point, settle
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.prediction import assess, follows_flow, held_out_prediction
 from koopsym.koopman.terms import Degrees, Field, term_name
-from koopsym.polynomials import monomials, round_significant, to_rational
+from koopsym.polynomials import round_significant, to_rational
+from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rationals import floor_significant
 from koopsym.systems import System
 

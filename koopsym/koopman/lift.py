@@ -9,7 +9,7 @@ from koopsym.koopman.diagnostics import Fit
 from koopsym.koopman.estimate import Estimate
 from koopsym.koopman.rounding import recognised, shortest_decimal
 from koopsym.koopman.terms import Term
-from koopsym.polynomials.basis import monomial_expression
+from koopsym.polynomials.rings import monomial_expression
 
 # The coefficient of each (state equation, term), in the user's units.
 Coefficients = Mapping[tuple[int, Term], sp.Rational]

@@ -10,7 +10,7 @@ from koopsym.data import Snapshots
 from koopsym.errors import InputError
 from koopsym.files import write_json
 from koopsym.koopman import records
-from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
+from koopsym.koopman.diagnostics import WARNING, Diagnostics, ErrorBar, Fit
 from koopsym.koopman.frame import Frame, Hold, chains
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.prediction import free_run
@@ -52,6 +52,9 @@ class Model(System):
         self.F, self.G = system.F, system.G
         self.method, self.fit, self.diagnostics = method, fit, diagnostics
         self.data_range, self.data_hash, self.confidence_sets = data_range, data_hash, confidence_sets
+        self.is_exact = fit is Fit.EXACT
+        notes = (note.removeprefix(WARNING) for note in diagnostics.notes if note.startswith(WARNING))
+        self.warnings = tuple(note[0].upper() + note[1:] for note in notes)
         self._source = source
 
     @property

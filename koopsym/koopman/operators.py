@@ -17,7 +17,7 @@ from koopsym.koopman.frame import Batch, Frame
 from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle_top
 from koopsym.koopman.terms import Degrees, Term, evaluate
 from koopsym.memory import require_memory
-from koopsym.polynomials import Basis
+from koopsym.polynomials.basis import Basis
 
 _PAPER_DEGREE = 5  # that of b·c, for a quadratic b and a cubic c
 _PAPER_MONOMIALS = 500

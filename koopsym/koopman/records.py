@@ -15,7 +15,7 @@ from koopsym.koopman.excitation import MAX_DEGREE
 from koopsym.koopman.frame import Hold
 from koopsym.koopman.operators import Edmd
 from koopsym.koopman.terms import Degrees
-from koopsym.polynomials import Basis
+from koopsym.polynomials.basis import Basis
 from koopsym.systems.fields import expect, field, strings
 
 

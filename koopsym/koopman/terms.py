@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopsym.polynomials import evaluate_monomials, monomials
+from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.numeric import evaluate_monomials
 
 # Exponents of the states, then of the inputs, of which at most one appears.
 Term = tuple[int, ...]

@@ -1,7 +1,7 @@
 """Monomial bases, and coefficient vectors with respect to them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -11,7 +11,7 @@ import sympy as sp
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.numeric import evaluate_monomials
-from koopsym.polynomials.rings import MAX_DEGREE, MAX_TERMS, Monomial, ring_of, to_poly
+from koopsym.polynomials.rings import MAX_DEGREE, MAX_TERMS, Monomial, monomial_expression, ring_of, to_poly
 
 
 def monomials(count: int, max_degree: int, min_degree: int = 0) -> list[Monomial]:
@@ -26,11 +26,6 @@ def monomials(count: int, max_degree: int, min_degree: int = 0) -> list[Monomial
         for order in range(min_degree, max_degree + 1)
         for factors in combinations_with_replacement(range(count), order)
     ]
-
-
-def monomial_expression(symbols: Sequence[sp.Symbol], monomial: Monomial) -> sp.Expr:
-    """The product of `symbols` raised to the exponents in `monomial`."""
-    return sp.Mul(*(symbol**power for symbol, power in zip(symbols, monomial, strict=True) if power))
 
 
 class Basis:

@@ -1,7 +1,7 @@
 """The exact map from sympy expressions to sparse polynomials over the rationals."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -56,6 +56,11 @@ def homogeneous_part(poly: Poly, order: int) -> Poly:
 def constant_term(poly: Poly) -> Any:
     """The value at the origin."""
     return poly.get(poly.ring.zero_monom, sp.QQ.zero)
+
+
+def monomial_expression(symbols: Sequence[sp.Symbol], monomial: Monomial) -> sp.Expr:
+    """The product of `symbols` raised to the exponents in `monomial`."""
+    return sp.Mul(*(symbol**power for symbol, power in zip(symbols, monomial, strict=True) if power))
 
 
 def to_coefficient(number: Any) -> Any:

@@ -8,7 +8,8 @@ import sympy as sp
 from sympy.polys.rings import PolyRing
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Poly, monomials, ring_of, to_poly
+from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.polynomials.basis import monomials
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.expressions import as_expression, split_region, to_affine
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from koopsym.certificate.plant import Columns
-from koopsym.polynomials import Monomial, Poly, monomials
+from koopsym.polynomials import Monomial, Poly
+from koopsym.polynomials.basis import monomials
 from koopsym.synthesis.problem import Ansatz, Problem
 
 

@@ -6,7 +6,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from koopsym.certificate.enclosure import Approximation, Equations, split_argument, transcendental_terms
 from koopsym.errors import InputError
-from koopsym.polynomials import numeric_function, ring_of, round_significant, to_poly
+from koopsym.polynomials import ring_of, round_significant, to_poly
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.synthesis.units import monomial_size
 from koopsym.systems import System

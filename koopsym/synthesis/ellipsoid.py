@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from koopsym.polynomials import monomials, ring_of
+from koopsym.polynomials import ring_of
+from koopsym.polynomials.basis import monomials
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.linear import Linearisation, Pair, quadratic

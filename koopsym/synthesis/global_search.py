@@ -13,7 +13,8 @@ from koopsym.certificate import Record
 from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, degree, monomials, to_poly
+from koopsym.polynomials import Poly, degree, to_poly
+from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.sos import Program
 from koopsym.synthesis.ansatz import dense_ansatz, sparse_ansatz

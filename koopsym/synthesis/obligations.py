@@ -8,9 +8,9 @@ from flint import fmpq_mat
 
 from koopsym.certificate.conditions import Claim, Domain
 from koopsym.certificate.proof import FreeTerm, GramTerm, Proof, sympy_matrix
-from koopsym.polynomials import Monomial, Poly, degree, monomials
-from koopsym.polynomials.basis import monomial_expression
-from koopsym.polynomials.rings import lowest_degree, to_coefficient
+from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.rings import lowest_degree, monomial_expression, to_coefficient
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.ansatz import Symmetry

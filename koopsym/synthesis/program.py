@@ -14,7 +14,8 @@ from koopsym.certificate.conditions import Claim, Conditions, closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Monomial, Poly, degree, monomials, round_significant
+from koopsym.polynomials import Monomial, Poly, degree, round_significant
+from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly

@@ -14,10 +14,11 @@ from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.region import float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
 from koopsym.errors import InputError, LimitError, require_executor
-from koopsym.polynomials import numeric_function
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import constant_term
-from koopsym.systems import System, simulate
+from koopsym.systems import System
+from koopsym.systems.simulation import simulate
 
 MAX_STARTS = 1_000_000
 TOLERANCE = 1e-3

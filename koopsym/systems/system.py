@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import format_expression, numeric_function, parse_expression, to_rational
+from koopsym.polynomials import format_expression, parse_expression, to_rational
 from koopsym.polynomials.parser import FUNCTIONS
 from koopsym.polynomials.printer import readable
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
 
-FORMAT = 1
+FORMAT = 2
 MAX_STATES = 100
+Ranges: TypeAlias = tuple[tuple[sp.Rational, sp.Rational], ...]
 
 
 class Equilibrium(NamedTuple):
@@ -36,8 +37,13 @@ class System:
         equilibrium: the operating point (state, input) that F and G are already measured from.
     """
 
-    data_range: tuple[tuple[sp.Rational, sp.Rational], ...] | None = None
+    # What a fitted model knows of its data. The ranges are in deviations; `input_range` is only for a log.
+    data_range: Ranges | None = None
+    input_range: Ranges | None = None
+    data_hash: str | None = None
     confidence_sets: tuple[ConfidenceSet, ...] = ()
+    is_exact: bool = True
+    warnings: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -93,6 +99,8 @@ class System:
 
     @cached_property
     def _numeric_dynamics(self) -> Callable[[np.ndarray], np.ndarray]:
+        from koopsym.polynomials.numeric import numeric_function
+
         return numeric_function(self.dynamics, self.states + self.inputs)
 
     def rhs(self, x: Any, u: Any = None) -> np.ndarray:
@@ -124,9 +132,9 @@ class System:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "System":
         """The plain system that the first five fields of `record` describe."""
-        if (version := field(record, "format", int)) != FORMAT:
+        if not 1 <= (version := field(record, "format", int)) <= FORMAT:
             raise InputError(
-                f"the file has format {version}, and this koopsym reads format {FORMAT}; upgrade it"
+                f"the file has format {version}, and this koopsym reads formats 1 to {FORMAT}; upgrade it"
             )
         states = _symbols(strings(field(record, "states", list), '"states"'), "states")
         inputs = strings(field(record, "inputs", list), '"inputs"')

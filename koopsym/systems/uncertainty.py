@@ -1,4 +1,4 @@
-"""A box of models about an estimate."""
+"""A set of models about an estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,18 +8,23 @@ import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Monomial, format_expression, parse_expression, ring_of, to_poly, to_rational
-from koopsym.polynomials.basis import monomial_expression
-from koopsym.systems.fields import field, number_field, optional_field
+from koopsym.polynomials.rings import monomial_expression
+from koopsym.systems.fields import field, number_field, optional_field, strings
 
 
 @dataclass(frozen=True)
 class UncertainCoefficient:
-    """The coefficient of `monomial` in F[row], or in G[row, input], may be off by up to `radius`."""
+    """The coefficient of `monomial` in F[row], or in G[row, input], may be off by up to `radius`.
+
+    With `loadings` it is off by loadings·w, for a vector w with |w| ≤ 1 that all of its row share. Missing
+    entries are zero, and `radius` is the length of `loadings`, rounded up.
+    """
 
     row: int
     input: int | None
     monomial: Monomial
     radius: sp.Rational
+    loadings: tuple[sp.Rational, ...] = ()
 
     def term(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> sp.Expr:
         """The term that the coefficient multiplies in the state equation."""
@@ -29,10 +34,10 @@ class UncertainCoefficient:
 
 @dataclass(frozen=True)
 class ConfidenceSet:
-    """Every model whose listed coefficients lie within their radii and whose others are as estimated.
+    """An ellipsoid for each equation's listed coefficients, or a box if they have no loadings.
 
-    `confidence` is the nominal probability that the box holds the true coefficients; `covers` and
-    `excludes` say in plain sentences what that statement rests on.
+    The other coefficients are as estimated. `confidence` is the nominal probability that the set holds the
+    true coefficients; `covers` and `excludes` say in plain sentences what that statement rests on.
     """
 
     coefficients: tuple[UncertainCoefficient, ...]
@@ -43,6 +48,11 @@ class ConfidenceSet:
     def __post_init__(self) -> None:
         object.__setattr__(self, "coefficients", tuple(self.coefficients))
         object.__setattr__(self, "confidence", to_rational(self.confidence))
+
+    @property
+    def is_box(self) -> bool:
+        """Whether each coefficient moves on its own."""
+        return not any(entry.loadings for entry in self.coefficients)
 
     def to_record(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> dict[str, Any]:
         """The set as JSON values, with rows and columns given by name."""
@@ -57,6 +67,7 @@ class ConfidenceSet:
                     "monomial": format_expression(monomial_expression(states, entry.monomial)),
                     "radius": str(entry.radius),
                 }
+                | ({"loadings": list(map(str, entry.loadings))} if entry.loadings else {})
                 for entry in self.coefficients
             ],
         }
@@ -90,6 +101,7 @@ def _read_coefficient(
         None if column is None else _position(column, inputs),
         next(iter(term)),
         radius,
+        tuple(map(to_rational, strings(record.get("loadings", []), '"loadings"'))),
     )
 
 

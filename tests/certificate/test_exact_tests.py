@@ -12,7 +12,8 @@ from koopsym.certificate.balls import bracket
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent, share_of_box
 from koopsym.certificate.stability import poles_left_of
-from koopsym.polynomials import numeric_function, ring_of, to_poly
+from koopsym.polynomials import ring_of, to_poly
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.synthesis.approximation import approximate
 
 x, y = sp.symbols("x y")

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import koopsym as ks
-from koopsym.certificate.scope import counterexample_sentence
 from koopsym.certificate.storage import decode
-from koopsym.certificate.summary import summary
+from koopsym.certificate.wording.scope import counterexample_sentence
+from koopsym.certificate.wording.summary import summary
 
 STORED = Path(__file__).parents[1] / "stored"
 CERTIFIED = ["global", "robust", "equations", "rational"]

@@ -13,7 +13,7 @@ import scipy.linalg
 import sympy as sp
 
 import koopsym as ks
-from koopsym.systems import REFERENCES
+from koopsym.systems.reference import REFERENCES
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ODD_NAMES = ["lambda", "E", "I", "θ", "angle (rad)", "b"]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import koopsym as ks
 from koopsym.certificate.region import extent
 from koopsym.polynomials import ring_of, to_poly
-from koopsym.systems import REFERENCES
+from koopsym.systems.reference import REFERENCES
 
 
 def reach(result):

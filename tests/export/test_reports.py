@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import koopsym as ks
 from koopsym.cli.main import main
-from koopsym.systems import REFERENCES
+from koopsym.systems.reference import REFERENCES
 
 FIGURES = {"phase-portrait.png", "time-response.png", "density.png", "fit.png"}
 MEASURE = """<script>onload = () => { document.title = JSON.stringify({

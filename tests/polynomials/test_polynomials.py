@@ -7,17 +7,9 @@ import pytest
 import sympy as sp
 
 from koopsym import InputError, LimitError
-from koopsym.polynomials import (
-    Basis,
-    divergence,
-    lie_derivative,
-    monomials,
-    numeric_function,
-    ring_of,
-    simplest_rational,
-    to_poly,
-    to_rational,
-)
+from koopsym.polynomials import divergence, lie_derivative, ring_of, simplest_rational, to_poly, to_rational
+from koopsym.polynomials.basis import Basis, monomials
+from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rationals import ceil_significant, floor_significant
 
 x, y, z = STATES = sp.symbols("x y z")

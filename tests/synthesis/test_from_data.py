@@ -8,8 +8,8 @@ import sympy as sp
 
 import koopsym as ks
 from koopsym.certificate.region import sample_region
-from koopsym.certificate.scope import certified_share
-from koopsym.systems import REFERENCES
+from koopsym.certificate.wording.scope import certified_share
+from koopsym.systems.reference import REFERENCES
 
 x, y = sp.symbols("x y")
 

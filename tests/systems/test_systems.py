@@ -5,8 +5,9 @@ import scipy.linalg
 import sympy as sp
 
 import koopsym as ks
-from koopsym.systems import flow, reference, simulate
+from koopsym.systems import reference
 from koopsym.systems.operating_point import about_equilibrium
+from koopsym.systems.simulation import flow, simulate
 
 x, y = sp.symbols("x y")
 

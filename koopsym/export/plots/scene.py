@@ -14,8 +14,10 @@ from koopsym.errors import InputError
 from koopsym.export.callables import operating_point
 from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots.canvas import labels
-from koopsym.polynomials import Poly, degree, numeric_function, ring_of, to_poly
-from koopsym.systems import System, simulate
+from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.polynomials.numeric import numeric_function
+from koopsym.systems import System
+from koopsym.systems.simulation import simulate
 
 _SAMPLES = 300
 _SETTLED = 0.01

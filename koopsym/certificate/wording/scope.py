@@ -6,7 +6,8 @@ from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import weights_of
 from koopsym.certificate.record import Record, Verdict
 from koopsym.certificate.region import boundary_points, extent, sample_region, share_of_box
-from koopsym.polynomials import numeric_function, ring_of, to_poly
+from koopsym.polynomials import ring_of, to_poly
+from koopsym.polynomials.numeric import numeric_function
 
 
 def headline(record: Record) -> str:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from koopsym.certificate.density import Density
 from koopsym.certificate.record import Record
-from koopsym.certificate.scope import counterexample_sentence, details, headline
+from koopsym.certificate.wording.scope import counterexample_sentence, details, headline
 from koopsym.polynomials.printer import readable
 from koopsym.systems import System
 

@@ -1,0 +1,1 @@
+"""What a record proves, in words. The verifier decides; nothing here takes part in that."""
