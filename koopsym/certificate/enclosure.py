@@ -137,7 +137,9 @@ def _split(entries: Sequence[sp.Expr], states: Sequence[sp.Symbol], deltas: Sequ
         for powers, value in to_poly(entry.xreplace(intervals), ring_of([*states, *deltas])).items():
             groups[powers[count:]][position] += ring.from_dict({powers[:count]: value})
     nominal = groups.pop((0,) * len(deltas), [ring.zero for _ in entries])
-    return Plant(_columns(nominal, count), tuple(_columns(groups[key], count) for key in sorted(groups)))
+    return Plant(
+        _columns(nominal, count), perturbations=tuple(_columns(groups[key], count) for key in sorted(groups))
+    )
 
 
 def _irrationals(expression: sp.Expr) -> Iterable[sp.Expr]:

@@ -27,11 +27,20 @@ Columns: TypeAlias = tuple[Field, ...]
 """F, G₁, ..., Gₘ. They pair with the weights a, c₁, ..., cₘ to give v = aF + Gc."""
 
 
+class ErrorBall(NamedTuple):
+    """An error e·`direction` in ẋ, with e² ≤ Σₖ (`generators`[k]·(1, u))². A generator spans the columns."""
+
+    direction: tuple[Poly, ...]
+    generators: tuple[tuple[Poly, ...], ...]
+
+
 @dataclass(frozen=True)
 class Plant:
-    """Every system that equals, at each point, nominal + Σ δₖ·perturbations[k] with all |δₖ| ≤ 1."""
+    """Every system with denominator·ẋ = nominal + errors + Σ δₖ·perturbations[k] at each point, |δₖ| ≤ 1."""
 
     nominal: Columns
+    errors: tuple[ErrorBall, ...] = ()
+    denominator: Poly | None = None
     perturbations: tuple[Columns, ...] = ()
 
     @property

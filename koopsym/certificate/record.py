@@ -128,5 +128,6 @@ def plant_of(model: System, confidence_set: ConfidenceSet | None, equations: Equ
     plant = equations.enclose() if equations else Plant(columns_of(model))
     entries = confidence_set.coefficients if confidence_set else ()
     return Plant(
-        plant.nominal, (*plant.perturbations, *(coefficient_perturbation(model, e) for e in entries))
+        plant.nominal,
+        perturbations=(*plant.perturbations, *(coefficient_perturbation(model, e) for e in entries)),
     )

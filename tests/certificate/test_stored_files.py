@@ -15,6 +15,7 @@ from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.certificate.wording.summary import summary
 
 STORED = Path(__file__).parents[1] / "stored"
+NEWEST = {"format": 2}
 CERTIFIED = ["global", "robust", "equations", "rational"]
 
 
@@ -40,11 +41,18 @@ def paths(node, path=()):
         yield from paths(child, (*path, key))
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.json")), ids=lambda path: path.name)
-def test_a_stored_file_opens_and_is_saved_again_unchanged(path, tmp_path):
+def keeps(new, old):
+    """Whether `new` has all of `old`; it may have further fields."""
+    if isinstance(old, dict):
+        return all(key in new and keeps(new[key], value) for key, value in old.items())
+    return len(new) == len(old) and all(map(keeps, new, old)) if isinstance(old, list) else new == old
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("format-*/*.json")), ids=lambda path: path.name)
+def test_a_stored_file_opens_and_is_saved_again_whole(path, tmp_path):
     opened = ks.Result.load(path) if path.name.startswith("result") else ks.load_model(path)
     opened.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
+    assert keeps(json.loads((tmp_path / "again.json").read_bytes()), json.loads(path.read_bytes()) | NEWEST)
 
 
 @pytest.mark.parametrize("name", CERTIFIED)
@@ -132,7 +140,7 @@ def test_a_damaged_file_gives_an_input_error_or_a_verdict(name):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 2}', "format 2"),
+        ('{"format": 3}', "format 3"),
         ('{"format": 1, "format": 1}', "appears twice"),
         ('{"format": 1', "not valid JSON"),
         ("[]", "JSON object"),
