@@ -1,9 +1,7 @@
 """From snapshot pairs to a symbolic model."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,19 +9,20 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
-from koopsym.koopman.caveats import notes
-from koopsym.koopman.confidence import confidence_sets
-from koopsym.koopman.diagnostics import Diagnostics, ErrorBar, Fit
-from koopsym.koopman.estimate import Estimate, estimate
-from koopsym.koopman.excitation import require_excitation, require_size
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.frame import Frame, Hold
-from koopsym.koopman.lift import Coefficients, lift, matrices
+from koopsym.koopman.diagnostics.prediction import assess, follows_flow, held_out_prediction
+from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
+from koopsym.koopman.diagnostics.warnings import notes
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.frame import Frame, Hold
+from koopsym.koopman.equations.terms import Degrees, Field, term_name
+from koopsym.koopman.equilibrium.choice import Point, Request, settle
+from koopsym.koopman.fit.estimate import Estimate, estimate
+from koopsym.koopman.fit.excitation import require_excitation, require_size
+from koopsym.koopman.fit.lift import Coefficients, lift, matrices
+from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.model import METHODS, Model
-from koopsym.koopman.operating_point import Point, settle
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
-from koopsym.koopman.prediction import assess, follows_flow, held_out_prediction
-from koopsym.koopman.terms import Degrees, Field, term_name
+from koopsym.koopman.uncertainty.confidence import confidence_sets
 from koopsym.polynomials import round_significant, to_rational
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rationals import floor_significant
@@ -37,7 +36,7 @@ def identify(
     *,
     degree: int | None = None,
     method: str = "refined",
-    equilibrium: str | Mapping[Any, Any] | None = None,
+    equilibrium: Request = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Model:
@@ -74,24 +73,26 @@ def identify(
     point, refined = settle(data, equilibrium, fit_about)
     if refined.fit is Fit.EXACT and not follows_flow(refined):
         refined = replace(refined, fit=Fit.APPROXIMATE)
-    if is_paper:
-        return _paper_model(
-            point, refined, edmd(data, degree or paper_degree(data), about=point, executor=executor)
-        )
+    operators = edmd(data, degree or paper_degree(data), about=point, executor=executor) if is_paper else None
     lifted = lift(refined)
+    lifted, diagnostics = (
+        _paper_fit(refined, operators) if operators else (lifted, _diagnostics(refined, lifted))
+    )
+    states, is_noisy = [sp.Symbol(name) for name in data.states], refined.fit is Fit.NOISY
+    n = len(states)
     return Model(
-        _system(data, point, lifted),
+        System(states, *matrices(lifted, states, len(data.inputs)), data.inputs, (point[:n], point[n:])),
         method=method,
-        fit=refined.fit,
+        fit=Fit.APPROXIMATE if is_paper and not is_noisy else refined.fit,
         data_range=_data_range(data, point),
         data_hash=data.digest(),
-        diagnostics=_diagnostics(refined, lifted),
-        confidence_sets=confidence_sets(refined, lifted) if refined.fit is Fit.NOISY else (),
-        source=data,
+        diagnostics=diagnostics,
+        confidence_sets=confidence_sets(refined, lifted) if is_noisy and not is_paper else (),
+        source=operators or data,
     )
 
 
-def _paper_model(point: Point, refined: Estimate, operators: Edmd) -> Model:
+def _paper_fit(refined: Estimate, operators: Edmd) -> tuple[Coefficients, Diagnostics]:
     """The field (L C_x)ᵀΨ with every term but the constant of F."""
     data, frame = refined.experiment.data, refined.experiment.frame
     n, m, degree = len(data.states), len(data.inputs), operators.basis.degree
@@ -103,7 +104,7 @@ def _paper_model(point: Point, refined: Estimate, operators: Edmd) -> Model:
         for column, row in np.argwhere(values)
     }
     field = Field(terms, values / frame.units(terms, n))
-    diagnostics = replace(
+    return lifted, replace(
         _diagnostics(refined, lifted),
         hold=Hold.HELD.value,
         window=1,
@@ -115,25 +116,6 @@ def _paper_model(point: Point, refined: Estimate, operators: Edmd) -> Model:
         notes=(
             "The paper's generator is first order in the step and keeps every term; it has no error bars.",
         ),
-    )
-    return Model(
-        _system(data, point, lifted),
-        method="paper",
-        fit=Fit.NOISY if refined.fit is Fit.NOISY else Fit.APPROXIMATE,
-        data_range=_data_range(data, point),
-        data_hash=data.digest(),
-        diagnostics=diagnostics,
-        source=operators,
-    )
-
-
-def _system(data: Snapshots, point: Point, lifted: Coefficients) -> System:
-    states = [sp.Symbol(name) for name in data.states]
-    return System(
-        states,
-        *matrices(lifted, states, len(data.inputs)),
-        data.inputs,
-        (point[: len(states)], point[len(states) :]),
     )
 
 

@@ -9,12 +9,13 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
 from koopsym.files import write_json
-from koopsym.koopman import records
-from koopsym.koopman.diagnostics import WARNING, Diagnostics, ErrorBar, Fit
-from koopsym.koopman.frame import Frame, Hold, chains
+from koopsym.koopman import storage
+from koopsym.koopman.diagnostics.prediction import free_run
+from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, ErrorBar
+from koopsym.koopman.equations.frame import Frame, Hold, chains
+from koopsym.koopman.equations.terms import Field
+from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
-from koopsym.koopman.prediction import free_run
-from koopsym.koopman.terms import Field
 from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly, to_rational
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import field, optional_field, strings
@@ -92,7 +93,7 @@ class Model(System):
         """The first-order generators of `edmd`: of F, then of each column of G."""
         return self.edmd.L
 
-    def koopman_generator(self, polynomial: Any, index: int = 0) -> sp.Expr:
+    def koopman_generator(self, polynomial: sp.Expr, index: int = 0) -> sp.Expr:
         """f·∇φ, exactly.
 
         Args:
@@ -101,7 +102,7 @@ class Model(System):
         """
         return lie_derivative(self._column(index), to_poly(polynomial, ring_of(self.states))).as_expr()
 
-    def perron_frobenius_generator(self, polynomial: Any, index: int = 0) -> sp.Expr:
+    def perron_frobenius_generator(self, polynomial: sp.Expr, index: int = 0) -> sp.Expr:
         """−∇·(fφ), exactly. The paper's P_j is the negative of this.
 
         Args:
@@ -148,10 +149,10 @@ class Model(System):
             "method": self.method,
             "fit": self.fit.value,
             "data_hash": self.data_hash,
-            "data_range": records.encode(self.data_range),
+            "data_range": storage.encode(self.data_range),
             "confidence_sets": [box.to_record(self.states, self.inputs) for box in self.confidence_sets],
-            "diagnostics": records.encode(self.diagnostics),
-            "edmd": records.write_edmd(self.edmd) if self.method == "paper" else None,
+            "diagnostics": storage.encode(self.diagnostics),
+            "edmd": storage.write_edmd(self.edmd) if self.method == "paper" else None,
         }
         return super().to_record() | {"identification": identification}
 
@@ -176,15 +177,15 @@ class Model(System):
         return cls(
             system,
             method=method,
-            fit=records.decode(field(entry, "fit", str), Fit, '"fit"'),
+            fit=storage.decode(field(entry, "fit", str), Fit, '"fit"'),
             data_range=data_range,
             data_hash=field(entry, "data_hash", str),
-            diagnostics=records.read_diagnostics(field(entry, "diagnostics", dict), states),
+            diagnostics=storage.read_diagnostics(field(entry, "diagnostics", dict), states),
             confidence_sets=tuple(
                 ConfidenceSet.from_record(box, states, inputs)
                 for box in field(entry, "confidence_sets", list)
             ),
-            source=None if stored is None else records.read_edmd(stored, states, len(inputs)),
+            source=None if stored is None else storage.read_edmd(stored, states, len(inputs)),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,10 +11,10 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.data.checks import finite_number, whole_number
 from koopsym.errors import InputError
-from koopsym.koopman.excitation import require_size
-from koopsym.koopman.frame import Batch, Frame
-from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle_top
-from koopsym.koopman.terms import Degrees, Term, evaluate
+from koopsym.koopman.equations.frame import Batch, Frame
+from koopsym.koopman.equations.streaming import CHUNK, in_order, merged, ranges, triangle_top
+from koopsym.koopman.equations.terms import Degrees, Term, evaluate
+from koopsym.koopman.fit.excitation import require_size
 from koopsym.memory import require_memory
 from koopsym.polynomials.basis import Basis
 
@@ -71,7 +70,11 @@ def paper_degree(data: Snapshots) -> int:
 
 
 def edmd(
-    data: Snapshots, degree: int, *, about: Sequence[Any] | None = None, executor: Executor | None = None
+    data: Snapshots,
+    degree: int,
+    *,
+    about: Sequence[sp.Expr | float] | None = None,
+    executor: Executor | None = None,
 ) -> Edmd:
     """Extended dynamic mode decomposition, by QR in chunks: memory does not grow with the number of pairs.
 
@@ -122,7 +125,7 @@ def edmd(
     return Edmd(basis, [matrix * units / units[:, None] for matrix in scaled], data.step, max(conditions))
 
 
-def require_snapshots(data: Any) -> None:
+def require_snapshots(data: object) -> None:
     """Refuse anything but `Snapshots`."""
     if not isinstance(data, Snapshots):
         raise InputError(f"data must be Snapshots, as from load or sample, not {type(data).__name__}")

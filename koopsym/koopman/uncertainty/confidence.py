@@ -3,9 +3,8 @@
 import numpy as np
 import sympy as sp
 
-from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.lift import Coefficients
-from koopsym.koopman.significance import standard_errors
+from koopsym.koopman.fit.estimate import Estimate
+from koopsym.koopman.fit.lift import Coefficients
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
@@ -50,7 +49,7 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
         return tuple(entries)
 
     # This box contains the one about the unselected fit, so no selection or rounding can spoil its level.
-    errors = standard_errors(regression, estimate.is_correlated)
+    errors = regression.standard_errors(estimate.is_correlated)
     wide = quantile(_RISK, candidates) * errors + np.abs(regression.coefficients - centre)
 
     # Half the risk goes to the kept terms' errors and half to selection: a term no stronger than the best

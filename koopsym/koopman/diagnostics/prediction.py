@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from koopsym.data import Snapshots
-from koopsym.koopman.collocation import stiffness
-from koopsym.koopman.diagnostics import Prediction, Trace
-from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.frame import Batch, Frame, Hold, chains
-from koopsym.koopman.terms import Field
+from koopsym.koopman.diagnostics.summary import Prediction, Trace
+from koopsym.koopman.equations.frame import Batch, Frame, Hold, chains
+from koopsym.koopman.equations.integral_form import stiffness
+from koopsym.koopman.equations.terms import Field
+from koopsym.koopman.fit.estimate import Estimate
 
 _MAX_HORIZON = 400
 _TRACE_POINTS = 200

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def ranges(count: int, size: int = CHUNK) -> list[slice]:
 
 
 def in_order(
-    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+    function: Callable[..., T], tasks: Iterable[tuple[object, ...]], executor: Executor | None
 ) -> Iterator[T]:
     """`function(*task)` for each task. Few are submitted ahead, which keeps memory flat."""
     if executor is None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.regression import Regression
-from koopsym.koopman.terms import Degrees, Field
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.regression import Regression
+from koopsym.koopman.equations.terms import Degrees, Field
 
 MAX_SEARCHED_TERMS = 1000
 

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from koopsym.koopman.streaming import triangle
-from koopsym.koopman.terms import Field, Term
+from koopsym.koopman.equations.streaming import triangle
+from koopsym.koopman.equations.terms import Field, Term
 
 _DEPENDENT = 1e-9
 
@@ -120,3 +120,19 @@ class Regression:
         """Standard errors that allow for any correlation within a block, of shape (terms, rates)."""
         shifts = self._leave_one_out[0]
         return np.sqrt((shifts**2).sum(axis=0) * (len(shifts) - 1) / len(shifts))
+
+    def standard_errors(self, is_correlated: bool) -> np.ndarray:
+        """Each coefficient's standard error, of shape (terms, rates).
+
+        Independent pairs get the classical value and trajectories the block jackknife. Either gives way to a
+        jackknife over longer blocks where that is clearly larger, as it is under uneven noise or slow drift.
+        """
+        if is_correlated:
+            errors, longer = self.jackknife, self.coarsened(4)
+        else:
+            errors, longer = np.outer(self.sensitivity, self.residual), self
+        if len(longer.blocks) < 6:
+            return errors
+        scatter = 1 / np.sqrt(2 * len(longer.blocks))  # of the jackknife's own estimate
+        clearly = 1 + (1.5 if is_correlated else 2.5) * scatter
+        return np.where(longer.jackknife > clearly * errors, longer.jackknife, errors)

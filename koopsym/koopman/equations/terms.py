@@ -39,14 +39,6 @@ def dictionary(states: int, inputs: int, degrees: Degrees) -> tuple[Term, ...]:
     return tuple(sorted(terms, key=sum))
 
 
-def degrees_of(terms: Sequence[Term], states: int) -> Degrees:
-    """The least degrees that admit `terms`, with F at least linear."""
-    return Degrees(
-        max([1, *(sum(term) for term in terms if not any(term[states:]))]),
-        max([0, *(sum(term) - 1 for term in terms if any(term[states:]))]),
-    )
-
-
 def term_name(term: Term, names: Sequence[str]) -> str:
     """`term` in words such as x1^2*u."""
     factors = (name + f"^{power}" * (power > 1) for name, power in zip(names, term, strict=True) if power)

@@ -5,10 +5,10 @@ import numpy as np
 from koopsym.data import Snapshots
 from koopsym.data.precision import rounding_step
 from koopsym.errors import InputError, LimitError
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.regression import Regression
-from koopsym.koopman.streaming import triangle
-from koopsym.koopman.terms import Degrees, evaluate
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.regression import Regression
+from koopsym.koopman.equations.streaming import triangle
+from koopsym.koopman.equations.terms import Degrees, evaluate
 from koopsym.polynomials.basis import monomials
 from koopsym.systems.system import MAX_STATES
 

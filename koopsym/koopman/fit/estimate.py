@@ -5,16 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopsym.koopman.degrees import Trial
-from koopsym.koopman.diagnostics import Fit
-from koopsym.koopman.excitation import require_independent_effect
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.noise_free import Probe, probe, rounding_floor
-from koopsym.koopman.noisy import block_count, tune
-from koopsym.koopman.regression import Regression
-from koopsym.koopman.selection import penalties, select
-from koopsym.koopman.significance import significant_terms, standard_errors
-from koopsym.koopman.terms import Degrees, Field
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.regression import Regression
+from koopsym.koopman.equations.terms import Degrees, Field
+from koopsym.koopman.fit.degrees import Trial
+from koopsym.koopman.fit.excitation import require_independent_effect
+from koopsym.koopman.fit.noise_free import Fit, Probe, probe, rounding_floor
+from koopsym.koopman.fit.noisy import block_count, tune
+from koopsym.koopman.fit.selection import penalties, select, significant_terms
 
 _NOISE_FREE_BLOCKS = 20
 
@@ -119,7 +117,7 @@ def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
     errors = np.zeros(kept.shape)
     for row in whole.fitted_rows:
         columns = np.flatnonzero(kept[:, row])
-        errors[columns, row] = standard_errors(regression.restricted(columns, row), is_correlated)[:, 0]
+        errors[columns, row] = regression.restricted(columns, row).standard_errors(is_correlated)[:, 0]
     dependent = sample.size(trial.degrees) - len(regression.terms)
     coefficients, condition = regression.solve(kept), regression.condition
     return Estimate(

@@ -1,17 +1,17 @@
 """Whether data are free of noise, and if so whether a polynomial explains them exactly."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
 
 from koopsym.data.precision import rounding_step
-from koopsym.koopman.degrees import Search, Trial
-from koopsym.koopman.diagnostics import Fit
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.frame import Hold
-from koopsym.koopman.regression import Regression
-from koopsym.koopman.terms import Degrees
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.frame import Hold
+from koopsym.koopman.equations.regression import Regression
+from koopsym.koopman.equations.terms import Degrees
+from koopsym.koopman.fit.degrees import Search, Trial
 
 ACCURATE = 3e-4  # relative error in the rates at which an approximation stops raising its degree
 _ARITHMETIC = 1e-10  # relative error in the rates that floating point and a tight integrator leave
@@ -20,6 +20,14 @@ _INTEGRATOR_PER_STEP = 1e-6  # or relative to the states
 _COARSEST_ROUNDING = 3e-4  # of a state's range; anything coarser is a sensor's resolution, and so noise
 _BLOCKS = 6
 _HIGHEST_EXACT_DEGREE = 11
+
+
+class Fit(StrEnum):
+    """How the model relates to the data."""
+
+    EXACT = "exact"  # a polynomial explains them down to the integrator's or the rounding error
+    APPROXIMATE = "approximate"  # free of noise, but the polynomial only approximates them
+    NOISY = "noisy"
 
 
 @dataclass(frozen=True, eq=False)

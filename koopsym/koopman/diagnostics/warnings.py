@@ -1,4 +1,4 @@
-"""Weak points of a fit, as sentences for its user."""
+"""What a user must know before relying on a model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from koopsym.koopman.degrees import MAX_SEARCHED_TERMS, highest_degree
-from koopsym.koopman.diagnostics import WARNING, Fit, Prediction
-from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.terms import Degrees
+from koopsym.koopman.diagnostics.summary import WARNING, Prediction
+from koopsym.koopman.equations.terms import Degrees
+from koopsym.koopman.fit.degrees import MAX_SEARCHED_TERMS, highest_degree
+from koopsym.koopman.fit.estimate import Estimate
+from koopsym.koopman.fit.noise_free import Fit
 
 _POOR = 0.7  # of a state's spread: a prediction this far off is hardly better than the mean
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)

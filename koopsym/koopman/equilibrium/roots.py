@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.terms import Field
+from koopsym.koopman.equations.terms import Field
+from koopsym.koopman.fit.estimate import Estimate
 
 MARGIN = 0.05  # of a variable's range: how far beyond it a point still counts as inside the data
 _STARTS = 12

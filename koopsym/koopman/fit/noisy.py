@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from koopsym.koopman.degrees import Search, Trial
-from koopsym.koopman.experiment import Experiment
-from koopsym.koopman.frame import Hold
-from koopsym.koopman.windows import OVERLAP
+from koopsym.koopman.equations.experiment import Experiment
+from koopsym.koopman.equations.frame import Hold
+from koopsym.koopman.equations.integral_form import OVERLAP
+from koopsym.koopman.fit.degrees import Search, Trial
 
 _MAX_WINDOW = 1024
 _MAX_BLOCKS = 48

@@ -1,21 +1,21 @@
 """The operating point: the origin, given, or found; and its refusal when the data contradict it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
-from koopsym.koopman.diagnostics import Fit
-from koopsym.koopman.equilibria import MARGIN, Equilibria
-from koopsym.koopman.estimate import Estimate
-from koopsym.koopman.rounding import recognised, shortest_decimal
+from koopsym.koopman.equilibrium.roots import MARGIN, Equilibria
+from koopsym.koopman.fit.estimate import Estimate
+from koopsym.koopman.fit.lift import recognised, shortest_decimal
+from koopsym.koopman.fit.noise_free import Fit
 from koopsym.polynomials import to_rational
 from koopsym.systems.system import exact_expression
 
 Point = tuple[sp.Rational, ...]
+Request = str | Mapping[str, sp.Expr | float | str] | Mapping[sp.Symbol, sp.Expr | float | str] | None
 Fitter = Callable[[np.ndarray], Estimate]
 
 # How far the nearest equilibrium may be, in standard deviations of the data, to pass as an offset.
@@ -24,7 +24,7 @@ _TYPING_ERROR = 0.01
 _HINT = 'give the operating point, or let it be found with equilibrium "auto"'
 
 
-def settle(data: Snapshots, request: Any, fit_about: Fitter) -> tuple[Point, Estimate]:
+def settle(data: Snapshots, request: Request, fit_about: Fitter) -> tuple[Point, Estimate]:
     """The operating point (states, then inputs) for `request`, and the fit about it."""
     if request is None:
         return _origin(data, fit_about)
@@ -65,7 +65,7 @@ def _origin(data: Snapshots, fit_about: Fitter) -> tuple[Point, Estimate]:
     return point, estimate
 
 
-def _given(data: Snapshots, request: Any) -> dict[int, sp.Rational]:
+def _given(data: Snapshots, request: Request) -> dict[int, sp.Rational]:
     names, given = data.states + data.inputs, {}
     if not isinstance(request, Mapping) and not (isinstance(request, str) and request == "auto"):
         raise InputError(

@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from koopsym.data import Snapshots
-from koopsym.koopman.collocation import pair_equations
-from koopsym.koopman.frame import Batch, Frame, Hold, Rows, chains
-from koopsym.koopman.regression import Regression
-from koopsym.koopman.streaming import CHUNK, in_order, merged, ranges, triangle
-from koopsym.koopman.terms import Degrees, Field, Term, dictionary
-from koopsym.koopman.windows import windowed
+from koopsym.koopman.equations.frame import Batch, Frame, Hold, Rows, chains
+from koopsym.koopman.equations.integral_form import pair_equations, windowed
+from koopsym.koopman.equations.regression import Regression
+from koopsym.koopman.equations.streaming import CHUNK, in_order, merged, ranges, triangle
+from koopsym.koopman.equations.terms import Degrees, Field, Term, dictionary
 from koopsym.memory import require_memory
 
 _MAX_REFINEMENTS = 40

@@ -2,18 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
 
 WARNING = "Warning: "
 """Starts a note that a result for the model repeats among its warnings."""
-
-
-class Fit(StrEnum):
-    """How the model relates to the data."""
-
-    EXACT = "exact"  # a polynomial explains them down to the integrator's or the rounding error
-    APPROXIMATE = "approximate"  # free of noise, but the polynomial only approximates them
-    NOISY = "noisy"
 
 
 @dataclass(frozen=True)

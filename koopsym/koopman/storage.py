@@ -10,16 +10,16 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.koopman.diagnostics import Diagnostics
-from koopsym.koopman.excitation import MAX_DEGREE
-from koopsym.koopman.frame import Hold
+from koopsym.koopman.diagnostics.summary import Diagnostics
+from koopsym.koopman.equations.frame import Hold
+from koopsym.koopman.equations.terms import Degrees
+from koopsym.koopman.fit.excitation import MAX_DEGREE
 from koopsym.koopman.operators import Edmd
-from koopsym.koopman.terms import Degrees
 from koopsym.polynomials.basis import Basis
 from koopsym.systems.fields import expect, field, strings
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> object:
     """Nested dataclasses and tuples as objects and lists."""
     if dataclasses.is_dataclass(value):
         return {entry.name: encode(getattr(value, entry.name)) for entry in dataclasses.fields(value)}
@@ -28,7 +28,7 @@ def encode(value: Any) -> Any:
     return value if value is None or isinstance(value, bool) else str(value)
 
 
-def decode(value: Any, kind: Any, name: str) -> Any:
+def decode(value: object, kind: Any, name: str) -> Any:
     """The inverse of `encode` for the type `kind`; `name` is for errors."""
     arguments = typing.get_args(kind)
     if isinstance(kind, types.UnionType):
@@ -51,7 +51,7 @@ def decode(value: Any, kind: Any, name: str) -> Any:
         raise InputError(f"{name} cannot be {str(text)[:40]!r}") from None
 
 
-def read_diagnostics(record: Any, states: Sequence[sp.Symbol]) -> Diagnostics:
+def read_diagnostics(record: dict[str, Any], states: Sequence[sp.Symbol]) -> Diagnostics:
     """The diagnostics of a model with these `states`."""
     found: Diagnostics = decode(record, Diagnostics, '"diagnostics"')
     decode(found.hold, Hold, '"hold"')
@@ -85,7 +85,7 @@ def write_edmd(operators: Edmd) -> dict[str, Any]:
     }
 
 
-def read_edmd(record: Any, states: Sequence[sp.Symbol], inputs: int) -> Edmd:
+def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int) -> Edmd:
     """The inverse of `write_edmd`."""
     degree = decode(field(record, "degree", str), int, '"degree"')
     dt, condition = (decode(field(record, key, str), float, f'"{key}"') for key in ("dt", "condition"))

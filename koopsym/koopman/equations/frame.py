@@ -8,7 +8,7 @@ import numpy as np
 
 from koopsym.data import Snapshots
 from koopsym.data.interpolation import INPUT_NODES
-from koopsym.koopman.terms import Term
+from koopsym.koopman.equations.terms import Term
 
 Rows = slice | np.ndarray
 

@@ -1,0 +1,1 @@
+"""Stage 1: snapshot pairs as linear equations in the coefficients of the field."""

@@ -1,0 +1,1 @@
+"""Stage 3: the equilibrium that the model is written about."""

@@ -1,0 +1,1 @@
+"""Stage 2: the degrees, the terms and their coefficients."""

@@ -1,0 +1,1 @@
+"""Stage 4: the models that the data cannot tell from the fitted one."""
