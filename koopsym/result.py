@@ -46,8 +46,8 @@ class Result(Record):
             directory: the folder, which is created if need be. An earlier result in it is replaced.
             plant: the system to simulate for the figures, as in `validate`.
         """
-        from koopsym.export import write_outputs
         from koopsym.export.guard import refuse_rejected
+        from koopsym.export.outputs import write_outputs
 
         refuse_rejected(self)
         self.save(path := Path(directory, "result.json"))
@@ -88,7 +88,7 @@ class Result(Record):
         Args:
             part: None for the document, or "model", "controller", "density", "gram" or "squares".
         """
-        from koopsym.export import latex_document, latex_fragment
+        from koopsym.export.document.latex import latex_document, latex_fragment
 
         return latex_document(self) if part is None else latex_fragment(self, part)
 
@@ -98,9 +98,10 @@ class Result(Record):
         Args:
             plant: the system to simulate for the figures, as in `validate`.
         """
-        from koopsym.export import html_report
+        from koopsym.export.document.report import html_report
+        from koopsym.export.plots import standard_figures
 
-        return html_report(self, plant)
+        return html_report(self, standard_figures(self, plant))
 
     def code(self, language: str, *, name: str = "controller") -> str:
         """The verified controller as source code, in the user's coordinates with the equilibrium included.
@@ -109,7 +110,7 @@ class Result(Record):
             language: "python", "c" or "matlab".
             name: the function's name. MATLAB needs it to be that of the file.
         """
-        from koopsym.export import c_code, matlab_code, python_code
+        from koopsym.export.code.source import c_code, matlab_code, python_code
 
         writers = {"python": python_code, "c": c_code, "matlab": matlab_code}
         if language not in writers:
@@ -118,13 +119,13 @@ class Result(Record):
 
     def numpy_controller(self) -> Callable[[Any], "np.ndarray"]:
         """The verified controller as a function from states (..., n) to inputs (..., m), not deviations."""
-        from koopsym.export import numpy_controller
+        from koopsym.export.code.callables import numpy_controller
 
         return numpy_controller(self)
 
     def control_system(self) -> Any:
         """The verified controller as a python-control system, which needs the `control` extra."""
-        from koopsym.export import control_system
+        from koopsym.export.code.callables import control_system
 
         return control_system(self)
 
@@ -134,7 +135,7 @@ class Result(Record):
         Args:
             plant: the system, as in `validate`; by default the result's own.
         """
-        from koopsym.export import control_plant
+        from koopsym.export.code.callables import control_plant
 
         return control_plant(self, plant)
 
@@ -148,14 +149,14 @@ class Result(Record):
             plant: the system to simulate for "phase" and "response", as in `validate`.
             states: the states to draw for "phase" and "density"; the first ones by default.
         """
-        from koopsym.export import plot_density, plot_fit, plot_phase, plot_response
+        from koopsym.export.plots import Scene, plot_density, plot_fit, plot_phase, plot_response
 
         if kind == "phase":
-            return plot_phase(self, plant, states)
+            return plot_phase(Scene(self, plant), states)
         if kind == "response" and states is None:
-            return plot_response(self, plant)
+            return plot_response(Scene(self, plant))
         if kind == "density" and plant is None:
-            return plot_density(self, states)
+            return plot_density(Scene(self), states)
         if kind == "fit" and plant is None and states is None:
             return plot_fit(self)
         raise InputError(
@@ -167,6 +168,6 @@ class Result(Record):
         return summary(self)
 
     def _repr_html_(self) -> str:
-        from koopsym.export import html_summary
+        from koopsym.export.document.report import html_summary
 
         return html_summary(self)

@@ -156,7 +156,7 @@ def _report(
         )
     finally:  # a closed pipe must not cost the files
         if folder:
-            from koopsym.export import write_outputs
+            from koopsym.export.outputs import write_outputs
 
             with progress():
                 names = [

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
+from koopsym.export.document.latex import latex_document, latex_fragment
+from koopsym.export.document.report import CAPTIONS, html_report
 from koopsym.export.guard import is_certified, plant_for
-from koopsym.export.latex import latex_document, latex_fragment
-from koopsym.export.report import CAPTIONS, html_report, standard_figures
+from koopsym.export.plots import standard_figures
 from koopsym.files import write_atomically
 from koopsym.systems import System
 
@@ -24,11 +25,6 @@ def write_outputs(
 
     Files of these names from an earlier result are removed. Without a verified certificate, only the report
     is written.
-
-    Args:
-        record: the result.
-        directory: the folder, which is created if need be.
-        plant: the system to simulate for the figures; the record's own by default.
     """
     plant_for(record, plant)
     folder = Path(directory)
@@ -52,6 +48,6 @@ def _files(record: Record, plant: System | None) -> Iterator[tuple[str, str | by
             yield "controller.tex", latex_fragment(record, "controller")
         yield "certificate.tex", latex_document(record)
     images = standard_figures(record, plant)
-    yield "report.html", html_report(record, figures=images)
+    yield "report.html", html_report(record, images)
     if is_certified(record):
         yield from ((f"{name}.png", image) for name, image in images.items())

@@ -1,8 +1,23 @@
 """Figures of a result. Each is a matplotlib Figure that pyplot knows nothing of."""
 
+from koopsym.certificate import Record
+from koopsym.export.plots.canvas import png
 from koopsym.export.plots.density import plot_density
 from koopsym.export.plots.fit import plot_fit
 from koopsym.export.plots.phase import plot_phase
 from koopsym.export.plots.response import plot_response
+from koopsym.export.plots.scene import Scene
+from koopsym.koopman import Model
+from koopsym.systems import System
 
-__all__ = ["plot_density", "plot_fit", "plot_phase", "plot_response"]
+
+def standard_figures(record: Record, plant: System | None = None) -> dict[str, bytes]:
+    """The figures that apply to a result, as PNG files by name."""
+    figures, scene = {}, Scene(record, plant)
+    if scene.certified:
+        figures["phase-portrait"] = plot_phase(scene)
+        figures["time-response"] = plot_response(scene)
+        figures["density"] = plot_density(scene)
+    if isinstance(record.model, Model):
+        figures["fit"] = plot_fit(record.model)
+    return {name: png(figure) for name, figure in figures.items()}

@@ -5,15 +5,15 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from koopsym.polynomials.latex import latex_names
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
@@ -21,29 +21,22 @@ CYCLE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
 WIDTH = 7.0
 """Inches: the text width of a two-column page."""
 
+Style = dict[str, Any]
+"""Keywords of matplotlib's `plot`."""
+Legend = dict[str, Style]
+
 _DPI = 200
 _LONGEST_LABEL = 28
 
 
-@cache
-def _figure_class() -> Any:
-    from matplotlib.figure import Figure
-
-    class InlineFigure(Figure):
-        def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-            # Without pyplot, Jupyter would otherwise show a figure as a line of text.
-            return png(self), {"width": round(self.get_figwidth() * _DPI / 2)}
-
-        def __reduce_ex__(self, protocol: Any) -> Any:
-            return object.__new__, (Figure,), self.__getstate__()
-
-    return InlineFigure
+class _InlineFigure(Figure):
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        # Without pyplot, Jupyter would otherwise show a figure as a line of text.
+        return png(self), {"width": round(self.get_figwidth() * _DPI / 2)}
 
 
-def png(figure: "Figure") -> bytes:
+def png(figure: Figure) -> bytes:
     """`figure` as a PNG file at print resolution."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
     # Not savefig, which lays a figure out before drawing it and obeys the user's global settings.
     buffer, canvas, dpi = io.BytesIO(), figure.canvas, figure.dpi
     try:
@@ -57,7 +50,7 @@ def png(figure: "Figure") -> bytes:
 
 def panels(
     count: int, columns: int, height: float, *, width: float = WIDTH, space: bool = False, right: float = 0.15
-) -> tuple["Figure", list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes that are `height` inches tall, and room for a legend below them.
 
     The margins are fixed, because matplotlib's layout engines would double the time to draw.
@@ -66,7 +59,7 @@ def panels(
     left, gap, bottom, top, between = (0.1, 0.3, 0.45, 0.3, 0.0) if space else (0.72, 0.72, 0.78, 0.3, 0.32)
     total = bottom + top + rows * height + (rows - 1) * between
     across = (width - left - right - (columns - 1) * gap) / columns
-    figure, axes = _figure_class()(figsize=(width, total), facecolor="white"), []
+    figure, axes = _InlineFigure(figsize=(width, total), facecolor="white"), []
     for index in range(count):
         row, column = divmod(index, columns)
         x, y = left + column * (across + gap), total - top - height - row * (height + between)
@@ -76,7 +69,7 @@ def panels(
         axes[-1].locator_params(nbins=4 if space or columns > 2 or height < 1.5 else 6, min_n_ticks=3)
         for axis in (axes[-1].xaxis, axes[-1].yaxis):
             axis.get_offset_text().set_fontsize(7)
-            axis.get_major_formatter().set_powerlimits((-5, 5))
+        axes[-1].ticklabel_format(scilimits=(-5, 5))
     return figure, axes
 
 
@@ -97,9 +90,9 @@ def labels(symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
     return found
 
 
-def name_axes(axes: Any, *names: str, title: str = "") -> None:
+def name_axes(axes: Axes, *names: str, title: str = "") -> None:
     """Label the x, y and perhaps z axis of `axes`."""
-    room = 72 * axes.get_position().height * axes.figure.get_figheight()  # in points
+    room = 72 * axes.bbox.height / axes.figure.dpi  # in points
     for letter, name in zip("xyz", names, strict=False):
         size = 10 if name.startswith("$") else 9
         if letter == "y" and not re.search(r"(?<!\\)\$", name) and 0.52 * size * len(name) > room:
@@ -114,10 +107,8 @@ def name_axes(axes: Any, *names: str, title: str = "") -> None:
     axes.set_title(title, fontsize=9, pad=5, y=1.0)
 
 
-def add_legend(figure: "Figure", entries: dict[str, dict[str, Any]]) -> None:
+def add_legend(figure: Figure, entries: Legend) -> None:
     """One legend below all the panels, from each label's line style."""
-    from matplotlib.lines import Line2D
-
     handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
     figure.legend(
         handles=handles,

@@ -1,36 +1,24 @@
 """The logarithm of the density."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from koopsym.certificate import Record
 from koopsym.certificate.region import evaluate
+from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import require_certificate
-from koopsym.export.notation import Notation
-from koopsym.export.plots.canvas import BLUE, ORANGE, add_legend, name_axes, panels
+from koopsym.export.plots.canvas import BLUE, ORANGE, Legend, Style, add_legend, name_axes, panels
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_EDGE: dict[str, Any] = {**REGION, "color": ORANGE}
+_EDGE: Style = {**REGION, "color": ORANGE}
 
 
-def plot_density(record: Record, states: Sequence[Any] | None = None) -> "Figure":
-    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the region's edge.
-
-    Args:
-        record: a result that the exact verifier accepts.
-        states: the two states to draw, by name or symbol; the first ones by default.
-    """
-    return draw_density(Scene(record), states)
-
-
-def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
-    """`plot_density` for a scene that other figures share."""
+def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
+    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the region's edge."""
     density = require_certificate(scene.record, "density")
     shown = scene.chosen(states, (2,))
     limits = [
@@ -48,7 +36,7 @@ def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
     figure, (panel,) = panels(1, 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
     names = [scene.labels[scene.states[i]] for i in shown]
     quantity = rf"$\log_{{10}}{Notation(scene.record.model).rho}$"
-    legend: dict[str, Any] = {}
+    legend: Legend = {}
     if len(shown) == 1:
         panel.plot(places[0], logarithm, color=BLUE)
         if scene.level is not None:
@@ -57,8 +45,6 @@ def draw_density(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
     else:
         # ρ is infinite at the equilibrium, so the scale stops short of the largest values.
         low, high = np.percentile(logarithm.compressed(), [0, 99.5])
-        from matplotlib.ticker import MaxNLocator
-
         filled = panel.contourf(
             *places,
             logarithm,

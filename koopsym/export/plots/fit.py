@@ -1,32 +1,25 @@
 """An identified model's predictions against the data."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
+from matplotlib.figure import Figure
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
 from koopsym.export.guard import refuse_rejected
-from koopsym.export.plots.canvas import BLUE, GREY, ORANGE, add_legend, labels, name_axes, panels
+from koopsym.export.plots.canvas import BLUE, GREY, ORANGE, Style, add_legend, labels, name_axes, panels
 from koopsym.koopman import Model
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_STATES = 12
-_MEASURED: dict[str, Any] = {"color": BLUE, "linewidth": 1.8, "alpha": 0.6}
-_PREDICTED: dict[str, Any] = {"color": ORANGE, "linewidth": 1.0, "linestyle": "--"}
-_PAIR: dict[str, Any] = {"color": BLUE, "marker": ".", "markersize": 3, "linestyle": "none"}
-_PERFECT: dict[str, Any] = {"color": GREY, "linewidth": 0.6}
+_MEASURED: Style = {"color": BLUE, "linewidth": 1.8, "alpha": 0.6}
+_PREDICTED: Style = {"color": ORANGE, "linewidth": 1.0, "linestyle": "--"}
+_PAIR: Style = {"color": BLUE, "marker": ".", "markersize": 3, "linestyle": "none"}
+_PERFECT: Style = {"color": GREY, "linewidth": 0.6}
 
 
-def plot_fit(record: Record | Model) -> "Figure":
+def plot_fit(record: Record | Model) -> Figure:
     """A free run against a measured trajectory or, for separate pairs, predicted against measured changes.
 
     The title says whether those data were held out. Up to 12 states are drawn.
-
-    Args:
-        record: a model from `identify`, or a result for one.
     """
     if isinstance(record, Record):
         refuse_rejected(record)

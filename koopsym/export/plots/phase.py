@@ -1,41 +1,40 @@
 """Open- and closed-loop phase portraits."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
 
-from koopsym.certificate import Record
-from koopsym.export.plots.canvas import BLUE, GREEN, GREY, ORANGE, WIDTH, add_legend, name_axes, panels
+from koopsym.export.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    WIDTH,
+    Legend,
+    Style,
+    add_legend,
+    name_axes,
+    panels,
+)
 from koopsym.export.plots.scene import Scene, padded
-from koopsym.systems import System
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-REGION: dict[str, Any] = {"color": GREEN, "linewidth": 1.3}
-DATA: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
-EQUILIBRIUM: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 7, "linestyle": "none"}
-_START: dict[str, Any] = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
+REGION: Style = {"color": GREEN, "linewidth": 1.3}
+DATA: Style = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
+EQUILIBRIUM: Style = {"color": "black", "marker": "+", "markersize": 7, "linestyle": "none"}
+_START: Style = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
 _MOST_ZOOM_OUT = 4
 
 
-def plot_phase(record: Record, plant: System | None = None, states: Sequence[Any] | None = None) -> "Figure":
+def plot_phase(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
     """Trajectories without and with the controller, with the certified region and the data's range.
 
     One state is drawn against its rate, three in space, and more as a projection. Without a verified
     controller, only the open loop is drawn.
-
-    Args:
-        record: the result.
-        plant: the system to simulate, in deviations from the same equilibrium; the record's own by default.
-        states: the two or three states to draw, by name or symbol; the first ones by default.
     """
-    return draw_phase(Scene(record, plant), states)
-
-
-def draw_phase(scene: Scene, states: Sequence[Any] | None = None) -> "Figure":
-    """`plot_phase` for trajectories that other figures share."""
     shown = scene.chosen(states, (2, 3))
     loops = (False, True) if scene.certified and scene.inputs else (False,)
     width = WIDTH if len(loops) == 2 else 4.6
@@ -62,7 +61,7 @@ def view(scene: Scene, shown: Sequence[int]) -> np.ndarray:
     return box
 
 
-def mark_data_range(panel: Any, scene: Scene, shown: Sequence[int], legend: dict[str, Any]) -> None:
+def mark_data_range(panel: Axes, scene: Scene, shown: Sequence[int], legend: Legend) -> None:
     """Draw the data's range in a plane, if any of its edge is in view."""
     if scene.data_range is None:
         return
@@ -73,7 +72,7 @@ def mark_data_range(panel: Any, scene: Scene, shown: Sequence[int], legend: dict
         legend["range of the data"] = DATA
 
 
-def _line(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+def _line(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     centre, x = scene.centre[0], np.linspace(*padded(view(scene, shown)[0]), 300)
     panel.axhline(0, color=GREY, linewidth=0.5)
     panel.plot(x + centre, scene.rates(x[:, None], closed), color=BLUE if closed else ORANGE)
@@ -88,7 +87,7 @@ def _line(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict
         legend["range of the data"] = DATA
 
 
-def _plane(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     centre, limits = scene.centre[shown], view(scene, shown)
     if scene.certified:  # both panels show all of the closed loop, so that they can be compared
         reached = scene.bounded(scene.closed_loop.states)[..., shown]
@@ -107,7 +106,7 @@ def _plane(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dic
     _trajectories(panel, scene, shown, closed, legend)
 
 
-def _directions(panel: Any, scene: Scene, shown: list[int], limits: np.ndarray, closed: bool) -> None:
+def _directions(panel: Axes, scene: Scene, shown: list[int], limits: np.ndarray, closed: bool) -> None:
     grid = np.stack(np.meshgrid(*(np.linspace(low, high, 19)[1:-1] for low, high in limits)), axis=-1)
     spans = np.ptp(limits, axis=1)
     arrows = scene.rates(grid[..., shown], closed)[..., shown] / spans
@@ -119,7 +118,7 @@ def _directions(panel: Any, scene: Scene, shown: list[int], limits: np.ndarray, 
     )
 
 
-def _space(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+def _space(panel: Axes3D, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     _trajectories(panel, scene, shown, closed, legend)
     if scene.level is not None and (closed or not scene.inputs):
         # The region's shadows, on the three walls that the default view shows.
@@ -137,7 +136,7 @@ def _space(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dic
     panel.set_box_aspect(None, zoom=0.92)
 
 
-def _trajectories(panel: Any, scene: Scene, shown: list[int], closed: bool, legend: dict[str, Any]) -> None:
+def _trajectories(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     paths = (scene.closed_loop if closed else scene.open_loop).states
     paths, colour = scene.bounded(paths)[..., shown] + scene.centre[shown], BLUE if closed else ORANGE
     # One line with gaps draws much faster than a line per start.

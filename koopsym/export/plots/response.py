@@ -1,41 +1,27 @@
 """States and inputs against time."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from koopsym.certificate import Record
 from koopsym.export.guard import require_certificate
-from koopsym.export.plots.canvas import CYCLE, GREY, add_legend, name_axes, panels
+from koopsym.export.plots.canvas import CYCLE, GREY, Legend, Style, add_legend, name_axes, panels
 from koopsym.export.plots.scene import Paths, Scene
-from koopsym.systems import System
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_STATES, _MOST_INPUTS, _STARTS = 12, 6, 4
-_LIMIT: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
-_REST: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "linestyle": ":"}
+_LIMIT: Style = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+_REST: Style = {"color": GREY, "linewidth": 0.6, "linestyle": ":"}
 
 
-def plot_response(record: Record, plant: System | None = None) -> "Figure":
+def plot_response(scene: Scene) -> Figure:
     """States and inputs against time from a few starts, for up to 12 states and 6 inputs.
 
     For up to three states and one input, the open loop stands beside the closed one.
-
-    Args:
-        record: a result that the exact verifier accepts.
-        plant: the system to simulate, in deviations from the same equilibrium; the record's own by default.
     """
-    return draw_response(Scene(record, plant))
-
-
-def draw_response(scene: Scene) -> "Figure":
-    """`plot_response` for trajectories that other figures share."""
     require_certificate(scene.record, "closed loop")
     count, inputs = len(scene.states), len(scene.inputs)
     shown = [*range(min(count, _MOST_STATES)), *range(count, count + min(inputs, _MOST_INPUTS))]
-    legend: dict[str, Any] = {}
+    legend: Legend = {}
     if count <= 3 and inputs == 1:
         figure, axes = panels(2 * len(shown), 2, 0.85)
         axes[-2].remove()  # the open loop's input is constant
@@ -69,7 +55,7 @@ def _signals(scene: Scene, closed: bool) -> Paths:
 
 
 def _draw(
-    axes: list[Any], scene: Scene, shown: list[int], closed: bool, columns: int, legend: dict[str, Any]
+    axes: list[Axes], scene: Scene, shown: list[int], closed: bool, columns: int, legend: Legend
 ) -> None:
     (times, values), count = _signals(scene, closed), len(scene.states)
     rest, symbols = np.r_[scene.centre, scene.holding], scene.states + scene.inputs

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -11,7 +11,7 @@ from koopsym.certificate import Record
 from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix
 from koopsym.certificate.stability import quadratic_form
 from koopsym.errors import InputError
-from koopsym.export.callables import operating_point
+from koopsym.export.code.callables import operating_point
 from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots.canvas import labels
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
@@ -62,7 +62,7 @@ class Scene:
             return np.outer(extent(self.b, self.record.level), [-1, 1])
         return np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
 
-    def chosen(self, states: Sequence[Any] | None, sizes: tuple[int, ...]) -> list[int]:
+    def chosen(self, states: Sequence[str | sp.Symbol] | None, sizes: tuple[int, ...]) -> list[int]:
         """The indices of the states to draw, given by name or symbol; by default the first ones."""
         names = [state.name for state in self.states]
         if states is None:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
@@ -12,19 +14,18 @@ from koopsym.export.guard import plant_for, require_certificate, require_control
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
 
-def numpy_controller(record: Record) -> Callable[[Any], np.ndarray]:
-    """A function from states of shape (..., n) to inputs of shape (..., m), both in the user's coordinates.
 
-    Args:
-        record: a result that the exact verifier accepts.
-    """
+def numpy_controller(record: Record) -> Callable[[ArrayLike], np.ndarray]:
+    """A function from states of shape (..., n) to inputs of shape (..., m), neither in deviations."""
     require_certificate(record, "controller")
     assert record.controller is not None
     law, count = numeric_function(record.controller, record.model.states), len(record.model.states)
     state, holding = operating_point(record.model)
 
-    def controller(x: Any) -> np.ndarray:
+    def controller(x: ArrayLike) -> np.ndarray:
         x = np.atleast_1d(np.asarray(x, dtype=float))
         if x.shape[-1] != count:
             raise InputError(f"the last axis of x must hold the {count} states, but its shape is {x.shape}")
@@ -33,12 +34,8 @@ def numpy_controller(record: Record) -> Callable[[Any], np.ndarray]:
     return controller
 
 
-def control_system(record: Record) -> Any:
-    """The controller as a static python-control system from the states to the inputs, with their names.
-
-    Args:
-        record: a result that the exact verifier accepts.
-    """
+def control_system(record: Record) -> "NonlinearIOSystem":
+    """The controller as a static python-control system from the states to the inputs, with their names."""
     require_controller(record)
     law, (states, inputs) = numpy_controller(record), _signal_names(record.model)
     return _control().nlsys(
@@ -46,17 +43,12 @@ def control_system(record: Record) -> Any:
     )
 
 
-def control_plant(record: Record, plant: System | None = None) -> Any:
-    """A python-control plant that outputs its states in the user's coordinates, named as in `control_system`.
-
-    Args:
-        record: the result.
-        plant: the system, in deviations from the same equilibrium; the record's own by default.
-    """
+def control_plant(record: Record, plant: System | None = None) -> "NonlinearIOSystem":
+    """A python-control plant that outputs its states, not deviations, named as in `control_system`."""
     system = plant_for(record, plant)
     (state, holding), (states, inputs) = operating_point(record.model), _signal_names(record.model)
 
-    def rates(t: float, x: np.ndarray, u: np.ndarray, params: Any) -> np.ndarray:
+    def rates(t: float, x: np.ndarray, u: np.ndarray, params: object) -> np.ndarray:
         return system.rhs(x - state, u - holding)
 
     return _control().nlsys(rates, None, states=states, inputs=inputs, outputs=states, name="plant")
@@ -79,7 +71,7 @@ def _signal_names(system: System) -> tuple[list[str], list[str]]:
     return names[: len(system.states)], names[len(system.states) :]
 
 
-def _control() -> Any:
+def _control() -> ModuleType:
     try:
         import control
     except ImportError:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from koopsym.export.blocks import (
+from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
     Block,
     Display,
@@ -16,7 +16,7 @@ from koopsym.export.blocks import (
     Term,
     Theorem,
 )
-from koopsym.export.widths import math_width
+from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import latex_text
 
 _RELATION_WIDTH, _INDENT_WIDTH, _SIGN_SPACE = 13.4, 10.0, 4.4

@@ -2,10 +2,20 @@
 
 from koopsym.certificate import Record, Verdict
 from koopsym.certificate.region import extent
-from koopsym.certificate.wording import scope
-from koopsym.export.blocks import Block, Display, Heading, Paragraph, Table, inline, listed, plain, prose
-from koopsym.export.formulas import rounded
-from koopsym.export.notation import Notation
+from koopsym.certificate.wording.scope import certified_share, counterexample_sentence, details
+from koopsym.export.document.typeset.blocks import (
+    Block,
+    Display,
+    Heading,
+    Paragraph,
+    Table,
+    inline,
+    listed,
+    plain,
+    prose,
+)
+from koopsym.export.document.typeset.formulas import rounded
+from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials import ring_of, to_poly, to_rational
 
 _LONGEST_VALUE = 600
@@ -19,7 +29,7 @@ def warnings(record: Record) -> list[Block]:
 def facts(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
     """The further facts and limits of a certificate, except those whose label is in `without`."""
     blocks: list[Block] = []
-    for line in scope.details(record):
+    for line in details(record):
         label, colon, text = line.partition(": ")
         if not colon or len(label.split()) > 2:
             blocks.append(plain(line, "Note."))
@@ -28,7 +38,7 @@ def facts(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> 
         elif label not in without:
             blocks.append(plain(text[:1].upper() + text[1:], f"{label}."))
     if record.counterexample:
-        blocks.append(plain(scope.counterexample_sentence(record), "Audit."))
+        blocks.append(plain(counterexample_sentence(record), "Audit."))
     return blocks
 
 
@@ -40,7 +50,7 @@ def _region(record: Record, n: Notation) -> Paragraph:
         rf"|{n.deviations[state]}| \approx {rounded(to_rational(size), 3)}"
         for state, size in zip(states, reach, strict=True)
     ]
-    share = scope.certified_share(record)
+    share = certified_share(record)
     covered = "" if share is None else f" It covers {100 * share:.3g}% of the data’s range, by volume."
     return Paragraph(
         (*inline(f"At its widest, ${n.region}$ reaches "), *listed(sizes), f".{covered}"), "Region."
@@ -71,7 +81,7 @@ def failure_section(record: Record, n: Notation) -> list[Block]:
         blocks += [
             prose("The audited controller and density, which are not certified, were"),
             Display([n.formulas.equation(*side) for side in sides]),
-            plain(scope.counterexample_sentence(record)),
+            plain(counterexample_sentence(record)),
         ]
     if record.advice:
         blocks += [Heading("What to try"), *map(plain, record.advice)]

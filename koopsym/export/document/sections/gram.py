@@ -1,19 +1,36 @@
 """The checked proofs as Gram matrices and as weighted squares."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy as sp
 
 from koopsym.certificate import GramTerm, Record
-from koopsym.certificate.conditions import Claim
 from koopsym.certificate.proof import Proof, exact_matrix
-from koopsym.export.blocks import NEW_LINE, Block, Display, Equation, SymmetricMatrix, Term, prose
-from koopsym.export.formulas import WORKING_DIGITS, enclosed, is_short, number_text, rounded
-from koopsym.export.notation import Notation
+from koopsym.export.document.typeset.blocks import (
+    NEW_LINE,
+    Block,
+    Display,
+    Equation,
+    Heading,
+    SymmetricMatrix,
+    Term,
+    prose,
+)
+from koopsym.export.document.typeset.formulas import (
+    MOST_TERMS,
+    WORKING_DIGITS,
+    enclosed,
+    is_short,
+    number_text,
+    rounded,
+)
+from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials.latex import latex_number
 
 _SQUARE_DIGITS = 7
+_MOST_GRAM_ENTRIES = 6000
+_MOST_ENTRIES_AS_SQUARES = 50
 
 
 class Identity(NamedTuple):
@@ -31,10 +48,47 @@ class Identity(NamedTuple):
         return enumerate((term for term in self.terms if isinstance(term, GramTerm)), self.first)
 
 
-def identities(record: Record, claims: Sequence[Claim], n: Notation) -> list[Identity]:
+class Identities(list[Identity]):
+    """The identities of a verified record."""
+
+    def __init__(self, record: Record, notation: Notation) -> None:
+        super().__init__(_identities(record, notation))
+        self._n = notation
+
+    def shown(self, *kinds: str) -> list[Block]:
+        """The stated model's identities whose names start with one of the words `kinds`."""
+        main = [entry for entry in self if not entry.auxiliary and not entry.name.endswith(".margin")]
+        return [structure(entry, self._n, MOST_TERMS) for entry in main if entry.name.split(".")[0] in kinds]
+
+    def margins(self) -> list[Block]:
+        """The identities that leave room for every other system."""
+        return [structure(entry, self._n, MOST_TERMS) for entry in self if entry.name.endswith(".margin")]
+
+    def appendix(self) -> list[Block]:
+        """The Gram matrices of the main identities, as many as are fit to print, and p's squares if few."""
+        n, room = self._n, _MOST_GRAM_ENTRIES
+        blocks: list[Block] = []
+        omitted = 0
+        for identity in self:
+            entries = sum(len(term.basis) ** 2 for _, term in identity.numbered())
+            if identity.auxiliary or entries > room:
+                omitted += len(list(identity.numbered()))
+            elif entries:
+                room -= entries
+                blocks += [caption(identity), *matrices(identity, n)]
+                if identity.name == "density" and entries <= _MOST_ENTRIES_AS_SQUARES:
+                    blocks += [prose("As weighted squares,"), *squares(identity, n)]
+        note = "The file result.json holds every matrix exactly, under the name of its proof."
+        if omitted:
+            note += f" Those that are large or only bound an uncertain term ({omitted}) are not printed."
+        return [Heading("Gram matrices"), prose(note), *blocks]
+
+
+def _identities(record: Record, n: Notation) -> list[Identity]:
     """The proofs that the verifier checked, main ones first. A file may hold others, which prove nothing."""
     main: list[tuple[str, str, bool]] = []
     bounds: list[tuple[str, str, bool]] = []
+    claims = record.conditions().claims(record.weights())
     for claim in sorted(claims, key=lambda claim: claim.name != "density"):
         if claim.name not in record.proofs:
             continue

@@ -58,12 +58,7 @@ _MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS)
 
 
 def python_code(record: Record, function_name: str = "controller") -> str:
-    """A module with no imports that defines `controller(x)`, and `in_region(x)` for a regional certificate.
-
-    Args:
-        record: a result that the exact verifier accepts.
-        function_name: the name to use in place of `controller`.
-    """
+    """A module with no imports that defines `controller(x)`, and `in_region(x)` for a region."""
     _PYTHON.check(function_name)
     law, outputs = _law(record, _PYTHON)
     count = len(record.model.states)
@@ -82,12 +77,7 @@ def python_code(record: Record, function_name: str = "controller") -> str:
 
 
 def c_code(record: Record, function_name: str = "controller") -> str:
-    """C99 that defines `void controller(const double x[], double u[])` and perhaps `controller_in_region`.
-
-    Args:
-        record: a result that the exact verifier accepts.
-        function_name: the name to use in place of `controller`.
-    """
+    """C99 that defines `void controller(const double x[], double u[])` and perhaps `controller_in_region`."""
     _C.check(function_name)
     law, outputs = _law(record, _C)
     state = f"const double x[{len(record.model.states)}]"
@@ -107,12 +97,7 @@ def c_code(record: Record, function_name: str = "controller") -> str:
 
 
 def matlab_code(record: Record, function_name: str = "controller") -> str:
-    """A MATLAB or Octave function `[u, in_region] = NAME(x)`; `u` is a column.
-
-    Args:
-        record: a result that the exact verifier accepts.
-        function_name: the function's name, which must also be that of its .m file.
-    """
+    """A MATLAB or Octave function `[u, in_region] = NAME(x)`; `u` is a column."""
     _MATLAB.check(function_name)
     law, outputs = _law(record, _MATLAB)
     count = len(record.model.states)

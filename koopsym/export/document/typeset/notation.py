@@ -6,12 +6,12 @@ from itertools import count
 
 import sympy as sp
 
-from koopsym.export.formulas import Formulas
-from koopsym.export.widths import math_width
+from koopsym.export.document.typeset.formulas import Formulas
+from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import latex_names
 from koopsym.systems import System
 
-STATE, INPUT = r"\mathbf{x}", r"\mathbf{u}"
+STATE, INPUT, FIELD = r"\mathbf{x}", r"\mathbf{u}", r"\mathbf{v}"
 
 _WIDEST_NAME = 52.0
 _SUBSCRIPT = re.compile(r"_\{(?:[^{}]|\{[^{}]*\})*\}$")

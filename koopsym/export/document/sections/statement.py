@@ -1,10 +1,10 @@
-"""What a record says: the model, the controller, the density and the theorem."""
+"""What a record says: the model, the controller and the density."""
 
 import sympy as sp
 
 from koopsym.certificate import Record
 from koopsym.certificate.wording import scope
-from koopsym.export.blocks import (
+from koopsym.export.document.typeset.blocks import (
     Block,
     Display,
     Equation,
@@ -13,17 +13,15 @@ from koopsym.export.blocks import (
     Math,
     Paragraph,
     Table,
-    Theorem,
     inline,
     listed,
     plain,
     prose,
     signed,
 )
-from koopsym.export.formulas import STATED_DIGITS, Formulas, cut_short, equals
+from koopsym.export.document.typeset.formulas import STATED_DIGITS, Formulas, cut_short, equals
+from koopsym.export.document.typeset.notation import INPUT, STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
-from koopsym.export.notation import INPUT, STATE, Notation
-from koopsym.polynomials.latex import latex_number
 from koopsym.systems import System
 
 _MOST_TERMS = 30
@@ -143,7 +141,7 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
 
 
 def result_section(record: Record, notation: Notation) -> list[Block]:
-    """The controller, the density and the theorem."""
+    """The controller and the density."""
     n, has_input = notation, bool(record.model.inputs)
     blocks: list[Block] = [Heading("Controller and density" if has_input else "Density")]
     if has_input:
@@ -160,31 +158,4 @@ def result_section(record: Record, notation: Notation) -> list[Block]:
         values.append(f"${n.a} {equals(stated.a)}$")
     elif not has_input:
         parts.insert(0, n.formulas.equation(n.a, stated.a))
-    blocks += [prose(f"{text}, with {', '.join(values)} and"), Display(parts)]
-    return [*blocks, Theorem([prose(_theorem(record, n))])]
-
-
-def _theorem(record: Record, n: Notation) -> str:
-    subject = "any system in the confidence set" if record.confidence_set else "the system above"
-    loop = " under the feedback law above" if record.model.inputs else ""
-    text = rf"Consider {subject}{loop}. Then ${STATE} = 0$ is an equilibrium"
-    if record.level is None:
-        text += (
-            rf", and for almost every initial state in $\mathbb{{R}}^{{{len(record.model.states)}}}$ the "
-            "solution exists for all future time and tends to it."
-        )
-    else:
-        text += (
-            f", no solution that starts in the compact set ${n.region}$ leaves it, and for almost every "
-            f"initial state in ${n.region}$ the solution tends to the equilibrium."
-        )
-    if record.input_limit:
-        pairs = zip(record.model.inputs, record.input_limit, strict=True)
-        bounds = ", ".join(rf"$|{n.names[u]}| \le {latex_number(limit)}$" for u, limit in pairs)
-        text += f" {'Everywhere' if record.level is None else f'Throughout ${n.region}$'}, {bounds}."
-    if record.decay_rate is not None:
-        text += (
-            " Every pole of the linearisation at the equilibrium has a real part below "
-            f"${latex_number(-record.decay_rate)}$."
-        )
-    return text
+    return [*blocks, prose(f"{text}, with {', '.join(values)} and"), Display(parts)]

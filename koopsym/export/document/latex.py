@@ -5,14 +5,13 @@ import textwrap
 from koopsym.certificate import Record
 from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
-from koopsym.export import gram, statement
-from koopsym.export.argument import Argument
-from koopsym.export.blocks import Block
-from koopsym.export.code import comment_text
+from koopsym.export.code.source import comment_text
+from koopsym.export.document.outline import FOOTNOTE, sections, title
+from koopsym.export.document.sections import gram, statement
+from koopsym.export.document.typeset.blocks import Block
+from koopsym.export.document.typeset.notation import Notation
+from koopsym.export.document.typeset.tex import render
 from koopsym.export.guard import is_certified, refuse_rejected, require_certificate
-from koopsym.export.notation import Notation
-from koopsym.export.tex import render
-from koopsym.export.writeup import FOOTNOTE, sections, title
 
 PARTS = ("model", "controller", "density", "gram", "squares")
 
@@ -29,12 +28,7 @@ _PREAMBLE = r"""\documentclass[10pt,twocolumn]{article}
 
 
 def latex_fragment(record: Record, part: str) -> str:
-    """One part of a result, for one of two columns of a 10-point document that loads amsmath.
-
-    Args:
-        record: the result. With the verdict `none`, only "model" is available.
-        part: "model", "controller", "density", "gram" or "squares".
-    """
+    """One part of a result, for one of two columns of a 10-point document that loads amsmath."""
     if part not in PARTS:
         raise InputError(f"there is no LaTeX part {part!r}; the parts are {', '.join(PARTS)}")
     refuse_rejected(record)
@@ -49,7 +43,7 @@ def latex_fragment(record: Record, part: str) -> str:
     else:
         require_certificate(record, "certificate")
         expand = gram.matrices if part == "gram" else gram.squares
-        for identity in Argument(record, notation).identities:
+        for identity in gram.Identities(record, notation):
             blocks += [
                 gram.caption(identity),
                 gram.structure(identity, notation),
@@ -65,14 +59,11 @@ def _comment(record: Record, part: str) -> str:
 
 
 def latex_document(record: Record) -> str:
-    """A two-column document for pdflatex: the theorem, its scope and its proof, or why there is none.
-
-    Args:
-        record: the result.
-    """
+    """A two-column document for pdflatex: the theorem, its scope and its proof, or why there is none."""
     refuse_rejected(record)
     notation = Notation(record.model)
-    blocks = [statement.summary(record, notation, "Summary."), *sections(record, notation)]
+    claims, evidence = sections(record, notation)
+    blocks = [statement.summary(record, notation, "Summary."), *claims, *evidence]
     theorem = "\\newtheorem*{theorem}{Theorem}\n" * is_certified(record)
     opening = f"\\twocolumn[{{\\centering\\LARGE {title(record)}\\par\\vspace{{18pt}}}}]\n"
     closing = f"\n\\bigskip\\noindent{{\\footnotesize {render([FOOTNOTE], _DOCUMENT_WIDTH)}\\par}}\n"

@@ -5,13 +5,14 @@ from decimal import Context, Decimal
 
 import sympy as sp
 
-from koopsym.export.blocks import Equation, Term
+from koopsym.export.document.typeset.blocks import Equation, Term
 from koopsym.polynomials.latex import Names, latex_decimal, latex_expression, latex_number
 
 STATED_DIGITS = 28
 """Numbers in the statement are printed exactly up to this length, which is about what fits in a column."""
 WORKING_DIGITS = 11
 ROUNDED_DIGITS = 5
+MOST_TERMS = 150
 
 
 def is_short(number: sp.Rational, digits: int) -> bool:

@@ -5,19 +5,12 @@ from collections.abc import Mapping
 from html import escape
 
 from koopsym.certificate import Record
-from koopsym.export import remarks, statement, writeup
-from koopsym.export.blocks import Block, Heading
+from koopsym.export.document import outline
+from koopsym.export.document.sections import scope, statement
+from koopsym.export.document.typeset.blocks import Block, Heading
+from koopsym.export.document.typeset.html import STYLE, render
+from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import is_certified, refuse_rejected
-from koopsym.export.markup import STYLE, render
-from koopsym.export.notation import Notation
-from koopsym.export.plots.canvas import png
-from koopsym.export.plots.density import draw_density
-from koopsym.export.plots.fit import plot_fit
-from koopsym.export.plots.phase import draw_phase
-from koopsym.export.plots.response import draw_response
-from koopsym.export.plots.scene import Scene
-from koopsym.koopman import Model
-from koopsym.systems import System
 
 CAPTIONS = {
     "phase-portrait": "Phase portrait. Simulations illustrate the result; they are no part of its proof.",
@@ -40,46 +33,21 @@ footer { margin-top: 3em; border-top: 1px solid #ddd; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def standard_figures(record: Record, plant: System | None = None) -> dict[str, bytes]:
-    """The figures that apply to a result, as PNG files by name.
-
-    Args:
-        record: the result. Without a verified certificate there is at most the fit.
-        plant: the system to simulate, in deviations from the same equilibrium; the record's own by default.
-    """
-    figures, scene = {}, Scene(record, plant)
-    if scene.certified:
-        figures["phase-portrait"] = draw_phase(scene)
-        figures["time-response"] = draw_response(scene)
-        figures["density"] = draw_density(scene)
-    if isinstance(record.model, Model):
-        figures["fit"] = plot_fit(record.model)
-    return {name: png(figure) for name, figure in figures.items()}
-
-
-def html_report(
-    record: Record, plant: System | None = None, figures: Mapping[str, bytes] | None = None
-) -> str:
-    """A self-contained page: the verdict, the theorem and its scope, figures, and the derivation.
-
-    Args:
-        record: the result.
-        plant: the system to simulate for the figures; the record's own by default.
-        figures: the result of `standard_figures`, if it is already at hand.
-    """
+def html_report(record: Record, figures: Mapping[str, bytes]) -> str:
+    """A self-contained page: the verdict, the theorem and its scope, figures, and the derivation."""
     refuse_rejected(record)
-    notation, title = Notation(record.model, unicode=True), escape(writeup.title(record))
-    figures = standard_figures(record, plant) if figures is None else figures
+    notation, title = Notation(record.model, unicode=True), escape(outline.title(record))
+    claims, evidence = outline.sections(record, notation)
     body = [
         f"<h1>{title}</h1>",
         f'<div class="verdict{" accepted" * is_certified(record)}">',
         render([statement.summary(record, notation)]),
         "</div>",
-        render(writeup.claims(record, notation)),
+        render(claims),
         *["<h2>Figures</h2>"] * bool(figures),
         *(_figure(CAPTIONS[name], figure) for name, figure in figures.items()),
-        render(writeup.evidence(record, notation)),
-        f"<footer>{render([writeup.FOOTNOTE])}</footer>",
+        render(evidence),
+        f"<footer>{render([outline.FOOTNOTE])}</footer>",
     ]
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -91,18 +59,14 @@ def html_report(
 
 
 def html_summary(record: Record) -> str:
-    """The verdict, the controller, the density and the scope, for a notebook's output.
-
-    Args:
-        record: the result.
-    """
+    """The verdict, the controller, the density and the scope, for a notebook's output."""
     notation = Notation(record.model, unicode=True)
-    blocks: list[Block] = [statement.summary(record, notation), *remarks.warnings(record)]
+    blocks: list[Block] = [statement.summary(record, notation), *scope.warnings(record)]
     if is_certified(record):
         blocks += [*statement.controller(record, notation), statement.density(record, notation)]
-        blocks += [*statement.coordinates(notation), *remarks.facts(record, notation)]
+        blocks += [*statement.coordinates(notation), *scope.facts(record, notation)]
     else:
-        blocks += remarks.failure_section(record, notation)
+        blocks += scope.failure_section(record, notation)
     body = render(block for block in blocks if not isinstance(block, Heading))
     # Without these classes, MathJax would read a dollar sign in a name as the start of a formula.
     return f'<div class="koopsym tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>{body}</div>'

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from html import escape
 
-from koopsym.export.blocks import (
+from koopsym.export.document.typeset.blocks import (
     Block,
     Display,
     Heading,

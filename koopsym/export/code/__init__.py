@@ -1,0 +1,1 @@
+"""A verified controller as source code, or as an object to call."""

@@ -1,0 +1,52 @@
+"""The certificate holds for real equations that the model only approximates."""
+
+import sympy as sp
+
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.statement import stated_dynamics
+from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
+from koopsym.export.document.typeset.formulas import WORKING_DIGITS, Formulas, equals
+
+
+class Equations(Wording):
+    def applies(self) -> bool:
+        return self.record.equations is not None
+
+    def derivation(self) -> list[Block]:
+        record, n = self.record, self.n
+        assert record.equations is not None
+        blocks: list[Block] = []
+        for index, entry in enumerate(record.equations.approximations, 1):
+            s, g, r = f"{n.s}_{{{index}}}", rf"\mathsf{{g}}_{{{index}}}", rf"\mathsf{{r}}_{{{index}}}"
+            variable = sp.Dummy()
+            series = Formulas({variable: s}).equation(g, entry.polynomial(variable), WORKING_DIGITS)
+            argument = sp.expand(entry.term.args[0])
+            offset = argument.xreplace(dict.fromkeys(argument.free_symbols, sp.S.Zero))
+            reach, bound = rf"\mathsf{{w}}_{{{index}}}", f"{n.error}_{{{index}}}"
+            blocks += [
+                prose(f"The term ${g}$ is a polynomial in ${s}$ plus a remainder ${r}$:"),
+                Display(
+                    [
+                        n.formulas.equation(g, entry.term),
+                        Equation("", [*series.terms, (f"+ {r}({s})",)], series.exact),
+                        n.formulas.equation(s, argument - offset),
+                    ]
+                ),
+                prose(
+                    rf"Ball arithmetic shows that $|{r}'({s})| \le {bound}|{s}|$ for $|{s}| \le {reach}$, "
+                    f"with ${bound} {equals(entry.bound)}$ and ${reach} {equals(entry.reach)}$."
+                ),
+            ]
+        lead = prose(
+            "Without the remainders, and with a nearby rational for any irrational constant, the equations "
+            r"give the polynomial model that $\mathbf{F}$ and $\mathbf{G}$ denote from here on:"
+        )
+        return [*blocks, lead, *stated_dynamics(record.model, n)]
+
+    def proof(self) -> list[Block]:
+        text = (
+            rf"The remainder bounds apply {self.where}, since each $\mathsf{{R}}_{{j}} = "
+            rf"\mathsf{{w}}_{{j}}^{{2}} - {self.n.s}_{{j}}^{{2}}$ is non-negative there:"
+        )
+        shown = self.identities.shown("reach")
+        return [prose(text, "Remainders."), *shown] if shown else []

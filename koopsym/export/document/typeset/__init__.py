@@ -1,0 +1,1 @@
+"""Blocks, formulas and symbols, and their rendering as LaTeX or HTML."""
