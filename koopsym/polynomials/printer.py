@@ -40,8 +40,21 @@ def format_expression(expression: sp.Expr) -> str:
 
 
 def readable(expression: sp.Expr) -> str:
-    """`expression` exactly, with each coefficient as a decimal if it has a finite one."""
+    """`expression` exactly, with finite decimals as such and each name as `readable_name` gives it."""
     return str(_DecimalPrinter().doprint(expression))
+
+
+def readable_name(name: str | sp.Symbol) -> str:
+    """A name for a sentence or a formula: in quotes unless it is one word, so that T-T0 is no difference."""
+    text = name if isinstance(name, str) else name.name
+    if text.isidentifier() and text.isprintable():
+        return text
+    return '"' + printable(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with whatever could move the cursor or reorder the line spelled out."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def _decimal(number: sp.Rational) -> str | None:
@@ -53,6 +66,9 @@ def _decimal(number: sp.Rational) -> str | None:
 
 
 class _DecimalPrinter(_Printer):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return readable_name(symbol)
+
     def _print_Rational(self, number: sp.Rational) -> str:
         return _decimal(number) or str(super()._print_Rational(number))
 
