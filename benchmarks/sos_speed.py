@@ -3,7 +3,7 @@
     python benchmarks/sos_speed.py [--variables 10 12] [--solve 6 10] [--repeats 3]
 
 Every tool starts from the polynomial in its own form, in a fresh process that has already solved a tiny
-problem, so imports are not timed. Peers come from the `benchmark` extra; one that is missing is left out.
+statement, so imports are not timed. Peers come from the `benchmark` extra; one that is missing is left out.
 """
 
 import argparse
@@ -34,8 +34,8 @@ def koopsym_job(count: int, task: str) -> Job:
     import sympy as sp
 
     from koopsym import sos
-    from koopsym.sos.posing import pose_optimum
-    from koopsym.sos.prover import compile_problem
+    from koopsym.sos.compile.conics import optimum_conic
+    from koopsym.sos.prover import compile_statement
 
     polynomial = sp.Add(*quartic(sp.symbols(f"x:{count}")))
 
@@ -47,7 +47,7 @@ def koopsym_job(count: int, task: str) -> Job:
         program.add_sos(polynomial - level)
         program.maximize(level)
         if task == "compile":
-            pose_optimum(compile_problem(program._problem()))
+            optimum_conic(compile_statement(program._statement()))
             return None
         return program.solve(solver="auto" if task == "solve" else task, exact=False).objective
 

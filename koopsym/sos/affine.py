@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly, degree
@@ -31,7 +30,7 @@ class AffinePoly:
         """The partial derivative by variable number `index`."""
         return self.map(lambda poly: poly.diff(poly.ring.gens[index]))
 
-    def __add__(self, other: Any) -> AffinePoly:
+    def __add__(self, other: AffinePoly | Poly) -> AffinePoly:
         if not isinstance(other, AffinePoly):
             return AffinePoly(self.constant + _operand(other), self.parts)
         return total([self, other])
@@ -41,13 +40,13 @@ class AffinePoly:
     def __neg__(self) -> AffinePoly:
         return self.map(lambda poly: -poly)
 
-    def __sub__(self, other: Any) -> AffinePoly:
+    def __sub__(self, other: AffinePoly | Poly) -> AffinePoly:
         return self + -other
 
-    def __rsub__(self, other: Any) -> AffinePoly:
+    def __rsub__(self, other: AffinePoly | Poly) -> AffinePoly:
         return -self + other
 
-    def __mul__(self, other: Any) -> AffinePoly:
+    def __mul__(self, other: AffinePoly | Poly) -> AffinePoly:
         if isinstance(other, AffinePoly):
             if self.parts and other.parts:
                 raise InputError(
@@ -72,5 +71,5 @@ def total(summands: Iterable[AffinePoly]) -> AffinePoly:
     return AffinePoly(constant, parts)
 
 
-def _operand(value: Any) -> Any:
+def _operand(value: object) -> Poly:
     return value if isinstance(value, Poly) else to_coefficient(value)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import sympy as sp
 
@@ -15,15 +14,15 @@ from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rationals import round_significant
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.arguments import checked_degree, checked_identity, default_degree
-from koopsym.sos.curves import falling_curve
-from koopsym.sos.expressions import conditions_of, difference
-from koopsym.sos.points import lowest_found
-from koopsym.sos.problem import Problem
+from koopsym.sos.certificate import Certificate
+from koopsym.sos.compile.scaling import variable_sizes
+from koopsym.sos.compile.statement import Statement
 from koopsym.sos.program import Program
-from koopsym.sos.representation import Certificate
-from koopsym.sos.scaling import variable_sizes
-from koopsym.sos.scope import Scope
+from koopsym.sos.reading.arguments import checked_degree, checked_identity, default_degree
+from koopsym.sos.reading.expressions import conditions_of, difference
+from koopsym.sos.reading.scope import Scope
+from koopsym.sos.refutation.curves import falling_curve
+from koopsym.sos.refutation.points import lowest_found
 from koopsym.sos.solvers import Engine
 from koopsym.sos.status import Status
 
@@ -68,12 +67,12 @@ class LowerBound:
 
 
 def lower_bound(
-    polynomial: Any,
-    where: Any = (),
+    polynomial: object,
+    where: object = (),
     degree: int | None = None,
     *,
     solver: str = "auto",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> LowerBound:
     """Bound a polynomial from below, with an exact proof. The bound need not be the minimum.
 
@@ -127,7 +126,7 @@ class _Task:
     inequalities: Sequence[Poly]
     equalities: Sequence[Poly]
     solver: str
-    options: Mapping[str, Any] | None
+    options: Mapping[str, object] | None
 
     @property
     def everywhere(self) -> bool:
@@ -142,7 +141,7 @@ class _Task:
         identity = checked_identity(
             "the polynomial", AffinePoly(self.poly), (self.inequalities, self.equalities)
         )
-        sizes = variable_sizes(Problem(self.poly.ring.symbols, (identity,), (), None))
+        sizes = variable_sizes(Statement(self.poly.ring.symbols, (identity,), (), None))
         return lowest_found(self.poly, self.inequalities, self.equalities, sizes)
 
     def is_attained(self, result: LowerBound) -> bool:

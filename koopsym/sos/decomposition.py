@@ -3,27 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
-from flint import fmpq_mpoly_ctx
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.arguments import DEFAULT_SLACKS, checked_identity
-from koopsym.sos.form import gram_form
-from koopsym.sos.points import negative_point
-from koopsym.sos.problem import Problem
-from koopsym.sos.prover import Finding, solve_problem
-from koopsym.sos.pruning import Contradiction, prune
-from koopsym.sos.refutation import SEPARATED, Refutation, refute_by_dual, refute_unique
-from koopsym.sos.representation import Certificate, GramBlock, Squares, certificate_of
-from koopsym.sos.scope import Scope
+from koopsym.sos.algebra.terms import ONE, Terms, as_poly, exact, pack, to_sympy
+from koopsym.sos.certificate import Certificate, GramBlock, Squares, certificate_of
+from koopsym.sos.compile.form import gram_form
+from koopsym.sos.compile.pruning import Contradiction, prune
+from koopsym.sos.compile.statement import Statement
+from koopsym.sos.prover import Finding, solve_statement
+from koopsym.sos.reading.arguments import DEFAULT_SLACKS, checked_identity
+from koopsym.sos.reading.scope import Scope
+from koopsym.sos.refutation.duals import indefinite_minor
+from koopsym.sos.refutation.points import negative_point
 from koopsym.sos.solvers import Engine
 from koopsym.sos.status import Status
-from koopsym.sos.terms import ONE, Terms, as_poly, exact, pack, to_sympy
 from koopsym.sos.verdicts import settle
+
+_SEPARATED = (
+    "a linear functional, checked exactly, is negative on it "
+    "and nonnegative on every square that it could contain"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +74,7 @@ class Decomposition:
 
 
 def decompose(
-    polynomial: Any, *, solver: str = "auto", options: Mapping[str, Any] | None = None
+    polynomial: object, *, solver: str = "auto", options: Mapping[str, object] | None = None
 ) -> Decomposition:
     """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
 
@@ -81,53 +85,42 @@ def decompose(
     """
     engine = Engine.create(solver, options)
     poly = Scope(None).known(polynomial)
-    problem = _problem(poly)
+    statement = _statement(poly)
     try:
-        refutation = refute_unique(prune(gram_form(problem)))
+        refutation = indefinite_minor(prune(gram_form(statement)))
     except Contradiction as contradiction:
-        refutation = Refutation(str(contradiction))
+        refutation = str(contradiction)
     if refutation:
-        return _refuted(poly, refutation, engine)
-    finding = _through_square_factor(poly, problem, engine) or solve_problem(
-        problem, engine, True, DEFAULT_SLACKS
+        return Decomposition(Status.NOT_SOS, refutation, engine.summary)
+    finding = _through_square_factor(poly, statement, engine) or solve_statement(
+        statement, engine, True, DEFAULT_SLACKS
     )
-    if finding.status is not Status.PROVED and (refuted := _refute(poly, finding, engine)):
-        return refuted
-    finding = settle(problem, finding, engine, DEFAULT_SLACKS)
+    if finding.status is not Status.PROVED and (point := negative_point(poly)):
+        place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
+        reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())
+        return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
+    finding = settle(statement, finding, engine, DEFAULT_SLACKS)
     if finding.functional:
-        functional = {monomial: value for (_, monomial), value in finding.functional.items()}
-        return _refuted(poly, Refutation(SEPARATED, functional), engine)
+        functional = {
+            as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value)
+            for (_, key), value in finding.functional.items()
+        }
+        return Decomposition(Status.NOT_SOS, _SEPARATED, engine.summary, functional=functional)
     if finding.witness is None:
         reason = f"{finding.reason}, and no exact refutation was found"
         return Decomposition(Status.UNKNOWN, reason, engine.summary)
-    certificate = certificate_of(problem, 0, finding.witness, finding.status is Status.PROVED)
+    certificate = certificate_of(statement, 0, finding.witness, finding.status is Status.PROVED)
     reason = "the squares sum exactly to the polynomial" if certificate.exact else finding.reason
     return Decomposition(finding.status, reason, engine.summary, certificate)
 
 
-def _problem(poly: Poly) -> Problem:
-    return Problem(
+def _statement(poly: Poly) -> Statement:
+    return Statement(
         poly.ring.symbols, (checked_identity("the polynomial", AffinePoly(poly), ((), ())),), (), None
     )
 
 
-def _refuted(poly: Poly, refutation: Refutation, engine: Engine) -> Decomposition:
-    pairs = refutation.functional.items()
-    functional = {as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value) for key, value in pairs}
-    return Decomposition(Status.NOT_SOS, refutation.reason, engine.summary, functional=functional or None)
-
-
-def _refute(poly: Poly, finding: Finding, engine: Engine) -> Decomposition | None:
-    if finding.centre and (refutation := refute_by_dual(finding.centre)):
-        return _refuted(poly, refutation, engine)
-    if point := negative_point(poly):
-        place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
-        reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())
-        return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
-    return None
-
-
-def _through_square_factor(poly: Poly, problem: Problem, engine: Engine) -> Finding | None:
+def _through_square_factor(poly: Poly, statement: Statement, engine: Engine) -> Finding | None:
     """If `poly = q**2 * r` and r is proved, multiply its bases by q: exact, whatever the digits of q."""
     if not poly.ring.ngens or not poly:
         return None
@@ -139,12 +132,12 @@ def _through_square_factor(poly: Poly, problem: Problem, engine: Engine) -> Find
     if len(root) == 1:
         return None
     rest = as_poly(_terms(whole / root**2), poly.ring)
-    finding = solve_problem(_problem(rest), engine, True, DEFAULT_SLACKS)
+    finding = solve_statement(_statement(rest), engine, True, DEFAULT_SLACKS)
     if finding.status is not Status.PROVED or finding.witness is None:
         return None
     witness = finding.witness.times_square(_terms(root))
-    return replace(finding, witness=witness) if witness.proves(problem) else None
+    return replace(finding, witness=witness) if witness.proves(statement) else None
 
 
-def _terms(poly: Any) -> Terms:
+def _terms(poly: fmpq_mpoly) -> Terms:
     return {pack([int(power) for power in monomial]): value for monomial, value in poly.terms()}

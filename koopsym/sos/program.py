@@ -2,22 +2,25 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.arguments import checked_degree, checked_identity, checked_slacks
-from koopsym.sos.expressions import difference
-from koopsym.sos.objectives import l1_objective, linear_objective
-from koopsym.sos.problem import Identity, Objective, Problem
-from koopsym.sos.prover import solve_problem
-from koopsym.sos.scope import Scope
+from koopsym.sos.compile.statement import Identity, Objective, Statement
+from koopsym.sos.prover import solve_statement
+from koopsym.sos.reading.arguments import checked_degree, checked_identity, checked_slacks
+from koopsym.sos.reading.expressions import difference
+from koopsym.sos.reading.objectives import l1_objective, linear_objective
+from koopsym.sos.reading.scope import Scope
 from koopsym.sos.solution import Constraint, Solution
 from koopsym.sos.solvers import Engine
 from koopsym.sos.verdicts import settle
+
+if TYPE_CHECKING:
+    from mosek.fusion import Model
 
 
 class Program:
@@ -50,7 +53,7 @@ class Program:
         *,
         variables: Iterable[sp.Symbol] | None = None,
         min_degree: int = 0,
-        monomials: Iterable[Any] | None = None,
+        monomials: Iterable[object] | None = None,
     ) -> sp.Expr:
         """A polynomial whose coefficients are new decision scalars.
 
@@ -87,13 +90,13 @@ class Program:
 
     def add_sos(
         self,
-        expression: Any,
-        where: Any = (),
+        expression: object,
+        where: object = (),
         degree: int | None = None,
         *,
         name: str | None = None,
-        inequalities: Iterable[Any] = (),
-        equalities: Iterable[Any] = (),
+        inequalities: Iterable[object] = (),
+        equalities: Iterable[object] = (),
     ) -> Constraint:
         """Require `expression = s0 + sum(s_i * g_i) + sum(l_j * h_j)`, where the s are sums of squares.
 
@@ -110,21 +113,21 @@ class Program:
         affine, above, on = self._scope.on_region(expression, where, inequalities, equalities)
         return self._add(checked_identity(self._name(name), affine, (above, on), degree))
 
-    def add_equality(self, expression: Any, *, name: str | None = None) -> Constraint:
+    def add_equality(self, expression: object, *, name: str | None = None) -> Constraint:
         """Require that `expression`, a polynomial or an `Eq`, vanish identically. `name` is for messages."""
         if isinstance(expression, sp.Eq):
             expression = difference(expression)
         return self._add(checked_identity(self._name(name), self._scope.affine(expression)))
 
-    def minimize(self, objective: Any) -> None:
+    def minimize(self, objective: object) -> None:
         """Minimise `objective`, which is linear in the decision scalars, in place of any earlier one."""
         self._objective, self._ties = linear_objective(self._scope.affine(objective), 1), []
 
-    def maximize(self, objective: Any) -> None:
+    def maximize(self, objective: object) -> None:
         """Maximise `objective`, which is linear in the decision scalars, in place of any earlier one."""
         self._objective, self._ties = linear_objective(self._scope.affine(objective), -1), []
 
-    def minimize_l1(self, items: Any, *, weights: Iterable[Any] | None = None) -> None:
+    def minimize_l1(self, items: object, *, weights: Iterable[object] | None = None) -> None:
         """Minimise the sum of the absolute values of coefficients, which favours few terms.
 
         Args:
@@ -140,7 +143,7 @@ class Program:
         exact: bool = True,
         thorough: bool = True,
         slack: float | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
     ) -> Solution:
         """Solve the program, and prove the solution.
 
@@ -155,29 +158,29 @@ class Program:
         """
         slacks = checked_slacks(slack)
         engine = Engine.create(solver, options)
-        problem = self._problem()
-        finding = solve_problem(problem, engine, exact, slacks)
+        statement = self._statement()
+        finding = solve_statement(statement, engine, exact, slacks)
         if exact and thorough:
-            finding = settle(problem, finding, engine, slacks)
+            finding = settle(statement, finding, engine, slacks)
         return Solution(
-            problem, finding, engine.summary, dict(self._scope.decisions), tuple(self._constraints)
+            statement, finding, engine.summary, dict(self._scope.decisions), tuple(self._constraints)
         )
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the reduced program to `path`: SDPA (.dat-s) or MOSEK (.task, .ptf, .cbf), by its suffix."""
         from koopsym.sos.writing import write_problem
 
-        write_problem(self._problem(), path)
+        write_problem(self._statement(), path)
 
-    def fusion_model(self, *, options: Mapping[str, Any] | None = None) -> Any:
+    def fusion_model(self, *, options: Mapping[str, object] | None = None) -> "Model":
         """The reduced program as a `mosek.fusion.Model`, with the parameters `options`. Needs no licence."""
         from koopsym.sos.writing import fusion_model
 
-        return fusion_model(self._problem(), options or {})
+        return fusion_model(self._statement(), options or {})
 
-    def _problem(self) -> Problem:
+    def _statement(self) -> Statement:
         identities = (*self._identities, *self._ties)
-        return Problem(self.variables, identities, tuple(self._scope.short), self._objective)
+        return Statement(self.variables, identities, tuple(self._scope.short), self._objective)
 
     def _name(self, name: str | None) -> str:
         return f"constraint {len(self._identities) + 1}" if name is None else str(name)

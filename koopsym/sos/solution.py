@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.expressions import as_expression
-from koopsym.sos.problem import Problem
+from koopsym.sos.algebra.terms import ZERO, to_sympy
+from koopsym.sos.certificate import Certificate, certificate_of
+from koopsym.sos.compile.statement import Statement
 from koopsym.sos.prover import Finding
-from koopsym.sos.representation import Certificate, certificate_of
+from koopsym.sos.reading.expressions import as_expression
+from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.status import Status
-from koopsym.sos.terms import ZERO, to_sympy
-from koopsym.sos.witness import Witness
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,32 +37,28 @@ class Solution:
 
     def __init__(
         self,
-        problem: Problem,
+        statement: Statement,
         finding: Finding,
         solver: str,
         decisions: Mapping[sp.Symbol, int],
         constraints: tuple[Constraint, ...],
     ) -> None:
-        self._problem, self._finding, self._decisions, self._constraints = (
-            problem,
-            finding,
-            decisions,
-            constraints,
-        )
+        self._statement, self._finding = statement, finding
+        self._decisions, self._constraints = decisions, constraints
         self.status, self.reason, self.solver = finding.status, finding.reason, solver
         self.objective: float | None = None
-        if problem.objective and finding.optimum is not None:
-            self.objective = problem.objective.sign * finding.optimum
+        if statement.objective and finding.optimum is not None:
+            self.objective = statement.objective.sign * finding.optimum
 
     @property
     def proved_objective(self) -> sp.Rational | None:
         """The exact objective at the proved solution; None without a proof or an objective."""
-        objective = self._problem.objective
+        objective = self._statement.objective
         if objective is None or self.status is not Status.PROVED:
             return None
         return objective.sign * to_sympy(objective.cost(self._witness().scalars))
 
-    def value(self, expression: Any) -> Any:
+    def value(self, expression: sp.Expr | sp.MatrixBase) -> sp.Expr | sp.MatrixBase:
         """A sympy `expression` or matrix at the solution: rationals if proved, otherwise floats."""
         scalars = self._witness().scalars
         if not isinstance(expression, sp.MatrixBase):
@@ -89,7 +84,9 @@ class Solution:
         """The bases, Gram matrices, squares and residual of `constraint`, a result of `Program.add_sos`."""
         if constraint not in self._constraints:
             raise InputError("that is not a constraint of the program as it was solved")
-        return certificate_of(self._problem, constraint.number, self._witness(), self.status is Status.PROVED)
+        return certificate_of(
+            self._statement, constraint.number, self._witness(), self.status is Status.PROVED
+        )
 
     def _witness(self) -> Witness:
         if self._finding.witness is None:

@@ -9,13 +9,13 @@ import numpy as np
 
 from koopsym.errors import InputError
 from koopsym.files import atomic_path, write_atomically
-from koopsym.sos.form import gram_form
-from koopsym.sos.numeric import Numeric
-from koopsym.sos.posing import pose_optimum
-from koopsym.sos.problem import Problem
-from koopsym.sos.prover import compile_problem
-from koopsym.sos.pruning import Contradiction
-from koopsym.sos.scaling import element_scales
+from koopsym.sos.compile.conics import optimum_conic
+from koopsym.sos.compile.form import gram_form
+from koopsym.sos.compile.pruning import Contradiction
+from koopsym.sos.compile.scaled import ScaledForm
+from koopsym.sos.compile.scaling import element_scales
+from koopsym.sos.compile.statement import Statement
+from koopsym.sos.prover import compile_statement
 from koopsym.sos.solvers import mosek
 from koopsym.sos.solvers.conic import Conic, triangle
 
@@ -23,7 +23,7 @@ _SDPA_SUFFIXES = (".dat-s", ".sdpa")
 _MOSEK_SUFFIXES = (".task", ".ptf", ".cbf", ".jtask")
 
 
-def write_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
+def write_problem(problem: Statement, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix
     if suffix in _SDPA_SUFFIXES:
         write_atomically(path, _sdpa(*_conic(problem)))
@@ -35,21 +35,21 @@ def write_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
         raise InputError(f"the name {path} must end in one of {', '.join(_SDPA_SUFFIXES + _MOSEK_SUFFIXES)}")
 
 
-def fusion_model(problem: Problem, options: Mapping[str, Any]) -> Any:
+def fusion_model(problem: Statement, options: Mapping[str, Any]) -> Any:
     conic, offset, sign = _conic(problem)
     return mosek.fusion_model(conic, options, offset, sign)
 
 
-def _conic(problem: Problem) -> tuple[Conic, float, int]:
+def _conic(problem: Statement) -> tuple[Conic, float, int]:
     """The conic problem with the objective in the user's units, and that objective's offset and sign."""
     from scipy import sparse
 
     try:
-        numeric = compile_problem(problem)
+        numeric = compile_statement(problem)
     except Contradiction:  # left for the other solver to find
         form = gram_form(problem)
-        numeric = Numeric(form, element_scales(form))
-    conic = pose_optimum(numeric).conic
+        numeric = ScaledForm(form, element_scales(form))
+    conic = optimum_conic(numeric).conic
     sign = problem.objective.sign if problem.objective else 1
     matrix, target, cost = conic.matrix, conic.target, conic.cost * numeric.cost.unit
     if not all(matrix.shape):  # the formats need a variable and an equation, so add s = 0 for a new s >= 0

@@ -6,8 +6,8 @@ from flint import fmpq, fmpq_mat
 
 from koopsym import sos
 from koopsym.errors import InputError, LimitError
-from koopsym.sos.semidefinite import is_semidefinite, ldl
-from koopsym.sos.witness import Witness
+from koopsym.sos.algebra.semidefinite import is_semidefinite, ldl
+from koopsym.sos.rounding.witness import Witness
 
 x, y, z = sp.symbols("x y z")
 
@@ -136,18 +136,18 @@ def test_too_many_unknowns_are_refused_before_they_are_made():
 def test_the_exact_check_needs_both_the_identity_and_semidefiniteness():
     program = sos.Program([x])
     program.add_sos(x**4 + x**2 + 1)
-    problem, witness = program._problem(), program.solve()._witness()
-    assert witness.proves(problem)
-    (identity,) = problem.identities
+    statement, witness = program._statement(), program.solve()._witness()
+    assert witness.proves(statement)
+    (identity,) = statement.identities
     changed = replace(identity, constant=identity.constant | {0: 1 + fmpq(1, 10**30)})
-    assert not witness.proves(replace(problem, identities=(changed,)))
+    assert not witness.proves(replace(statement, identities=(changed,)))
     row = next(row for row in witness.form.rows if len(row.gram) == 2)
     moved = {
         pair: witness._values[pair] + sign * 9 / row.gram[pair]
         for pair, sign in zip(row.gram, (1, -1), strict=True)
     }
     indefinite = Witness(witness.form, {**witness._values, **moved})
-    assert not indefinite.residual(0, identity) and not indefinite.proves(problem)
+    assert not indefinite.residual(0, identity) and not indefinite.proves(statement)
 
 
 @pytest.mark.parametrize("size", [3, 30])

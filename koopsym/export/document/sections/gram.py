@@ -168,7 +168,7 @@ def _entry(number: sp.Rational, exact: bool) -> str:
 
 def squares(identity: Identity, n: Notation) -> list[Block]:
     """Each of the identity's sums of squares written out, from the exact LDLᵀ factors of its Gram matrix."""
-    from koopsym.sos.semidefinite import ldl
+    from koopsym.sos.algebra.semidefinite import ldl
 
     equations = []
     for number, term in identity.numbered():

@@ -1,0 +1,1 @@
+"""Exact polynomials and linear algebra, which every stage uses."""

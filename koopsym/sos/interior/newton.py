@@ -1,0 +1,104 @@
+"""A singular solution and its dual, refined to a hundred digits so that their ranges can be recognised.
+
+Newton's method on A(X) = b, Z = A'(multipliers), XZ + ZX = 0, with the residual in exact arithmetic and the
+Jacobian in floating point. It converges where the two ranks add up to the size, which is the usual case.
+"""
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from koopsym.sos.algebra.terms import ZERO, exact, gram_entry
+from koopsym.sos.compile.scaled import ScaledForm
+from koopsym.sos.interior.centre import Centre
+from koopsym.sos.solvers.conic import pack_matrix, triangle
+
+DIGITS = 120
+_MAX_UNKNOWNS = 2000
+_MAX_STEPS = 60
+
+
+def refined_duals(centre: Centre) -> list[fmpq_mat] | None:
+    """Each block's dual matrix, unscaled and good to about `DIGITS` digits; None if that is out of reach."""
+    scaled = centre.scaled
+    columns = len(scaled.units)
+    if columns + len(scaled.target) > _MAX_UNKNOWNS or not centre.weight > 0:
+        return None
+    point = np.concatenate([centre.homogeneous / centre.weight, -centre.dual_rows])
+    largest = np.abs(scaled.matrix.T @ point[columns:]).max()
+    if not largest > 0:
+        return None
+    point[columns:] *= np.abs(point[len(scaled.scalars) : columns]).max() / largest
+    units = np.concatenate([scaled.units, 1 / scaled.row_units])
+    values = [exact(value) for value in (point * units).tolist()]
+    history: list[float] = []
+    factor = None
+    for _ in range(_MAX_STEPS):
+        residual, duals = _residual(scaled, values)
+        history.append(size := float(np.abs(residual).max()))
+        if size < 10.0**-DIGITS:
+            return duals
+        if size > 1 or (len(history) > 5 and size > history[-5] / 300):
+            return None
+        if factor is None or size > 1e-14:
+            jacobian = _jacobian(scaled, point)
+            normal = jacobian.T @ jacobian
+            normal[np.diag_indices_from(normal)] += max(size**2, 1e-14 * normal.diagonal().max())
+            try:
+                factor = cho_factor(normal, overwrite_a=True, check_finite=False)
+            except LinAlgError:
+                return None
+        step = -cho_solve(factor, jacobian.T @ residual, check_finite=False)
+        point += step
+        values = [
+            value + exact(change) for value, change in zip(values, (step * units).tolist(), strict=True)
+        ]
+    return None
+
+
+def _residual(scaled: ScaledForm, values: list[fmpq]) -> tuple[np.ndarray, list[fmpq_mat]]:
+    primal = dict(zip(scaled.unknowns, values, strict=False))
+    dual = dict.fromkeys(primal, ZERO)
+    misses = []
+    for row, multiplier in zip(scaled.form.rows, values[len(primal) :], strict=True):
+        miss = -row.target
+        for unknown, coefficient in (*row.gram.items(), *row.free.items()):
+            miss += coefficient * primal[unknown]
+            dual[unknown] += coefficient * multiplier
+        misses.append(float(miss))
+    pieces = [np.array(misses) / scaled.row_units]
+    pieces.append(np.array([float(dual[j]) for j in scaled.scalars]) * scaled.units[: len(scaled.scalars)])
+    duals = []
+    for block in scaled.blocks:
+        members = block.members
+        gram = fmpq_mat([[primal[gram_entry(a, b)] for b in members] for a in members])
+        duals.append(fmpq_mat([[dual[gram_entry(a, b)] / (1 + (a != b)) for b in members] for a in members]))
+        scales = scaled.scales[list(block.members)]
+        overlap = np.array([[float(value) for value in row] for row in (gram * duals[-1]).tolist()])
+        overlap *= scales / scales[:, None]
+        pieces.append(pack_matrix(overlap + overlap.T))
+    return np.concatenate(pieces), duals
+
+
+def _jacobian(scaled: ScaledForm, point: np.ndarray) -> np.ndarray:
+    matrix, count = scaled.matrix.toarray(), len(scaled.scalars)
+    rows, columns = matrix.shape
+    jacobian = np.zeros((rows + columns, columns + rows))
+    jacobian[:rows, :columns] = matrix
+    jacobian[rows : rows + count, columns:] = matrix.T[:count]
+    primals, duals = scaled.grams(point), scaled.grams(matrix.T @ point[columns:])
+    for (_, span), primal, dual in zip(scaled.spans, primals, duals, strict=True):
+        own = slice(rows + span.start, rows + span.stop)
+        jacobian[own, span] = _anticommutator(dual)
+        jacobian[own, columns:] = _anticommutator(primal) @ matrix.T[span]
+    return jacobian
+
+
+def _anticommutator(matrix: np.ndarray) -> np.ndarray:
+    """The map from Y to MY + YM, on packed matrices."""
+    rows, columns, factors = triangle(len(matrix))
+    basis = np.zeros((len(rows), *matrix.shape))
+    places = np.arange(len(rows))
+    basis[places, rows, columns] = basis[places, columns, rows] = 1 / factors
+    products = basis @ matrix
+    return ((products[:, rows, columns] + products[:, columns, rows]) * factors).T

@@ -1,0 +1,1 @@
+"""Stages 3 and 4 again in multiple precision, for what sixteen digits cannot decide."""
