@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.wording.scope import certified_share, counterexample_sentence
+from koopsym.certificate.wording.facts import certified_share
+from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.files import write_atomically
 from koopsym.polynomials import parse_expression
 from koopsym.polynomials.numeric import numeric_function

@@ -11,7 +11,7 @@ from measure import print_table
 
 import koopsym as ks
 from koopsym.certificate.plant import columns_of
-from koopsym.certificate.wording.scope import certified_share
+from koopsym.certificate.wording.facts import certified_share
 from koopsym.systems.reference import REFERENCES
 
 LORENZ = REFERENCES["lorenz"]

@@ -1,6 +1,7 @@
 """The one gate between a record and anything that presents its controller."""
 
 from koopsym.certificate import Density, Record, Verdict
+from koopsym.certificate.wording import recorded
 from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
 from koopsym.systems import System
@@ -28,7 +29,8 @@ def plant_for(record: Record, plant: System | None) -> System:
 def require_certificate(record: Record, what: str) -> Density:
     """The record's density, once it is verified; otherwise refuse to produce `what`."""
     if not is_certified(record) or record.density is None:
-        raise InputError(f"there is no {what} to export. {headline(record)}")
+        why = "".join(f" Reason ({recorded.UNCHECKED}): {text}" for text in recorded.reason(record))
+        raise InputError(f"there is no {what} to export. {headline(record)}{why}")
     return record.density
 
 

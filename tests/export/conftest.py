@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -79,9 +80,11 @@ UNCERTIFIED = {
 
 
 @pytest.fixture(scope="session")
-def result_of(request, tmp_path_factory):
+def result_of(tmp_path_factory):
     def qube():
-        path = request.getfixturevalue("measured_data") / "qube_states.csv"
+        # Not the fixture measured_data: older pytest refuses a request from a fixture that has returned.
+        folder = os.environ.get("KOOPSYM_DATA") or pytest.skip("KOOPSYM_DATA is not set")
+        path = Path(folder, "qube_states.csv")
         data = ks.load(path, states=["theta", "alpha", "theta_dot", "alpha_dot"], inputs=["u"], time="t")
         return ks.synthesize(ks.identify(data))
 

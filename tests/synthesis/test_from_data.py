@@ -8,7 +8,7 @@ import sympy as sp
 
 import koopsym as ks
 from koopsym.certificate.region import sample_region
-from koopsym.certificate.wording.scope import certified_share
+from koopsym.certificate.wording.facts import certified_share
 from koopsym.systems.reference import REFERENCES
 
 x, y = sp.symbols("x y")

@@ -1,6 +1,7 @@
 """A verified controller as an object to call: a NumPy function or a python-control system."""
 
 import re
+import warnings
 from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from koopsym.certificate import Record
 from koopsym.errors import InputError
 from koopsym.export.guard import plant_for, require_certificate, require_controller
+from koopsym.export.notice import all_warnings, notice
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 
@@ -31,6 +33,9 @@ def numpy_controller(record: Record) -> Callable[[ArrayLike], np.ndarray]:
             raise InputError(f"the last axis of x must hold the {count} states, but its shape is {x.shape}")
         return holding + law(x - state)
 
+    controller.__doc__ = "\n".join(notice(record))
+    for text in all_warnings(record):  # an object has no header to carry them
+        warnings.warn(text, stacklevel=3)
     return controller
 
 

@@ -1,19 +1,17 @@
 """A verified controller as standalone Python, C99 or MATLAB, in the user's own coordinates."""
 
-import json
 import keyword
 import math
 import re
-import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
 from koopsym.export.guard import require_controller
+from koopsym.export.notice import comment_text, notice
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.rings import constant_term
 
@@ -167,9 +165,7 @@ def _float(number: sp.Expr) -> float:
 def _comment(record: Record, language: _Language, mark: str) -> list[str]:
     model = record.model
     # Two fixed lines come first, because Python reads a source encoding from them.
-    lines = ["State feedback from x to u, written by koopsym.", ""]
-    for paragraph in (headline(record), *(f"Warning: {warning}" for warning in record.warnings)):
-        lines += [*textwrap.wrap(comment_text(paragraph), _LINE), ""]
+    lines = ["State feedback from x to u, written by koopsym.", "", *notice(record), ""]
     lines += ["The proof is for exact, continuous feedback; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
     # An audited controller need not vanish at the equilibrium.
@@ -179,16 +175,9 @@ def _comment(record: Record, language: _Language, mark: str) -> list[str]:
     ]
     for array, symbols, point in (("x", model.states, model.equilibrium.state), ("u", model.inputs, applied)):
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
-            name = comment_text(symbol.name)
+            name = comment_text(symbol.name).replace('"', "'")
             lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')
     return [f"{mark} {line}".rstrip() for line in lines]
-
-
-def comment_text(text: str) -> str:
-    """Printable ASCII that cannot end a comment, open one, or continue its line."""
-    text = json.dumps(text)[1:-1].replace('\\"', '"')
-    text = re.sub(r"\\+u", "U+", text).replace("\\", "/").replace("\x7f", " ")
-    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?<=\^)(?=\^)|(?=[{}]$)", " ", text)
 
 
 def _indented(lines: list[str]) -> list[str]:

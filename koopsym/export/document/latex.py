@@ -1,17 +1,14 @@
 """LaTeX of a result: fragments to paste into a paper, and a standalone document."""
 
-import textwrap
-
 from koopsym.certificate import Record
-from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError
-from koopsym.export.code.source import comment_text
 from koopsym.export.document.outline import FOOTNOTE, sections, title
 from koopsym.export.document.sections import gram, statement
 from koopsym.export.document.typeset.blocks import Block
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.document.typeset.tex import render
 from koopsym.export.guard import is_certified, refuse_rejected, require_certificate
+from koopsym.export.notice import notice
 
 PARTS = ("model", "controller", "density", "gram", "squares")
 
@@ -49,13 +46,9 @@ def latex_fragment(record: Record, part: str) -> str:
                 gram.structure(identity, notation),
                 *expand(identity, notation),
             ]
-    return _comment(record, part) + render([*blocks, *statement.coordinates(notation)], _FRAGMENT_WIDTH)
-
-
-def _comment(record: Record, part: str) -> str:
-    """The scope travels with a fragment, unseen in the paper but before the eyes of its author."""
-    notes = [] if part == "model" else [headline(record), *(f"Warning: {text}" for text in record.warnings)]
-    return "".join(f"% {line}\n" for note in notes for line in textwrap.wrap(comment_text(note), 100))
+    # The scope is unseen in the paper, but before the eyes of its author.
+    comment = "".join(f"% {line}".rstrip() + "\n" for line in notice(record))
+    return comment + render([*blocks, *statement.coordinates(notation)], _FRAGMENT_WIDTH)
 
 
 def latex_document(record: Record) -> str:

@@ -64,7 +64,7 @@ def html_summary(record: Record) -> str:
     blocks: list[Block] = [statement.summary(record, notation), *scope.warnings(record)]
     if is_certified(record):
         blocks += [*statement.controller(record, notation), statement.density(record, notation)]
-        blocks += [*statement.coordinates(notation), *scope.facts(record, notation)]
+        blocks += [*statement.coordinates(notation), *scope.limits(record, notation)]
     else:
         blocks += scope.failure_section(record, notation)
     body = render(block for block in blocks if not isinstance(block, Heading))

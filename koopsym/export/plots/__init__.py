@@ -19,5 +19,5 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, b
         figures["time-response"] = plot_response(scene)
         figures["density"] = plot_density(scene)
     if isinstance(record.model, Model):
-        figures["fit"] = plot_fit(record.model)
+        figures["fit"] = plot_fit(record)
     return {name: png(figure) for name, figure in figures.items()}

@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -27,6 +28,7 @@ Legend = dict[str, Style]
 
 _DPI = 200
 _LONGEST_LABEL = 28
+_MOST_WARNINGS = 3
 
 
 class _InlineFigure(Figure):
@@ -78,10 +80,7 @@ def labels(symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
     found = {}
     for symbol, tex in latex_names(symbols).items():
         if r"\text" in tex or tex.startswith("{[") or len(symbol.name) > _LONGEST_LABEL:
-            # The default font has Latin, Greek and Cyrillic letters; others would be empty boxes.
-            text = "".join(
-                c if c.isprintable() and ord(c) < 0x460 else f"(U+{ord(c):04X})" for c in symbol.name
-            )
+            text = _drawable(symbol.name)
             half = _LONGEST_LABEL // 2
             text = text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
             found[symbol] = text.replace("$", r"\$")
@@ -121,3 +120,30 @@ def add_legend(figure: Figure, entries: Legend) -> None:
         handlelength=1.6,
         handletextpad=0.5,
     )
+
+
+def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
+    """Make room above a finished figure for the start of each warning."""
+    columns = int(figure.get_figwidth() * 16)
+    wrap = partial(textwrap.wrap, width=columns, max_lines=2, placeholder=" …", subsequent_indent="    ")
+    lines = [line for text in warnings[:_MOST_WARNINGS] for line in wrap(_drawable(text))]
+    if len(warnings) > _MOST_WARNINGS:
+        lines.append(f"… and {len(warnings) - _MOST_WARNINGS} more in the summary.")
+    if not lines:
+        return
+    height = figure.get_figheight() + 0.125 * len(lines) + 0.1
+    share = figure.get_figheight() / height
+    figure.set_figheight(height)
+    for axes in figure.axes:
+        x, y, across, up = axes.get_position(original=True).bounds
+        axes.set_position((x, y * share, across, up * share))
+    for title in figure.texts:
+        title.set_y(title.get_position()[1] * share)
+    style: Style = {"color": ORANGE, "fontsize": 7.5, "va": "top", "usetex": False, "parse_math": False}
+    figure.text(0.015, 1 - 0.06 / height, "\n".join(lines), **style)
+
+
+def _drawable(text: str) -> str:
+    """The default font has Latin, Greek and Cyrillic letters and common signs; others would be boxes."""
+    known = (c.isprintable() and (ord(c) < 0x460 or c in "–—’“”…−≤≥≈") for c in text)
+    return "".join(c if drawn else f"(U+{ord(c):04X})" for c, drawn in zip(text, known, strict=True))

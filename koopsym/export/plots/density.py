@@ -10,7 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from koopsym.certificate.region import evaluate
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import require_certificate
-from koopsym.export.plots.canvas import BLUE, ORANGE, Legend, Style, add_legend, name_axes, panels
+from koopsym.export.notice import all_warnings
+from koopsym.export.plots.canvas import (
+    BLUE,
+    ORANGE,
+    Legend,
+    Style,
+    add_legend,
+    add_warnings,
+    name_axes,
+    panels,
+)
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
 
@@ -69,6 +79,7 @@ def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) 
         legend["certified region"] = _EDGE
     if legend:
         add_legend(figure, legend)
+    add_warnings(figure, all_warnings(scene.record))
     return figure
 
 

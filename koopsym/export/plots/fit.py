@@ -6,7 +6,18 @@ from matplotlib.figure import Figure
 from koopsym.certificate import Record
 from koopsym.errors import InputError
 from koopsym.export.guard import refuse_rejected
-from koopsym.export.plots.canvas import BLUE, GREY, ORANGE, Style, add_legend, labels, name_axes, panels
+from koopsym.export.notice import all_warnings
+from koopsym.export.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Style,
+    add_legend,
+    add_warnings,
+    labels,
+    name_axes,
+    panels,
+)
 from koopsym.koopman import Model
 
 _MOST_STATES = 12
@@ -16,14 +27,13 @@ _PAIR: Style = {"color": BLUE, "marker": ".", "markersize": 3, "linestyle": "non
 _PERFECT: Style = {"color": GREY, "linewidth": 0.6}
 
 
-def plot_fit(record: Record | Model) -> Figure:
+def plot_fit(record: Record) -> Figure:
     """A free run against a measured trajectory or, for separate pairs, predicted against measured changes.
 
     The title says whether those data were held out. Up to 12 states are drawn.
     """
-    if isinstance(record, Record):
-        refuse_rejected(record)
-    model = record.model if isinstance(record, Record) else record
+    refuse_rejected(record)
+    model = record.model
     if not isinstance(model, Model):
         raise InputError("the system was not identified from data, so there is no fit to plot")
     prediction, states = model.diagnostics.prediction, model.states[:_MOST_STATES]
@@ -67,4 +77,5 @@ def plot_fit(record: Record | Model) -> Figure:
         if time is None
         else {"measured": _MEASURED, "predicted": _PREDICTED},
     )
+    add_warnings(figure, all_warnings(record))
     return figure

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d import Axes3D
 
+from koopsym.export.notice import all_warnings
 from koopsym.export.plots.canvas import (
     BLUE,
     GREEN,
@@ -17,6 +18,7 @@ from koopsym.export.plots.canvas import (
     Legend,
     Style,
     add_legend,
+    add_warnings,
     name_axes,
     panels,
 )
@@ -49,6 +51,7 @@ def plot_phase(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) ->
         title += " (projection)" * (len(shown) < len(scene.states))
         name_axes(panel, *names, *["rate of change"] * (len(shown) == 1), title=title)
     add_legend(figure, legend)
+    add_warnings(figure, all_warnings(scene.record))
     return figure
 
 

@@ -5,7 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from koopsym.export.guard import require_certificate
-from koopsym.export.plots.canvas import CYCLE, GREY, Legend, Style, add_legend, name_axes, panels
+from koopsym.export.notice import all_warnings
+from koopsym.export.plots.canvas import (
+    CYCLE,
+    GREY,
+    Legend,
+    Style,
+    add_legend,
+    add_warnings,
+    name_axes,
+    panels,
+)
 from koopsym.export.plots.scene import Paths, Scene
 
 _MOST_STATES, _MOST_INPUTS, _STARTS = 12, 6, 4
@@ -36,6 +46,7 @@ def plot_response(scene: Scene) -> Figure:
         _draw(axes, scene, shown, True, columns, legend)
         figure.suptitle(_title(scene, inputs > 0), fontsize=9, y=1 - 0.07 / figure.get_figheight())
     add_legend(figure, dict(sorted(legend.items(), key=lambda entry: not entry[0].startswith("start"))))
+    add_warnings(figure, all_warnings(scene.record))
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.derivation import Derivation
+from koopsym.certificate.wording.scope import radii
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.formulas import equals
@@ -12,7 +13,7 @@ from koopsym.polynomials import degree
 class Density(Wording):
     def theorem(self) -> str:
         record, n = self.record, self.n
-        subject = "any system in the confidence set" if record.confidence_set else "the system above"
+        subject = "any system in the confidence set" if radii(record) else "the system above"
         loop = " under the feedback law above" if record.model.inputs else ""
         text = rf"Consider {subject}{loop}. Then ${STATE} = 0$ is an equilibrium"
         if record.level is None:

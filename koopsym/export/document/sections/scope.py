@@ -2,8 +2,10 @@
 
 from koopsym.certificate import Record, Verdict
 from koopsym.certificate.region import extent
-from koopsym.certificate.wording.scope import certified_share, counterexample_sentence, details
+from koopsym.certificate.wording import facts, recorded
+from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.export.document.typeset.blocks import (
+    Aside,
     Block,
     Display,
     Heading,
@@ -23,23 +25,24 @@ _LONGEST_VALUE = 600
 
 def warnings(record: Record) -> list[Block]:
     """What must be known before relying on the result."""
-    return [plain(warning, "Warning.") for warning in record.warnings]
+    derived = [Aside("Warning", texts, True) for texts in [facts.warnings(record)] if texts]
+    return [*derived, *_recorded("Warning", recorded.warnings(record))]
 
 
-def facts(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
+def _recorded(title: str, texts: list[str]) -> list[Block]:
+    return [Aside(f"{title} ({recorded.UNCHECKED})", texts, title == "Warning")] if texts else []
+
+
+def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
     """The further facts and limits of a certificate, except those whose label is in `without`."""
-    blocks: list[Block] = []
-    for line in details(record):
-        label, colon, text = line.partition(": ")
-        if not colon or len(label.split()) > 2:
-            blocks.append(plain(line, "Note."))
-        elif label == "Region":
-            blocks.append(_region(record, notation))
-        elif label not in without:
-            blocks.append(plain(text[:1].upper() + text[1:], f"{label}."))
+    blocks: list[Block] = [
+        _region(record, notation) if label == "Region" else plain(text, f"{label}:")
+        for label, text in facts.facts(record).items()
+        if label not in without
+    ]
     if record.counterexample:
         blocks.append(plain(counterexample_sentence(record), "Audit."))
-    return blocks
+    return [*blocks, *_recorded("Confidence", recorded.confidence(record))]
 
 
 def _region(record: Record, n: Notation) -> Paragraph:
@@ -50,29 +53,29 @@ def _region(record: Record, n: Notation) -> Paragraph:
         rf"|{n.deviations[state]}| \approx {rounded(to_rational(size), 3)}"
         for state, size in zip(states, reach, strict=True)
     ]
-    share = certified_share(record)
+    share = facts.certified_share(record)
     covered = "" if share is None else f" It covers {100 * share:.3g}% of the data’s range, by volume."
     return Paragraph(
-        (*inline(f"At its widest, ${n.region}$ reaches "), *listed(sizes), f".{covered}"), "Region."
+        (*inline(f"at its widest, ${n.region}$ reaches "), *listed(sizes), f".{covered}"), "Region:"
     )
 
 
 def scope_section(record: Record, notation: Notation) -> list[Block]:
     """The limits of the theorem, and the facts that it does not state."""
     meaning = prose(
-        "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
+        "“almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
         + "The feedback is taken to act continuously on the exact state, with no delay. "
         * bool(record.model.inputs)
         + r"In a displayed formula, a number after $=$ is exact. One after $\approx$ is rounded, and the "
         "theorem is about its exact value, which result.json holds.",
-        "Reading.",
+        "Reading:",
     )
-    return [Heading("Scope"), *facts(record, notation, without=("Input limit", "Decay rate")), meaning]
+    return [Heading("Scope"), *limits(record, notation, without=("Input limit", "Decay rate")), meaning]
 
 
 def failure_section(record: Record, n: Notation) -> list[Block]:
     """Why there is no certificate, and what to try."""
-    blocks: list[Block] = []
+    blocks = _recorded("Reason", recorded.reason(record))
     if record.verdict is not Verdict.NONE:
         return [plain(f"{check.name}: {check.detail}.", "Failed.") for check in record.verification.failures]
     if found := record.counterexample:
@@ -83,9 +86,7 @@ def failure_section(record: Record, n: Notation) -> list[Block]:
             Display([n.formulas.equation(*side) for side in sides]),
             plain(counterexample_sentence(record)),
         ]
-    if record.advice:
-        blocks += [Heading("What to try"), *map(plain, record.advice)]
-    return blocks
+    return [*blocks, *_recorded("What to try", recorded.advice(record))]
 
 
 def provenance_section(record: Record) -> list[Block]:
@@ -95,8 +96,12 @@ def provenance_section(record: Record) -> list[Block]:
         for key, value in record.provenance.items()
         if (text := _described(value))
     ]
-    note = prose("These are recorded as they were reported. No proof depends on them.")
-    return [Heading("Provenance"), note, Table(("Item", "Value"), rows, (0.25, 0.75))] if rows else []
+    note = prose("No proof depends on these.")
+    return (
+        [Heading(f"Provenance ({recorded.UNCHECKED})"), note, Table(("Item", "Value"), rows, (0.25, 0.75))]
+        if rows
+        else []
+    )
 
 
 def _described(value: object) -> str:

@@ -29,13 +29,9 @@ _MOST_TERMS = 30
 
 def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
     """The verdict with its scope, with the region in the write-up's own symbols."""
-    if not is_certified(record) or record.level is None:
+    if not is_certified(record):
         return plain(scope.headline(record), lead)
-    return prose(
-        f"Certified, regional: for {scope.subject(record)}, no trajectory leaves the region ${n.region}$, "
-        "and almost every start in it converges to the equilibrium.",
-        lead,
-    )
+    return prose(scope.headline(record, f"${n.region}$"), lead)
 
 
 def coordinates(notation: Notation) -> list[Block]:
@@ -121,7 +117,7 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
             variables += (word, *listed([n.deviations[symbol] for symbol in group], f"{name} = (", ")"))
     lead = Paragraph((*inline(f"The system ${form}$"), *variables, f", {origin}, is"))
     blocks: list[Block] = [Heading("System"), lead, *stated_dynamics(system, n), *coordinates(n)]
-    if record.confidence_set and is_certified(record):
+    if record.confidence_set and scope.radii(record) and is_certified(record):
         rows = [
             [
                 (Math(n.rate(system.states[entry.row])),),
@@ -129,6 +125,7 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
                 (Math(equals(entry.radius).removeprefix("= ")),),
             ]
             for entry in record.confidence_set.coefficients
+            if entry.radius
         ]
         blocks.append(
             prose(

@@ -72,7 +72,16 @@ class Theorem:
     body: Sequence["Block"]
 
 
-Block: TypeAlias = Heading | Paragraph | Display | Table | SymmetricMatrix | Theorem
+@dataclass(frozen=True)
+class Aside:
+    """Plain texts that are set off from the write-up under a `title`, and stand out if they are warnings."""
+
+    title: str
+    texts: Sequence[str]
+    is_warning: bool = False
+
+
+Block: TypeAlias = Heading | Paragraph | Display | Table | SymmetricMatrix | Theorem | Aside
 
 
 def inline(template: str) -> Inline:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from html import escape
 
 from koopsym.export.document.typeset.blocks import (
+    Aside,
     Block,
     Display,
     Heading,
@@ -25,7 +26,8 @@ STYLE = """
 .koopsym .display > :nth-child(odd) { text-align: right; white-space: nowrap; }
 .koopsym .scroll { overflow: auto; max-height: 30em; margin: .6em 0; }
 .koopsym .theorem { border-left: 3px solid #0072b2; background: #0072b210; padding: .1em 1em; margin: 1em 0; }
-.koopsym .warning { border-left: 3px solid #d55e00; background: #d55e0018; padding: .6em 1em; }
+.koopsym aside { border-left: 3px dotted #888; padding: .1em 1em; margin: 1em 0; }
+.koopsym .warning { border-left: 4px solid #d55e00; background: #d55e0018; }
 .koopsym table { border-collapse: collapse; }
 .koopsym th, .koopsym td { text-align: left; vertical-align: baseline; padding: .15em 1.4em .15em 0; }
 .koopsym th { border-bottom: 1px solid #8888; }
@@ -70,7 +72,11 @@ def _block(block: Block) -> str:
             return f"<h2>{escape(block.text)}</h2>"
         case Paragraph():
             lead = f"<strong>{escape(block.lead)}</strong> " if block.lead else ""
-            return f"<p{' class=warning' * (block.lead == 'Warning.')}>{lead}{_inline(block.parts)}</p>"
+            return f"<p>{lead}{_inline(block.parts)}</p>"
+        case Aside():
+            texts = "".join(f"<p>{escape(text)}</p>" for text in block.texts)
+            title = f"<p><strong>{escape(block.title)}</strong></p>"
+            return f"<aside{' class=warning' * block.is_warning}>{title}{texts}</aside>"
         case Display():
             return _display(block)
         case Table():

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
+    Aside,
     Block,
     Display,
     Heading,
@@ -50,6 +51,8 @@ def _block(block: Block, width: float) -> str:
         case Paragraph():
             lead = rf"\smallskip\noindent\textbf{{{_text(block.lead)}}} " if block.lead else ""
             return lead + _inline(block.parts)
+        case Aside():
+            return _aside(block)
         case Display():
             return _display(block, width)
         case Table():
@@ -58,6 +61,14 @@ def _block(block: Block, width: float) -> str:
             return _matrix(block, width)
         case Theorem():
             return f"\\begin{{theorem}}\n{render(block.body, width)}\\end{{theorem}}"
+
+
+def _aside(aside: Aside) -> str:
+    """Between rules rather than in a box, so that a long one can run on in the next column."""
+    rule = rf"\hrule height {1.5 if aside.is_warning else 0.2}pt"
+    opening = rf"\begingroup\medskip{rule}\nobreak\smallskip\noindent\textbf{{{_text(aside.title)}}}\par"
+    texts = (rf"\nobreak\smallskip\noindent{{\sffamily\small {_text(text)}\par}}" for text in aside.texts)
+    return "\n".join([opening, *texts, rf"\nobreak\smallskip{rule}\medskip\endgroup"])
 
 
 def _inline(parts: Inline, between: str = "") -> str:

@@ -1,0 +1,35 @@
+"""The scope and the warnings as a comment, which travels with code and with LaTeX fragments."""
+
+import json
+import re
+import textwrap
+
+from koopsym.certificate import Record
+from koopsym.certificate.wording import facts, recorded
+from koopsym.certificate.wording.scope import headline
+
+_WIDTH = 96
+_LABELS = ("Local stability", "Confidence set", "Plant")
+
+
+def notice(record: Record) -> list[str]:
+    """Lines without a comment mark. Only the first line of a paragraph starts at the margin."""
+    checked = [headline(record), *(f"Warning: {text}" for text in facts.warnings(record))]
+    checked += [f"{label}: {text}" for label, text in facts.facts(record).items() if label in _LABELS]
+    stored = [f"Warning: {text}" for text in recorded.warnings(record)]
+    paragraphs = [*checked, *["", f"These warnings are {recorded.UNCHECKED}:"] * bool(stored), *stored]
+    wrapped = (textwrap.wrap(comment_text(text), _WIDTH, subsequent_indent="    ") for text in paragraphs)
+    return [line for lines in wrapped for line in lines or [""]]
+
+
+def comment_text(text: str) -> str:
+    """Printable ASCII that cannot end a comment, open one, or continue its line."""
+    text = json.dumps(text)[1:-1].replace('\\"', '"')
+    text = re.sub(r"\\+u", "U+", text).replace("\\", "/").replace("\x7f", " ")
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?<=\^)(?=\^)|(?=[{}]$)", " ", text)
+
+
+def all_warnings(record: Record) -> list[str]:
+    """Every warning as a sentence that says whether it was checked."""
+    stored = (f"Warning ({recorded.UNCHECKED}): {text}" for text in recorded.warnings(record))
+    return [*(f"Warning: {text}" for text in facts.warnings(record)), *stored]
