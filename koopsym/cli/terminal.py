@@ -27,7 +27,7 @@ def show(sections: Iterable[tuple[str, list[str]]]) -> None:
         if interactive:
             from rich.console import Console
 
-            Console().print(title, style="bold red" if title == "WARNING" else "bold", highlight=False)
+            Console().print(title, style="bold red" if "WARNING" in title else "bold", highlight=False)
         else:
             print(title)
         for line in map(plain, lines):
