@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from koopsym.data.checks import finite_number, positive_number
-from koopsym.data.interpolation import delayed, smooth_inputs, with_rates
-from koopsym.data.runs import Layout, Run, Selector, read_runs
-from koopsym.data.smoothing import choose_cutoff, evenly_sampled, low_passed
+from koopsym.data.preparation.interpolation import delayed, smooth_inputs, with_rates
+from koopsym.data.preparation.runs import Layout, Run, Selector, read_runs
+from koopsym.data.preparation.smoothing import choose_cutoff, evenly_sampled, low_passed
+from koopsym.data.preparation.stretches import Stretch, split_run
 from koopsym.data.snapshots import Preparation, Snapshots
-from koopsym.data.timeline import Stretch, split_run
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 

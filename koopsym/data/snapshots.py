@@ -13,6 +13,8 @@ from koopsym.errors import InputError
 
 _CHUNK = 2**15
 MISSING = "missing values"
+# Fractions of a step at which a smoothly varying input is recorded: the Gauss points.
+INPUT_NODES = (np.polynomial.legendre.leggauss(6)[0] + 1) / 2
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,16 @@ class Preparation:
         cutoff: the low-pass filter's cut-off in Hz, or None without smoothing.
         rates: (position, rate) indices of each state whose rate was computed from it.
         input_delay: the seconds by which the inputs were delayed.
+        clock: a sentence on how the times became seconds, or "" if they were taken as they stand.
+        warnings: sentences on what may have been misread.
     """
 
     dropped: tuple[tuple[str, int], ...] = ()
     cutoff: float | None = None
     rates: tuple[tuple[int, int], ...] = ()
     input_delay: float = 0.0
+    clock: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 class Snapshots:

@@ -13,10 +13,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from koopsym.data.readers.containers import read_hdf5, read_mat, read_npy, read_npz
+from koopsym.data.readers.arrays.containers import read_hdf5, read_mat, read_npy, read_npz
 from koopsym.data.readers.request import Request, Run, Selector
-from koopsym.data.readers.sheets import read_frame, read_workbook
-from koopsym.data.readers.text import read_text
+from koopsym.data.readers.tables.sheets import read_frame, read_workbook
+from koopsym.data.readers.tables.text import read_text
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 

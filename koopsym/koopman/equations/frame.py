@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from koopsym.data import Snapshots
-from koopsym.data.interpolation import INPUT_NODES
+from koopsym.data.snapshots import INPUT_NODES
 from koopsym.koopman.equations.terms import Term
 
 Rows = slice | np.ndarray

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from koopsym.data.readers.stamps import is_stamp, stamps_to_seconds
+from koopsym.data.readers.tables.dates import is_stamp, stamps_to_seconds
 from koopsym.errors import InputError
 
 Locator = Callable[[int], str]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopsym.data.readers.cells import decimal_marks, is_missing, is_value, tidy, to_floats, to_label
 from koopsym.data.readers.request import Request, Run, find_column, label_codes, matches
+from koopsym.data.readers.tables.cells import decimal_marks, is_missing, is_value, tidy, to_floats, to_label
 from koopsym.errors import InputError
 
 SAMPLE_ROWS = 400

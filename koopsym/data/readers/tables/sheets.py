@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from koopsym.data.readers.cells import finite, to_floats
-from koopsym.data.readers.containers import damaged
-from koopsym.data.readers.grid import SAMPLE_ROWS, Row, find_layout, read_rows
+from koopsym.data.readers.arrays.containers import damaged
 from koopsym.data.readers.request import Request, Run, find_column, label_codes, listing
-from koopsym.data.readers.stamps import seconds_from_first
+from koopsym.data.readers.tables.cells import finite, to_floats
+from koopsym.data.readers.tables.dates import seconds_from_first
+from koopsym.data.readers.tables.grid import SAMPLE_ROWS, Row, find_layout, read_rows
 from koopsym.errors import InputError
 
 _LOG = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koopsym.data.interpolation import spline, trimmed
-from koopsym.data.timeline import Stretch
+from koopsym.data.preparation.interpolation import spline, trimmed
+from koopsym.data.preparation.stretches import Stretch
 from koopsym.errors import InputError
 
 _HALF_LENGTH = 2.5  # of the filter, in periods of the cut-off

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from koopsym.data.timeline import Stretch
+from koopsym.data.preparation.stretches import Stretch
+from koopsym.data.snapshots import INPUT_NODES
 
 ENDS = "the ends of runs, which rates, smoothing or a delay use up"
-# Fractions of a step at which a smoothly varying input is recorded: the Gauss points.
-INPUT_NODES = (np.polynomial.legendre.leggauss(6)[0] + 1) / 2
 # Degree 7 differentiates a sine to 1e-6 at ten samples per period.
 _DEGREE = 7
 _UNSETTLED_SAMPLES = 3

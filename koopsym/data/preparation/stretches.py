@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopsym.data.clock import even_times, unrounded
+from koopsym.data.clock.evenness import even_times, unrounded
 from koopsym.data.precision import rounding_step
 from koopsym.data.snapshots import MISSING
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from koopsym.data.readers.cells import finite
 from koopsym.data.readers.request import (
     Request,
     Run,
@@ -17,7 +16,8 @@ from koopsym.data.readers.request import (
     matches,
     suggestion,
 )
-from koopsym.data.readers.stamps import seconds_from_first
+from koopsym.data.readers.tables.cells import finite
+from koopsym.data.readers.tables.dates import seconds_from_first
 from koopsym.errors import InputError
 
 Variables = Mapping[str, Callable[[], list[np.ndarray]]]

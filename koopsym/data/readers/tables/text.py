@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
-from koopsym.data.readers.cells import decimal_marks, finite, is_missing, is_value
-from koopsym.data.readers.grid import SAMPLE_ROWS, Layout, Row, find_layout, locate, read_rows
 from koopsym.data.readers.request import Request, Run, label_codes
+from koopsym.data.readers.tables.cells import decimal_marks, finite, is_missing, is_value
+from koopsym.data.readers.tables.grid import SAMPLE_ROWS, Layout, Row, find_layout, locate, read_rows
 from koopsym.errors import InputError
 
 _MARKS = (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from koopsym.data.readers.arrays.variables import Variables, select_variables
 from koopsym.data.readers.request import Request, Run
-from koopsym.data.readers.variables import Variables, select_variables
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 

@@ -1,0 +1,1 @@
+"""Third stage: runs are cut into stretches, then delayed, smoothed and differentiated."""

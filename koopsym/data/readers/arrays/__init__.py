@@ -1,0 +1,1 @@
+"""Sources that hold named arrays: NumPy, MATLAB and HDF5 files."""

@@ -1,0 +1,1 @@
+"""Sources that hold rows of cells: text, workbooks, DataFrames and Parquet."""
