@@ -1,5 +1,7 @@
 """How often the 99% confidence sets hold every coefficient of the true plant, over simulated experiments.
 
+In brackets is the median distance of the true plant from the centre, where the set's edge is at 1.
+
 Run: python benchmarks/coverage.py [SEEDS]
 """
 
@@ -101,22 +103,29 @@ BEYOND_SCOPE = [
 ]
 
 
-def holds(box: ConfidenceSet, model: ks.Model, plant: ks.System) -> bool:
-    """Whether `plant` is one of the models in `box`."""
-    variables = model.states + model.inputs
-    renamed = dict(zip(plant.states + plant.inputs, variables, strict=True))
-    radii = {(entry.row, entry.term(model.states, model.inputs)): entry.radius for entry in box.coefficients}
-    return all(
-        abs(miss) <= radii.get((row, term), 0)
-        for row, (true, fitted) in enumerate(zip(plant.dynamics, model.dynamics, strict=True))
-        for term, miss in sp.expand(true.xreplace(renamed) - fitted).as_coefficients_dict().items()
-    )
+def distance(models: ConfidenceSet, model: ks.Model, plant: ks.System) -> float:
+    """The factor by which the set `models` must grow to hold `plant`; at most 1 if it does."""
+    renamed = dict(zip(plant.states + plant.inputs, model.states + model.inputs, strict=True))
+    worst = 0.0
+    for row, (true, fitted) in enumerate(zip(plant.dynamics, model.dynamics, strict=True)):
+        misses = dict(sp.expand(true.xreplace(renamed) - fitted).as_coefficients_dict())
+        entries = [entry for entry in models.coefficients if entry.row == row]
+        errors = [float(misses.pop(entry.term(model.states, model.inputs), 0)) for entry in entries]
+        if any(misses.values()):
+            return np.inf
+        factor = np.zeros((len(entries),) * 2)
+        for line, entry in zip(factor, entries, strict=True):
+            line[: len(entry.loadings)] = entry.loadings
+        worst = max(worst, float(np.linalg.norm(np.linalg.solve(factor, errors))))
+    return worst
 
 
 def coverage(name: str, plant: ks.System, experiments: Experiments, seeds: int) -> list[str]:
     models = map(ks.identify, experiments(plant, seeds))
-    hits = np.sum([[holds(box, model, plant) for box in model.confidence_sets] for model in models], axis=0)
-    return [name, *(f"{count} of {seeds}" for count in hits)]
+    distances = np.array(
+        [[distance(each, model, plant) for each in model.confidence_sets] for model in models]
+    )
+    return [name, *(f"{(column <= 1).sum()} of {seeds} ({np.median(column):.2f})" for column in distances.T)]
 
 
 def main() -> None:

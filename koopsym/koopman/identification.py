@@ -11,9 +11,10 @@ from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
 from koopsym.koopman.diagnostics.prediction import assess, follows_flow, held_out_prediction
 from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
-from koopsym.koopman.diagnostics.warnings import notes
+from koopsym.koopman.diagnostics.warnings import delay, notes
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Frame, Hold
+from koopsym.koopman.equations.streaming import CHUNK
 from koopsym.koopman.equations.terms import Degrees, Field, term_name
 from koopsym.koopman.equilibrium.choice import Point, Request, settle
 from koopsym.koopman.fit.estimate import Estimate, estimate
@@ -22,6 +23,7 @@ from koopsym.koopman.fit.lift import Coefficients, lift, matrices
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.model import METHODS, Model
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
+from koopsym.koopman.storage import Ranges
 from koopsym.koopman.uncertainty.confidence import confidence_sets
 from koopsym.polynomials import round_significant, to_rational
 from koopsym.polynomials.basis import monomials
@@ -79,12 +81,13 @@ def identify(
         _paper_fit(refined, operators) if operators else (lifted, _diagnostics(refined, lifted))
     )
     states, is_noisy = [sp.Symbol(name) for name in data.states], refined.fit is Fit.NOISY
-    n = len(states)
+    n, ranges = len(states), _ranges(data, point)
     return Model(
         System(states, *matrices(lifted, states, len(data.inputs)), data.inputs, (point[:n], point[n:])),
         method=method,
         fit=Fit.APPROXIMATE if is_paper and not is_noisy else refined.fit,
-        data_range=_data_range(data, point),
+        data_range=ranges[:n],
+        input_range=ranges[n:] if data.inputs and data.continues(slice(CHUNK)).any() else None,
         data_hash=data.digest(),
         diagnostics=diagnostics,
         confidence_sets=confidence_sets(refined, lifted) if is_noisy and not is_paper else (),
@@ -119,12 +122,10 @@ def _paper_fit(refined: Estimate, operators: Edmd) -> tuple[Coefficients, Diagno
     )
 
 
-def _data_range(data: Snapshots, point: Point) -> tuple[tuple[sp.Rational, sp.Rational], ...]:
-    """The range of each state in deviations, rounded inwards."""
-    ends = zip(data.states, point, *(map(to_rational, bound.tolist()) for bound in data.bounds), strict=False)
-    return tuple(
-        (-floor_significant(at - low, 4), floor_significant(high - at, 4)) for _, at, low, high in ends
-    )
+def _ranges(data: Snapshots, point: Point) -> Ranges:
+    """The range of each state, then of each input, in deviations and rounded inwards."""
+    ends = zip(point, *(map(to_rational, bound.tolist()) for bound in data.bounds), strict=True)
+    return tuple((-floor_significant(at - low, 4), floor_significant(high - at, 4)) for at, low, high in ends)
 
 
 def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
@@ -136,6 +137,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
     ]
     poles = sorted(((float(pole.real), float(pole.imag)) for pole in np.linalg.eigvals(linear)), reverse=True)
     prediction = held_out_prediction(found)
+    late, advice = delay(found)
     bars = tuple(
         ErrorBar(
             data.states[row],
@@ -161,5 +163,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
         prediction=prediction,
         error_bars=bars,
-        notes=notes(found, prediction),
+        notes=notes(found, prediction) + advice,
+        rates=data.preparation.rates,
+        detected_delay=late,
     )

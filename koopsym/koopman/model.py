@@ -16,9 +16,9 @@ from koopsym.koopman.equations.frame import Frame, Hold, chains
 from koopsym.koopman.equations.terms import Field
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
-from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly, to_rational
+from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly
 from koopsym.systems import ConfidenceSet, System
-from koopsym.systems.fields import field, optional_field, strings
+from koopsym.systems.fields import field, optional_field
 
 METHODS = ("refined", "paper")
 
@@ -31,9 +31,10 @@ class Model(System):
         method: "refined" or "paper".
         fit: whether the data are explained exactly, only approximated, or noisy.
         data_range: (low, high) of each state in the data, in deviations.
+        input_range: the same for each input of a log; None for independent pairs.
         data_hash: SHA-256 of the pairs.
         diagnostics: the record of the fit.
-        confidence_sets: boxes about the coefficients, widest first; only for a refined fit to noisy data.
+        confidence_sets: sets about the coefficients, widest first; only for a refined fit to noisy data.
         source: the EDMD matrices, or the data to compute them from when they are first asked for.
     """
 
@@ -43,7 +44,8 @@ class Model(System):
         *,
         method: str,
         fit: Fit,
-        data_range: tuple[tuple[sp.Rational, sp.Rational], ...],
+        data_range: storage.Ranges,
+        input_range: storage.Ranges | None = None,
         data_hash: str,
         diagnostics: Diagnostics,
         confidence_sets: tuple[ConfidenceSet, ...] = (),
@@ -53,10 +55,25 @@ class Model(System):
         self.F, self.G = system.F, system.G
         self.method, self.fit, self.diagnostics = method, fit, diagnostics
         self.data_range, self.data_hash, self.confidence_sets = data_range, data_hash, confidence_sets
-        self.is_exact = fit is Fit.EXACT
+        self.input_range, self.is_exact = input_range, fit is Fit.EXACT
         notes = (note.removeprefix(WARNING) for note in diagnostics.notes if note.startswith(WARNING))
         self.warnings = tuple(note[0].upper() + note[1:] for note in notes)
         self._source = source
+
+    @property
+    def step(self) -> float:
+        """The typical step of the data, in seconds."""
+        return self.diagnostics.step
+
+    @property
+    def input_delay(self) -> float:
+        """The seconds by which the inputs act late, as given or detected. F and G leave it out."""
+        return self.diagnostics.input_delay + self.diagnostics.detected_delay
+
+    @property
+    def rates(self) -> tuple[tuple[int, int], ...]:
+        """(position, rate) indices into `states` of each rate that was derived, not measured."""
+        return self.diagnostics.rates
 
     @property
     def error_bars(self) -> tuple[ErrorBar, ...]:
@@ -154,6 +171,8 @@ class Model(System):
             "diagnostics": storage.encode(self.diagnostics),
             "edmd": storage.write_edmd(self.edmd) if self.method == "paper" else None,
         }
+        if self.input_range is not None:
+            identification["input_range"] = storage.encode(self.input_range)
         return super().to_record() | {"identification": identification}
 
     @classmethod
@@ -169,16 +188,15 @@ class Model(System):
             raise InputError("an identified model must be polynomial")
         if (method := field(entry, "method", str)) not in METHODS:
             raise InputError(f'"method" cannot be {method[:40]!r}')
-        ends = [strings(pair, 'a range of "data_range"', 2) for pair in field(entry, "data_range", list)]
-        data_range = tuple((to_rational(low), to_rational(high)) for low, high in ends)
-        if len(data_range) != len(states) or any(low >= high for low, high in data_range):
-            raise InputError('"data_range" must hold one rising (low, high) range per state')
         stored = field(entry, "edmd", dict) if method == "paper" else optional_field(entry, "edmd", dict)
         return cls(
             system,
             method=method,
             fit=storage.decode(field(entry, "fit", str), Fit, '"fit"'),
-            data_range=data_range,
+            data_range=storage.read_ranges(entry, "data_range", len(states)),
+            input_range=None
+            if entry.get("input_range") is None
+            else storage.read_ranges(entry, "input_range", len(inputs)),
             data_hash=field(entry, "data_hash", str),
             diagnostics=storage.read_diagnostics(field(entry, "diagnostics", dict), states),
             confidence_sets=tuple(

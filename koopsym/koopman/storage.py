@@ -15,14 +15,18 @@ from koopsym.koopman.equations.frame import Hold
 from koopsym.koopman.equations.terms import Degrees
 from koopsym.koopman.fit.excitation import MAX_DEGREE
 from koopsym.koopman.operators import Edmd
+from koopsym.polynomials import to_rational
 from koopsym.polynomials.basis import Basis
 from koopsym.systems.fields import expect, field, strings
 
+Ranges = tuple[tuple[sp.Rational, sp.Rational], ...]
+
 
 def encode(value: object) -> object:
-    """Nested dataclasses and tuples as objects and lists."""
+    """Nested dataclasses and tuples as objects and lists. Fields at their default are left out."""
     if dataclasses.is_dataclass(value):
-        return {entry.name: encode(getattr(value, entry.name)) for entry in dataclasses.fields(value)}
+        entries = ((entry, getattr(value, entry.name)) for entry in dataclasses.fields(value))
+        return {entry.name: encode(item) for entry, item in entries if item != entry.default}
     if isinstance(value, tuple):
         return list(map(encode, value))
     return value if value is None or isinstance(value, bool) else str(value)
@@ -43,7 +47,8 @@ def decode(value: object, kind: Any, name: str) -> Any:
         )
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         entries, hints = expect(value, dict, name), typing.get_type_hints(kind)
-        return kind(**{key: decode(entries.get(key), hint, f'"{key}"') for key, hint in hints.items()})
+        keys = [key for key in hints if key in entries or not hasattr(kind, key)]
+        return kind(**{key: decode(entries.get(key), hints[key], f'"{key}"') for key in keys})
     text = expect(value, bool if kind is bool else str, name)
     try:
         return kind(text)
@@ -72,7 +77,21 @@ def read_diagnostics(record: dict[str, Any], states: Sequence[sp.Symbol]) -> Dia
         raise InputError('the parts of "trace" differ in length')
     if not np.isfinite([found.ranges, found.poles]).all() or any(low >= high for low, high in found.ranges):
         raise InputError('"ranges" and "poles" must be finite, and each range must rise')
+    indices = [index for pair in found.rates for index in pair]
+    if len(set(indices) & set(range(len(states)))) < len(indices):
+        raise InputError('"rates" must pair different states, counted from 0')
+    if not (0 < found.step < np.inf and np.isfinite([found.input_delay, found.detected_delay]).all()):
+        raise InputError('"step" must be positive, and the delays finite')
     return found
+
+
+def read_ranges(record: dict[str, Any], key: str, count: int) -> Ranges:
+    """The (low, high) of each of `count` variables."""
+    ends = [strings(pair, f'a range of "{key}"', 2) for pair in field(record, key, list)]
+    ranges = tuple((to_rational(low), to_rational(high)) for low, high in ends)
+    if len(ranges) != count or any(low >= high for low, high in ranges):
+        raise InputError(f'"{key}" must hold {count} rising (low, high) ranges')
+    return ranges
 
 
 def write_edmd(operators: Edmd) -> dict[str, Any]:

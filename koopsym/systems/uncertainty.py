@@ -1,7 +1,9 @@
 """A set of models about an estimate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -26,6 +28,20 @@ class UncertainCoefficient:
     radius: sp.Rational
     loadings: tuple[sp.Rational, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", to_rational(self.radius))
+        object.__setattr__(self, "loadings", tuple(map(to_rational, self.loadings)))
+        if self.radius < 0:
+            raise InputError(f"the radius {self.radius} in the confidence set is negative")
+        if self.loadings:
+            unit = math.lcm(*{entry.q for entry in self.loadings})
+            square = sum((entry.p * (unit // entry.q)) ** 2 for entry in self.loadings)
+            if not square <= (self.radius * unit) ** 2 <= square * sp.Rational(101, 100) ** 2:
+                raise InputError(
+                    f"the radius {self.radius} in the confidence set is not the length of its loadings, "
+                    "rounded up by at most 1%"
+                )
+
     def term(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> sp.Expr:
         """The term that the coefficient multiplies in the state equation."""
         factor = 1 if self.input is None else inputs[self.input]
@@ -41,13 +57,20 @@ class ConfidenceSet:
     """
 
     coefficients: tuple[UncertainCoefficient, ...]
-    confidence: Any
+    confidence: sp.Rational
     covers: str
     excludes: str
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coefficients", tuple(self.coefficients))
         object.__setattr__(self, "confidence", to_rational(self.confidence))
+        if not 0 < self.confidence < 1:
+            raise InputError(f"the confidence level must lie between 0 and 1, not be {self.confidence}")
+        places = {(entry.row, entry.input, entry.monomial) for entry in self.coefficients}
+        if len(places) < len(self.coefficients):
+            raise InputError("the confidence set lists a coefficient twice")
+        if not self.is_box and not all(entry.loadings for entry in self.coefficients):
+            raise InputError("either every coefficient of a confidence set has loadings, or none")
 
     @property
     def is_box(self) -> bool:
@@ -67,14 +90,14 @@ class ConfidenceSet:
                     "monomial": format_expression(monomial_expression(states, entry.monomial)),
                     "radius": str(entry.radius),
                 }
-                | ({"loadings": list(map(str, entry.loadings))} if entry.loadings else {})
+                | ({"loadings": list(map(_short_text, entry.loadings))} if entry.loadings else {})
                 for entry in self.coefficients
             ],
         }
 
     @classmethod
     def from_record(
-        cls, record: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+        cls, record: dict[str, Any], states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
     ) -> "ConfidenceSet":
         """The inverse of `to_record`."""
         return cls(
@@ -85,22 +108,25 @@ class ConfidenceSet:
         )
 
 
+def _short_text(number: sp.Rational) -> str:
+    """`number` as a decimal if it is one, which takes half the room of a fraction."""
+    decimal = (Decimal(number.p) / number.q).normalize()
+    return str(decimal if decimal.as_integer_ratio() == (number.p, number.q) else number).lower()
+
+
 def _read_coefficient(
-    record: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+    record: dict[str, Any], states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
 ) -> UncertainCoefficient:
     text = field(record, "monomial", str)
     term = to_poly(parse_expression(text, states), ring_of(states))
     if list(term.values()) != [1]:
         raise InputError(f"{text!r} in the confidence set is not a monomial")
-    radius = number_field(record, "radius")
-    if radius < 0:
-        raise InputError(f"the radius {radius} in the confidence set is negative")
     column = optional_field(record, "input", str)
     return UncertainCoefficient(
         _position(field(record, "state", str), states),
         None if column is None else _position(column, inputs),
         next(iter(term)),
-        radius,
+        number_field(record, "radius"),
         tuple(map(to_rational, strings(record.get("loadings", []), '"loadings"'))),
     )
 

@@ -68,6 +68,8 @@ class Diagnostics:
         prediction: the error of free runs.
         error_bars: every fitted coefficient.
         notes: further warnings, as sentences.
+        rates: (position, rate) indices of each state whose rate was derived from it.
+        detected_delay: the seconds by which the inputs seem to act later still than `input_delay`.
     """
 
     states: tuple[str, ...]
@@ -86,6 +88,8 @@ class Diagnostics:
     prediction: Prediction
     error_bars: tuple[ErrorBar, ...]
     notes: tuple[str, ...]
+    rates: tuple[tuple[int, int], ...] = ()
+    detected_delay: float = 0.0
 
     def lines(self) -> list[str]:
         """Short sentences for a summary."""

@@ -22,7 +22,7 @@ _FASTEST = 3.0  # the most that a pole's size times the step can be, for the fit
 
 def notes(estimate: Estimate, prediction: Prediction) -> tuple[str, ...]:
     """Everything about `estimate` that its figures do not already say."""
-    checks = (_untried_degrees, _unexplained, _unresolved_mode, _idle_inputs, _delay, _holes)
+    checks = (_untried_degrees, _unexplained, _unresolved_mode, _idle_inputs, _holes)
     return (*_misfit(estimate, prediction), *(note for check in checks for note in check(estimate)))
 
 
@@ -97,11 +97,11 @@ def _idle_inputs(estimate: Estimate) -> Iterator[str]:
             yield f"No effect of the input {name} stands out; larger or longer excitation would show it."
 
 
-def _delay(estimate: Estimate) -> Iterator[str]:
+def delay(estimate: Estimate) -> tuple[float, tuple[str, ...]]:
     """Advice if the same terms fit clearly better with the inputs shifted in time."""
     sample, field = estimate.experiment.excerpts(), estimate.field
     if not (estimate.is_correlated and sample.data.inputs):
-        return
+        return 0.0, ()
 
     @cache
     def error(lag: int) -> float:
@@ -114,11 +114,12 @@ def _delay(estimate: Estimate) -> Iterator[str]:
         best = lag
     if error(best) < _LATE * error(0):
         total = sample.data.preparation.input_delay + best * sample.data.step
-        yield (
+        return best * sample.data.step, (
             f"The input seems to act {'late' if best > 0 else 'before it is logged'}: an input delay of "
             f"{total:.4g} s cuts the residual by {1 - error(best) / error(0):.0%}. Give it to improve the "
-            "fit; neither the model nor a certificate accounts for a delay in the loop."
+            "fit; neither the model nor a certificate accounts for a delay in the loop.",
         )
+    return 0.0, ()
 
 
 def _holes(estimate: Estimate) -> Iterator[str]:

@@ -116,10 +116,14 @@ class Regression:
         return self._leave_one_out[1]
 
     @property
+    def shifts(self) -> np.ndarray:
+        """What each block adds to the solution of the others, of shape (blocks, terms, rates)."""
+        return self._leave_one_out[0]
+
+    @property
     def jackknife(self) -> np.ndarray:
         """Standard errors that allow for any correlation within a block, of shape (terms, rates)."""
-        shifts = self._leave_one_out[0]
-        return np.sqrt((shifts**2).sum(axis=0) * (len(shifts) - 1) / len(shifts))
+        return np.sqrt((self.shifts**2).sum(axis=0) * (1 - 1 / len(self.blocks)))
 
     def standard_errors(self, is_correlated: bool) -> np.ndarray:
         """Each coefficient's standard error, of shape (terms, rates).
