@@ -8,13 +8,11 @@ from typing import Any
 
 from koopsym import certificate
 from koopsym.certificate import Record, Verification
-from koopsym.certificate.storage import decode_model
+from koopsym.certificate.storage import decode
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
-from koopsym.result import Result
+from koopsym.result import Result, read_model
 from koopsym.systems import System
-from koopsym.systems.known import read_equations
-from koopsym.systems.operating_point import about_equilibrium
 
 
 def synthesize(
@@ -133,7 +131,7 @@ def verify(result: Record | str | os.PathLike[str]) -> Verification:
         result: a `Result`, or the path of a result.json.
     """
     if isinstance(result, str | os.PathLike):
-        result = Result.load(result)
+        result = decode(read_json(result))
     if not isinstance(result, Record):
         raise InputError(f"verify takes a Result or the path of a result.json, not a {type(result).__name__}")
     return certificate.verify(result)
@@ -142,11 +140,13 @@ def verify(result: Record | str | os.PathLike[str]) -> Verification:
 def load_model(path: str | os.PathLike[str]) -> System:
     """The model at `path`: a model.json, a result.json, or known equations in a .toml file."""
     if Path(path).suffix.lower() == ".toml":
+        from koopsym.systems.known import read_equations
+
         return read_equations(path)
     content = read_json(path)
     if isinstance(content.get("equations"), dict):
         return System.from_record({**content, "model": content["equations"]})
-    return decode_model(content)
+    return read_model(content)
 
 
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:
@@ -156,4 +156,6 @@ def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | No
         return model
     if model.data_range is not None:
         raise InputError("an identified model already has its operating point; give it when identifying")
+    from koopsym.systems.operating_point import about_equilibrium
+
     return about_equilibrium(model, equilibrium)

@@ -22,6 +22,15 @@ if TYPE_CHECKING:
     from koopsym.synthesis.validation import Validation
 
 
+def read_model(content: dict[str, Any]) -> System:
+    """The model in a model.json or a result.json, with the record of its fit if it has one."""
+    if content.get("identification") is None:
+        return System.from_record(content)
+    from koopsym.koopman import Model
+
+    return Model.from_record(content)
+
+
 class Result(Record):
     """What `synthesize` and `audit` return. The fields are those of `koopsym.certificate.Record`."""
 
@@ -32,7 +41,8 @@ class Result(Record):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """Read the result.json at `path`. Reading does not verify it."""
-        return cls._of(decode(read_json(path)))
+        content = read_json(path)
+        return cls._of(decode(content, read_model(content)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, atomically, to `path`; into result.json if that is a folder."""

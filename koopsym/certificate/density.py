@@ -13,21 +13,27 @@ from koopsym.polynomials.rings import multiply
 
 @dataclass(frozen=True)
 class Density:
-    """ρ = a / b^alpha."""
+    """ρ = a / b^alpha. A clipped law has only its b, and then `alpha` is None."""
 
     a: sp.Expr
     b: sp.Expr
-    alpha: sp.Rational
+    alpha: sp.Rational | None
 
     @property
     def expression(self) -> sp.Expr:
         """ρ as a sympy expression. For large α it overflows floats: evaluate `logarithm` instead."""
-        return self.a / self.b**self.alpha
+        return self.a / self.b**self._exponent
 
     @property
     def logarithm(self) -> sp.Expr:
         """log ρ."""
-        return sp.log(self.a) - self.alpha * sp.log(self.b)
+        return sp.log(self.a) - self._exponent * sp.log(self.b)
+
+    @property
+    def _exponent(self) -> sp.Rational:
+        if self.alpha is None:
+            raise InputError("a clipped law has no density; its certificate is that b decreases")
+        return self.alpha
 
     def _sympy_(self) -> sp.Expr:
         return self.expression
@@ -36,6 +42,8 @@ class Density:
         from koopsym.polynomials.latex import latex_expression
 
         a, b = latex_expression(self.a), latex_expression(self.b)
+        if self.alpha is None:
+            return f"$$b = {b}$$"
         return rf"$$\rho = \frac{{{a}}}{{\left({b}\right)^{{{self.alpha}}}}}$$"
 
 

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
+from koopsym.errors import InputError
 from koopsym.polynomials import Poly, degree, divergence, lie_derivative
 from koopsym.polynomials.basis import Basis
 from koopsym.polynomials.rings import to_coefficient
@@ -23,11 +24,17 @@ class Derivation:
     """
 
     def __init__(self, record: Record) -> None:
-        conditions, (a, *c) = record.conditions(), record.weights()
-        b, columns = conditions.b, conditions.plant.nominal
+        (a, *c), b, columns = record.weights(), record.b, record.plant.nominal
+        if record.density is None or record.density.alpha is None:
+            raise InputError("a clipped law has no density to derive; its certificate is that b decreases")
         v = closed_loop(columns, [a, *c])
         self._states, self._degree = record.model.states, degree(b) + max(map(degree, [a, *c]))
-        self.a, self.b, self.ab, self.alpha = a.as_expr(), b.as_expr(), (a * b).as_expr(), conditions.alpha
+        self.a, self.b, self.ab, self.alpha = (
+            a.as_expr(),
+            b.as_expr(),
+            (a * b).as_expr(),
+            record.density.alpha,
+        )
         self.c, self.bc, self.v = _column(c), _column([b * entry for entry in c]), _column(v)
         self.div_F = columns[0].divergence.as_expr()
         self.div_G = _column([field.divergence for field in columns[1:]])

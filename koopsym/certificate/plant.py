@@ -1,14 +1,29 @@
-"""A system as polynomial vector fields, and the perturbations that make a set of systems."""
+"""A system as polynomial vector fields, and the errors that make a set of systems."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from functools import reduce
+from itertools import zip_longest
+from operator import add
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 from sympy.polys.rings import PolyRing
 
 from koopsym.polynomials import Poly, divergence, ring_of, to_poly
-from koopsym.polynomials.rings import to_coefficient
-from koopsym.systems import System, UncertainCoefficient
+from koopsym.polynomials.rings import multiply, to_coefficient
+from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
+
+
+class Weight(Protocol):
+    """A polynomial. The verifier's are known; those of a search have unknown coefficients."""
+
+    def __add__(self, other: Any) -> Self: ...
+    def __sub__(self, other: Any) -> Self: ...
+    def __mul__(self, other: Any) -> Self: ...
+    def diff(self, index: int) -> Self: ...
+
+
+W = TypeVar("W", bound=Weight)
 
 
 class Field(NamedTuple):
@@ -36,17 +51,32 @@ class ErrorBall(NamedTuple):
 
 @dataclass(frozen=True)
 class Plant:
-    """Every system with denominator·ẋ = nominal + errors + Σ δₖ·perturbations[k] at each point, |δₖ| ≤ 1."""
+    """Every system with denominator·ẋ = nominal + errors + Σ δₖ·perturbations[k] at each point, |δₖ| ≤ 1.
+
+    That is known to hold the real system where each of `reaches` is ≥ 0.
+    """
 
     nominal: Columns
     errors: tuple[ErrorBall, ...] = ()
     denominator: Poly | None = None
     perturbations: tuple[Columns, ...] = ()
+    reaches: tuple[Poly, ...] = ()
 
     @property
     def ring(self) -> PolyRing:
         """The polynomial ring of the states."""
         return self.nominal[0].divergence.ring
+
+
+def combine(weights: Sequence[W], polys: Sequence[Poly]) -> W:
+    """Σ weight·poly."""
+    pairs = [pair for pair in zip(weights, polys, strict=True) if pair[1]] or [(weights[0], polys[0])]
+    return reduce(add, (multiply(w, poly) if isinstance(w, Poly) else w * poly for w, poly in pairs))
+
+
+def closed_loop(columns: Columns, weights: Sequence[W]) -> list[W]:
+    """v = aF + Gc."""
+    return [combine(weights, row) for row in zip(*(field.components for field in columns), strict=True)]
 
 
 def columns_of(system: System) -> Columns:
@@ -56,12 +86,29 @@ def columns_of(system: System) -> Columns:
     return tuple(Field.of([to_poly(entry, ring) for entry in column]) for column in columns)
 
 
-def coefficient_perturbation(system: System, entry: UncertainCoefficient) -> Columns:
-    """The change in the fields when one coefficient moves by its radius."""
-    ring = ring_of(system.states)
-    zero = Field((ring.zero,) * ring.ngens, ring.zero)
-    components = list(zero.components)
-    components[entry.row] = ring.from_dict({entry.monomial: to_coefficient(entry.radius)})
-    columns = [zero] * (1 + len(system.inputs))
-    columns[0 if entry.input is None else 1 + entry.input] = Field.of(components)
-    return tuple(columns)
+def plant_of(model: System, models: ConfidenceSet | None) -> Plant:
+    """`model`, with a perturbation for each coefficient of a box, or a ball for each row's ellipsoid."""
+    nominal, ring = columns_of(model), ring_of(model.states)
+    if models is None:
+        return Plant(nominal)
+
+    def offset(entries: Sequence[UncertainCoefficient], amounts: Sequence[object]) -> tuple[Poly, ...]:
+        columns = [ring.zero] * len(nominal)
+        for entry, amount in zip(entries, amounts, strict=True):
+            column = 0 if entry.input is None else 1 + entry.input
+            columns[column] = columns[column] + ring.from_dict({entry.monomial: to_coefficient(amount)})
+        return tuple(columns)
+
+    def in_row(row: int, poly: Poly) -> tuple[Poly, ...]:
+        return tuple(poly if index == row else ring.zero for index in range(ring.ngens))
+
+    if models.is_box:
+        moves = ((entry.row, offset([entry], [entry.radius])) for entry in models.coefficients)
+        changes = tuple(tuple(Field.of(in_row(row, poly)) for poly in move) for row, move in moves)
+        return Plant(nominal, perturbations=changes)
+    balls = []
+    for row in sorted({entry.row for entry in models.coefficients}):
+        entries = [entry for entry in models.coefficients if entry.row == row]
+        axes = zip_longest(*(entry.loadings for entry in entries), fillvalue=0)
+        balls.append(ErrorBall(in_row(row, ring.one), tuple(offset(entries, axis) for axis in axes)))
+    return Plant(nominal, tuple(balls))

@@ -1,14 +1,18 @@
 """The terms that a proof is made of, and the exact tests on their Gram matrices."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeAlias
 
 import sympy as sp
-from flint import fmpq_mat
+from flint import fmpq, fmpq_mat
 from sympy.polys.rings import PolyRing
 
-from koopsym.polynomials import Poly, to_poly
-from koopsym.polynomials.rings import multiply, to_coefficient
+from koopsym.errors import LimitError
+from koopsym.polynomials import Monomial, Poly, to_poly
+from koopsym.polynomials.rings import MAX_TERM_PRODUCTS, to_coefficient
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,7 @@ class GramTerm:
 
     def factor_poly(self, ring: PolyRing) -> Poly:
         """zᵀQz."""
-        basis = [to_poly(entry, ring) for entry in self.basis]
-        total = ring.zero
-        for left, row in zip(basis, exact_matrix(self.gram).tolist(), strict=True):
-            total += multiply(left, sum((z * q for z, q in zip(basis, row, strict=True) if q), ring.zero))
-        return total
+        return quadratic_sum(ring, [to_poly(entry, ring) for entry in self.basis], exact_matrix(self.gram))
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,19 @@ class FreeTerm:
 
 
 Proof: TypeAlias = tuple[GramTerm | FreeTerm, ...]
+
+
+def quadratic_sum(ring: PolyRing, polys: Sequence[Poly], gram: fmpq_mat | None = None) -> Poly:
+    """zᵀQz for the `polys` z; without Q, the sum of their squares."""
+    terms = list({monomial for poly in polys for monomial in poly})
+    if len(terms) * max(len(terms), len(polys)) > MAX_TERM_PRODUCTS:
+        raise LimitError(f"a sum of squares of {len(terms):,} different terms is too large")
+    rows = fmpq_mat(len(polys), len(terms), [poly.get(term, 0) for poly in polys for term in terms])
+    form = rows.transpose() * (rows if gram is None else gram * rows)
+    total: dict[Monomial, fmpq] = defaultdict(fmpq)
+    for (left, right), value in zip(product(terms, terms), form.entries(), strict=True):
+        total[ring.monomial_mul(left, right)] += value
+    return ring.from_dict(total)
 
 
 def exact_matrix(matrix: sp.MatrixBase) -> fmpq_mat:

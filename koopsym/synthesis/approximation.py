@@ -4,7 +4,8 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import Chebyshev, Polynomial
 
-from koopsym.certificate.enclosure import Approximation, Equations, split_argument, transcendental_terms
+from koopsym.certificate.series import Approximation, split_argument, transcendental_terms
+from koopsym.certificate.series import SeriesEquations as Equations
 from koopsym.errors import InputError
 from koopsym.polynomials import ring_of, round_significant, to_poly
 from koopsym.polynomials.numeric import numeric_function

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopsym.certificate import Record
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.region import evaluate, float_matrix
 from koopsym.certificate.stability import jacobian
 from koopsym.koopman import Model

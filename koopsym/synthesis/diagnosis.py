@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate.conditions import growth_of
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import poles_left_of, quadratic_form
 from koopsym.polynomials import degree
@@ -17,7 +16,7 @@ from koopsym.synthesis.global_search import controller_degree, lowest_field_degr
 from koopsym.synthesis.linear import Linearisation, doubling
 from koopsym.synthesis.modes import rightmost_pole, state_matrix, unreached_part
 from koopsym.synthesis.problem import Candidate, Problem
-from koopsym.synthesis.program import DensityProgram
+from koopsym.synthesis.program import DensityProgram, growth_of
 from koopsym.synthesis.regional_search import SMALLEST_REACH
 from koopsym.synthesis.screen import passes_screen
 from koopsym.synthesis.units import half_widths, state_scales

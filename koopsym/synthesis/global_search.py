@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, degree, to_poly

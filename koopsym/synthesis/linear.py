@@ -8,8 +8,7 @@ import scipy.linalg
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from koopsym.certificate.conditions import closed_loop
-from koopsym.certificate.plant import Columns
+from koopsym.certificate.plant import Columns, closed_loop
 from koopsym.certificate.region import float_matrix
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials import Poly, round_significant

@@ -4,7 +4,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.stability import jacobian
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.problem import Problem

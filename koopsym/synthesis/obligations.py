@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq_mat
 
-from koopsym.certificate.conditions import Claim, Domain
+from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.proof import FreeTerm, GramTerm, Proof, sympy_matrix
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.basis import monomials

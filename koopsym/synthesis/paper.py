@@ -7,16 +7,14 @@ verifier as every other result.
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from koopsym.certificate import Record, Verdict
-from koopsym.certificate.conditions import Conditions
-from koopsym.certificate.plant import Columns
+from koopsym.certificate import Record, Statement, Verdict
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.polynomials import Monomial, Poly, degree, round_significant
@@ -39,27 +37,20 @@ _ROUNDING_ERROR = 1e-9
 _Generator = dict[Monomial, Poly]
 
 
-@dataclass(frozen=True)
-class OperatorConditions(Conditions):
+def operator_density(generators: Sequence[_Generator], statement: Statement, weights: Sequence[Any]) -> Any:
     """p = (1 + α) b Σ Pⱼwⱼ − α Σ Pⱼ(b wⱼ), with Pⱼφ = Lⱼφ + (∇·fⱼ)φ and w = (a, c)."""
+    assert statement.density is not None
+    b, alpha = statement.b, to_coefficient(statement.density.alpha)
 
-    generators: tuple[_Generator, ...] = ()
+    def term(generator: _Generator, divergence: Poly, weight: Poly) -> Poly:
+        def transfer(poly: Poly) -> Poly:
+            return sum((generator[monomial] * value for monomial, value in poly.items()), divergence * poly)
 
-    def density(self, columns: Columns, weights: Sequence[Any]) -> Any:
-        """The paper's constraint, with α in its second line."""
+        return b * transfer(weight) * (1 + alpha) - transfer(b * weight) * alpha
 
-        def term(generator: _Generator, divergence: Poly, weight: Poly) -> Poly:
-            def transfer(poly: Poly) -> Poly:
-                return sum(
-                    (generator[monomial] * value for monomial, value in poly.items()), divergence * poly
-                )
-
-            alpha = to_coefficient(self.alpha)
-            return self.b * transfer(weight) * (1 + alpha) - transfer(self.b * weight) * alpha
-
-        parts = zip(self.generators, columns, weights, strict=True)
-        terms = [weight.map(partial(term, generator, field.divergence)) for generator, field, weight in parts]
-        return sum(terms[1:], terms[0])
+    parts = zip(generators, statement.plant.nominal, weights, strict=True)
+    terms = [weight.map(partial(term, generator, field.divergence)) for generator, field, weight in parts]
+    return sum(terms[1:], terms[0])
 
 
 def synthesize_by_paper(model: Model, design: Design, executor: Executor | None) -> Record:
@@ -82,9 +73,7 @@ def synthesize_by_paper(model: Model, design: Design, executor: Executor | None)
     reason = "No solution was found for the paper's SOS constraint, with its first-order L = (K - I)/dt."
     for candidate in _candidates(problem, order):
         log.info("solving the paper's constraint with alpha = %s", candidate.alpha)
-        exact = problem.conditions(candidate.b, candidate.alpha, candidate.level)
-        conditions = OperatorConditions(**vars(exact), generators=generators)
-        if weights := DensityProgram(problem, candidate, conditions).propose():
+        if weights := DensityProgram(problem, candidate, partial(operator_density, generators)).propose():
             fixed = tuple(_rounded(weight, half_widths(problem, 1)) for weight in weights)
             chosen = replace(design, b=candidate.b, alpha=candidate.alpha, a_degree=0)
             record = search(model, chosen, executor, fixed)

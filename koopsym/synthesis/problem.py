@@ -10,10 +10,9 @@ from typing import TypeVar
 
 import sympy as sp
 
-from koopsym.certificate.conditions import Conditions
-from koopsym.certificate.enclosure import Equations
-from koopsym.certificate.plant import Plant
-from koopsym.certificate.record import plant_of
+from koopsym.certificate import Density, Statement, Verdict
+from koopsym.certificate.plant import Plant, plant_of
+from koopsym.certificate.series import SeriesEquations as Equations
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.synthesis.design import Design
 from koopsym.systems import ConfidenceSet, System
@@ -39,7 +38,7 @@ class Problem:
     @cached_property
     def plant(self) -> Plant:
         """The systems to be covered."""
-        return plant_of(self.model, self.confidence_set, self.equations)
+        return self.equations.enclose() if self.equations else plant_of(self.model, self.confidence_set)
 
     @property
     def base_weights(self) -> tuple[Poly, ...]:
@@ -69,11 +68,21 @@ class Problem:
         b_degree, count = degree(self.design.b) if self.design.b else 2, len(self.model.states)
         return math.comb(count + (b_degree + self.field_degree(controller_degree)) // 2, count) - 1
 
-    def conditions(self, b: Poly, alpha: sp.Rational, level: sp.Rational | None) -> Conditions:
+    def conditions(self, b: Poly, alpha: sp.Rational, level: sp.Rational | None) -> Statement:
         """The inequalities for one choice of b, α and level."""
-        approximations = self.equations.approximations if self.equations else ()
-        limit, held = self.design.input_limit, self.model.equilibrium.input
-        return Conditions(self.plant, b, alpha, level, limit, held, self.design.decay_rate, approximations)
+        return Statement(
+            self.model,
+            Verdict.NONE,
+            None,
+            Density(1, b.as_expr(), alpha),
+            level,
+            {},
+            False,
+            self.confidence_set,
+            self.equations,
+            self.design.input_limit,
+            self.design.decay_rate,
+        )
 
 
 @dataclass(frozen=True)

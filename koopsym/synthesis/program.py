@@ -10,7 +10,10 @@ import sympy as sp
 from flint import fmpq_mat
 
 from koopsym.certificate import Density, Record, Verdict
-from koopsym.certificate.conditions import Claim, Conditions, closed_loop
+from koopsym.certificate.claims import claims_of
+from koopsym.certificate.claims.claim import Claim
+from koopsym.certificate.claims.decay import decay
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent
 from koopsym.certificate.stability import quadratic_form
@@ -41,12 +44,12 @@ class DensityProgram:
         self,
         problem: Problem,
         candidate: Candidate,
-        conditions: Conditions | None = None,
+        density: Any = None,
         allow_zero: bool = False,
     ) -> None:
         self._problem, self._candidate = problem, candidate
         b, level, ring = candidate.b, candidate.level, problem.plant.ring
-        self._conditions = conditions or problem.conditions(b, candidate.alpha, level)
+        self._conditions = problem.conditions(b, candidate.alpha, level)
         self._sizes = state_scales(problem) if level is None else extent(b, level)
         self._rates = column_rates(problem.plant.nominal, self._sizes)
         self._a_size = float(constant_term(problem.base_weights[0]))
@@ -63,7 +66,9 @@ class DensityProgram:
         self._weights = self._declare_weights()
         slack = None if level is None else ring(to_coefficient(level)) - b
         self._obligations = Obligations(self._program, frame, slack, self._symmetry)
-        claims = {claim.name: claim for claim in self._conditions.claims(self._weights)}
+        claims = {claim.name: claim for claim in claims_of(self._conditions, self._weights)}
+        if density:
+            claims["density"] = claims["density"]._replace(nominal=density(self._conditions, self._weights))
         for claim in claims.values():
             self._pose(claim, self._obligations)
         self._steer(Obligations(self._program, frame, slack, self._symmetry), claims)
@@ -122,6 +127,8 @@ class DensityProgram:
             return Block(monomials(ring.ngens, 1, 1), form * _short(rate * float(self._candidate.alpha)))
         if claim.name == "decay":
             return Block(monomials(ring.ngens, 1, 1), form * _short(rate / 100))
+        if claim.name == "b" and not claim.strict:
+            claim = claim._replace(strict=growth_of(b, False))
         if not claim.strict:
             return None
         size = {"a": self._a_size / 100, "b": _STRICT * self._b_size, "invariance": rate * self._b_size}[
@@ -141,7 +148,7 @@ class DensityProgram:
         wanted = self._problem.design.decay_rate
         pace = round_significant(self._candidate.pace, 2)
         if pace > (wanted or 0) or (wanted is not None and "decay" not in claims and not self._problem.fixed):
-            claim = self._conditions.decay(self._weights, max(pace, wanted or 0))
+            claim = decay(self._conditions, self._weights, max(pace, wanted or 0))
             self._pose(claim._replace(perturbations=()), unproved)
 
     def _limit_growth(self) -> None:
@@ -239,3 +246,10 @@ def prove(problem: Problem, candidate: Candidate) -> Record | None:
 
 def _short(value: float) -> Any:
     return to_coefficient(round_significant(value, 1))
+
+
+def growth_of(b: Poly, is_global: bool) -> tuple[Poly, ...]:
+    """A power of each state."""
+    along_axes = (max((m[i] for m in b if m[i] == sum(m)), default=0) for i in range(b.ring.ngens))
+    degrees = [degree(b)] * b.ring.ngens if is_global else along_axes
+    return tuple(x ** max(order // 2, 1) for x, order in zip(b.ring.gens, degrees, strict=True))

@@ -9,7 +9,7 @@ from importlib import metadata
 import numpy as np
 
 from koopsym.certificate import Record, Verdict
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.region import extent
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, ring_of, to_poly
@@ -116,7 +116,11 @@ def _search_models(nominal: Problem, executor: Executor | None) -> Record | None
 
 def _model_sets(nominal: Problem) -> Iterator[tuple[Problem, float]]:
     """The confidence sets, widest first, then the estimate; each with the smallest region worth having."""
-    boxes = [box for box in nominal.model.confidence_sets if box.coefficients and nominal.design.robust]
+    boxes = [
+        box
+        for box in nominal.model.confidence_sets
+        if box.coefficients and box.is_box and nominal.design.robust
+    ]
     for box in boxes:
         problem = replace(nominal, confidence_set=box)
         if _robust_entries(problem) <= MAX_ROBUST_ENTRIES:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.certificate.conditions import closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.region import float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
 from koopsym.errors import InputError, LimitError, require_executor
@@ -60,7 +60,7 @@ def validate(
         raise InputError("starts must be at least 1")
     if starts > MAX_STARTS:
         raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
-    generator, conditions, count = np.random.default_rng(seed), record.conditions(), len(plant.states)
+    generator, conditions, count = np.random.default_rng(seed), record, len(plant.states)
     if box is None and record.level is not None:
         points = sample_region(conditions.b, record.level, starts, generator)
     else:

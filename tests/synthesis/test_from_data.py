@@ -61,7 +61,7 @@ def test_a_robust_certificate_holds_on_the_plant_and_at_the_corners_of_its_set()
     p = sum(
         b * f.diff(s) - result.density.alpha * b.diff(s) * f for f, s in zip(v, model.states, strict=True)
     )
-    points = sample_region(result.conditions().b, result.level, 500, np.random.default_rng(0))
+    points = sample_region(result.b, result.level, 500, np.random.default_rng(0))
     evaluate = sp.lambdify([model.states, errors], p)
     assert all(evaluate(points.T, e).min() >= 0 for e in itertools.product((-1, 1), repeat=len(entries)))
 

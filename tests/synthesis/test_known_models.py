@@ -29,7 +29,7 @@ def converges(result, starts=4, seconds=200):
     if result.level is None:
         points = generator.uniform(-3, 3, (starts, len(result.model.states)))
     else:
-        points = sample_region(result.conditions().b, result.level, starts, generator)
+        points = sample_region(result.b, result.level, starts, generator)
     ends = [
         scipy.integrate.solve_ivp(lambda _, s: rates(s), (0, seconds), point, "LSODA", atol=1e-9).y[:, -1]
         for point in points
@@ -110,7 +110,7 @@ def test_limits_hold_on_the_real_pendulum_away_from_upright():
     states = result.model.states
     assert result.verdict == "regional" and result.system.F.has(sp.sin) and converges(result)
     assert result.model.equilibrium.input == (-sp.sin(1),)
-    points = sample_region(result.conditions().b, result.level, 5000, np.random.default_rng(0))
+    points = sample_region(result.b, result.level, 5000, np.random.default_rng(0))
     assert np.abs(sp.lambdify(states, result.controller[0])(*points.T) - np.sin(1)).max() <= 2
     jacobian = np.array(closed_loop(result).jacobian(states).subs(dict.fromkeys(states, 0)), dtype=float)
     assert np.linalg.eigvals(jacobian).real.max() < -1

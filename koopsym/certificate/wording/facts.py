@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from koopsym.certificate.claims.decay import is_uncertain
 from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points, extent, sample_region, share_of_box
 from koopsym.certificate.wording.scope import in_deviations, radii, subject
@@ -55,7 +56,7 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
 def _local_stability(record: Record) -> str:
     if not record.verification.locally_stable:
         return "not shown; the linearised closed loop has a pole on or right of the imaginary axis."
-    uncertain = record.conditions().linearisation_is_uncertain(record.weights())
+    uncertain = is_uncertain(record, record.weights())
     if uncertain and record.decay_rate is None:
         others = "the real equations" if record.equations else "the other models in the set"
         return (

@@ -6,7 +6,8 @@ import sympy as sp
 
 from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import weights_of
-from koopsym.certificate.record import Record, Verdict
+from koopsym.certificate.record import Record
+from koopsym.certificate.statement import Verdict
 from koopsym.polynomials import Monomial, ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
 from koopsym.systems import System

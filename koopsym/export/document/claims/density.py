@@ -1,7 +1,7 @@
 """The paper's claim: a density shows convergence from almost every start."""
 
-from koopsym.certificate.conditions import closed_loop
 from koopsym.certificate.derivation import Derivation
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.wording.scope import radii
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.typeset.blocks import Block, prose
@@ -87,7 +87,7 @@ class Density(Wording):
         return [*blocks, prose(conclusion, "Conclusion.")]
 
     def _escape(self) -> list[Block]:
-        n, conditions = self.n, self.record.conditions()
+        n, conditions = self.n, self.record
         if self.record.level is not None:
             text = (
                 rf"On ${n.b} = {n.level}$ the inflow $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
@@ -103,7 +103,7 @@ class Density(Wording):
         text = (
             rf"With {states} state{'s' * (states > 1)} and $\deg {FIELD} \le {top}$, the flux divided by "
             rf"$|{STATE}|$ is integrable on $|{STATE}| \ge 1$, because "
-            rf"${n.alpha}\,\deg {n.b} {equals(conditions.alpha * degree(conditions.b))}$ exceeds "
+            rf"${n.alpha}\,\deg {n.b} {equals(conditions.density.alpha * degree(conditions.b))}$ exceeds "
             f"${states} + {top} - 1$."
         )
         return [prose(text, "Integrability.")]

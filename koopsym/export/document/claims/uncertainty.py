@@ -9,7 +9,7 @@ class Uncertainty(Wording):
         margins = self.identities.margins()
         if not margins:
             return []
-        n, count = self.n, len(self.record.conditions().plant.perturbations)
+        n, count = self.n, len(self.record.plant.perturbations)
         subject = "the real equations" if self.record.equations else "any system in the confidence set"
         part = f"{n.p}_{{k}}"
         text = (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from koopsym.certificate import GramTerm, Record
+from koopsym.certificate.claims import claims_of
 from koopsym.certificate.proof import Proof, exact_matrix
 from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
@@ -88,7 +89,7 @@ def _identities(record: Record, n: Notation) -> list[Identity]:
     """The proofs that the verifier checked, main ones first. A file may hold others, which prove nothing."""
     main: list[tuple[str, str, bool]] = []
     bounds: list[tuple[str, str, bool]] = []
-    claims = record.conditions().claims(record.weights())
+    claims = claims_of(record, record.weights())
     for claim in sorted(claims, key=lambda claim: claim.name != "density"):
         if claim.name not in record.proofs:
             continue

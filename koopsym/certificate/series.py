@@ -1,4 +1,4 @@
-"""Equations with sin, cos, exp or tanh, enclosed in a set of polynomial systems.
+"""The equations of a format-1 file, with sin, cos, exp or tanh, enclosed in a set of polynomial systems.
 
 A term g(s₀ + s), with s a polynomial that is zero at the origin, is written g(s₀) + g'(s₀)s + q(s) + r(s).
 If |r'(s)| ≤ ε|s| for |s| ≤ reach, then |r(s)| ≤ εs²/2 there. So at each point r = δ·εs²/2 and r' = δ'·εs for
@@ -6,8 +6,8 @@ some δ, δ' in [-1, 1]. Any product of such δ's lies in [-1, 1] too, and gives
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -16,9 +16,18 @@ from flint import arb, arb_poly
 from koopsym.certificate.balls import ball, bracket
 from koopsym.certificate.plant import Columns, Field, Plant
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Monomial, Poly, format_expression, ring_of, to_poly
-from koopsym.polynomials.parser import FUNCTIONS
+from koopsym.polynomials import (
+    Monomial,
+    Poly,
+    format_expression,
+    parse_expression,
+    ring_of,
+    to_poly,
+    to_rational,
+)
+from koopsym.polynomials.printer import readable
 from koopsym.systems import System
+from koopsym.systems.fields import field, number_field, strings
 
 MAX_APPROXIMATIONS = 12
 MAX_SERIES_DEGREE = 25
@@ -43,8 +52,8 @@ class Approximation:
     bound: sp.Rational
 
     def __post_init__(self) -> None:
-        if self.term.func not in FUNCTIONS.values():
-            raise InputError(f"{self.term} is not one of {', '.join(FUNCTIONS)} of a polynomial")
+        if self.term.func not in _SLOPE_AND_CURVATURE:
+            raise InputError(f"{self.term} is not sin, cos, exp or tanh of a polynomial")
         if len(self.coefficients) >= MAX_SERIES_DEGREE:
             raise LimitError(f"the polynomial for {self.term} has a degree above {MAX_SERIES_DEGREE}")
 
@@ -77,11 +86,48 @@ class Approximation:
 
 
 @dataclass(frozen=True)
-class Equations:
+class SeriesEquations:
     """The real equations behind a polynomial model, with one approximation per transcendental term."""
 
     system: System
     approximations: tuple[Approximation, ...]
+
+    @property
+    def box(self) -> tuple[None, ...]:
+        """No state is bounded: each term has its own reach."""
+        return (None,) * len(self.system.states)
+
+    def checks(self) -> Iterator[tuple[str, bool, str]]:
+        """The bound on each remainder."""
+        for number, entry in enumerate(self.approximations, start=1):
+            yield f"remainder.{number}", entry.holds(), f"the bound for {readable(entry.term)} is not shown"
+
+    def to_record(self) -> dict[str, Any]:
+        """The approximations as JSON values."""
+        entries = [
+            {
+                "term": format_expression(entry.term),
+                "coefficients": list(map(str, entry.coefficients)),
+                "reach": str(entry.reach),
+                "bound": str(entry.bound),
+            }
+            for entry in self.approximations
+        ]
+        return {"approximations": entries}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], system: System) -> "SeriesEquations":
+        """The inverse of `to_record`."""
+        approximations = (
+            Approximation(
+                parse_expression(field(entry, "term", str), system.states),
+                tuple(map(to_rational, strings(field(entry, "coefficients", list), '"coefficients"'))),
+                number_field(entry, "reach"),
+                number_field(entry, "bound"),
+            )
+            for entry in field(record, "approximations", list)
+        )
+        return cls(system, tuple(approximations))
 
     def enclose(self) -> Plant:
         """A set of polynomial systems that holds the real one wherever every |s| is within its reach."""
@@ -89,11 +135,11 @@ class Equations:
         if len(self.approximations) > MAX_APPROXIMATIONS:
             raise LimitError(f"there are more than {MAX_APPROXIMATIONS} different transcendental terms")
         stand_ins = {entry.term: sp.Dummy() for entry in self.approximations}
-        values, slopes = {}, {}
+        values, slopes, reaches = {}, {}, []
         deltas: list[sp.Symbol] = []
         for entry in self.approximations:
             s, t, deltas_here = split_argument(entry.term)[1], sp.Dummy(), (sp.Dummy(), sp.Dummy())
-            to_poly(s, ring_of(states))  # refuses nested functions and irrational factors by name
+            reaches.append(to_poly(entry.reach**2 - s**2, ring_of(states)))
             values[stand_ins[entry.term]] = entry.polynomial(s) + deltas_here[0] * entry.bound * s**2 / 2
             slope = entry.polynomial(t).diff(t).subs(t, s) + deltas_here[1] * entry.bound * s
             slopes[stand_ins[entry.term]] = [slope * s.diff(x) for x in states]
@@ -105,7 +151,7 @@ class Equations:
                 for i, (entry, x) in enumerate(zip(column, states, strict=True))
             )
             entries += [entry.xreplace(values) for entry in (*column, divergence)]
-        return _split(entries, states, deltas)
+        return replace(_split(entries, states, deltas), reaches=tuple(reaches))
 
 
 def transcendental_terms(system: System) -> list[sp.Expr]:
@@ -126,9 +172,7 @@ def split_argument(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _split(entries: Sequence[sp.Expr], states: Sequence[sp.Symbol], deltas: Sequence[sp.Symbol]) -> Plant:
     """Group the terms by their product of δ's. An irrational constant becomes a decimal and one more δ."""
     ring, count, deltas, intervals = ring_of(states), len(states), list(deltas), {}
-    for constant in sorted(
-        {atom for entry in entries for atom in _irrationals(entry)}, key=format_expression
-    ):
+    for constant in {atom for entry in entries for atom in _irrationals(entry)}:
         low, high = bracket(constant, _CONSTANT_DIGITS)
         deltas.append(sp.Dummy())
         intervals[constant] = low + deltas[-1] * (high - low)

@@ -1,0 +1,106 @@
+"""The statement in a result.json, of any format. Reading does not verify it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import sympy as sp
+
+from koopsym.certificate.density import Density
+from koopsym.certificate.proof import FreeTerm, GramTerm
+from koopsym.certificate.statement import Interval, Statement, Verdict
+from koopsym.errors import InputError, LimitError
+from koopsym.polynomials import parse_expression, to_rational
+from koopsym.systems import ConfidenceSet, System
+from koopsym.systems.fields import expect, expressions, field, number_field, optional_field, strings
+
+if TYPE_CHECKING:
+    from koopsym.certificate.equations import Equations
+    from koopsym.certificate.series import SeriesEquations
+
+MAX_GRAM_SIZE = 1000
+T = TypeVar("T")
+
+
+def read_statement(content: dict[str, Any], model: System) -> Statement:
+    """The statement in `content`, about the `model` that was read from it."""
+    states = model.states
+    if "verdict" not in content:
+        raise InputError('the field "verdict" is missing; a model.json holds no certificate')
+    if (verdict := field(content, "verdict", str)) not in list(Verdict):
+        raise InputError(f"the verdict must be global, regional or none, not {verdict[:40]!r}")
+
+    def optional(key: str, kind: type, read: Callable[[Any], T]) -> T | None:
+        value = optional_field(content, key, kind)
+        return None if value is None else read(value)
+
+    return Statement(
+        model,
+        Verdict(verdict),
+        controller=optional("controller", list, lambda value: expressions(value, '"controller"', states)),
+        density=optional("density", dict, lambda value: read_density(value, states)),
+        level=optional("region", dict, lambda value: number_field(value, "level")),
+        proofs={
+            name: tuple(_term(term, states) for term in expect(terms, list, f"the proof {name!r}"))
+            for name, terms in (optional_field(content, "proofs", dict) or {}).items()
+        },
+        robust=field(content, "robust", bool),
+        confidence_set=optional(
+            "confidence_set", dict, lambda value: ConfidenceSet.from_record(value, states, model.inputs)
+        ),
+        equations=optional("equations", dict, lambda value: _equations(value, content)),
+        input_limit=optional("input_limit", list, lambda value: tuple(map(_limit, value))),
+        decay_rate=optional("decay_rate", str, to_rational),
+        every_start=bool(optional_field(content, "every_start", bool)),
+        saturate=bool(optional_field(content, "saturate", bool)),
+        balances={
+            name: numbers(values, '"balances"')
+            for name, values in (optional_field(content, "balances", dict) or {}).items()
+        },
+    )
+
+
+def numbers(values: object, name: str, count: int | None = None) -> tuple[sp.Rational, ...]:
+    """A list of exact numbers, stored as strings."""
+    return tuple(map(to_rational, strings(values, name, count)))
+
+
+def read_density(content: dict[str, Any], states: Sequence[sp.Symbol]) -> Density:
+    """a, b and alpha."""
+    a, b = (parse_expression(field(content, key, str), states) for key in "ab")
+    return Density(a, b, _number_or_none(optional_field(content, "alpha", str)))
+
+
+def _number_or_none(value: object) -> sp.Rational | None:
+    return None if value is None else to_rational(expect(value, str, "an exact number"))
+
+
+def _limit(value: object) -> sp.Rational | Interval | None:
+    if isinstance(value, list) and len(value) == 2:
+        return _number_or_none(value[0]), _number_or_none(value[1])
+    return _number_or_none(value)
+
+
+def _term(content: dict[str, Any], states: Sequence[sp.Symbol]) -> GramTerm | FreeTerm:
+    multiplier = parse_expression(field(content, "multiplier", str), states)
+    if "factor" in content and "gram" not in content:
+        return FreeTerm(multiplier, parse_expression(field(content, "factor", str), states))
+    basis, rows = field(content, "basis", list), field(content, "gram", list)
+    if max(len(basis), len(rows)) > MAX_GRAM_SIZE:
+        raise LimitError(f"a Gram matrix is larger than the limit of {MAX_GRAM_SIZE} rows")
+    entries = [entry for row in rows for entry in numbers(row, "a row of a Gram matrix", len(rows))]
+    gram = sp.ImmutableMatrix(len(rows), len(rows), entries)
+    return GramTerm(multiplier, tuple(expressions(basis, '"basis"', states)), gram)
+
+
+def _equations(entry: dict[str, Any], content: dict[str, Any]) -> Equations | SeriesEquations:
+    """Imported here, so that a certificate for a polynomial plant does not rest on ball arithmetic."""
+    system = System.from_record({**content, "model": entry})
+    if "box" not in entry:
+        from koopsym.certificate.series import SeriesEquations
+
+        return SeriesEquations.from_record(entry, system)
+    from koopsym.certificate.equations import Equations
+
+    return Equations.from_record(entry, system)

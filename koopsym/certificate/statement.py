@@ -1,0 +1,137 @@
+"""All that a certificate asserts, with its proofs. The verifier reads nothing else of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, TypeAlias
+
+import sympy as sp
+
+from koopsym.certificate.density import Density, weights_of
+from koopsym.certificate.plant import Plant, plant_of
+from koopsym.certificate.proof import Proof
+from koopsym.errors import InputError
+from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.systems import ConfidenceSet, System
+
+if TYPE_CHECKING:
+    from koopsym.certificate.equations import Equations
+    from koopsym.certificate.series import SeriesEquations
+
+Interval: TypeAlias = tuple[sp.Rational | None, sp.Rational | None]
+"""(low, high), with None for an open end."""
+InputLimit: TypeAlias = tuple[sp.Rational | Interval | None, ...]
+
+
+class Verdict(StrEnum):
+    """The scope of the certificate."""
+
+    GLOBAL = "global"
+    REGIONAL = "regional"
+    NONE = "none"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Statement:
+    """A model and, unless the verdict is `none`, a controller with its certificate.
+
+    Everything is in deviations from `model.equilibrium`, except that `input_limit` bounds the whole input.
+
+    Attributes:
+        model: the polynomial system that `proofs["density"]` is about.
+        verdict: "global", "regional" or "none".
+        controller: a column with one expression per input.
+        density: a, b and alpha. A clipped law has no density, and its alpha is None.
+        level: the region is b ≤ level; None unless the verdict is regional.
+        proofs: the terms that prove each inequality, by its name.
+        robust: whether the certificate holds for all of `confidence_set`, or for `equations`.
+        confidence_set: the models about `model` that a robust certificate covers.
+        equations: the real equations, if `model` only stands in for them.
+        input_limit: for each input a bound on its size, an interval (low, high), or None.
+        decay_rate: a proved distance of the linearised closed loop's poles from the imaginary axis.
+        every_start: whether b decreases, so that every start converges and the equilibrium is stable.
+        saturate: whether the law is `controller` clipped to `input_limit`.
+        balances: by claim, the weights in Young's inequality for each error ball of the plant.
+    """
+
+    model: System
+    verdict: Verdict
+    controller: sp.ImmutableMatrix | None = None
+    density: Density | None = None
+    level: sp.Rational | None = None
+    proofs: Mapping[str, Proof] = field(default_factory=dict)
+    robust: bool = False
+    confidence_set: ConfidenceSet | None = None
+    equations: Equations | SeriesEquations | None = None
+    input_limit: InputLimit | None = None
+    decay_rate: sp.Rational | None = None
+    every_start: bool = field(default=False, kw_only=True)
+    saturate: bool = field(default=False, kw_only=True)
+    balances: Mapping[str, tuple[sp.Rational, ...]] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Read-only, because the verification is cached.
+        object.__setattr__(self, "proofs", MappingProxyType(dict(self.proofs)))
+        object.__setattr__(self, "balances", MappingProxyType(dict(self.balances)))
+        object.__setattr__(self, "verdict", Verdict(self.verdict))
+        if self.controller is not None:
+            entries = list(self.controller)
+            if any(isinstance(entry, str) for entry in entries):
+                raise InputError("a controller is made of sympy expressions, not text")
+            object.__setattr__(self, "controller", sp.ImmutableMatrix(len(entries), 1, entries))
+
+    def __getstate__(self) -> dict[str, object]:
+        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: dict(v) if isinstance(v, MappingProxyType) else v for name, v in values.items()}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def system(self) -> System:
+        """What the certificate is about: the real equations if they are known, else the model."""
+        return self.equations.system if self.equations else self.model
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The set of systems that the certificate has to cover."""
+        return self.equations.enclose() if self.equations else plant_of(self.model, self.confidence_set)
+
+    @cached_property
+    def b(self) -> Poly:
+        """The density's b, as a polynomial."""
+        if self.density is None:
+            raise InputError("the result holds no density")
+        return to_poly(self.density.b, ring_of(self.model.states))
+
+    def weights(self) -> list[Poly]:
+        """a, c₁, ..., cₘ, with c taken from the stated controller."""
+        if self.density is None or self.controller is None:
+            raise InputError("the result holds no controller and density")
+        if len(self.controller) != len(self.model.inputs):
+            raise InputError("the controller must have one entry per input")
+        return weights_of(self.controller, self.density.a, ring_of(self.model.states))
+
+    @property
+    def input_intervals(self) -> tuple[Interval, ...]:
+        """The limit of each whole input, as an interval."""
+        limits = self.input_limit or (None,) * len(self.model.inputs)
+        return tuple((None, None) if x is None else x if isinstance(x, tuple) else (-x, x) for x in limits)
+
+    @cached_property
+    def clip_bounds(self) -> tuple[Interval, ...]:
+        """The limits in deviations. If a holding input is irrational, they are rounded inwards."""
+        bounds = []
+        for (low, high), held in zip(self.input_intervals, self.model.equilibrium.input, strict=True):
+            below = above = held
+            if not held.is_Rational:
+                from koopsym.certificate.balls import bracket
+
+                below, above = bracket(held)
+            bounds.append((None if low is None else low - below, None if high is None else high - above))
+        return tuple(bounds)
