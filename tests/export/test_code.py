@@ -6,7 +6,7 @@ import sympy as sp
 from numpy.testing import assert_allclose
 
 import koopsym as ks
-from koopsym.certificate.region import extent
+from koopsym.certificate.wording.extent import ranges
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.systems.reference import REFERENCES
 
@@ -14,19 +14,19 @@ from koopsym.systems.reference import REFERENCES
 def reach(result):
     if result.level is None:
         return np.full(len(result.model.states), 2.0)
-    return extent(to_poly(result.density.b, ring_of(result.model.states)), result.level)
+    return np.abs(ranges(to_poly(result.density.b, ring_of(result.model.states)), result.level)).max(axis=1)
 
 
 def truth(result):
     """States in the user's coordinates; for each, the inputs and then whether it is covered, by sympy."""
     model, generator = result.model, np.random.default_rng(0)
-    scales = np.geomspace(0.02, 1.5, 8)[:, None] * reach(result)
+    scales = np.geomspace(0.02, 4, 10)[:, None] * reach(result)
     points = np.array(model.equilibrium.state, float) + scales * generator.uniform(-1, 1, scales.shape)
     rows = []
     for point in points:
         triples = zip(model.states, point, model.equilibrium.state, strict=True)
         at = {x: sp.Rational(value) - rest for x, value, rest in triples}
-        inputs = result.controller.xreplace(at) + sp.Matrix(model.equilibrium.input)
+        inputs = result.controller.xreplace(at) + sp.Matrix(len(model.inputs), 1, model.equilibrium.input)
         covered = result.level is None or bool(result.density.b.xreplace(at) <= result.level)
         rows.append([*map(float, inputs.evalf(30)), covered])
     return points, np.array(rows)
@@ -107,6 +107,22 @@ def test_bad_function_names_are_refused(result_of, language, name):
         result_of("one state").code(language, name=name)
 
 
-def test_a_system_without_input_has_no_code(result_of):
+def test_a_system_without_input_exports_its_region(result_of, tmp_path, run):
+    result, module = result_of("no input"), {}
+    points, expected = truth(result)
+    assert 0 < expected.sum() < len(points)
+    exec(result.code("python"), module)
+    assert_agrees([module["in_region"](x) for x in points], expected)
+    calls = "".join(f'printf("%d ", law_in_region((double[]){{{x}, {y}}}));' for x, y in points.tolist())
+    source = f"#include <stdio.h>\n{result.code('c', name='law')}int main(void) {{ {calls} }}\n"
+    (tmp_path / "main.c").write_text(source, encoding="ascii")
+    run("gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
+    assert_agrees(run(tmp_path / "main").split(), expected)
+    (tmp_path / "law.m").write_text(result.code("matlab", name="law"), encoding="ascii")
+    calls = " ".join(f"[u, covered] = law({x}); fprintf('%d ', covered);" for x in points.tolist())
+    assert_agrees(run("octave", "--no-gui", "--norc", "--eval", calls).split(), expected)
+
+
+def test_without_an_input_or_a_region_there_is_no_code():
     with pytest.raises(ks.InputError, match="no input"):
-        result_of("no input").code("c")
+        ks.synthesize(ks.System(["x"], ["-x"])).code("c")

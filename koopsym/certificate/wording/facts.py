@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import sympy as sp
 
 from koopsym.certificate.claims.decay import is_uncertain
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, extent, sample_region, share_of_box
+from koopsym.certificate.region import boundary_points, sample_region, share_of_box
+from koopsym.certificate.wording.extent import ranges
 from koopsym.certificate.wording.scope import in_deviations, radii, subject
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.numeric import numeric_function
@@ -92,11 +94,21 @@ def _b(record: Record) -> Poly:
 
 
 def _region(record: Record) -> str:
-    pairs = zip(record.model.states, extent(_b(record), record.level), strict=True)
-    spans = ", ".join(f"{size:.3g} in {readable_name(state)}" for state, size in pairs)
+    ends = spans_of(record)
+    spans = ", ".join(f"{readable_name(x)} from {low} to {high}" for x, (low, high) in ends.items())
+    return f"it spans about {spans}{in_deviations(record)}.{coverage(record)}"
+
+
+def spans_of(record: Record) -> dict[sp.Symbol, list[str]]:
+    """The ends of each state's range over the region, in deviations and rounded."""
+    pairs = zip(record.model.states, ranges(_b(record), record.level), strict=True)
+    return {state: [f"{end:.3g}" for end in ends] for state, ends in pairs}
+
+
+def coverage(record: Record) -> str:
+    """A sentence on `certified_share` after a space, if there are data."""
     share = certified_share(record)
-    covered = "" if share is None else f" It covers {100 * share:.3g}% of the data's range, by volume."
-    return f"at its widest it reaches about {spans} from the equilibrium.{covered}"
+    return "" if share is None else f" It covers {100 * share:.3g}% of the data's range, by volume."
 
 
 def _effort(record: Record) -> str:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
-from koopsym.export.guard import require_controller
+from koopsym.export.guard import require_certificate, require_controller
 from koopsym.export.notice import comment_text, notice
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.rings import constant_term
@@ -64,9 +64,10 @@ def python_code(record: Record, function_name: str = "controller") -> str:
         f"if len(x) != {count}:",
         f'    raise ValueError("x must hold {count} state{"s" * (count > 1)}")',
     ]
-    lines = [*_comment(record, _PYTHON, "#"), "", "", f"def {function_name}(x):"]
-    lines += _indented(['"""The list of inputs to apply at the state x."""', *check, *law])
-    lines.append(f"    return [{', '.join(outputs)}]")
+    lines = _comment(record, _PYTHON, "#")
+    if outputs:
+        lines += ["", "", f"def {function_name}(x):", '    """The list of inputs to apply at the state x."""']
+        lines += _indented([*check, *law, f"return [{', '.join(outputs)}]"])
     if record.level is not None:
         steps, test = _region(record, _PYTHON)
         lines += ["", "", "def in_region(x):", '    """Whether the certificate covers the state x."""']
@@ -80,9 +81,10 @@ def c_code(record: Record, function_name: str = "controller") -> str:
     law, outputs = _law(record, _C)
     state = f"const double x[{len(record.model.states)}]"
     unused = [] if any("x[" in line for line in law) else ["(void)x;"]
-    lines = ["/*", *_comment(record, _C, " *"), " */", ""]
-    lines += [f"void {function_name}({state}, double u[{len(outputs)}])", "{"]
-    lines += [*_indented([*unused, *law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]), "}"]
+    lines = ["/*", *_comment(record, _C, " *"), " */"]
+    if outputs:
+        body = [*unused, *law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]
+        lines += ["", f"void {function_name}({state}, double u[{len(outputs)}])", "{", *_indented(body), "}"]
     if record.level is not None:
         steps, test = _region(record, _C)
         lines += [
@@ -109,7 +111,10 @@ def matlab_code(record: Record, function_name: str = "controller") -> str:
 
 def _law(record: Record, language: _Language) -> tuple[list[str], list[str]]:
     """Statements that compute the controller, and an expression for each input."""
-    density = require_controller(record)
+    density = require_certificate(record, "controller")
+    if not record.model.inputs and record.level is not None:
+        return [], []
+    require_controller(record)
     a, *numerators = record.weights()
     polys = {f"c{j + 1}": c.quo_ground(a.LC) if density.a.is_number else c for j, c in enumerate(numerators)}
     outputs = [name if density.a.is_number else f"{name} / a" for name in polys]
@@ -119,7 +124,7 @@ def _law(record: Record, language: _Language) -> tuple[list[str], list[str]]:
 
 
 def _region(record: Record, language: _Language) -> tuple[list[str], str]:
-    b = to_poly(require_controller(record).b, ring_of(record.model.states))
+    b = to_poly(require_certificate(record, "region").b, ring_of(record.model.states))
     return _statements(record, {"b": b}, language), f"b <= {_float(record.level)!r}"
 
 
@@ -165,8 +170,10 @@ def _float(number: sp.Expr) -> float:
 def _comment(record: Record, language: _Language, mark: str) -> list[str]:
     model = record.model
     # Two fixed lines come first, because Python reads a source encoding from them.
-    lines = ["State feedback from x to u, written by koopsym.", "", *notice(record), ""]
-    lines += ["The proof is for exact, continuous feedback; this code rounds to double precision."]
+    what = "State feedback from x to u" if model.inputs else "A region of attraction"
+    lines = [f"{what}, written by koopsym.", "", *notice(record), ""]
+    proof = "exact, continuous feedback" if model.inputs else "exact arithmetic"
+    lines += [f"The proof is for {proof}; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
     # An audited controller need not vanish at the equilibrium.
     a, *numerators = map(constant_term, record.weights())

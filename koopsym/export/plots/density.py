@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from koopsym.certificate.region import evaluate
+from koopsym.certificate.wording.extent import ranges
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import require_certificate
 from koopsym.export.notice import all_warnings
@@ -23,6 +24,7 @@ from koopsym.export.plots.canvas import (
 )
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
+from koopsym.polynomials import ring_of
 
 _EDGE: Style = {**REGION, "color": ORANGE}
 
@@ -87,10 +89,6 @@ def _slice(scene: Scene, shown: list[int]) -> np.ndarray:
     """Limits that fit the region's cut through a plane, which can be far smaller than its shadow."""
     if scene.level is None:
         return scene.box[shown]
-    angles, radii = np.linspace(0, 2 * np.pi, 360), np.geomspace(1e-4, 1.5, 120)
-    points = np.zeros((len(radii), len(angles), len(scene.states)))
-    points[..., shown] = (
-        radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)]) * scene.box[shown, 1]
-    )
-    inside = points[evaluate(scene.b, points) <= scene.level][:, shown]
-    return np.outer(1.3 * np.abs(inside).max(axis=0), [-1, 1]) if len(inside) else scene.box[shown]
+    plane = ring_of([scene.states[index] for index in shown])
+    terms = {tuple(m[i] for i in shown): c for m, c in scene.b.items() if sum(m[i] for i in shown) == sum(m)}
+    return 1.3 * ranges(plane.from_dict(terms), scene.record.level)

@@ -101,9 +101,10 @@ def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Le
     if len(scene.states) == 2:
         _directions(panel, scene, shown, limits, closed)
     if scene.level is not None and (closed or not scene.inputs):
-        edge = (scene.outline(shown) + centre).T
-        panel.fill(*edge, color=GREEN, alpha=0.1, linewidth=0)
-        panel.plot(*edge, **REGION)
+        edge = scene.outline(shown) + centre
+        # Going back to the first point between loops keeps them one polygon, with its holes empty.
+        panel.fill(*np.where(np.isnan(edge), edge[0], edge).T, color=GREEN, alpha=0.1, linewidth=0)
+        panel.plot(*edge.T, **REGION)
         legend["certified region" + ", projected" * (len(scene.states) > 2)] = REGION
     mark_data_range(panel, scene, shown, legend)
     _trajectories(panel, scene, shown, closed, legend)

@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix
-from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.errors import InputError
 from koopsym.export.code.callables import operating_point
 from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots.canvas import labels
-from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.export.plots.outline import outline
+from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 from koopsym.systems.simulation import simulate
@@ -59,7 +59,7 @@ class Scene:
     def box(self) -> np.ndarray:
         """(low, high) of each state over the starts: the region's extent, else the data's range, else ±2."""
         if self.level is not None:
-            return np.outer(extent(self.b, self.record.level), [-1, 1])
+            return ranges(self.b, self.record.level)
         return np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
 
     def chosen(self, states: Sequence[str | sp.Symbol] | None, sizes: tuple[int, ...]) -> list[int]:
@@ -80,12 +80,13 @@ class Scene:
         count, generator = len(self.states), np.random.default_rng(1)
         angles = (np.arange(12) * 5 % 12 + 0.5) * np.pi / 6  # neighbours in this order lie far apart
         rays = {1: np.array([[1.0], [-1.0]]), 2: np.column_stack([np.cos(angles), np.sin(angles)])}.get(count)
-        if self.level is not None and (rays is None or degree(self.b) > 2):
-            return boundary_points(self.b, self.level, 12 if count == 2 else 6, generator)
-        rays = generator.uniform(-1, 1, (6, count)) if rays is None else rays
+        if self.level is not None and count == 2:
+            loop = max(outline(self.b, self.record.level, self.box, [0, 1]), key=len)
+            travelled = np.linalg.norm(np.diff(loop, axis=0) / np.ptp(self.box, axis=1), axis=1).cumsum()
+            return loop[np.searchsorted(travelled, travelled[-1] * angles / (2 * np.pi))]
         if self.level is not None:
-            rays = rays @ np.linalg.inv(np.linalg.cholesky(float_matrix(quadratic_form(self.b))))
-            return rays * np.sqrt(self.level / evaluate(self.b, rays))[:, None]
+            return self.box.T if count == 1 else edge(self.b, self.record.level, 12)[:6]
+        rays = generator.uniform(-1, 1, (6, count)) if rays is None else rays
         rays = 0.9 * rays / np.abs(rays).max(axis=1, keepdims=True)
         return self.box.mean(axis=1) + rays * np.ptp(self.box, axis=1) / 2
 
@@ -146,22 +147,9 @@ class Scene:
         )
 
     def outline(self, pair: Sequence[int]) -> np.ndarray:
-        """The edge of the region as seen in the plane of two states: exact for an ellipsoid, else sampled."""
-        assert self.level is not None
-        if degree(self.b) == 2:
-            shape = np.linalg.inv(float_matrix(quadratic_form(self.b)))[np.ix_(pair, pair)]
-            angles = np.linspace(0, 2 * np.pi, 200)
-            return (
-                np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.cholesky(self.level * shape).T
-            )
-        points = boundary_points(self.b, self.level, 6000, np.random.default_rng(0))[:, pair]
-        scaled = points / self.box[pair, 1]
-        sectors = np.floor(
-            np.arctan2(scaled[:, 1], scaled[:, 0]) * (100 if len(self.states) == 2 else 16) / np.pi
-        )
-        order = np.lexsort((-np.hypot(*scaled.T), sectors))
-        furthest = points[order[np.unique(sectors[order], return_index=True)[1]]]
-        return np.vstack([furthest, furthest[:1]])
+        """The edge of the region's shadow on the plane of two states, with a row of NaN after each loop."""
+        loops = outline(self.b, self.record.level, self.box, list(pair))
+        return np.vstack([part for loop in loops for part in (loop, [[np.nan, np.nan]])])
 
 
 def padded(ends: np.ndarray, share: float = 0.06) -> tuple[float, float]:

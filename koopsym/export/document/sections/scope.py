@@ -1,7 +1,8 @@
 """What surrounds the theorem: warnings, its scope, why there is none, and where the result came from."""
 
+from decimal import Decimal
+
 from koopsym.certificate import Record, Verdict
-from koopsym.certificate.region import extent
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.export.document.typeset.blocks import (
@@ -16,9 +17,8 @@ from koopsym.export.document.typeset.blocks import (
     plain,
     prose,
 )
-from koopsym.export.document.typeset.formulas import rounded
 from koopsym.export.document.typeset.notation import Notation
-from koopsym.polynomials import ring_of, to_poly, to_rational
+from koopsym.polynomials.latex import latex_decimal
 
 _LONGEST_VALUE = 600
 
@@ -46,18 +46,12 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
 
 
 def _region(record: Record, n: Notation) -> Paragraph:
-    assert record.density is not None
-    states = record.model.states
-    reach = extent(to_poly(record.density.b, ring_of(states)), record.level)
-    sizes = [
-        rf"|{n.deviations[state]}| \approx {rounded(to_rational(size), 3)}"
-        for state, size in zip(states, reach, strict=True)
+    spans = [
+        rf"{latex_decimal(Decimal(low))} \le {n.deviations[state]} \le {latex_decimal(Decimal(high))}"
+        for state, (low, high) in facts.spans_of(record).items()
     ]
-    share = facts.certified_share(record)
-    covered = "" if share is None else f" It covers {100 * share:.3g}% of the data’s range, by volume."
-    return Paragraph(
-        (*inline(f"at its widest, ${n.region}$ reaches "), *listed(sizes), f".{covered}"), "Region:"
-    )
+    lead = inline(f"${n.region}$ spans about ")
+    return Paragraph((*lead, *listed(spans), f".{facts.coverage(record)}"), "Region:")
 
 
 def scope_section(record: Record, notation: Notation) -> list[Block]:

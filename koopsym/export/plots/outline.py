@@ -1,0 +1,41 @@
+"""The shadow of a region on the plane of two states."""
+
+import numpy as np
+import sympy as sp
+from contourpy import contour_generator
+
+from koopsym.certificate.region import float_matrix
+from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.wording.extent import edge, furthest
+from koopsym.polynomials import Poly, degree
+from koopsym.polynomials.numeric import evaluate_monomials
+
+_GRID, _CUTS = 200, 200
+
+
+def outline(b: Poly, level: sp.Rational, box: np.ndarray, pair: list[int]) -> list[np.ndarray]:
+    """Closed loops: exact for an ellipsoid, and otherwise around a union of cuts through the region."""
+    angles = np.linspace(0, 2 * np.pi, 200)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    if degree(b) == 2:
+        shape = np.linalg.inv(float_matrix(quadratic_form(b)))[np.ix_(pair, pair)]
+        return [circle @ np.linalg.cholesky(float(level) * shape).T]
+    cuts = np.zeros((1, len(box)))
+    if len(box) > 2:
+        directions = circle[::4] @ np.eye(len(box))[pair] / np.ptp(box, axis=1)
+        spread = np.random.default_rng(0).uniform(*box.T, (_CUTS, len(box)))
+        cuts = np.vstack([cuts, spread, edge(b, level, _CUTS), furthest(b, level, directions)])
+    cuts[:, pair] = 1
+    terms = evaluate_monomials(list(b), cuts) * np.array([float(value) for value in b.values()])
+    axes = [np.linspace(1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low, _GRID) for low, high in box[pair]]
+    across, up = (np.vander(axis, degree(b) + 1, increasing=True) for axis in axes)
+    powers, least = np.array(list(b))[:, pair], np.full((_GRID, _GRID), np.inf)
+    for row in terms:
+        plane = np.zeros((degree(b) + 1,) * 2)
+        np.add.at(plane, tuple(powers.T), row)
+        least = np.minimum(least, up @ plane.T @ across.T)
+    # A border outside the region closes every loop; the root makes the steep b fit for interpolation.
+    least[[0, -1]] = least[:, [0, -1]] = least.max()
+    heights = np.maximum(least / float(level), 0) ** (1 / degree(b))
+    loops = contour_generator(axes[0], axes[1], heights, line_type="Separate").lines(1)
+    return [np.asarray(loop) for loop in loops] or [edge(b, level, _CUTS)[:, pair]]
