@@ -23,7 +23,7 @@ def outline(b: Poly, level: sp.Rational, box: np.ndarray, pair: list[int]) -> li
     cuts = np.zeros((1, len(box)))
     if len(box) > 2:
         directions = circle[::4] @ np.eye(len(box))[pair] / np.ptp(box, axis=1)
-        spread = np.random.default_rng(0).uniform(*box.T, (_CUTS, len(box)))
+        spread = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_CUTS, len(box)))
         cuts = np.vstack([cuts, spread, edge(b, level, _CUTS), furthest(b, level, directions)])
     cuts[:, pair] = 1
     terms = evaluate_monomials(list(b), cuts) * np.array([float(value) for value in b.values()])
