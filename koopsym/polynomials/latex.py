@@ -140,8 +140,9 @@ class _Printer(LatexPrinter):
         # Not a power of e, which is a common name for an error state.
         return rf"\exp\left({self._print(call.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
-    def _print_Exp1(self, constant: sp.Expr) -> str:
-        return r"\exp(1)"
+    def _print(self, expression: object, **settings: object) -> str:
+        # The constant prints itself as e, whatever a printer says.
+        return r"\exp(1)" if expression is sp.E else str(super()._print(expression, **settings))
 
 
 def _name_of(name: str | sp.Symbol) -> str:

@@ -76,5 +76,7 @@ class _DecimalPrinter(_Printer):
         coefficient, rest = product.as_coeff_Mul()
         if coefficient.is_Rational and coefficient.q != 1:
             factor = f"({self._print(rest)})" if rest.is_Add else self._print(rest)
+            if factor.startswith("1/"):
+                return self._print_Rational(coefficient) + factor[1:]
             return f"{self._print_Rational(coefficient)}*{factor}"
         return str(super()._print_Mul(product))

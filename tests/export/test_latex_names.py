@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 import koopsym as ks
+from koopsym.export.document.typeset.formulas import Formulas
 from koopsym.polynomials.latex import (
     latex_expression,
     latex_matrix,
@@ -92,3 +93,17 @@ def test_a_formula_cannot_be_read_in_two_ways():
     model = ks.synthesize(system, box=1).latex("model")
     assert r"\dot{x} &=" not in model and r"3\cdot 2^" in model
     assert r"3 \cdot 2^" in latex_expression(system.F[0])
+
+
+def test_functions_and_quotients_are_typeset_as_they_are_meant():
+    x, e = sp.symbols("x e")
+    cases = {
+        x / (1 + e**2): r"x/(1 + e^{2})",
+        -1 / (2 * sp.sqrt(x + 2)): r"-0.5/\sqrt{2 + x}",
+        (x + 1) ** sp.Rational(3, 2): r"(1 + x)^{3/2}",
+        sp.atan(x) / sp.cos(e) ** 2: r"\arctan(x)/\cos(e)^{2}",
+        sp.E * e: r"\exp(1)\,e",
+    }
+    for expression, expected in cases.items():
+        (term,) = Formulas({x: "x", e: "e"}).terms(expression)
+        assert "".join(term).replace(" ", "") == expected.replace(" ", "")

@@ -6,6 +6,7 @@ from decimal import Context, Decimal
 import sympy as sp
 
 from koopsym.export.document.typeset.blocks import Equation, Term
+from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import Names, latex_decimal, latex_expression, latex_number
 
 STATED_DIGITS = 28
@@ -13,6 +14,11 @@ STATED_DIGITS = 28
 WORKING_DIGITS = 11
 ROUNDED_DIGITS = 5
 MOST_TERMS = 150
+
+_FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", "tanh")} | {
+    "atan": r"\arctan"
+}
+_WIDEST_RADICAND = 120.0
 
 
 def is_short(number: sp.Rational, digits: int) -> bool:
@@ -58,12 +64,17 @@ class Formulas:
         terms = []
         for index, term in enumerate(sorted(sp.Add.make_args(expression), key=self._rank)):
             coefficient, rest = term.as_coeff_Mul(rational=True)
-            factors = [self._factor(factor, exact) for factor in self._factors(rest)]
+            parts = self._factors(rest)
+            below = [part for part in parts if part.is_Pow and part.exp.is_negative and part.exp.is_Rational]
+            factors = [self._factor(part, exact) for part in parts if part not in below]
             if abs(coefficient) != 1 or not factors:
                 factors.insert(0, [number_text(abs(coefficient), exact)])
             pieces = list(factors[0])
             for first, *others in factors[1:]:
                 pieces += [rf"\cdot {first}" if first[0].isdigit() else rf"\,{first}", *others]
+            for part in below:
+                first, *others = self._power(part.base, -part.exp, exact)
+                pieces += [f"/{first}", *others]
             sign = ("- " if coefficient < 0 else "+ ") if index else "-" * bool(coefficient < 0)
             terms.append((sign + pieces[0], *pieces[1:]))
         return terms
@@ -88,13 +99,21 @@ class Formulas:
             return [self._names[factor]]
         if factor.is_Add:
             return _flat(enclosed("(", self.terms(factor, exact), ")"))
-        if isinstance(factor, sp.Function):
-            return _flat(enclosed(rf"\{factor.func.__name__}(", self.terms(factor.args[0], exact), ")"))
-        if factor.is_Pow and factor.exp.is_Rational and factor.base.free_symbols:
-            base = self._factor(factor.base, exact) if factor.base.is_Symbol else None
-            base = base or _flat(enclosed("(", self.terms(factor.base, exact), ")"))
-            return [*base[:-1], f"{base[-1]}^{{{factor.exp}}}"]
+        if isinstance(factor, sp.Function) and factor.func.__name__ in _FUNCTIONS:
+            opening = _FUNCTIONS[factor.func.__name__] + "("
+            return _flat(enclosed(opening, self.terms(factor.args[0], exact), ")"))
+        if factor.is_Pow and factor.exp.is_Rational:
+            return self._power(factor.base, factor.exp, exact)
         return [latex_expression(factor, self._names)]
+
+    def _power(self, base: sp.Expr, exponent: sp.Rational, exact: bool) -> list[str]:
+        """A radical cannot break across lines, so a long one is written as a power."""
+        terms = self.terms(base, exact)
+        if exponent == sp.S.Half and math_width(radicand := " ".join(_flat(terms))) <= _WIDEST_RADICAND:
+            return [rf"\sqrt{{{radicand}}}"]
+        is_item = base.is_Symbol or isinstance(base, sp.Function) or (base.is_Integer and exact)
+        *head, last = _flat(terms if is_item else enclosed("(", terms, ")"))
+        return [*head, last if exponent == 1 else f"{last}^{{{exponent}}}"]
 
 
 def cut_short(terms: list[Term], most: int | None) -> list[Term]:

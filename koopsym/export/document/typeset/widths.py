@@ -12,13 +12,16 @@ _WIDTHS = {
     **dict.fromkeys("+-", 12.3),
     **dict.fromkeys(["=", "<", ">", r"\le", r"\ge", r"\approx"], 13.4),
     **dict.fromkeys("mw", 8.8),
-    **dict.fromkeys([r"\sin", r"\cos", r"\exp", r"\deg", r"\dots"], 18.0),
+    **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\exp", r"\log", r"\deg", r"\dots"], 18.0),
+    **dict.fromkeys([r"\min", r"\max"], 21.0),
     **dict.fromkeys([r"\alpha", r"\beta", r"\theta", r"\omega", r"\psi", r"\phi", r"\rho", r"\sigma"], 6.9),
     **dict.fromkeys([r"\mathrm", r"\mathbf", r"\dot", r"\ddot", r"\tilde", r"\widetilde", " "], 0.0),
     **dict.fromkeys([r"\left", r"\right"], 2.0),
     ",": 4.5,
     r"\,": 1.7,
     r"\tanh": 24.0,
+    r"\arctan": 32.0,
+    r"\sqrt": 11.0,
 }
 
 
