@@ -25,6 +25,8 @@ class _Printer(StrPrinter):
 
 
 class _ExactPrinter(_Printer):
+    is_exact = True  # asks a Root for its equations, not its decimal
+
     def _print_Symbol(self, expression: sp.Symbol) -> str:
         return _spelling(expression.name)
 
