@@ -9,13 +9,13 @@ from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import headline
 
 _WIDTH = 96
-_LABELS = ("Local stability", "Confidence set", "Plant")
+_LEFT_OUT = ("Input", "Approximation", "Density")
 
 
 def notice(record: Record) -> list[str]:
     """Lines without a comment mark. Only the first line of a paragraph starts at the margin."""
     checked = [headline(record), *(f"Warning: {text}" for text in facts.warnings(record))]
-    checked += [f"{label}: {text}" for label, text in facts.facts(record).items() if label in _LABELS]
+    checked += [f"{label}: {text}" for label, text in facts.facts(record, _LEFT_OUT).items()]
     stored = [f"Warning: {text}" for text in recorded.warnings(record)]
     paragraphs = [*checked, *["", f"These warnings are {recorded.UNCHECKED}:"] * bool(stored), *stored]
     wrapped = (textwrap.wrap(comment_text(text), _WIDTH, subsequent_indent="    ") for text in paragraphs)

@@ -1,14 +1,13 @@
 """The verdict and whom it is about. Nothing is called certified unless the verifier accepts it."""
 
-from collections import Counter
-
 import sympy as sp
 
 from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import weights_of
 from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Verdict
-from koopsym.polynomials import Monomial, ring_of, to_poly
+from koopsym.certificate.wording.spread import spread_of
+from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
 from koopsym.systems import System
 
@@ -20,12 +19,14 @@ def headline(record: Record, region: str = "") -> str:
     if not record.verification:
         failure = record.verification.failures[0]
         return printable(f"Rejected by the exact verifier. {failure.name}: {failure.detail}.")
+    starts = "every start" if record.every_start else "almost every start"
+    end = "converges to the equilibrium" + ", which is stable" * record.every_start
     if record.level is None:
-        return f"Certified, global: for {subject(record)}, almost every start converges to the equilibrium."
+        return f"Certified, global: for {subject(record)}, {starts} {end}."
     region = region or f"{letter(record.model, 'b')} <= {readable(record.level)}"
     return (
         f"Certified, regional: for {subject(record)}, no trajectory leaves the region {region}, "
-        "and almost every start in it converges to the equilibrium."
+        f"and {starts} in it {end}."
     )
 
 
@@ -33,17 +34,9 @@ def subject(record: Record) -> str:
     """Which systems the certificate is about."""
     if record.equations:
         return "the given equations"
-    if radii(record):
+    if record.confidence_set and spread_of(record.confidence_set).widths:
         return "every model in the stated confidence set"
     return "the stated model" if record.model.data_range is None else "the identified model"
-
-
-def radii(record: Record) -> dict[tuple[int, int | None, Monomial], sp.Rational]:
-    """How far each coefficient that does vary may move, by its row, input and monomial."""
-    found: Counter[tuple[int, int | None, Monomial]] = Counter()
-    for entry in record.confidence_set.coefficients if record.confidence_set else ():
-        found[entry.row, entry.input, entry.monomial] += abs(entry.radius)
-    return dict(+found)
 
 
 def letter(system: System, name: str) -> str:

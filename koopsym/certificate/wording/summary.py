@@ -11,7 +11,7 @@ from koopsym.certificate.wording.scope import counterexample_sentence, headline,
 from koopsym.polynomials.printer import readable
 from koopsym.systems import System
 
-_LONG = 600
+_LONG = 800
 
 
 def summary(record: Record) -> str:
@@ -25,8 +25,12 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
     """Titles, each with its lines."""
     yield "Model", model_lines(record.system)
     if record.verification and record.controller is not None and record.density is not None:
-        yield "Controller", _law_lines(record.model, record.controller) or ["none: there is no input"]
-        yield "Density a/b^alpha", _density_lines(record.model, record.density)
+        yield (
+            "Controller",
+            _clipped_lines(record) if record.saturate else _law_lines(record.model, record.controller),
+        )
+        title = "Lyapunov function b" if record.saturate else "Density a/b^alpha"
+        yield title, _density_lines(record.model, record.density)
     elif (found := record.counterexample) and found.holds(record.system):
         lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]
         yield "Audited, and not certified", lines
@@ -43,18 +47,44 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
 
 
 def _law_lines(model: System, controller: sp.ImmutableMatrix) -> list[str]:
-    return [f"{readable(name)} = {readable(law)}" for name, law in zip(model.inputs, controller, strict=True)]
+    lines = [
+        f"{readable(name)} = {readable(law)}" for name, law in zip(model.inputs, controller, strict=True)
+    ]
+    return lines or ["none: there is no input"]
+
+
+def _clipped_lines(record: Record) -> list[str]:
+    assert record.controller is not None
+    lines = []
+    for name, law, (low, high) in zip(
+        record.model.inputs, record.controller, record.clip_bounds, strict=True
+    ):
+        text = readable(law) if low is None else f"max({readable(law)}, {readable(low)})"
+        lines.append(f"{readable(name)} = " + (text if high is None else f"min({text}, {readable(high)})"))
+    return lines
 
 
 def _density_lines(model: System, density: Density) -> list[str]:
-    return [f"{letter(model, name)} = {readable(getattr(density, name))}" for name in ("a", "b", "alpha")]
+    names = ("b",) if density.alpha is None else ("a", "b", "alpha")
+    return [f"{letter(model, name)} = {_shortened(getattr(density, name))}" for name in names]
+
+
+def _shortened(expression: sp.Expr) -> str:
+    """The first terms of a long sum, and the number of the others."""
+    text, terms = readable(expression), expression.as_ordered_terms()
+    if len(text) <= _LONG or len(terms) < 3:
+        return text
+    kept = max(1, len(terms) * _LONG // (2 * len(text)))
+    lowest = sorted(
+        terms, key=lambda term: sum(abs(p) for x, p in term.as_powers_dict().items() if x.is_Symbol)
+    )
+    return f"{readable(sp.Add(*lowest[:kept]))} + ... ({len(terms) - kept} more terms)"
 
 
 def model_lines(system: System) -> list[str]:
     """The state equations, and the point that they are measured from."""
     rates = zip(system.states, system.dynamics, strict=True)
-    lines = [f"d/dt {readable(x)} = {readable(rate)}" for x, rate in rates]
-    lines = [line if len(line) <= _LONG else line[:_LONG].rsplit(" ", 2)[0] + " + ..." for line in lines]
+    lines = [f"d/dt {readable(x)} = {_shortened(rate)}" for x, rate in rates]
     values = (*system.equilibrium.state, *system.equilibrium.input)
     if any(values):
         point = _listed(system.states + system.inputs, values)
@@ -63,4 +93,7 @@ def model_lines(system: System) -> list[str]:
 
 
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
-    return ", ".join(f"{readable(x)} = {readable(value)}" for x, value in zip(names, values, strict=True))
+    return ", ".join(
+        f"{readable(x)} = {readable(value)}" + ("" if value.is_Rational else f" (about {float(value):.6g})")
+        for x, value in zip(names, values, strict=True)
+    )

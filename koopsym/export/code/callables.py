@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopsym.certificate import Record
+from koopsym.certificate.wording.feedback import clipped, feedback
 from koopsym.errors import InputError
 from koopsym.export.guard import plant_for, require_certificate, require_controller
 from koopsym.export.notice import all_warnings, notice
-from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 
 if TYPE_CHECKING:
@@ -23,15 +23,16 @@ if TYPE_CHECKING:
 def numpy_controller(record: Record) -> Callable[[ArrayLike], np.ndarray]:
     """A function from states of shape (..., n) to inputs of shape (..., m), neither in deviations."""
     require_certificate(record, "controller")
-    assert record.controller is not None
-    law, count = numeric_function(record.controller, record.model.states), len(record.model.states)
+    law, count = feedback(record), len(record.model.states)
     state, holding = operating_point(record.model)
 
     def controller(x: ArrayLike) -> np.ndarray:
         x = np.atleast_1d(np.asarray(x, dtype=float))
         if x.shape[-1] != count:
             raise InputError(f"the last axis of x must hold the {count} states, but its shape is {x.shape}")
-        return holding + law(x - state)
+        inputs = holding + law(x - state)
+        # Adding the holding input could round a clipped value past its limit.
+        return clipped(inputs, record.input_intervals) if record.saturate else inputs
 
     controller.__doc__ = "\n".join(notice(record))
     for text in all_warnings(record):  # an object has no header to carry them

@@ -26,6 +26,7 @@ class _Language:
     first_index: int
     power: str | None
     reserved: str
+    assign_if: str
     declaration: str = ""
     end: str = ";"
 
@@ -50,9 +51,10 @@ _MATLAB_WORDS = (
     "endwhile error for function global if numel otherwise parfor persistent return spmd switch true try "
     "until while"
 )
-_PYTHON = _Language("{}[{}]", 0, "**", " ".join([*keyword.kwlist, "in_region", "len", "ValueError"]), end="")
-_C = _Language("{}[{}]", 0, None, _C_WORDS, "double ")
-_MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS)
+_PYTHON_WORDS = " ".join([*keyword.kwlist, "in_region", "len", "ValueError"])
+_PYTHON = _Language("{}[{}]", 0, "**", _PYTHON_WORDS, "{name} = {value} if {test} else {name}", end="")
+_C = _Language("{}[{}]", 0, None, _C_WORDS, "if ({test}) {name} = {value};", "double ")
+_MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS, "if {test}, {name} = {value}; end")
 
 
 def python_code(record: Record, function_name: str = "controller") -> str:
@@ -120,7 +122,15 @@ def _law(record: Record, language: _Language) -> tuple[list[str], list[str]]:
     outputs = [name if density.a.is_number else f"{name} / a" for name in polys]
     holding = record.model.equilibrium.input
     outputs = [f"{_float(u)!r} + {law}" if u != 0 else law for u, law in zip(holding, outputs, strict=True)]
-    return _statements(record, polys if density.a.is_number else {"a": a, **polys}, language), outputs
+    lines = _statements(record, polys if density.a.is_number else {"a": a, **polys}, language)
+    for j, ends in enumerate(record.clip_bounds if record.saturate else ()):
+        lines.append(f"{language.declaration}u{j + 1} = {outputs[j]}{language.end}")
+        outputs[j] = name = f"u{j + 1}"
+        for side, end in zip("<>", ends, strict=True):
+            if end is not None:  # by comparison, because min and max may turn a NaN into the limit
+                limit = _float(holding[j] + end)
+                lines.append(language.assign_if.format(name=name, value=limit, test=f"{name} {side} {limit}"))
+    return lines, outputs
 
 
 def _region(record: Record, language: _Language) -> tuple[list[str], str]:

@@ -2,6 +2,7 @@
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
+from koopsym.export.document.claims import wordings
 from koopsym.export.document.outline import FOOTNOTE, sections, title
 from koopsym.export.document.sections import gram, statement
 from koopsym.export.document.typeset.blocks import Block
@@ -40,7 +41,7 @@ def latex_fragment(record: Record, part: str) -> str:
     else:
         require_certificate(record, "certificate")
         expand = gram.matrices if part == "gram" else gram.squares
-        for identity in gram.Identities(record, notation):
+        for identity in wordings(record, notation)[1]:
             blocks += [
                 gram.caption(identity),
                 gram.structure(identity, notation),

@@ -1,9 +1,8 @@
 """The order of a write-up's sections."""
 
 from koopsym.certificate import Record
-from koopsym.export.document.claims import KINDS
+from koopsym.export.document.claims import wordings
 from koopsym.export.document.sections import scope, statement
-from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.blocks import Block, Heading, Theorem, prose
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import is_certified
@@ -20,7 +19,8 @@ def title(record: Record) -> str:
     if not is_certified(record):
         return "No certificate"
     subject = "A feedback law with a" if record.model.inputs else "A"
-    return f"{subject} {record.verdict.value} certificate of convergence"
+    claim = "stability" if record.every_start else "convergence"
+    return f"{subject} {record.verdict.value} certificate of {claim}"
 
 
 def sections(record: Record, n: Notation) -> tuple[list[Block], list[Block]]:
@@ -29,8 +29,7 @@ def sections(record: Record, n: Notation) -> tuple[list[Block], list[Block]]:
     provenance = scope.provenance_section(record)
     if not is_certified(record):
         return [*warnings, *scope.failure_section(record, n), *system], provenance
-    identities = Identities(record, n)
-    claims = [claim for kind in KINDS if (claim := kind(record, n, identities)).applies()]
+    claims, identities = wordings(record, n)
     theorem = Theorem([prose(" ".join(filter(None, (claim.theorem() for claim in claims))))])
     checked = prose(
         f"Each ${n.sigma}_{{k}}$ below is a sum of squares "
@@ -40,6 +39,8 @@ def sections(record: Record, n: Notation) -> tuple[list[Block], list[Block]]:
     )
     evidence = [Heading("Derivation"), *(block for claim in claims for block in claim.derivation())]
     evidence += [Heading("Proof"), checked, *(block for claim in claims for block in claim.proof())]
+    evidence.append(prose(" ".join(filter(None, (claim.conclusion() for claim in claims))), "Conclusion."))
+    evidence += [block for claim in claims for block in claim.appendix()]
     return (
         [*warnings, *system, *statement.result_section(record, n), theorem, *scope.scope_section(record, n)],
         [*evidence, *identities.appendix(), *provenance],

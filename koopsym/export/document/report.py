@@ -63,7 +63,10 @@ def html_summary(record: Record) -> str:
     notation = Notation(record.model, unicode=True)
     blocks: list[Block] = [statement.summary(record, notation), *scope.warnings(record)]
     if is_certified(record):
-        blocks += [*statement.controller(record, notation), statement.density(record, notation)]
+        blocks += [
+            *statement.controller(record, notation),
+            statement.density(record, notation, statement.MOST_STATED_TERMS),
+        ]
         blocks += [*statement.coordinates(notation), *scope.limits(record, notation)]
     else:
         blocks += scope.failure_section(record, notation)

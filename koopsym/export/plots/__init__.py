@@ -17,6 +17,7 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, b
     if scene.certified:
         figures["phase-portrait"] = plot_phase(scene)
         figures["time-response"] = plot_response(scene)
+    if scene.certified and not record.saturate:
         figures["density"] = plot_density(scene)
     if isinstance(record.model, Model):
         figures["fit"] = plot_fit(record)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from koopsym.certificate.region import evaluate
 from koopsym.certificate.wording.extent import ranges
+from koopsym.errors import InputError
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import require_certificate
 from koopsym.export.notice import all_warnings
@@ -32,6 +33,8 @@ _EDGE: Style = {**REGION, "color": ORANGE}
 def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
     """log₁₀ ρ over one or two states, with the others at the equilibrium, and the region's edge."""
     density = require_certificate(scene.record, "density")
+    if density.alpha is None:
+        raise InputError("a clipped law has no density to plot; the plot 'phase' shows its region")
     shown = scene.chosen(states, (2,))
     limits = [
         padded(ends) for ends in (view(scene, shown) if len(scene.states) <= 2 else _slice(scene, shown))
@@ -39,7 +42,7 @@ def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) 
     grid = np.meshgrid(*(np.linspace(*ends, 160) for ends in limits))
     points = np.zeros((*grid[0].shape, len(scene.states)))
     points[..., shown] = np.stack(grid, axis=-1)
-    b = evaluate(scene.b, points)
+    b = evaluate(scene.record.b, points)
     # ρ itself overflows for a large α, and a may be negative beyond the region.
     with np.errstate(all="ignore"):
         logarithm = np.log10(evaluate(scene.record.weights()[0], points)) - float(density.alpha) * np.log10(b)
@@ -90,5 +93,7 @@ def _slice(scene: Scene, shown: list[int]) -> np.ndarray:
     if scene.level is None:
         return scene.box[shown]
     plane = ring_of([scene.states[index] for index in shown])
-    terms = {tuple(m[i] for i in shown): c for m, c in scene.b.items() if sum(m[i] for i in shown) == sum(m)}
+    terms = {
+        tuple(m[i] for i in shown): c for m, c in scene.record.b.items() if sum(m[i] for i in shown) == sum(m)
+    }
     return 1.3 * ranges(plane.from_dict(terms), scene.record.level)

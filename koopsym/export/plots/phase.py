@@ -82,7 +82,9 @@ def _line(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Leg
     panel.plot(centre, 0, **EQUILIBRIUM)
     panel.set_xlim(x[0] + centre, x[-1] + centre)
     if scene.level is not None and (closed or not scene.inputs):
-        inside = np.ma.masked_where([float(scene.b(value)) > scene.level for value in map(float, x)], x)
+        inside = np.ma.masked_where(
+            [float(scene.record.b(value)) > scene.level for value in map(float, x)], x
+        )
         panel.plot(inside + centre, 0 * inside, **REGION)
         legend["certified region"] = REGION
     for end in () if scene.data_range is None else scene.data_range[0]:

@@ -78,9 +78,9 @@ def _draw(
             panel.plot(
                 times, values[:, k, index], color=CYCLE[k], linewidth=0.5 if len(times) > 1000 else 1.0
             )
-        if index >= count and scene.record.input_limit:
-            for side in (-1, 1):
-                panel.axhline(side * float(scene.record.input_limit[index - count]), **_LIMIT)
-            legend["input limit"] = _LIMIT
+        for end in scene.record.input_intervals[index - count] if index >= count else ():
+            if end is not None:
+                panel.axhline(float(end), **_LIMIT)
+                legend["input limit"] = _LIMIT
         panel.set_xlim(-0.02 * times[-1], times[-1])
         name_axes(panel, "time (s)" * (position >= len(shown) - columns), scene.labels[symbols[index]])

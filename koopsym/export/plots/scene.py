@@ -9,13 +9,12 @@ import sympy as sp
 
 from koopsym.certificate import Record
 from koopsym.certificate.wording.extent import edge, ranges
+from koopsym.certificate.wording.feedback import feedback
 from koopsym.errors import InputError
 from koopsym.export.code.callables import operating_point
 from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots.canvas import labels
 from koopsym.export.plots.outline import outline
-from koopsym.polynomials import Poly, ring_of, to_poly
-from koopsym.polynomials.numeric import numeric_function
 from koopsym.systems import System
 from koopsym.systems.simulation import simulate
 
@@ -45,21 +44,13 @@ class Scene:
         self.level = float(record.level) if self.certified and record.level is not None else None
         given = record.model.data_range
         self.data_range = None if given is None else np.array(given, dtype=float)
-        self.feedback = None
-        if self.certified and record.controller is not None:
-            self.feedback = numeric_function(record.controller, self.states)
-
-    @cached_property
-    def b(self) -> Poly:
-        """The polynomial whose level set is the region."""
-        assert self.record.density is not None
-        return to_poly(self.record.density.b, ring_of(self.states))
+        self.feedback = feedback(record) if self.certified else None
 
     @cached_property
     def box(self) -> np.ndarray:
         """(low, high) of each state over the starts: the region's extent, else the data's range, else ±2."""
         if self.level is not None:
-            return ranges(self.b, self.record.level)
+            return ranges(self.record.b, self.record.level)
         return np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
 
     def chosen(self, states: Sequence[str | sp.Symbol] | None, sizes: tuple[int, ...]) -> list[int]:
@@ -81,11 +72,11 @@ class Scene:
         angles = (np.arange(12) * 5 % 12 + 0.5) * np.pi / 6  # neighbours in this order lie far apart
         rays = {1: np.array([[1.0], [-1.0]]), 2: np.column_stack([np.cos(angles), np.sin(angles)])}.get(count)
         if self.level is not None and count == 2:
-            loop = max(outline(self.b, self.record.level, self.box, [0, 1]), key=len)
+            loop = max(outline(self.record.b, self.record.level, self.box, [0, 1]), key=len)
             travelled = np.linalg.norm(np.diff(loop, axis=0) / np.ptp(self.box, axis=1), axis=1).cumsum()
             return loop[np.searchsorted(travelled, travelled[-1] * angles / (2 * np.pi))]
         if self.level is not None:
-            return self.box.T if count == 1 else edge(self.b, self.record.level, 12)[:6]
+            return self.box.T if count == 1 else edge(self.record.b, self.record.level, 12)[:6]
         rays = generator.uniform(-1, 1, (6, count)) if rays is None else rays
         rays = 0.9 * rays / np.abs(rays).max(axis=1, keepdims=True)
         return self.box.mean(axis=1) + rays * np.ptp(self.box, axis=1) / 2
@@ -148,7 +139,7 @@ class Scene:
 
     def outline(self, pair: Sequence[int]) -> np.ndarray:
         """The edge of the region's shadow on the plane of two states, with a row of NaN after each loop."""
-        loops = outline(self.b, self.record.level, self.box, list(pair))
+        loops = outline(self.record.b, self.record.level, self.box, list(pair))
         return np.vstack([part for loop in loops for part in (loop, [[np.nan, np.nan]])])
 
 

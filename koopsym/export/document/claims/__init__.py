@@ -1,11 +1,27 @@
 """Each kind of claim words its theorem and its argument in one file, and is listed here."""
 
-from koopsym.export.document.claims import decay_rate, density, equations, input_limit, uncertainty
+from koopsym.certificate import Record
+from koopsym.certificate.claims import claims_of
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.claims.decay_rate import DecayRate
+from koopsym.export.document.claims.decrease import Decrease
+from koopsym.export.document.claims.density import Density
+from koopsym.export.document.claims.input_limit import InputLimit
+from koopsym.export.document.claims.perturbations import Perturbations
+from koopsym.export.document.claims.series import Series
+from koopsym.export.document.claims.setting import Setting
+from koopsym.export.document.sections.gram import Identities
+from koopsym.export.document.typeset.notation import Notation
 
-KINDS = (
-    equations.Equations,
-    density.Density,
-    input_limit.InputLimit,
-    decay_rate.DecayRate,
-    uncertainty.Uncertainty,
-)
+_KINDS: tuple[type[Wording], ...] = (Series, Setting, Decrease, Density, InputLimit, DecayRate, Perturbations)
+
+
+def wordings(record: Record, notation: Notation) -> tuple[list[Wording], Identities]:
+    """The kinds of claim that a verified record makes, and their identities, numbered as they are shown."""
+    identities, claims = Identities(record, notation), claims_of(record, record.weights())
+    made = [wording for kind in _KINDS if (wording := kind(record, notation, identities)).applies()]
+    sides = [(claim, side) for wording in made for claim in claims if (side := wording.side(claim.name))]
+    for role in ("main", "margin", "bound"):
+        for claim, side in sides:
+            identities.add(claim, side, role)
+    return made, identities

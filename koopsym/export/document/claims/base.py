@@ -3,7 +3,7 @@
 import sympy as sp
 
 from koopsym.certificate import Record
-from koopsym.export.document.sections.gram import Identities
+from koopsym.export.document.sections.gram import Identities, Side
 from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import Notation
@@ -20,6 +20,10 @@ class Wording:
         """Whether the record makes this claim."""
         return True
 
+    def side(self, name: str) -> Side | None:
+        """The symbols for the inequality of this name, if it is one of this claim's."""
+        return None
+
     def theorem(self) -> str:
         """Its sentences in the theorem, with mathematics between dollar signs."""
         return ""
@@ -30,6 +34,14 @@ class Wording:
 
     def proof(self) -> list[Block]:
         """Its conditions, each with the identity that shows it."""
+        return []
+
+    def conclusion(self) -> str:
+        """Why its conditions give its theorem."""
+        return ""
+
+    def appendix(self) -> list[Block]:
+        """What is too long to stand where it is used."""
         return []
 
     def working(self, *lines: tuple[str, sp.Expr]) -> Display:

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.formulas import equals
 from koopsym.export.document.typeset.notation import FIELD
@@ -13,6 +14,9 @@ class DecayRate(Wording):
     def applies(self) -> bool:
         return self.record.decay_rate is not None
 
+    def side(self, name: str) -> Side | None:
+        return Side(r"\mathsf{K}") if name == "decay" else None
+
     def theorem(self) -> str:
         bound = latex_number(-sp.Rational(self.record.decay_rate))
         return f"Every pole of the linearisation at the equilibrium has a real part below ${bound}$."
@@ -21,9 +25,10 @@ class DecayRate(Wording):
         n, shown = self.n, self.identities.shown("decay")
         text = "Routh’s test, in exact arithmetic, places the poles of the model’s linearisation."
         if shown:
+            fall = r"\mathsf{L}" if self.record.plant.errors else rf"-\nabla {n.b}\cdot{FIELD}"
             text += (
-                rf" Moreover $\mathsf{{D}}$, the quadratic part of $-\nabla {n.b}\cdot{FIELD} - "
-                rf"2{n.decay}\,{n.a}\,{n.b}$ at the rate ${n.decay} {equals(self.record.decay_rate)}$, is "
-                f"positive definite, so the quadratic part of ${n.b}$ bounds the poles:"
+                rf" Moreover $\mathsf{{K}}$, the quadratic part of ${fall} - 2{n.decay}\,{n.a}\,{n.b}$ at "
+                f"the rate ${n.decay} {equals(self.record.decay_rate)}$, is positive definite, so the "
+                f"quadratic part of ${n.b}$ bounds the poles of every system that the theorem covers:"
             )
         return [prose(text, "Decay rate."), *shown]

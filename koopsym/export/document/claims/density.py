@@ -2,8 +2,8 @@
 
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.plant import closed_loop
-from koopsym.certificate.wording.scope import radii
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.formulas import equals
 from koopsym.export.document.typeset.notation import FIELD, STATE
@@ -11,39 +11,37 @@ from koopsym.polynomials import degree
 
 
 class Density(Wording):
+    """Beside a proof that b decreases, it is a further fact about the stated model."""
+
+    def applies(self) -> bool:
+        return not self.record.saturate
+
+    def side(self, name: str) -> Side | None:
+        return {"density": Side(self.n.p), "invariance": Side(r"\mathsf{J}")}.get(name)
+
     def theorem(self) -> str:
         record, n = self.record, self.n
-        subject = "any system in the confidence set" if radii(record) else "the system above"
-        loop = " under the feedback law above" if record.model.inputs else ""
-        text = rf"Consider {subject}{loop}. Then ${STATE} = 0$ is an equilibrium"
+        if record.every_start:
+            return ""
         if record.level is None:
-            text += (
-                rf", and for almost every initial state in $\mathbb{{R}}^{{{len(record.model.states)}}}$ the "
-                "solution exists for all future time and tends to it."
+            return (
+                f"Then ${STATE} = 0$ is an equilibrium, and for almost every initial state in "
+                rf"$\mathbb{{R}}^{{{len(record.model.states)}}}$ the solution exists for all future time and "
+                "tends to it."
             )
-        else:
-            text += (
-                f", no solution that starts in the compact set ${n.region}$ leaves it, and for almost every "
-                f"initial state in ${n.region}$ the solution tends to the equilibrium."
-            )
-        return text
+        return (
+            f"Then ${STATE} = 0$ is an equilibrium, no solution that starts in the compact set ${n.region}$ "
+            f"leaves it, and for almost every initial state in ${n.region}$ the solution tends to the "
+            "equilibrium."
+        )
 
     def derivation(self) -> list[Block]:
-        record, n, steps = self.record, self.n, Derivation(self.record)
-        control = r" + \mathbf{G}\mathbf{c}" * bool(record.model.inputs)
-        numerator = rf"$\mathbf{{c}} = {n.a}\,\mathbf{{u}}$ and " * bool(record.model.inputs)
-        lead = prose(
-            rf"Write {numerator}${FIELD} = {n.a}\,\mathbf{{F}}{control}$, so that the system follows "
-            rf"$\dot{{{STATE}}} = {FIELD}/{n.a}$. Here"
-        )
-        components = [(f"{n.v}_{{{index}}}", entry) for index, entry in enumerate(steps.v, 1)]
+        n, steps = self.n, Derivation(self.record)
         divergence, slope = rf"\nabla\cdot{FIELD}", rf"\nabla {n.b}\cdot{FIELD}"
         flux = rf"\nabla\cdot({n.rho}\,{FIELD}/{n.a})"
         return [
-            lead,
-            self.working(*components),
             prose(
-                f"The density's flux has the divergence ${flux} = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "
+                f"The density’s flux has the divergence ${flux} = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "
                 rf"${n.p} = {n.b}\,{divergence} - {n.alpha}\,{slope}$. In turn,"
             ),
             self.working(
@@ -57,53 +55,45 @@ class Density(Wording):
 
     def proof(self) -> list[Block]:
         record, n = self.record, self.n
-        positive = (
-            f"${n.a}$ is a positive constant"
-            if "a" not in record.proofs
-            else f"${n.a} > 0$ {self.where}, by the first identity below"
-        )
-        definite = (
-            f"${n.b}$ is a positive definite quadratic form"
-            if "b" not in record.proofs
-            else f"${n.b}$ and its highest-degree form are positive definite, by the identity for ${n.b}$"
-            if record.level is None
-            else f"${n.b}$ is positive definite and grows without bound, by the identity for ${n.b}$"
-        )
-        blocks: list[Block] = [
-            prose(f"${FIELD}(0) = 0$; {positive}; and {definite}.", "Equilibrium and signs."),
-            *self.identities.shown("a", "b"),
-            prose(rf"${n.p}$ is not the zero polynomial, and ${n.p} \ge 0$ {self.where}, since", "Density."),
-            *self.identities.shown("density"),
-            *self._escape(),
-        ]
-        conclusion = (
-            "So the flux has a positive divergence almost everywhere, and Rantzer’s density theorem gives "
-            "convergence from almost every initial state."
-            if record.level is None
-            else f"So the flux has a positive divergence almost everywhere on ${n.region}$. That set is "
+        text = rf"${n.p}$ is not the zero polynomial, and ${n.p} \ge 0$ {self.where}, since"
+        if record.every_start:
+            text = (
+                f"The theorem does not need it, but for the {'model alone' if record.robust else 'system'} "
+                f"the flux also has a positive divergence at almost every point: {text}"
+            )
+        escape = [] if record.every_start else self._escape()
+        return [prose(text, "Density."), *self.identities.shown("density"), *escape]
+
+    def conclusion(self) -> str:
+        if self.record.every_start:
+            return ""
+        if self.record.level is None:
+            return (
+                "So the flux has a positive divergence almost everywhere, and Rantzer’s density theorem "
+                "gives convergence from almost every initial state."
+            )
+        return (
+            f"So the flux has a positive divergence almost everywhere on ${self.n.region}$. That set is "
             "compact and invariant, which takes the place of integrability in Rantzer’s density theorem, "
             "and convergence from almost every initial state in it follows."
         )
-        return [*blocks, prose(conclusion, "Conclusion.")]
 
     def _escape(self) -> list[Block]:
-        n, conditions = self.n, self.record
-        if self.record.level is not None:
+        record, n = self.record, self.n
+        assert record.density is not None and record.density.alpha is not None
+        if record.level is not None:
             text = (
                 rf"On ${n.b} = {n.level}$ the inflow $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
                 f"positive, so no solution leaves ${n.region}$:"
             )
             return [prose(text, "Invariance."), *self.identities.shown("invariance")]
-        plant, weights = conditions.plant, self.record.weights()
+        plant, weights = record.plant, record.weights()
         fields = (closed_loop(columns, weights) for columns in (plant.nominal, *plant.perturbations))
-        states, top = (
-            len(self.record.model.states),
-            max(degree(entry) for field in fields for entry in field),
-        )
+        states, top = record.b.ring.ngens, max(degree(entry) for field in fields for entry in field)
         text = (
             rf"With {states} state{'s' * (states > 1)} and $\deg {FIELD} \le {top}$, the flux divided by "
             rf"$|{STATE}|$ is integrable on $|{STATE}| \ge 1$, because "
-            rf"${n.alpha}\,\deg {n.b} {equals(conditions.density.alpha * degree(conditions.b))}$ exceeds "
+            rf"${n.alpha}\,\deg {n.b} {equals(record.density.alpha * degree(record.b))}$ exceeds "
             f"${states} + {top} - 1$."
         )
         return [prose(text, "Integrability.")]

@@ -1,12 +1,13 @@
 """The checked proofs as Gram matrices and as weighted squares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import sympy as sp
 
 from koopsym.certificate import GramTerm, Record
-from koopsym.certificate.claims import claims_of
+from koopsym.certificate.claims.claim import Claim
 from koopsym.certificate.proof import Proof, exact_matrix
 from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
@@ -27,6 +28,7 @@ from koopsym.export.document.typeset.formulas import (
     rounded,
 )
 from koopsym.export.document.typeset.notation import Notation
+from koopsym.polynomials import to_poly
 from koopsym.polynomials.latex import latex_number
 
 _SQUARE_DIGITS = 7
@@ -35,49 +37,92 @@ _MOST_ENTRIES_AS_SQUARES = 50
 
 
 class Identity(NamedTuple):
-    """`left` equals the sum of `terms`. Terms of each kind are numbered through the write-up."""
+    """`left` equals the sum of `terms`, each times its entry of `multipliers`, which is empty for 1.
+
+    Terms of each kind are numbered through the write-up. `role` is "main", "margin" or "bound".
+    """
 
     name: str
     left: str
+    role: str
     terms: Proof
+    multipliers: Sequence[str]
     first: int
     first_free: int
-    auxiliary: bool
 
     def numbered(self) -> Iterator[tuple[int, GramTerm]]:
         """The Gram terms with their numbers."""
         return enumerate((term for term in self.terms if isinstance(term, GramTerm)), self.first)
 
 
+class Side(NamedTuple):
+    """The symbols for a claim's left side, and for each of its `where`."""
+
+    left: str
+    where: Sequence[str] = ()
+
+
 class Identities(list[Identity]):
-    """The identities of a verified record."""
+    """The proofs that the verifier checked, in the write-up's order. A file's others prove nothing."""
 
     def __init__(self, record: Record, notation: Notation) -> None:
-        super().__init__(_identities(record, notation))
-        self._n = notation
+        self._record, self._n = record, notation
+
+    def add(self, claim: Claim, side: Side, wanted: str) -> None:
+        """Append those identities of `claim` whose role is `wanted`."""
+        record, n = self._record, self._n
+        if claim.name not in record.proofs:
+            return
+        found = [(claim.name, side.left, "main")]
+        if any(claim.perturbations):
+            found.append((f"{claim.name}.margin", rf"\underline{{{side.left}}}", "margin"))
+            found += [
+                (f"{claim.name}.{part}.{index}", f"{n.change}_{{{index}}}^{{{sign}}}{side.left}", "bound")
+                for index in range(1, len(claim.perturbations) + 1)
+                if f"{claim.name}.plus.{index}" in record.proofs
+                for part, sign in (("plus", "+"), ("minus", "-"))
+            ]
+        ring = record.b.ring
+        symbols = {**dict(zip(claim.where, side.where, strict=True)), ring.one: ""}
+        for name, left, role in found:
+            if role == wanted:
+                terms = tuple(t for t in record.proofs[name] if not isinstance(t, GramTerm) or t.basis)
+                factors = [symbols.get(to_poly(t.multiplier, ring), f"({n.level} - {n.b})") for t in terms]
+                self.append(Identity(name, left, role, terms, factors, *self._next_numbers()))
+
+    def _next_numbers(self) -> tuple[int, int]:
+        if not self:
+            return 1, 1
+        last = self[-1]
+        squares = len(list(last.numbered()))
+        return last.first + squares, last.first_free + len(last.terms) - squares
 
     def shown(self, *kinds: str) -> list[Block]:
-        """The stated model's identities whose names start with one of the words `kinds`."""
-        main = [entry for entry in self if not entry.auxiliary and not entry.name.endswith(".margin")]
-        return [structure(entry, self._n, MOST_TERMS) for entry in main if entry.name.split(".")[0] in kinds]
+        """The main identities whose names start with one of the words `kinds`."""
+        chosen = (entry for entry in self if entry.role == "main" and entry.name.split(".")[0] in kinds)
+        return self._together(chosen)
 
     def margins(self) -> list[Block]:
         """The identities that leave room for every other system."""
-        return [structure(entry, self._n, MOST_TERMS) for entry in self if entry.name.endswith(".margin")]
+        return self._together(entry for entry in self if entry.role == "margin")
+
+    def _together(self, chosen: Iterable[Identity]) -> list[Block]:
+        equations = [line for entry in chosen for line in structure(entry, self._n, MOST_TERMS).equations]
+        return [Display(equations)] if equations else []
 
     def appendix(self) -> list[Block]:
-        """The Gram matrices of the main identities, as many as are fit to print, and p's squares if few."""
+        """The Gram matrices of the main identities, as many as are fit to print, and the squares if few."""
         n, room = self._n, _MOST_GRAM_ENTRIES
         blocks: list[Block] = []
         omitted = 0
         for identity in self:
             entries = sum(len(term.basis) ** 2 for _, term in identity.numbered())
-            if identity.auxiliary or entries > room:
+            if identity.role == "bound" or entries > room:
                 omitted += len(list(identity.numbered()))
             elif entries:
                 room -= entries
                 blocks += [caption(identity), *matrices(identity, n)]
-                if identity.name == "density" and entries <= _MOST_ENTRIES_AS_SQUARES:
+                if identity.name in ("density", "decrease") and entries <= _MOST_ENTRIES_AS_SQUARES:
                     blocks += [prose("As weighted squares,"), *squares(identity, n)]
         note = "The file result.json holds every matrix exactly, under the name of its proof."
         if omitted:
@@ -85,57 +130,23 @@ class Identities(list[Identity]):
         return [Heading("Gram matrices"), prose(note), *blocks]
 
 
-def _identities(record: Record, n: Notation) -> list[Identity]:
-    """The proofs that the verifier checked, main ones first. A file may hold others, which prove nothing."""
-    main: list[tuple[str, str, bool]] = []
-    bounds: list[tuple[str, str, bool]] = []
-    claims = claims_of(record, record.weights())
-    for claim in sorted(claims, key=lambda claim: claim.name != "density"):
-        if claim.name not in record.proofs:
-            continue
-        left = _left_side(claim.name, n)
-        main.append((claim.name, left, False))
-        if any(claim.perturbations):
-            letter = {"density": n.p, "invariance": r"\mathsf{J}"}.get(claim.name, r"\mathsf{D}")
-            main.append((f"{claim.name}.margin", rf"\underline{{{letter}}}", False))
-            bounds += [
-                (f"{claim.name}.{part}.{index}", f"{letter}_{{{index}}}^{{{sign}}}", True)
-                for index, change in enumerate(claim.perturbations, 1)
-                if change
-                for part, sign in (("plus", "+"), ("minus", "-"))
-            ]
-    found, number, free = [], 1, 1
-    for name, left, auxiliary in main + bounds:
-        terms = tuple(term for term in record.proofs[name] if not isinstance(term, GramTerm) or term.basis)
-        found.append(Identity(name, left, terms, number, free, auxiliary))
-        number += sum(isinstance(term, GramTerm) for term in terms)
-        free += sum(not isinstance(term, GramTerm) for term in terms)
-    return found
-
-
-def _left_side(name: str, n: Notation) -> str:
-    kind, *parts = name.split(".")
-    if kind == "input":
-        return rf"\mathsf{{U}}_{{{parts[0]}}}^{{{'+' if parts[1] == 'upper' else '-'}}}"
-    if kind == "reach":
-        return rf"\mathsf{{R}}_{{{parts[0]}}}"
-    return {"density": n.p, "a": n.a, "b": n.b, "invariance": r"\mathsf{J}", "decay": r"\mathsf{D}"}[kind]
-
-
 def structure(identity: Identity, n: Notation, most: int | None = None) -> Display:
     """The identity in terms of its sums of squares, and any factor of free sign."""
-    symbols: dict[bool, list[str]] = {False: [], True: []}
-    for number, term in identity.numbered():
-        symbols[sp.expand(term.multiplier) != 1].append(f"{n.sigma}_{{{number}}}")
-    factors = [term.factor for term in identity.terms if not isinstance(term, GramTerm)]
-    free = [
-        n.formulas.equation(rf"\mathsf{{h}}_{{{number}}}", factor, WORKING_DIGITS, most)
-        for number, factor in enumerate(factors, identity.first_free)
-    ]
-    terms, weighted = _sum(symbols[False]), _sum(symbols[True] + [equation.left for equation in free])
-    if weighted:
+    symbols: dict[str, list[str]] = {"": []}
+    free: list[Equation] = []
+    squares = count(identity.first)
+    for term, multiplier in zip(identity.terms, identity.multipliers, strict=True):
+        if isinstance(term, GramTerm):
+            symbol = f"{n.sigma}_{{{next(squares)}}}"
+        else:
+            symbol = rf"\mathsf{{h}}_{{{identity.first_free + len(free)}}}"
+            free.append(n.formulas.equation(symbol, term.factor, WORKING_DIGITS, most))
+        symbols.setdefault(multiplier, []).append(symbol)
+    terms = _sum(symbols.pop(""))
+    for multiplier, weighted in symbols.items():
         opening, closing = ("(", ")") if len(weighted) > 1 else ("", "")
-        terms += enclosed(rf"{'+ ' * bool(terms)}({n.level} - {n.b})\,{opening}", weighted, closing)
+        sign = "- " if multiplier.startswith("-") else "+ " * bool(terms)
+        terms += enclosed(rf"{sign}{multiplier.lstrip('-')}\,{opening}", _sum(weighted), closing)
     return Display([Equation(identity.left, terms or [("0",)]), *free])
 
 
@@ -148,12 +159,8 @@ def matrices(identity: Identity, n: Notation) -> list[Block]:
     blocks: list[Block] = []
     for number, term in identity.numbered():
         z, q = rf"\mathbf{{z}}_{{{number}}}", rf"\mathbf{{Q}}_{{{number}}}"
-        basis_exact = n.formulas.is_exact(term.basis, WORKING_DIGITS)
-        basis: list[Term] = []
-        for position, entry in enumerate(term.basis, 1):
-            basis += enclosed("", n.formulas.terms(entry, basis_exact), r",\," * (position < len(term.basis)))
         form = Equation(f"{n.sigma}_{{{number}}}", [(rf"{z}^{{\top}}{q}{z}",)])
-        blocks.append(Display([form, Equation(z, enclosed("(", basis, r")^{\top}"), basis_exact)]))
+        blocks.append(Display([form, n.formulas.vector(z, term.basis)]))
         rows = term.gram.tolist()
         exact = all(is_short(entry, WORKING_DIGITS) for row in rows for entry in row)
         blocks.append(SymmetricMatrix(q, [[_entry(entry, exact) for entry in row] for row in rows], exact))

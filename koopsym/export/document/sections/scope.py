@@ -37,8 +37,7 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
     """The further facts and limits of a certificate, except those whose label is in `without`."""
     blocks: list[Block] = [
         _region(record, notation) if label == "Region" else plain(text, f"{label}:")
-        for label, text in facts.facts(record).items()
-        if label not in without
+        for label, text in facts.facts(record, without).items()
     ]
     if record.counterexample:
         blocks.append(plain(counterexample_sentence(record), "Audit."))
@@ -57,12 +56,13 @@ def _region(record: Record, n: Notation) -> Paragraph:
 def scope_section(record: Record, notation: Notation) -> list[Block]:
     """The limits of the theorem, and the facts that it does not state."""
     meaning = prose(
-        "“almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
+        "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
+        * (not record.every_start)
         + "The feedback is taken to act continuously on the exact state, with no delay. "
         * bool(record.model.inputs)
         + r"In a displayed formula, a number after $=$ is exact. One after $\approx$ is rounded, and the "
         "theorem is about its exact value, which result.json holds.",
-        "Reading:",
+        "Reading.",
     )
     return [Heading("Scope"), *limits(record, notation, without=("Input limit", "Decay rate")), meaning]
 

@@ -3,7 +3,9 @@
 import sympy as sp
 
 from koopsym.certificate import Record
+from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
+from koopsym.certificate.wording.spread import spread_of
 from koopsym.export.document.typeset.blocks import (
     Block,
     Display,
@@ -13,18 +15,29 @@ from koopsym.export.document.typeset.blocks import (
     Math,
     Paragraph,
     Table,
+    Term,
     inline,
     listed,
     plain,
     prose,
     signed,
 )
-from koopsym.export.document.typeset.formulas import STATED_DIGITS, Formulas, cut_short, equals
+from koopsym.export.document.typeset.formulas import (
+    STATED_DIGITS,
+    Formulas,
+    cut_short,
+    enclosed,
+    equals,
+    is_short,
+    number_text,
+    rounded,
+)
 from koopsym.export.document.typeset.notation import INPUT, STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
-from koopsym.systems import System
+from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
 
-_MOST_TERMS = 30
+MOST_STATED_TERMS = 30
+_MOST_ROWS = 60
 
 
 def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
@@ -67,37 +80,52 @@ def dynamics(system: System, notation: Notation, most: int | None = None) -> Dis
 def stated_dynamics(system: System, notation: Notation) -> list[Block]:
     """The state equations, cut short if they would bury the theorem."""
     longest = max(len(sp.Add.make_args(entry)) for entry in (*system.F, *system.G))
-    note = [prose("The file result.json holds the terms that are not printed.")] * (longest > _MOST_TERMS)
-    return [dynamics(system, notation, _MOST_TERMS), *note]
+    note = [prose("The file result.json holds the terms that are not printed.")] * (
+        longest > MOST_STATED_TERMS
+    )
+    return [dynamics(system, notation, MOST_STATED_TERMS), *note]
 
 
 def controller(record: Record, notation: Notation) -> list[Block]:
-    """The feedback law, as polynomials or as polynomials over a."""
+    """The feedback law, as polynomials or as polynomials over a, and clipped if it saturates."""
     density, n = require_certificate(record, "controller"), notation
     inputs = [n.deviations[symbol] for symbol in record.model.inputs]
     if not inputs:
         return [prose("The system has no input.")]
-    a, *numerators = record.weights()
+    indices = [f"_{{{j}}}" * (len(inputs) > 1) for j in range(1, len(inputs) + 1)]
+    equations = []
+    for j, ends in enumerate(record.clip_bounds if record.saturate else ()):
+        if ends != (None, None):
+            equations.append(_clipped(inputs[j], n.law + indices[j], ends))
+            inputs[j] = n.law + indices[j]
+    a, *numerators = (weight.as_expr() for weight in record.weights())
     if density.a.is_number:
-        laws = [c.as_expr() / density.a for c in numerators]
-        return [
-            Display([n.formulas.equation(u, sp.expand(law)) for u, law in zip(inputs, laws, strict=True)])
-        ]
-    names = [n.c] if len(inputs) == 1 else [f"{n.c}_{{{j + 1}}}" for j in range(len(inputs))]
-    ratios = [Equation(u, [(f"{c}/{n.a}",)]) for u, c in zip(inputs, names, strict=True)]
-    parts = zip([*names, n.a], [*numerators, a], strict=True)
-    return [Display([*ratios, *(n.formulas.equation(name, poly.as_expr()) for name, poly in parts)])]
+        laws = zip(inputs, numerators, strict=True)
+        equations += [n.formulas.equation(u, sp.expand(c / a)) for u, c in laws]
+    else:
+        equations += [Equation(u, [(f"{n.c}{j}/{n.a}",)]) for u, j in zip(inputs, indices, strict=True)]
+        equations += [n.formulas.equation(n.c + j, c) for j, c in zip(indices, numerators, strict=True)]
+        equations.append(n.formulas.equation(n.a, a))
+    return [Display(equations)]
 
 
-def density(record: Record, notation: Notation) -> Display:
-    """ρ = a/b^α with its parts, and the region if there is one."""
+def _clipped(name: str, law: str, ends: Interval) -> Equation:
+    exact = all(end is None or is_short(end, STATED_DIGITS) for end in ends)
+    terms: list[Term] = [(law,)]
+    for function, end in zip((r"\max(", r"\min("), ends, strict=True):
+        if end is not None:
+            terms = [*enclosed(function, terms, ","), (f"{{{number_text(end, exact)}}})",)]
+    return Equation(name, terms, exact)
+
+
+def density(record: Record, notation: Notation, most: int | None = None) -> Display:
+    """ρ = a/b^α with its parts, or b alone for a clipped law, and the region if there is one."""
     stated, n = require_certificate(record, "density"), notation
-    equations = [
-        Equation(n.rho, [(f"{n.a}/{n.b}^{{{n.alpha}}}",)]),
-        n.formulas.equation(n.a, stated.a),
-        n.formulas.equation(n.b, stated.b),
-        n.formulas.equation(n.alpha, stated.alpha),
-    ]
+    equations = [n.formulas.equation(n.b, record.b.as_expr(), most=most)]
+    if stated.alpha is not None:
+        rho = Equation(n.rho, [(f"{n.a}/{n.b}^{{{n.alpha}}}",)])
+        equations = [rho, n.formulas.equation(n.a, stated.a), *equations]
+        equations.append(n.formulas.equation(n.alpha, stated.alpha))
     if record.level is not None:
         equations.append(Equation(n.region, [(rf"\{{{STATE} : {n.b}({STATE}) \le {n.level}\}}",)]))
         equations.append(n.formulas.equation(n.level, record.level))
@@ -117,42 +145,53 @@ def model_section(record: Record, notation: Notation) -> list[Block]:
             variables += (word, *listed([n.deviations[symbol] for symbol in group], f"{name} = (", ")"))
     lead = Paragraph((*inline(f"The system ${form}$"), *variables, f", {origin}, is"))
     blocks: list[Block] = [Heading("System"), lead, *stated_dynamics(system, n), *coordinates(n)]
-    if record.confidence_set and scope.radii(record) and is_certified(record):
-        rows = [
-            [
-                (Math(n.rate(system.states[entry.row])),),
-                tuple(map(Math, n.formulas.terms(entry.term(system.states, system.inputs))[0])),
-                (Math(equals(entry.radius).removeprefix("= ")),),
-            ]
-            for entry in record.confidence_set.coefficients
-            if entry.radius
-        ]
-        blocks.append(
-            prose(
-                "The confidence set holds every system that differs from this one only in the coefficients "
-                "of the following terms, each by at most its radius."
-            )
-        )
-        blocks.append(Table(("Equation", "Term", "Radius"), rows, (0.3, 0.35, 0.35)))
+    if record.confidence_set and is_certified(record):
+        blocks += _confidence_set(record.confidence_set, system, n)
     return blocks
 
 
+def _confidence_set(models: ConfidenceSet, system: System, n: Notation) -> list[Block]:
+    widths, rows = spread_of(models).widths, []
+    for (row, column, monomial), width in list(widths.items())[:_MOST_ROWS]:
+        term = UncertainCoefficient(row, column, monomial, width).term(system.states, system.inputs)
+        size = equals(width) if width.is_Rational else rf"\approx {rounded(sp.Rational(width), 3)}"
+        cells = ((n.rate(system.states[row]),), n.formulas.terms(term)[0], (size.removeprefix("= "),))
+        rows.append([tuple(map(Math, cell)) for cell in cells])
+    text = "The confidence set holds every system that differs from this one only in the coefficients of "
+    if models.is_box:
+        text += "the following terms, each by at most its radius."
+    else:
+        text += (
+            r"the following terms, and in each equation by $\mathbf{M}\mathbf{w}$ with $|\mathbf{w}| \le 1$. "
+            r"The file result.json holds each equation’s $\mathbf{M}$ as “loadings”. The radius is how far "
+            "one coefficient can move in that ellipsoid; they need not all reach it at once."
+        )
+    if len(widths) > _MOST_ROWS:
+        text += f" The first {_MOST_ROWS} of {len(widths)} are printed."
+    return [prose(text), Table(("Equation", "Term", "Radius"), rows, (0.3, 0.35, 0.35))]
+
+
 def result_section(record: Record, notation: Notation) -> list[Block]:
-    """The controller and the density."""
-    n, has_input = notation, bool(record.model.inputs)
-    blocks: list[Block] = [Heading("Controller and density" if has_input else "Density")]
+    """The controller, and the density or Lyapunov function."""
+    n, has_input, stated = notation, bool(record.model.inputs), require_certificate(record, "density")
+    title = "Lyapunov function" if record.every_start else "density"
+    blocks: list[Block] = [Heading(f"Controller and {title}" if has_input else title.capitalize())]
     if has_input:
         blocks += [prose("The feedback law is"), *controller(record, n)]
-    stated = require_certificate(record, "density")
-    parts = [n.formulas.equation(n.b, stated.b)]
-    text = f"The density is ${n.rho} = {n.a}/{n.b}^{{{n.alpha}}}$"
+    parts, values = [n.formulas.equation(n.b, record.b.as_expr(), most=MOST_STATED_TERMS)], []
+    named = [f"the Lyapunov function is ${n.b}$"] * record.every_start
+    if stated.alpha is not None:
+        named.append(f"the density is ${n.rho} = {n.a}/{n.b}^{{{n.alpha}}}$")
+        values.append(f"${n.alpha} {equals(stated.alpha)}$")
     if record.level is not None:
-        text += rf" and the region is ${n.region} = \{{{STATE} : {n.b} \le {n.level}\}}$"
-    values = [f"${n.alpha} {equals(stated.alpha)}$"]
-    if record.level is not None:
+        named.append(rf"the region is ${n.region} = \{{{STATE} : {n.b} \le {n.level}\}}$")
         values.append(f"${n.level} {equals(record.level)}$")
     if stated.a.is_Rational:
         values.append(f"${n.a} {equals(stated.a)}$")
     elif not has_input:
         parts.insert(0, n.formulas.equation(n.a, stated.a))
-    return [*blocks, prose(f"{text}, with {', '.join(values)} and"), Display(parts)]
+    text = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+    blocks += [prose(f"T{text[1:]}, with {', '.join(values)}{' and' * bool(values)}"), Display(parts)]
+    if len(record.b) > MOST_STATED_TERMS:
+        blocks.append(prose(f"All the terms of ${n.b}$ follow the proof."))
+    return blocks

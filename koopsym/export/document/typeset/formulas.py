@@ -55,6 +55,13 @@ class Formulas:
         exact = self.is_exact([expression], digits)
         return Equation(left, cut_short(self.terms(expression, exact), most), exact)
 
+    def vector(self, left: str, entries: Sequence[sp.Expr]) -> Equation:
+        """`left` = the column of `entries`, written as a row that can break."""
+        exact, terms = self.is_exact(entries, WORKING_DIGITS), []
+        for position, entry in enumerate(entries, 1):
+            terms += enclosed("", self.terms(entry, exact), r",\," * (position < len(entries)))
+        return Equation(left, enclosed("(", terms, r")^{\top}"), exact)
+
     def is_exact(self, expressions: Iterable[sp.Expr], digits: int) -> bool:
         """Whether every number in `expressions` is short enough to be printed as it is."""
         return all(is_short(number, digits) for part in expressions for number in part.atoms(sp.Rational))

@@ -53,6 +53,8 @@ class Notation:
         self.level, self.delta = self._free(r"\gamma", r"\ell"), self._free(r"\delta", r"\eta")
         self.decay, self.error = self._free(r"\lambda", r"\mu"), self._free(r"\varepsilon", r"\zeta")
         self.region, self.sigma = self._free(r"\Omega", r"\Gamma"), self._free(r"\sigma", r"\tau")
+        self.law, self.denominator = self._free("w", "W"), self._free("d", "q")
+        self.balance, self.change = self._free(r"\beta", r"\nu"), self._free(r"\Delta", r"\Xi")
 
     def rate(self, state: sp.Symbol) -> str:
         """The time derivative of a state."""

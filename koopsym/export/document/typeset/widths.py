@@ -15,7 +15,9 @@ _WIDTHS = {
     **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\exp", r"\log", r"\deg", r"\dots"], 18.0),
     **dict.fromkeys([r"\min", r"\max"], 21.0),
     **dict.fromkeys([r"\alpha", r"\beta", r"\theta", r"\omega", r"\psi", r"\phi", r"\rho", r"\sigma"], 6.9),
-    **dict.fromkeys([r"\mathrm", r"\mathbf", r"\dot", r"\ddot", r"\tilde", r"\widetilde", " "], 0.0),
+    **dict.fromkeys(
+        [r"\mathrm", r"\mathbf", r"\dot", r"\ddot", r"\tilde", r"\widetilde", r"\textstyle", " "], 0.0
+    ),
     **dict.fromkeys([r"\left", r"\right"], 2.0),
     ",": 4.5,
     r"\,": 1.7,

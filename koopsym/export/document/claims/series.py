@@ -1,20 +1,26 @@
-"""The certificate holds for real equations that the model only approximates."""
+"""Real equations in format 1: each function is a series, with a bound on its remainder's slope."""
 
 import sympy as sp
 
+from koopsym.certificate.series import SeriesEquations
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.sections.statement import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS, Formulas, equals
 
 
-class Equations(Wording):
+class Series(Wording):
     def applies(self) -> bool:
-        return self.record.equations is not None
+        return isinstance(self.record.equations, SeriesEquations)
+
+    def side(self, name: str) -> Side | None:
+        kind, _, number = name.partition(".")
+        return Side(rf"\mathsf{{R}}_{{{number}}}") if kind == "reach" else None
 
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
-        assert record.equations is not None
+        assert isinstance(record.equations, SeriesEquations)
         blocks: list[Block] = []
         for index, entry in enumerate(record.equations.approximations, 1):
             s, g, r = f"{n.s}_{{{index}}}", rf"\mathsf{{g}}_{{{index}}}", rf"\mathsf{{r}}_{{{index}}}"

@@ -1,0 +1,119 @@
+"""b decreases, so that every start converges and the equilibrium is stable."""
+
+from string import ascii_lowercase
+
+from koopsym.certificate.claims.decrease import pieces
+from koopsym.certificate.claims.rates import inflow
+from koopsym.certificate.plant import combine
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.gram import Side
+from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
+from koopsym.export.document.typeset.formulas import WORKING_DIGITS
+from koopsym.export.document.typeset.notation import FIELD, STATE
+
+_FALL = r"\mathsf{L}"
+_MOST_TERMS = 12
+
+
+class Decrease(Wording):
+    def applies(self) -> bool:
+        return self.record.every_start
+
+    def side(self, name: str) -> Side | None:
+        kind, *clips = name.split(".")
+        if kind != "decrease":
+            return None
+        held = {int(clip.lstrip(ascii_lowercase)): "-" if clip.startswith("low") else "+" for clip in clips}
+        where = []
+        for number, ends in enumerate(self.record.clip_bounds if self.record.saturate else (), 1):
+            signs = [sign for sign, end in zip("-+", ends, strict=True) if end is not None]
+            room = {sign: rf"\mathsf{{U}}_{{{number}}}^{{{sign}}}" for sign in signs}
+            where += [f"-{room[held[number]]}"] if number in held else list(room.values())
+        index = ",".join(f"{number}^{{{sign}}}" for number, sign in held.items())
+        return Side(f"{_FALL}_{{{index}}}" if held else _FALL, where)
+
+    def theorem(self) -> str:
+        n, opening = self.n, f"Then ${STATE} = 0$ is an asymptotically stable equilibrium"
+        if self.record.level is None:
+            space = rf"\mathbb{{R}}^{{{len(self.record.model.states)}}}"
+            return f"{opening}, and from every initial state in ${space}$ the solution tends to it."
+        return (
+            f"{opening}, no solution that starts in the compact set ${n.region}$ leaves it, and from every "
+            f"initial state in ${n.region}$ the solution tends to the equilibrium."
+        )
+
+    def derivation(self) -> list[Block]:
+        record, n = self.record, self.n
+        slope = rf"-\nabla {n.b}\cdot{FIELD}"
+        name = slope if record.plant.errors else _FALL
+        lead = f"Along it ${n.b}$ falls at the rate ${name}/{n.a}$, where"
+        blocks: list[Block] = [
+            prose(lead if record.plant.errors else f"{lead} ${_FALL} = {slope}$ is"),
+            self.working((name, inflow(record.b, record.plant.nominal, record.weights()).as_expr())),
+            *self._errors(),
+        ]
+        if record.saturate:
+            text = (
+                rf"Let $\mathsf{{U}}_{{j}}^{{+}}$ and $\mathsf{{U}}_{{j}}^{{-}}$ be ${n.a}$ times the room "
+                "between the unclipped input $j$ and its upper and lower limit, where it has one. The input "
+                r"is free where neither is negative, at its upper limit where $\mathsf{U}_{j}^{+} \le 0$, "
+                r"and at its lower one where $\mathsf{U}_{j}^{-} \le 0$. That makes "
+                f"{len(list(pieces(record, record.weights())))} pieces, on each of which the law is smooth. "
+                rf"With ${n.a}$ times that limit as entry $j$ of $\mathbf{{c}}$, ${_FALL}$ becomes "
+                f"${_FALL}_{{j^{{+}}}}$ or ${_FALL}_{{j^{{-}}}}$"
+            )
+            several = sum(ends != (None, None) for ends in record.clip_bounds) > 1
+            blocks.append(prose(text + ", and likewise for several inputs" * several + ".", "Clipping."))
+        return blocks
+
+    def _errors(self) -> list[Block]:
+        """Young's inequality turns the worst error into a polynomial."""
+        record, n, weights = self.record, self.n, self.record.weights()
+        if not record.plant.errors:
+            return []
+        error, direction, size = r"\mathsf{e}_{k}", r"\mathbf{D}_{k}", r"\mathsf{E}_{k}"
+        slope, balance = rf"(\nabla {n.b}\cdot{direction})", f"{n.balance}_{{k}}"
+        parts = (f"{balance}{slope}^{{2}}", f"{size}/{balance}")
+        subject = "The real equations add" if record.equations else "A system in the confidence set adds"
+        text = (
+            rf"{subject} $\sum_{{k}} {error}{direction}$ to ${FIELD}$, with ${error}^{{2}} \le {size}$ at "
+            rf"each point. For any ${balance} > 0$, Young’s inequality bounds $2\,|{error}{slope}|$ by "
+            f"${' + '.join(parts)}$. So whatever the errors, the polynomial above stays at least"
+        )
+        halves = [(rf"- \tfrac{{1}}{{2}}{{\textstyle\sum_{{k}}}}\,{part}",) for part in parts]
+        equations, balls = [], zip(record.plant.errors, record.balances["decrease"], strict=True)
+        for k, (ball, value) in enumerate(balls, 1):
+            squares = sum((combine(weights, row) ** 2 for row in ball.generators), record.b.ring.zero)
+            equations += [
+                n.formulas.equation(f"{n.balance}_{{{k}}}", value, WORKING_DIGITS),
+                n.formulas.vector(rf"\mathbf{{D}}_{{{k}}}", [entry.as_expr() for entry in ball.direction]),
+                n.formulas.equation(rf"\mathsf{{E}}_{{{k}}}", squares.as_expr(), WORKING_DIGITS, _MOST_TERMS),
+            ]
+        return [
+            prose(text, "Errors."),
+            Display([Equation(_FALL, [(rf"-\nabla {n.b}\cdot{FIELD}",), *halves])]),
+            prose("Here" + ", where no input is clipped," * record.saturate),
+            Display(equations),
+        ]
+
+    def proof(self) -> list[Block]:
+        subject = f"On its piece, each ${_FALL}$" if self.record.saturate else f"${_FALL}$"
+        text = (
+            f"{subject} is positive {self.where}, except at the equilibrium. For the terms with no "
+            "multiplier include positive definite Gram matrices, whose bases have no common zero away "
+            f"from ${STATE} = 0$:"
+        )
+        return [prose(text, "Decrease."), *self.identities.shown("decrease")]
+
+    def conclusion(self) -> str:
+        n = self.n
+        text = (
+            "The clipped law is locally Lipschitz, and its pieces leave no gap. " * self.record.saturate
+            + f"So ${n.b}$ decreases strictly along every solution {self.where}, apart from the equilibrium. "
+        )
+        if self.record.level is None:
+            return text + "It grows without bound, and Lyapunov’s theorem gives global asymptotic stability."
+        return text + (
+            f"Hence the compact set ${n.region}$ is invariant, and Lyapunov’s theorem gives stability, and "
+            "convergence from every initial state in it."
+        )

@@ -1,0 +1,53 @@
+"""What every certificate rests on: the closed loop, its equilibrium, and the signs of a and b."""
+
+from koopsym.certificate.plant import closed_loop
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.gram import Side
+from koopsym.export.document.sections.statement import MOST_STATED_TERMS
+from koopsym.export.document.typeset.blocks import Block, Display, Heading, prose
+from koopsym.export.document.typeset.notation import FIELD, STATE
+
+
+class Setting(Wording):
+    def side(self, name: str) -> Side | None:
+        return {"a": Side(self.n.a), "b": Side(self.n.b)}.get(name)
+
+    def theorem(self) -> str:
+        subject = "any system in the confidence set" if self.record.confidence_set else "the system above"
+        law = "clipped feedback law" if self.record.saturate else "feedback law"
+        return f"Consider {subject}{f' under the {law} above' * bool(self.record.model.inputs)}."
+
+    def derivation(self) -> list[Block]:
+        record, n = self.record, self.n
+        control = r" + \mathbf{G}\mathbf{c}" * bool(record.model.inputs)
+        numerator = rf"$\mathbf{{c}} = {n.a}\,\mathbf{{u}}$ and " * bool(record.model.inputs)
+        lead = prose(
+            rf"Write {numerator}${FIELD} = {n.a}\,\mathbf{{F}}{control}$, so that the "
+            rf"{'model' if record.robust else 'system'} follows $\dot{{{STATE}}} = {FIELD}/{n.a}$. "
+            + ("Where no input is clipped," if record.saturate else "Here")
+        )
+        field = enumerate(closed_loop(record.plant.nominal, record.weights()), 1)
+        return [lead, self.working(*((f"{n.v}_{{{index}}}", entry.as_expr()) for index, entry in field))]
+
+    def proof(self) -> list[Block]:
+        record, n = self.record, self.n
+        positive = (
+            f"${n.a}$ is a positive constant"
+            if "a" not in record.proofs
+            else f"${n.a} > 0$ {self.where}, by the first identity below"
+        )
+        definite = (
+            f"${n.b}$ is a positive definite quadratic form"
+            if "b" not in record.proofs
+            else f"${n.b}$ and its highest-degree form are positive definite, by the identity for ${n.b}$"
+            if record.level is None and not record.every_start
+            else f"${n.b}$ is positive definite and grows without bound, by the identity for ${n.b}$"
+        )
+        text = f"${FIELD}(0) = 0$; {positive}; and {definite}."
+        return [prose(text, "Equilibrium and signs."), *self.identities.shown("a", "b")]
+
+    def appendix(self) -> list[Block]:
+        if len(self.record.b) <= MOST_STATED_TERMS:
+            return []
+        whole = self.n.formulas.equation(self.n.b, self.record.b.as_expr())
+        return [Heading("The polynomial in full"), Display([whole])]
