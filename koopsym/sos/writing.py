@@ -1,13 +1,15 @@
-"""A program as a file for another solver, after the exact reductions and scaling."""
+"""A program as a file for another solver, after the exact reductions and scaling, and the way back."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from koopsym.errors import InputError
+from koopsym.errors import InputError, SolverUnavailableError
 from koopsym.files import atomic_path, write_atomically
 from koopsym.sos.compile.conics import optimum_conic
 from koopsym.sos.compile.form import gram_form
@@ -16,51 +18,92 @@ from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.compile.scaling import element_scales
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.prover import compile_statement
-from koopsym.sos.solvers import mosek
-from koopsym.sos.solvers.conic import Conic, triangle
+from koopsym.sos.solvers import fusion
+from koopsym.sos.solvers.conic import Answer, Conic, Options, Outcome, triangle
+from koopsym.sos.solvers.licence import NOT_INSTALLED
+
+if TYPE_CHECKING:
+    from mosek.fusion import Model
 
 _SDPA_SUFFIXES = (".dat-s", ".sdpa")
 _MOSEK_SUFFIXES = (".task", ".ptf", ".cbf", ".jtask")
+_FOREIGN = 1e-3  # a solution that misses the equations by this much is of other equations
 
 
 def write_problem(problem: Statement, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix
     if suffix in _SDPA_SUFFIXES:
-        write_atomically(path, _sdpa(*_conic(problem)))
+        write_atomically(path, _sdpa(*_conic(_scaled(problem))))
     elif suffix in _MOSEK_SUFFIXES:
-        with fusion_model(problem, {}) as model, atomic_path(path) as temporary:
+        with fusion_model(problem, {}) as model, _refusals(), atomic_path(path) as temporary:
             temporary.touch()  # so that a folder that cannot be written gives the usual message
             model.writeTask(str(temporary))
     else:
         raise InputError(f"the name {path} must end in one of {', '.join(_SDPA_SUFFIXES + _MOSEK_SUFFIXES)}")
 
 
-def fusion_model(problem: Statement, options: Mapping[str, Any]) -> Any:
-    conic, offset, sign = _conic(problem)
-    return mosek.fusion_model(conic, options, offset, sign)
+def fusion_model(problem: Statement, options: Options) -> "Model":
+    if not isinstance(options, Mapping):
+        raise InputError(f"options must be a dictionary of MOSEK's parameters, not {options!r}")
+    conic, offset, sign = _conic(_scaled(problem))
+    with _refusals():
+        return fusion.fusion_model(conic, options, offset, sign)
 
 
-def _conic(problem: Statement) -> tuple[Conic, float, int]:
+def read_fusion(problem: Statement, model: "Model") -> tuple[ScaledForm, Answer]:
+    """The answer in `model`, a solved `fusion_model` of `problem`, as one to `optimum_conic` of the form."""
+    scaled = _scaled(problem)
+    (written, offset, sign), conic = _conic(scaled), optimum_conic(scaled).conic
+    with _refusals():
+        if not fusion.is_model_of(model, written):
+            raise InputError("that is not an open Fusion model of this program as it now stands")
+        answer = fusion.read_answer(model, written, offset, sign)
+    if "Undefined" in answer.detail and answer.outcome is Outcome.STALLED:
+        raise InputError("that Fusion model holds no solution: call its solve() first")
+    if answer.usable and written.primal_error(answer.x) > _FOREIGN:
+        raise InputError("the solution in that Fusion model does not meet this program's equations")
+    x = answer.x if len(answer.x) == len(conic.cost) else np.delete(answer.x, conic.free)
+    dual = answer.dual[: len(conic.target)] / scaled.cost.unit
+    return scaled, replace(answer, x=x, dual=dual, reduced=conic.cost - conic.matrix.T @ dual)
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    """Turn what MOSEK refuses, its own absence included, into koopsym's errors."""
+    try:
+        import mosek
+    except ImportError:
+        raise SolverUnavailableError(f"{NOT_INSTALLED.reason}. {NOT_INSTALLED.remedy}") from None
+    try:
+        yield
+    except mosek.Error as error:
+        raise InputError(
+            f"MOSEK refuses this program (error {int(error.errno)}): {error.msg.strip()}"
+        ) from None
+
+
+def _scaled(problem: Statement) -> ScaledForm:
+    try:
+        return compile_statement(problem)
+    except Contradiction:  # left for the other solver to find
+        form = gram_form(problem)
+        return ScaledForm(form, element_scales(form))
+
+
+def _conic(scaled: ScaledForm) -> tuple[Conic, float, int]:
     """The conic problem with the objective in the user's units, and that objective's offset and sign."""
     from scipy import sparse
 
-    try:
-        numeric = compile_statement(problem)
-    except Contradiction:  # left for the other solver to find
-        form = gram_form(problem)
-        numeric = ScaledForm(form, element_scales(form))
-    conic = optimum_conic(numeric).conic
-    sign = problem.objective.sign if problem.objective else 1
-    matrix, target, cost = conic.matrix, conic.target, conic.cost * numeric.cost.unit
-    if not all(matrix.shape):  # the formats need a variable and an equation, so add s = 0 for a new s >= 0
-        unit = sparse.csc_matrix(([1.0], ([0], [conic.free])), shape=(1, len(cost) + 1))
-        widened = sparse.csc_matrix((len(target), len(cost) + 1))
-        matrix, target = sparse.vstack([widened, unit], format="csc"), np.append(target, 0.0)
-        conic = Conic(
-            matrix, target, np.insert(cost, conic.free, 0), conic.free, conic.nonnegative + 1, conic.sizes
-        )
-        return conic, numeric.cost.offset, sign
-    return Conic(matrix, target, cost, conic.free, conic.nonnegative, conic.sizes), numeric.cost.offset, sign
+    conic, objective = optimum_conic(scaled).conic, scaled.form.statement.objective
+    conic = replace(conic, cost=conic.cost * scaled.cost.unit)
+    if not all(
+        conic.matrix.shape
+    ):  # the formats need a variable and an equation, so add s = 0 for a new s >= 0
+        rows, width = len(conic.target), len(conic.cost) + 1
+        matrix = sparse.csc_matrix(([1.0], ([rows], [conic.free])), shape=(rows + 1, width))
+        target, cost = np.append(conic.target, 0.0), np.insert(conic.cost, conic.free, 0)
+        conic = Conic(matrix, target, cost, conic.free, conic.nonnegative + 1, conic.sizes)
+    return conic, scaled.cost.offset, objective.sign if objective else 1
 
 
 def _sdpa(conic: Conic, offset: float, sign: int) -> str:

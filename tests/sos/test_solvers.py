@@ -18,7 +18,7 @@ from koopsym import memory, sos
 from koopsym.errors import InputError, LimitError, SolverUnavailableError
 from koopsym.sos import solvers
 from koopsym.sos.solvers.conic import Answer, Conic, Outcome, pack_matrix
-from koopsym.sos.solvers.mosek import outcome_of
+from koopsym.sos.solvers.fusion import outcome_of
 
 x, y = sp.symbols("x y")
 
@@ -91,7 +91,7 @@ def read_back(program, path):
 
 
 @pytest.mark.parametrize(
-    "solver", ["auto", "clarabel", "scs", pytest.param("mosek", marks=pytest.mark.mosek)]
+    "solver", ["auto", "schur", "clarabel", "scs", pytest.param("mosek", marks=pytest.mark.mosek)]
 )
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_solver_proves_the_standard_problems(name, solver):
@@ -163,21 +163,21 @@ def test_only_an_optimum_or_a_certificate_from_mosek_decides_anything():
 
 
 def test_mosek_without_a_licence_says_how_to_get_one():
-    if solvers.mosek.why_unavailable() is None:
+    if solvers.licence.obstacle() is None:
         pytest.skip("MOSEK is licensed")
     with pytest.raises(SolverUnavailableError, match="mosek.com/license"):
         prajna().solve(solver="mosek")
     assert prajna().solve().solver == "clarabel"
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "scs", "auto"])
+@pytest.mark.parametrize("solver", ["schur", "clarabel", "scs", "auto"])
 def test_unknown_options_are_refused(solver):
     with pytest.raises(InputError, match="option"):
         prajna().solve(solver=solver, options={"no_such_thing": 1})
 
 
 def test_a_solver_that_says_solved_is_not_believed(monkeypatch):
-    def boast(problem, tolerance, options, start=None):
+    def boast(problem, tolerance, options, start, log):
         return Answer(Outcome.SOLVED, "Solved", np.ones(len(problem.cost)), 0 * problem.target, problem.cost)
 
     monkeypatch.setattr(solvers.clarabel, "solve", boast)

@@ -1,11 +1,23 @@
 """The one problem that every solver is given, and the one answer that every solver returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+Options: TypeAlias = Mapping[str, object]
+
+ROUGH = 1e-4  # the relative error up to which a solve that ends early still counts as an inaccurate answer
+
+
+class Breakdown(Exception):
+    """A solver failed for a reason that says nothing about the problem. The message is a clause."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +28,7 @@ class Conic:
     `sizes`: its upper triangle by rows, with entries off the diagonal times sqrt(2).
     """
 
-    matrix: Any
+    matrix: "sparse.csc_matrix"
     target: np.ndarray
     cost: np.ndarray
     free: int
@@ -29,6 +41,40 @@ class Conic:
         for size in self.sizes:
             spans.append((size, slice(start, start := start + size * (size + 1) // 2)))
         return spans
+
+    def packing(self) -> "sparse.csr_matrix":
+        """The map to x from the vector that holds each matrix whole, by rows. Its transpose maps back."""
+        from scipy import sparse
+
+        width = self.free + self.nonnegative
+        entries = [(np.arange(width), np.arange(width), np.ones(width))]
+        for size, span in self.spans():
+            rows, columns, factors = triangle(size)
+            for first, second in ((rows, columns), (columns, rows)):
+                entries.append((np.arange(span.start, span.stop), width + first * size + second, factors / 2))
+            width += size * size
+        places, sources, values = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_matrix((values, (places, sources)), (len(self.cost), width))
+
+    def error(self, x: np.ndarray, dual: np.ndarray) -> float:
+        """The largest relative amount by which `x` and `dual` miss feasibility or optimality."""
+        if not (np.isfinite(x).all() and np.isfinite(dual).all()):
+            return np.inf
+        reduced, value = self.cost - self.matrix.T @ dual, self.cost @ x
+        dual_miss = max(np.abs(reduced[: self.free]).max(initial=0.0), self._outside(reduced))
+        return max(
+            self.primal_error(x),
+            dual_miss / np.abs(self.cost).max(initial=1.0),
+            abs(value - self.target @ dual) / max(1.0, abs(value)),
+        )
+
+    def primal_error(self, x: np.ndarray) -> float:
+        miss = max(np.abs(self.matrix @ x - self.target).max(initial=0.0), self._outside(x))
+        return miss / np.abs(self.target).max(initial=1.0)
+
+    def _outside(self, x: np.ndarray) -> float:
+        least = (np.linalg.eigvalsh(unpack_matrix(x[span], size))[0] for size, span in self.spans())
+        return -min([x[self.free : self.free + self.nonnegative].min(initial=0.0), *least])
 
 
 class Outcome(Enum):
@@ -43,13 +89,22 @@ class Outcome(Enum):
 
 @dataclass(frozen=True)
 class Answer:
-    """`dual` has an entry per equation, `reduced` is `cost - matrix.T @ dual`, `detail` the raw status."""
+    """`dual` has an entry per equation, `reduced` is `cost - matrix.T @ dual`, `detail` the raw status.
+
+    `cut_short` means that the solver reached its limit of steps or time.
+    """
 
     outcome: Outcome
     detail: str
     x: np.ndarray
     dual: np.ndarray
     reduced: np.ndarray
+    cut_short: bool = False
+
+    @classmethod
+    def empty(cls, problem: Conic, outcome: Outcome, detail: str) -> "Answer":
+        """An answer that holds no point."""
+        return cls(outcome, detail, 0 * problem.cost, 0 * problem.target, problem.cost)
 
     @property
     def usable(self) -> bool:
