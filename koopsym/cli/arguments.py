@@ -163,7 +163,9 @@ def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
     )
     group.add_argument("--decay-rate", metavar="NUMBER", help="prove every closed-loop pole left of -NUMBER")
     group.add_argument("--nominal", dest="robust", action="store_false", help="ignore the confidence set")
-    group.add_argument("--solver", choices=("auto", "mosek", "clarabel", "scs"), help="for the SOS programs")
+    group.add_argument(
+        "--solver", choices=("auto", "mosek", "schur", "clarabel", "scs"), help="for the SOS programs"
+    )
     group.add_argument("--seed", type=int, metavar="N", help="for every random choice (default: 0)")
 
 
