@@ -1,6 +1,8 @@
 """The further facts and the limits of a certificate, each made from numbers that the verifier checked."""
 
-from collections.abc import Callable, Container
+import math
+from collections.abc import Callable, Container, Iterable
+from decimal import Decimal
 
 import numpy as np
 import sympy as sp
@@ -45,9 +47,18 @@ def coverage(record: Record) -> str:
 
 
 def spans_of(record: Record) -> dict[sp.Symbol, list[str]]:
-    """The ends of each state's range over the region, in deviations and rounded."""
-    pairs = zip(record.model.states, ranges(record.b, record.level), strict=True)
-    return {state: [f"{end:.3g}" for end in ends] for state, ends in pairs}
+    """The ends of each state's range over the region, as measured values and not as deviations."""
+    rows = zip(
+        record.model.states, record.model.equilibrium.state, ranges(record.b, record.level), strict=True
+    )
+    return {state: _shifted(rest, ends) for state, rest, ends in rows}
+
+
+def _shifted(rest: sp.Expr, ends: Iterable[float]) -> list[str]:
+    """`rest` plus each of `ends`, with three digits of the width between them."""
+    low, high = ends
+    places = 2 - math.floor(math.log10((high - low) / 2 or 1))
+    return [f"{round(float(rest) + end, places) + 0.0:.15g}" for end in (low, high)]
 
 
 def _local_stability(record: Record) -> str:
@@ -76,9 +87,13 @@ def _density(record: Record) -> str:
 def _region(record: Record) -> str:
     if record.level is None:
         return ""
-    ends = spans_of(record)
-    spans = ", ".join(f"{readable_name(x)} from {low} to {high}" for x, (low, high) in ends.items())
-    return f"it spans about {spans}{in_deviations(record)}.{coverage(record)}"
+    spans = _spans(spans_of(record)) + ", as measured" * any(record.model.equilibrium.state)
+    return f"{spans}.{coverage(record)}"
+
+
+def _spans(ends: dict[sp.Symbol, list[str]]) -> str:
+    spans = (f"{readable_name(name)} from about {low} to {high}" for name, (low, high) in ends.items())
+    return ", ".join(spans)
 
 
 def _input_limit(record: Record) -> str:
@@ -104,14 +119,11 @@ def _effort(record: Record) -> str:
         return ""
     inner = sample_region(record.b, record.level, 1000, np.random.default_rng(0))
     points = np.vstack([edge(record.b, record.level, 2000), inner])
-    inputs = feedback(record)(points) + np.array(model.equilibrium.input, dtype=float)
-    spans = ", ".join(
-        f"{readable_name(model.inputs[j])} from {inputs[:, j].min():.4g} to {inputs[:, j].max():.4g}"
-        for j in free
+    inputs, held = feedback(record)(points), model.equilibrium.input
+    spans = _spans(
+        {model.inputs[j]: _shifted(held[j], (inputs[:, j].min(), inputs[:, j].max())) for j in free}
     )
-    return (
-        f"in the region it takes about {spans}{_held(record)} (sampled; an input limit would prove a bound)."
-    )
+    return f"{spans} in the region{_held(record)} (sampled; an input limit would prove a bound)."
 
 
 def _held(record: Record) -> str:
@@ -130,7 +142,7 @@ def _confidence_set(record: Record) -> str:
     widths, dimension = spread_of(record.confidence_set)
     if not widths:
         return "no coefficient varies in it, so it holds the stated model alone."
-    low, high = (f"{pick(widths.values()).evalf(3):.3g}" for pick in (min, max))
+    low, high = (f"{Decimal(str(pick(widths.values()).evalf(3))).normalize():g}" for pick in (min, max))
     shape = (
         "a box" if record.confidence_set.is_box else f"an ellipsoid per equation ({dimension} axes in all)"
     )

@@ -119,6 +119,8 @@ class Scene:
     @cached_property
     def open_loop(self) -> Paths:
         """The same starts with the holding input alone, for long enough to show where they go."""
+        if self.certified and not self.inputs:
+            return self.closed_loop
         fastest = np.abs(self.poles(False)).max()
         scale = 1 / fastest if fastest * self._crossing_time(False) > 1e-3 else self._crossing_time(False)
         if len(self.states) == 3:  # the fewest in which an attractor can take long to fill

@@ -99,7 +99,7 @@ class Decrease(Wording):
     def proof(self) -> list[Block]:
         subject = f"On its piece, each ${_FALL}$" if self.record.saturate else f"${_FALL}$"
         text = (
-            f"{subject} is positive {self.where}, except at the equilibrium. For the terms with no "
+            f"{subject} is positive {self.where}, except at the equilibrium. Indeed, the terms with no "
             "multiplier include positive definite Gram matrices, whose bases have no common zero away "
             f"from ${STATE} = 0$:"
         )

@@ -46,7 +46,7 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
 
 def _region(record: Record, n: Notation) -> Paragraph:
     spans = [
-        rf"{latex_decimal(Decimal(low))} \le {n.deviations[state]} \le {latex_decimal(Decimal(high))}"
+        rf"{latex_decimal(Decimal(low))} \le {n.names[state]} \le {latex_decimal(Decimal(high))}"
         for state, (low, high) in facts.spans_of(record).items()
     ]
     lead = inline(f"${n.region}$ spans about ")
@@ -64,7 +64,8 @@ def scope_section(record: Record, notation: Notation) -> list[Block]:
         "theorem is about its exact value, which result.json holds.",
         "Reading.",
     )
-    return [Heading("Scope"), *limits(record, notation, without=("Input limit", "Decay rate")), meaning]
+    in_theorem = ("Input limit", "Decay rate") + ("Local stability",) * record.every_start
+    return [Heading("Scope"), *limits(record, notation, in_theorem), meaning]
 
 
 def failure_section(record: Record, n: Notation) -> list[Block]:

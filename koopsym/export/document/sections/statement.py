@@ -174,8 +174,7 @@ def _confidence_set(models: ConfidenceSet, system: System, n: Notation) -> list[
 def result_section(record: Record, notation: Notation) -> list[Block]:
     """The controller, and the density or Lyapunov function."""
     n, has_input, stated = notation, bool(record.model.inputs), require_certificate(record, "density")
-    title = "Lyapunov function" if record.every_start else "density"
-    blocks: list[Block] = [Heading(f"Controller and {title}" if has_input else title.capitalize())]
+    blocks: list[Block] = [Heading("Controller and certificate" if has_input else "Certificate")]
     if has_input:
         blocks += [prose("The feedback law is"), *controller(record, n)]
     parts, values = [n.formulas.equation(n.b, record.b.as_expr(), most=MOST_STATED_TERMS)], []
