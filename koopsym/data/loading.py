@@ -1,31 +1,36 @@
 """From logs to snapshot pairs."""
 
+import logging
 import numbers
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from koopsym.data.checks import finite_number, positive_number
+from koopsym.data.clock.units import SECONDS
 from koopsym.data.preparation.interpolation import delayed, smooth_inputs, with_rates
-from koopsym.data.preparation.runs import Layout, Run, Selector, read_runs
+from koopsym.data.preparation.runs import Run, read_runs
 from koopsym.data.preparation.smoothing import choose_cutoff, evenly_sampled, low_passed
 from koopsym.data.preparation.stretches import Stretch, split_run
+from koopsym.data.readers.dispatch import Source
+from koopsym.data.readers.request import Request, Selector
 from koopsym.data.snapshots import Preparation, Snapshots
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 
 _BRIDGED_STEPS = 4
 _WORKING_COPIES = 24  # of the selected columns, most of them while a spline is fitted
+_LOG = logging.getLogger(__name__)
 
 
 def load(
-    source: Any,
+    source: "Source | Sequence[Source]",
     *,
     states: Sequence[Selector],
     inputs: Sequence[Selector] = (),
     time: Selector | None = None,
+    time_unit: str | None = None,
     dt: float | None = None,
     run: Selector | None = None,
     rows: tuple[int | None, int | None] | slice | None = None,
@@ -41,11 +46,13 @@ def load(
     out is counted in the result's `preparation.dropped`.
 
     Args:
-        source: a file (CSV or another text table, xlsx, npy, npz, mat) or a DataFrame, or a list of them.
+        source: a file (text table, xlsx, npy, npz, mat, HDF5 or Parquet), a DataFrame, or a list of them.
         states: the state columns, each by its header or its number from 1. In .mat and .npz files, a
-            variable's name, or NAME:K for its K-th channel.
+            variable's name, NAME:K for its K-th channel, or a signal's label.
         inputs: the input columns.
-        time: the column of times, in seconds. Give this or `dt`.
+        time: the column of times. Give this or `dt`, unless the file states its step.
+        time_unit: what that column counts: "s", "ms", "us", "ns", "min", "h" or "d". By default, the unit
+            that the file names or shows, or else seconds.
         dt: the step in seconds, for a log without times.
         run: a column whose value tells the runs apart.
         rows: (start, stop) of the data rows to use from each source, counted from 0, stop excluded.
@@ -56,25 +63,33 @@ def load(
         encoding: the encoding of a text file, where it cannot be recognised.
         decimal: the decimal mark of a text file, "." or ",", where the file leaves it ambiguous.
     """
-    if (time is None) == (dt is None):
-        raise InputError("give either the time column or the step dt" + ("" if dt is None else ", not both"))
-    step = 1.0 if dt is None else positive_number(dt, "dt")
+    if time is not None and dt is not None:
+        raise InputError("give either the time column or the step dt, not both")
+    if time_unit not in (None, *SECONDS):
+        raise InputError(f"time_unit must be one of {', '.join(SECONDS)}, not {time_unit!r}")
+    if time_unit and time is None:
+        raise InputError("time_unit is the unit of the time column, so name that column; dt is in seconds")
+    step = None if dt is None else positive_number(dt, "dt")
     delay = finite_number(input_delay, "input_delay")
     automatic = isinstance(smoothing, str) and smoothing == "auto"
     cutoff = (
         None if automatic or smoothing is None else positive_number(smoothing, 'smoothing, unless "auto",')
     )
-    layout = Layout(
-        _selectors(states, "states"), _selectors(inputs, "inputs"), time, run, _rows(rows), encoding, decimal
-    )
-    runs = _read(source, layout)
+    states, inputs = _selectors(states, "states"), _selectors(inputs, "inputs")
+    if not states:
+        raise InputError("name at least one state column")
+    columns = (*states, *inputs) if time is None else (*states, *inputs, time)
+    request = Request(columns, () if run is None else (run,), _rows(rows), encoding, decimal, time)
+    selected = request.columns + request.labels
+    if repeated := [selector for selector in selected if selected.count(selector) > 1]:
+        raise InputError(f"the column {repeated[0]!r} is selected twice")
+    sources = source if isinstance(source, list | tuple) else [source]
+    runs = [part for each in sources for part in read_runs(each, request, states, inputs, step, time_unit)]
+    _check_runs(runs)
 
     dropped: Counter[str] = Counter()
     bridge = _BRIDGED_STEPS if velocities or cutoff else 0
-    stretches = []
-    for part in runs:
-        times = step * np.arange(len(part.states)) if part.time is None else part.time
-        stretches += split_run(times, part.states, part.inputs, bridge, dropped)
+    stretches = [stretch for part in runs for stretch in split_run(part, bridge, dropped)]
     if delay and runs[0].input_names:
         stretches = _pairable([delayed(stretch, delay, dropped) for stretch in stretches], dropped)
     if automatic and velocities:
@@ -89,11 +104,15 @@ def load(
         names += tuple(f"{name}_dot" for name in names)
 
     data = _pairs(_pairable(stretches, dropped), names, runs[0].input_names)
-    data.preparation = Preparation(tuple((+dropped).items()), cutoff, tuple(rates), delay)
+    reading = " ".join(dict.fromkeys(part.clock.reading for part in runs if part.clock.reading))
+    warnings = tuple(part.clock.warning for part in runs if part.clock.warning)[:1]
+    for warning in warnings:
+        _LOG.warning(warning)
+    data.preparation = Preparation(tuple((+dropped).items()), cutoff, tuple(rates), delay, reading, warnings)
     return data
 
 
-def _selectors(given: Any, what: str) -> list[Selector]:
+def _selectors(given: Sequence[Selector] | None, what: str) -> list[Selector]:
     listed = (
         [] if given is None else list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     )
@@ -103,22 +122,17 @@ def _selectors(given: Any, what: str) -> list[Selector]:
     return [selector if isinstance(selector, str) else int(selector) for selector in listed]
 
 
-def _rows(rows: Any) -> slice | None:
-    if isinstance(rows, slice | range) and rows.step in (None, 1):
-        rows = rows.start, rows.stop
+def _rows(rows: object) -> slice:
     if rows is None:
-        return None
-    is_pair = isinstance(rows, tuple | list) and len(rows) == 2
-    if not is_pair or not all(end is None or isinstance(end, numbers.Integral) for end in rows):
+        return slice(None)
+    if isinstance(rows, slice | range) and rows.step in (None, 1):
+        return slice(rows.start, rows.stop)
+    if not isinstance(rows, tuple | list) or len(rows) != 2:
         raise InputError(f"rows must be (start, stop), two whole numbers, not {rows!r}")
     return slice(*rows)
 
 
-def _read(source: Any, layout: Layout) -> list[Run]:
-    if not layout.states:
-        raise InputError("name at least one state column")
-    sources = source if isinstance(source, list | tuple) else [source]
-    runs = [part for each in sources for part in read_runs(each, layout)]
+def _check_runs(runs: list[Run]) -> None:
     if not runs:
         raise InputError("there are no data to load")
     if len({(part.state_names, part.input_names) for part in runs}) > 1:
@@ -128,7 +142,6 @@ def _read(source: Any, layout: Layout) -> list[Run]:
         "preparing this log",
         "select a range of rows, or pass memory-mapped arrays to Snapshots",
     )
-    return runs
 
 
 def _pairable(stretches: list[Stretch], dropped: Counter[str]) -> list[Stretch]:

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from koopsym.data.checks import positive_number
 from koopsym.errors import InputError
@@ -60,13 +60,13 @@ class Snapshots:
 
     def __init__(
         self,
-        x: Any,
-        y: Any,
-        u: Any,
-        dt: Any,
+        x: ArrayLike,
+        y: ArrayLike,
+        u: ArrayLike | None,
+        dt: ArrayLike,
         *,
-        states: Sequence[Any] | None = None,
-        inputs: Sequence[Any] | None = None,
+        states: Sequence[object] | None = None,
+        inputs: Sequence[object] | None = None,
     ) -> None:
         self.x, self.y = _table(x, "x"), _table(y, "y")
         self.u = np.empty((len(self.x), 0)) if u is None else _table(u, "u")
@@ -149,7 +149,7 @@ class Snapshots:
         self.preparation = replace(self.preparation, dropped=((MISSING, int((~complete).sum())),))
 
 
-def _table(values: Any, name: str) -> np.ndarray:
+def _table(values: ArrayLike, name: str) -> np.ndarray:
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -158,15 +158,15 @@ def _table(values: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         array = np.ma.filled(values.astype(float), np.nan)
     if array.ndim not in (1, 2):
         raise InputError(f"{name} must have one row per pair, but has shape {array.shape}")
     return array[:, None] if array.ndim == 1 else array
 
 
-def _steps(dt: Any, pairs: int) -> float | np.ndarray:
-    if dt is None or np.isscalar(dt) or not hasattr(dt, "__len__") or getattr(dt, "ndim", 1) == 0:
+def _steps(dt: ArrayLike, pairs: int) -> float | np.ndarray:
+    if isinstance(dt, str) or not np.iterable(dt):
         return positive_number(dt, "dt")
     steps = _table(dt, "dt")
     if steps.shape != (pairs, 1):
@@ -176,7 +176,7 @@ def _steps(dt: Any, pairs: int) -> float | np.ndarray:
     return steps[:, 0]
 
 
-def _names(given: Sequence[Any] | None, default: list[str], what: str) -> tuple[str, ...]:
+def _names(given: Sequence[object] | None, default: list[str], what: str) -> tuple[str, ...]:
     names = tuple(map(str, default if given is None else [given] if isinstance(given, str) else given))
     if len(names) != len(default):
         raise InputError(f"there are {len(default)} {what} in the data, but {len(names)} names for them")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from koopsym.data.precision import rounding_step
+
 _FEWEST_BEATS = 8
 
 
@@ -12,7 +14,12 @@ def even_times(time: np.ndarray, resolution: float) -> np.ndarray:
     if len(time) < 3 or (len(time) < 20 and resolution >= 1e-3 * elapsed[1]):
         return elapsed
     even = _line(elapsed)
-    return even if np.abs(even - elapsed).max() <= min(2 * resolution, 0.3 * (even[1] - even[0])) else elapsed
+    miss = np.abs(even - elapsed).max()
+    if miss > min(2 * resolution, 0.3 * (even[1] - even[0])):
+        return elapsed
+    # With a fixed number of significant digits, the largest times are rounded the most. Beyond that is jitter.
+    largest = time[np.abs(time) >= 10 ** np.floor(np.log10(np.abs(time).max()))]
+    return even if miss <= resolution or miss <= rounding_step(largest) else elapsed
 
 
 def unrounded(time: np.ndarray, resolution: float) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Values and rates between the samples of a stretch."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from koopsym.data.preparation.stretches import Stretch
 from koopsym.data.snapshots import INPUT_NODES
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 ENDS = "the ends of runs, which rates, smoothing or a delay use up"
 # Degree 7 differentiates a sine to 1e-6 at ten samples per period.
@@ -14,7 +17,7 @@ _DEGREE = 7
 _UNSETTLED_SAMPLES = 3
 
 
-def spline(time: np.ndarray, values: np.ndarray) -> Any:
+def spline(time: np.ndarray, values: np.ndarray) -> "BSpline":
     """The interpolating spline. Bunched times get a cubic, since higher degrees amplify noise there."""
     from scipy.interpolate import make_interp_spline
 

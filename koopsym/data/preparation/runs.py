@@ -1,76 +1,61 @@
-"""Named columns of files and DataFrames, as one table per run."""
+"""Selected columns as runs: named states and inputs on a clock."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopsym.data.clock.units import Clock, column_clock, stated_clock
+from koopsym.data.readers.dispatch import Source, read_tables
+from koopsym.data.readers.request import CHANNEL, Request, Selector, Table, as_number
 from koopsym.errors import InputError
 
-Selector = str | int
-_CHANNEL = re.compile(r"(.+?)(?::(\d+)|\[(\d+)\])")
 _ARRAY_FILES = (".mat", ".npz")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Where in a source the data are, and how its text is written; `load` documents each field."""
-
-    states: Sequence[Selector]
-    inputs: Sequence[Selector]
-    time: Selector | None
-    run: Selector | None
-    rows: slice | None
-    encoding: str | None
-    decimal: str | None
-
-
-@dataclass(frozen=True)
 class Run:
-    """The rows of one experiment. `time` is None if no column holds it."""
+    """The rows of one experiment."""
 
-    time: np.ndarray | None
+    clock: Clock
     states: np.ndarray
     inputs: np.ndarray
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
 
 
-def read_runs(source: Any, layout: Layout) -> Iterator[Run]:
-    """Every run of one file or DataFrame. Rows with the same value in the column `run` form a run."""
-    from koopsym.data.readers import read_columns
-
-    states, inputs, time, run = layout.states, layout.inputs, layout.time, layout.run
-    columns = [*states, *inputs, *([] if time is None else [time])]
-    labels = [] if run is None else [run]
-    selected = columns + labels
-    if repeated := [selector for selector in selected if selected.count(selector) > 1]:
-        raise InputError(f"the column {repeated[0]!r} is selected twice")
+def read_runs(
+    source: Source,
+    request: Request,
+    states: Sequence[Selector],
+    inputs: Sequence[Selector],
+    step: float | None,
+    time_unit: str | None,
+) -> Iterator[Run]:
+    """Every run of one file or DataFrame. Rows with the same label form a run."""
     has_channels = isinstance(source, str | os.PathLike) and str(source).lower().endswith(_ARRAY_FILES)
-    for table in read_columns(
-        source, columns, labels=labels, rows=layout.rows, encoding=layout.encoding, decimal=layout.decimal
-    ):
-        lengths = {selector: len(table[selector]) for selector in selected}
-        if len(set(lengths.values())) > 1:
-            listed = ", ".join(f"{selector} has {length}" for selector, length in lengths.items())
-            raise InputError(f"the columns differ in length: {listed} samples")
-        for selector in (time, run):
-            if selector is not None and table[selector].ndim > 1:
-                raise InputError(f"{selector} has several channels; choose one, as in {selector}:1")
-        for selector in columns:
-            if lengths[selector] and not np.isfinite(table[selector]).any() and len(table[selector]) > 2:
+    for table in read_tables(source, request):
+        columns, time = table.columns, request.time
+        if time is not None and columns[time].ndim > 1:
+            raise InputError(f"{time} has several channels; choose one, as in {time}:1")
+        for selector in request.columns:
+            if len(table) > 2 and not np.isfinite(columns[selector]).any():
                 raise InputError(f"the column {selector!r} holds no numbers")
-        length = lengths[states[0]]
+        clock = (
+            stated_clock(table, step)
+            if time is None
+            else column_clock(table, columns[time], repr(time), time_unit)
+        )
         x, u = (
-            np.column_stack([np.empty((length, 0)), *map(table.__getitem__, part)])
+            np.column_stack([np.empty((len(table), 0)), *(columns[key] for key in part)])
             for part in (states, inputs)
         )
         names = _names(table, states, "x", has_channels), _names(table, inputs, "u", has_channels)
-        for members in [slice(None)] if run is None else _groups(table[run]):
-            yield Run(None if time is None else table[time][members], x[members], u[members], *names)
+        for rows in _groups(columns[request.labels[0]]) if request.labels else [slice(None)]:
+            # Without a time column, the rows of a run are a step apart even if runs are interleaved.
+            counts = clock.counts[: len(x[rows])] if time is None else clock.counts[rows]
+            yield Run(replace(clock, counts=counts), x[rows], u[rows], *names)
 
 
 def _groups(labels: np.ndarray) -> list[np.ndarray]:
@@ -80,20 +65,18 @@ def _groups(labels: np.ndarray) -> list[np.ndarray]:
     return sorted((rows for rows in groups if rows.size), key=lambda rows: rows[0])
 
 
-def _names(
-    table: dict[Any, np.ndarray], selectors: Sequence[Selector], stem: str, channels: bool
-) -> tuple[str, ...]:
+def _names(table: Table, selectors: Sequence[Selector], stem: str, channels: bool) -> tuple[str, ...]:
     names: list[str] = []
     for selector in selectors:
-        numbered = not isinstance(selector, str) or selector.isdecimal()
-        if table[selector].ndim > 1:
-            count = table[selector].shape[1]
-            names += [
-                f"{stem}{len(names) + k}" if numbered else f"{selector}_{k}" for k in range(1, count + 1)
-            ]
+        numbered, column = as_number(selector) is not None, table.columns[selector]
+        if signals := table.signal_names.get(selector):
+            names += signals
+        elif column.ndim > 1:
+            numbers = range(1, column.shape[1] + 1)
+            names += [f"{stem}{len(names) + k}" if numbered else f"{selector}_{k}" for k in numbers]
         elif numbered:
             names.append(f"{stem}{len(names) + 1}")
-        elif channels and (match := _CHANNEL.fullmatch(str(selector))):
+        elif channels and (match := CHANNEL.fullmatch(str(selector))):
             names.append(f"{match[1]}_{match[2] or match[3]}")
         else:
             names.append(str(selector))

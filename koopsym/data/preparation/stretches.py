@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from koopsym.data.clock.evenness import even_times, unrounded
 from koopsym.data.precision import rounding_step
+from koopsym.data.preparation.runs import Run
 from koopsym.data.snapshots import MISSING
 
 GAP = "gaps in time"
@@ -40,14 +42,13 @@ class Stretch:
         return float(np.median(np.diff(self.time)))
 
 
-def split_run(
-    time: np.ndarray, states: np.ndarray, inputs: np.ndarray, bridge: int, dropped: Counter[str]
-) -> list[Stretch]:
+def split_run(run: Run, bridge: int, dropped: Counter[str]) -> list[Stretch]:
     """The stretches of one run. Pairs that are left out are counted in `dropped`.
 
     A hole of up to `bridge` steps does not end a stretch, so that a filter can run across it; the pair
     that spans it is still unusable.
     """
+    time, states, inputs = run.clock.counts, run.states, run.inputs  # rounding shows in the logged unit
     known = np.isfinite(time) & np.isfinite(states).all(axis=1)
     complete = known & np.isfinite(inputs).all(axis=1)
     # A pair needs no input at its end, and a run's last row often has none.
@@ -75,8 +76,11 @@ def split_run(
     usable, joined = usable & ~jumps, joined & ~jumps
     whole = Stretch(time[rows], states[rows], inputs[rows], usable)
     edges = [0, *(np.flatnonzero(~joined) + 1), len(rows)]
-    pieces = (whole[start:stop] for start, stop in zip(edges, edges[1:], strict=False) if stop - start > 1)
-    return [replace(piece, time=even_times(piece.time, resolution * piece.usable.all())) for piece in pieces]
+    pieces = (whole[start:stop] for start, stop in pairwise(edges) if stop - start > 1)
+    return [
+        replace(piece, time=run.clock.unit * even_times(piece.time, resolution * piece.usable.all()))
+        for piece in pieces
+    ]
 
 
 def _gaps(steps: np.ndarray) -> np.ndarray:

@@ -3,32 +3,37 @@
 import bz2
 import csv
 import gzip
+import io
 import lzma
-import numbers
 import os
 import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, TypeAlias
 
-from koopsym.data.readers.arrays.containers import read_hdf5, read_mat, read_npy, read_npz
-from koopsym.data.readers.request import Request, Run, Selector
-from koopsym.data.readers.tables.sheets import read_frame, read_workbook
+from koopsym.data.readers.arrays.files import read_hdf5, read_mat, read_npy, read_npz
+from koopsym.data.readers.request import Columns, Request, Selector, Table
+from koopsym.data.readers.tables.frames import read_frame, read_parquet
+from koopsym.data.readers.tables.sheets import read_workbook
 from koopsym.data.readers.tables.text import read_text
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
+_COMPRESSED: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old-style or password-protected Excel workbook; save it as plain .xlsx or CSV",
-    b"PAR1": "a Parquet file; read it with pandas and pass the DataFrame, or save it as CSV",
     b"\x80\x04": "a pickle, which is never opened because it can run code; save it as .npz or CSV",
     b"\x80\x05": "a pickle, which is never opened because it can run code; save it as .npz or CSV",
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull`",
@@ -37,27 +42,33 @@ _MEMORY_PER_TEXT_BYTE = 12
 
 
 def read_columns(
-    source: Any,
+    source: Source,
     columns: Sequence[Selector],
     *,
     labels: Sequence[Selector] = (),
     rows: slice | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> list[Run]:
+) -> list[Columns]:
     """The selected columns, as one dict for each run that the source itself separates.
 
     Args:
-        source: a path (text table, .xlsx, .npy, .npz, .mat or HDF5) or a pandas DataFrame.
+        source: a path (text table, .xlsx, .npy, .npz, .mat, HDF5 or Parquet) or a pandas DataFrame.
         columns: headers, numbers from 1, variable names, or `NAME:K` or `NAME[K]` for channel K (from 1).
-            Each comes back as floats with NaN for missing values, and time stamps as seconds from the first.
+            Each comes back as floats with NaN for missing values, and dates as seconds from the first.
             The bare name of a variable with several channels gives a (samples, channels) array.
         labels: columns that may hold text; they come back as integer codes.
         rows: the data rows to keep, counted from 0 (in each run of a variable, or on each sheet).
         encoding: the encoding of a text file that is neither UTF-8 nor marked.
         decimal: "." or ",", for a file that does not show which it uses.
     """
-    request = _request(columns, labels, rows, encoding, decimal)
+    wanted, labelled = ((part,) if isinstance(part, str | int) else tuple(part) for part in (columns, labels))
+    request = Request(wanted, labelled, slice(None) if rows is None else rows, encoding, decimal)
+    return [table.columns for table in read_tables(source, request)]
+
+
+def read_tables(source: Source, request: Request) -> list[Table]:
+    """What `request` selects, as one table for each run that the source itself separates."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(source, pandas.DataFrame):
         return read_frame(source, request)
@@ -73,30 +84,12 @@ def read_columns(
         raise InputError(f"{source} is damaged or cut short: {error}") from error
 
 
-def _request(columns: Any, labels: Any, rows: Any, encoding: str | None, decimal: str | None) -> Request:
-    columns, labels = ((part,) if isinstance(part, str | int) else tuple(part) for part in (columns, labels))
-    if not columns + labels:
-        raise InputError("name at least one column to read")
-    for selector in columns + labels:
-        if isinstance(selector, bool) or not isinstance(selector, str | numbers.Integral):
-            raise InputError(f"a column is given by its name or its number, not by {selector!r}")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    rows = slice(None) if rows is None else rows
-    ends = (rows.start, rows.stop, rows.step) if isinstance(rows, slice) else ("",)
-    if not all(end is None or isinstance(end, numbers.Integral) for end in ends):
-        raise InputError(f"rows must be a slice of whole numbers, such as slice(500, None), not {rows!r}")
-    if rows.step is not None and rows.step < 1:
-        raise InputError("the step of the row range must be positive")
-    return Request(columns, labels, rows, encoding, decimal)
-
-
-def _read_file(path: Path, request: Request) -> list[Run]:
+def _read_file(path: Path, request: Request) -> list[Table]:
     with path.open("rb") as file:
         start = file.read(1024)
         if not start:
             raise InputError("the file is empty")
-        if _HDF5 in (start[:8], start[512:520]):
+        if _is_hdf5(path):
             return read_hdf5(path, request)
         if start.startswith(b"\x93NUMPY"):
             return read_npy(path, request)
@@ -106,6 +99,8 @@ def _read_file(path: Path, request: Request) -> list[Run]:
             and 0 in start[:4]
         ):
             return read_mat(path, request)
+        if start.startswith(b"PAR1\x15"):
+            return read_parquet(path, request)
         if start.startswith(b"PK\x03\x04"):
             return _read_archive(path, request)
         for mark, kind in _UNSUPPORTED.items():
@@ -119,7 +114,18 @@ def _read_file(path: Path, request: Request) -> list[Run]:
         return read_text(start + _content(file), request)
 
 
-def _read_archive(path: Path, request: Request) -> list[Run]:
+def _is_hdf5(path: Path) -> bool:
+    """Whether the signature starts the file, or follows a user block of 512 bytes times a power of two."""
+    size, offset = path.stat().st_size, 0
+    if not size:  # a pipe, which can be read only once
+        return False
+    with path.open("rb") as file:
+        while offset < size and file.read(len(_HDF5)) != _HDF5:
+            offset = file.seek(max(512, 2 * offset))
+    return offset < size
+
+
+def _read_archive(path: Path, request: Request) -> list[Table]:
     with zipfile.ZipFile(path) as archive:
         members = [
             item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename
@@ -136,7 +142,7 @@ def _read_archive(path: Path, request: Request) -> list[Run]:
             return read_text(_content(stream), request)
 
 
-def _content(stream: IO[bytes]) -> bytes:
+def _content(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
     content = bytearray()
     while block := stream.read(2**26):
         content += block

@@ -1,154 +1,173 @@
-"""Named arrays as columns: which axis is time, and which channel a selector means."""
+"""A file's tree of arrays as named variables: which elements are runs, and which are channels."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopsym.data.readers.request import (
-    Request,
-    Run,
-    Selector,
-    as_number,
-    label_codes,
-    listing,
-    matches,
-    suggestion,
-)
-from koopsym.data.readers.tables.cells import finite
-from koopsym.data.readers.tables.dates import seconds_from_first
+from koopsym.data.readers.request import listing, matches, suggestion
 from koopsym.errors import InputError
 
-Variables = Mapping[str, Callable[[], list[np.ndarray]]]
+_SAMPLE_FIELDS = ("values", "data")
+_NAME_FIELDS = ("label", "name", "title", "path", "blockname")
+_MOST_INDEXED = 1000
 
-_CHANNEL = re.compile(r"(.+?)\s*(?::\s*([0-9]{1,9})|\[([0-9]{1,9})\])")
+
+@dataclass(frozen=True)
+class Array:
+    """An array that is read on demand. One from MATLAB has its runs on the last axis, not the first."""
+
+    read: Callable[[], np.ndarray]
+    matlab: bool = False
+    unit: str = ""
 
 
-def select_variables(variables: Variables, request: Request) -> list[Run]:
-    """The selected variables or channels, run by run."""
-    targets = {selector: _resolve(selector, variables) for selector in request.selectors}
-    loaded = {name: _load(name, variables) for name in dict.fromkeys(name for name, _ in targets.values())}
-    count = max(map(len, loaded.values()))
-    if any(len(runs) not in (1, count) for runs in loaded.values()):
-        counts = ", ".join(f"{name!r} has {len(runs)}" for name, runs in loaded.items())
-        raise InputError(f"the variables differ in their number of runs: {counts}")
-    lengths = {run.size for runs in loaded.values() for run in runs if min(run.shape) == 1}
-    tables = {name: _samples_first(name, runs, lengths) for name, runs in loaded.items()}
-    result = []
-    for number in range(count):
-        # A single variable beside several runs, such as their common time axis, serves each of them.
-        run = {name: runs[number % len(runs)] for name, runs in tables.items()}
-        if count > 1 and not any(runs[number].size for runs in tables.values() if len(runs) > 1):
-            continue  # an unused cell
-        request.kept_rows(max(map(len, run.values())) if count == 1 else max(map(_longest, tables.values())))
-        if len({len(table[request.rows]) for table in run.values()}) > 1 or _misaligned(run, request.rows):
-            sizes = ", ".join(f"{name!r} has {len(table)}" for name, table in run.items())
-            place = f" in run {number + 1}" if count > 1 else ""
-            raise InputError(
-                f"the variables differ in length{place}: {sizes}; a row range can trim their ends"
+@dataclass(frozen=True)
+class Struct:
+    """The elements of a struct array, each with the same fields; a group or a table is one element."""
+
+    elements: Sequence[Mapping[str, "Node"]]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The elements of a cell array."""
+
+    elements: Sequence["Node"]
+
+
+Node = Array | Struct | Cell
+
+
+def unusable(reason: str) -> Array:
+    """A variable that is refused, for `reason`, if it is selected."""
+
+    def refuse() -> np.ndarray:
+        raise InputError(reason)
+
+    return Array(refuse)
+
+
+class Catalogue:
+    """Every name by which a file's arrays can be selected.
+
+    Attributes:
+        variables: the runs of each variable. A struct's field is NAME.FIELD, with a run for each element of
+            a cell or struct array, and NAME(K).FIELD is that of element K alone.
+        bundles: where the elements are signals, the variables NAME(K).FIELD that make up NAME.FIELD.
+        labels: what each such signal is called in the file.
+        doubtful: the bundles whose elements might as well be runs.
+    """
+
+    def __init__(self, nodes: Mapping[str, Node]) -> None:
+        self.variables: dict[str, list[Array]] = {}
+        self.bundles: dict[str, list[str]] = {}
+        self.labels: dict[str, str] = {}
+        self.doubtful: set[str] = set()
+        self._aliases: dict[tuple[str, str], None] = {}
+        self._indexed: set[str] = set()
+        for name, node in nodes.items():
+            self._add(name, node)
+
+    @property
+    def names(self) -> list[str]:
+        """The variables and bundles, without single elements."""
+        return [*self.bundles, *(name for name in self.variables if name not in self._indexed)]
+
+    def find(self, name: str) -> list[str]:
+        """What `name` may mean: a full name, or else a signal's label or the end of a name."""
+        full = self.names + sorted(self._indexed) * bool(re.search(r"\([0-9]+\)\.", name))
+        dotted = name.strip("/").replace("/", ".")
+        if found := matches(name, full) or matches(dotted, full):
+            return [full[index] for index in found]
+        aliases = [*zip(full, full, strict=True), *self._aliases]
+        ends = [
+            (alias[start.end() :].replace("/", "."), target)
+            for alias, target in aliases
+            for start in re.finditer(r"^|[./]", alias)
+        ]
+        return list(dict.fromkeys(ends[index][1] for index in matches(dotted, [end for end, _ in ends])))
+
+    def contents(self, wanted: str = "") -> str:
+        """What there is to select, for a message; first the name nearest to `wanted`, if one is near."""
+        labels = list(dict.fromkeys(filter(None, self.labels.values())))
+        near = suggestion(wanted, self.names + labels)
+        if not self.names:
+            return "; the file has no variables"
+        signals = f", and the signals are {listing(labels)}" if labels else ""
+        return f"{near}; the variables are {listing(self.names)} (NAME:K is channel K of NAME){signals}"
+
+    def _add(self, name: str, node: Node, indexed: bool = False) -> None:
+        if isinstance(node, Array):
+            self.variables.setdefault(name, []).append(node)
+            self._indexed.update([name] * indexed)
+        elif isinstance(node, Cell):
+            for item in node.elements:
+                self._add(name, item, indexed)
+        else:
+            samples = _samples_field(name, node)
+            if samples:
+                self._add_signals(name, node, samples, indexed)
+            for number, element in enumerate(node.elements, 1):
+                for field in (field for field in element if field != samples):
+                    self._add(f"{name}.{field}", element[field], indexed)
+                    if 1 < len(node.elements) <= _MOST_INDEXED and not indexed:
+                        self._add(f"{name}({number}).{field}", element[field], True)
+
+    def _add_signals(self, name: str, struct: Struct, samples: str, indexed: bool) -> None:
+        members = [f"{name}({number}).{samples}" for number in range(1, len(struct.elements) + 1)]
+        for member, element in zip(members, struct.elements, strict=True):
+            texts = {field.lower(): _text(node) for field, node in element.items() if field != samples}
+            node = element[samples]
+            self._add(
+                member, replace(node, unit=texts.get("unit", "")) if isinstance(node, Array) else node, True
             )
-        if len(next(iter(run.values()))[request.rows]):
-            result.append({key: _column(key, run[name], k, request) for key, (name, k) in targets.items()})
-    if not result:
-        raise InputError("the selected variables are empty")
-    return result
+            labels = [texts[field] for field in _NAME_FIELDS if texts.get(field)]
+            self.labels[member] = next(iter(labels), "")
+            if texts.get("path") and texts.get("name"):  # dSPACE names a signal after its port, such as Out1
+                labels.append(f"{texts['path']}/{texts['name']}")
+            for alias in [*labels, member.removesuffix(f".{samples}")] * (not indexed):
+                self._aliases[alias, member] = None
+        if not indexed:
+            self.bundles[f"{name}.{samples}"] = members
+            self._aliases[name, f"{name}.{samples}"] = None
+            if len(members) > 1 and not _is_logger_layout(name, samples):
+                self.doubtful.add(f"{name}.{samples}")
 
 
-def _longest(runs: Sequence[np.ndarray]) -> int:
-    return max(map(len, runs))
+def _is_logger_layout(name: str, field: str) -> bool:
+    """Whether this is Simulink's signals(k).values, or dSPACE's X(k).Data or Y(k).Data."""
+    return (name.rpartition(".")[2], field) in (("signals", "values"), ("X", "Data"), ("Y", "Data"))
 
 
-def _misaligned(run: Mapping[str, np.ndarray], rows: slice) -> bool:
-    return len({range(len(table))[rows].start for table in run.values()}) > 1
+def _samples_field(name: str, struct: Struct) -> str | None:
+    """The field that holds the samples, if each element of `struct` is a signal rather than a run."""
+    first = struct.elements[0] if struct.elements else {}
+    samples = next((field for field in first if field.lower() in _SAMPLE_FIELDS), None)
+    if samples is None or not isinstance(first[samples], Array):
+        return None
+    if _is_logger_layout(name, samples):
+        return samples
+    # Elsewhere it takes a name and a single vector: an element with several series is an experiment.
+    named = len(struct.elements) > 1 and any(field.lower() in _NAME_FIELDS for field in first)
+    series = {field: array for field in first if named and (array := _peek(first[field])).size > 1}
+    return samples if list(series) == [samples] and series[samples].squeeze().ndim == 1 else None
 
 
-def _resolve(selector: Selector, variables: Variables) -> tuple[str, int | None]:
-    """The variable that `selector` names, and its channel from 1 if it names one."""
-    names = list(variables)
-    if (number := as_number(selector)) is not None and selector not in variables:
-        arrays = names if len(names) == 1 else [name for name in names if _is_series(name, variables)]
-        if len(arrays) != 1:
-            raise InputError(
-                f"a number selects a channel only in a file of one array; {_contents(variables)}"
-            )
-        return arrays[0], number
-    name, channel = str(selector), None
-    if not matches(name, names) and (parts := _CHANNEL.fullmatch(name)):
-        name, channel = parts[1], int(parts[2] or parts[3])
-    found = matches(name, names) or matches(name.strip("/").replace("/", "."), names)
-    found = found or matches(name, [full.rpartition(".")[2] for full in names])
-    if len(found) > 1:
-        raise InputError(
-            f"{name!r} matches {listing([names[index] for index in found])}; give the exact name"
-        )
-    if not found:
-        raise InputError(f"there is no variable {name!r}{suggestion(name, names)}; {_contents(variables)}")
-    return names[found[0]], channel
-
-
-def _is_series(name: str, variables: Variables) -> bool:
+def _peek(node: Node) -> np.ndarray:
     with suppress(InputError):
-        return any(run.size > 1 and run.dtype.kind in "biuf" for run in variables[name]())
-    return False
+        if isinstance(node, Array):
+            return node.read()
+    return np.empty(0)
 
 
-def _contents(variables: Variables) -> str:
-    if not variables:
-        return "the file has no variables"
-    return f"the variables are {listing(list(variables))} (NAME:K is channel K of NAME)"
-
-
-def _load(name: str, variables: Variables) -> list[np.ndarray]:
-    runs = []
-    for array in variables[name]():
-        if array.size == 1 and array.dtype.kind in "biuf":
-            raise InputError(
-                f"{name!r} is the single number {array.item():g}, not a series; a step is given as dt"
-            )
-        matrix = array if array.ndim == 2 else array.squeeze()
-        if matrix.ndim > 2:
-            raise InputError(
-                f"{name!r} has the shape {array.shape}; store runs in a cell array, "
-                "or in NumPy as (runs, samples, channels)"
-            )
-        runs.append(matrix if matrix.ndim == 2 else matrix.reshape(-1, 1))
-    return runs
-
-
-def _samples_first(name: str, runs: list[np.ndarray], lengths: set[int]) -> list[np.ndarray]:
-    """Time runs along the axis that varies between runs, or that matches a vector, or else the longer one."""
-    shapes = [run.shape for run in runs if run.size]
-    if all(min(shape) == 1 for shape in shapes):
-        return [run.reshape(-1, 1) for run in runs]
-    rows, columns = ({shape[axis] for shape in shapes} for axis in (0, 1))
-    if len(rows) > 1 and len(columns) > 1:
-        raise InputError(f"the runs of {name!r} differ in their number of channels: {shapes[:6]}")
-    if len(rows) != len(columns):
-        transposed = len(columns) > 1
-    elif (rows <= lengths) != (columns <= lengths):
-        transposed = columns <= lengths
-    elif rows == columns:
-        raise InputError(f"{name!r} is square, so either axis could be time; save its channels separately")
-    else:
-        transposed = max(columns) > max(rows)
-    return [run.T if transposed else run for run in runs]
-
-
-def _column(selector: Selector, table: np.ndarray, channel: int | None, request: Request) -> np.ndarray:
-    channels = table.shape[1]
-    if channel is None and channels == 1:
-        channel = 1
-    if channel is not None and not 1 <= channel <= channels:
-        raise InputError(f"there is no column {selector!r}: the channels are numbered 1 to {channels}")
-    values = np.asarray(table[request.rows] if channel is None else table[request.rows, channel - 1])
-    if selector in request.labels:
-        if channel is None:
-            raise InputError(f"{selector!r} has {channels} channels, but the labels of runs need just one")
-        return label_codes(values)
-    if values.dtype.kind in "mM":
-        return seconds_from_first(values)
-    if values.dtype.kind not in "biuf":
-        kind = "text" if values.dtype.kind in "SUO" else "complex or compound values"
-        raise InputError(f"{selector!r} holds {kind}, not real numbers")
-    return finite(values.astype(float, copy=False))
+def _text(node: Node) -> str:
+    """The text in `node`, without the brackets and quotes that Simulink and dSPACE put around names."""
+    array = _peek(node)
+    return (
+        str(array.item()).replace('"', "").strip("<> ")
+        if array.size == 1 and array.dtype.kind in "UT"
+        else ""
+    )

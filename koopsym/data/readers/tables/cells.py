@@ -1,12 +1,13 @@
 """Cells of text to numbers, without guessing what a separator means."""
 
+import datetime
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from koopsym.data.readers.tables.dates import is_stamp, stamps_to_seconds
+from koopsym.data.readers.tables.dates import dates_to_seconds, is_date
 from koopsym.errors import InputError
 
 Locator = Callable[[int], str]
@@ -46,9 +47,23 @@ def is_missing(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """Whether `cell` is a number, with either decimal mark, or a time stamp."""
+    """Whether `cell` is a number, with either decimal mark, or a date or clock time."""
     cell = tidy(cell)
-    return any(form.fullmatch(cell) for form in _NUMBER.values()) or cell.lower() in _SWITCH or is_stamp(cell)
+    return any(form.fullmatch(cell) for form in _NUMBER.values()) or cell.lower() in _SWITCH or is_date(cell)
+
+
+def holds_dates(cells: Iterable[str]) -> bool:
+    """Whether a column holds dates or clock times, as its first value shows."""
+    return is_date(next((tidy(cell) for cell in cells if not is_missing(cell)), ""))
+
+
+def cell_text(value: object) -> str:
+    """A value from a workbook or a DataFrame, as a text file would hold it."""
+    if isinstance(value, float):
+        return f"{value:.17e}"  # exact, and never mistaken for a number with a thousands separator
+    if isinstance(value, datetime.timedelta):
+        return cell_text(value.total_seconds())
+    return "" if value is None else str(value)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -71,8 +86,8 @@ def to_floats(cells: Sequence[str], where: Locator, decimal: str | None, file_ma
         with suppress(ValueError):
             return finite(np.array(cells, dtype=float))
     cells = ["" if _MISSING.fullmatch(cell) else cell for cell in map(tidy, cells)]
-    if is_stamp(next(filter(None, cells), "")):
-        return stamps_to_seconds(cells, where)
+    if holds_dates(cells):
+        return dates_to_seconds(cells, where)
     marks = {decimal} if decimal else None
     values = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):

@@ -15,7 +15,7 @@ _DATE = (
     r"|(?P<first>[0-9]{1,2})[-/.](?P<second>[0-9]{1,2})[-/.](?P<year>[0-9]{4}|[0-9]{2})"
     rf"|[0-9]{{1,2}}[- ]{_MONTH}[- ][0-9]{{2,4}}|{_MONTH} [0-9]{{1,2}},? [0-9]{{4}})"
 )
-_STAMP = re.compile(
+_DATE_TIME = re.compile(
     rf"{_DATE}(?P<time>(?:T|,? +){_CLOCK} ?(?:Z|UTC|GMT|[+-][0-9]{{2}}:?(?:[0-9]{{2}})?)?)?", re.I
 )
 _ELAPSED = re.compile(
@@ -24,27 +24,27 @@ _ELAPSED = re.compile(
 _DAY = 86400.0
 
 
-def is_stamp(cell: str) -> bool:
+def is_date(cell: str) -> bool:
     """Whether `cell` looks like a date, a clock time or both."""
-    return bool(_STAMP.fullmatch(cell) or _ELAPSED.fullmatch(cell))
+    return bool(_DATE_TIME.fullmatch(cell) or _ELAPSED.fullmatch(cell))
 
 
-def seconds_from_first(stamps: np.ndarray) -> np.ndarray:
+def seconds_from_first(dates: np.ndarray) -> np.ndarray:
     """NumPy dates as seconds from the first, or durations as seconds; NaT becomes NaN."""
-    if stamps.dtype.kind == "M":
+    if dates.dtype.kind == "M":
         # Subtracting before dividing keeps the microseconds that a float since 1970 would lose.
-        stamps = stamps - stamps.flat[np.argmin(np.isnat(stamps))]
-    return np.asarray(stamps / np.timedelta64(1, "s"))
+        dates = dates - dates.flat[np.argmin(np.isnat(dates))]
+    return np.asarray(dates / np.timedelta64(1, "s"))
 
 
-def stamps_to_seconds(cells: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
-    """A column of time stamps, in which missing ones are empty, as seconds from the first."""
+def dates_to_seconds(cells: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
+    """A column of dates or clock times, in which missing ones are empty, as seconds from the first."""
     first = next(index for index, cell in enumerate(cells) if cell)
-    form = _STAMP if _STAMP.fullmatch(cells[first]) else _ELAPSED
+    form = _DATE_TIME if _DATE_TIME.fullmatch(cells[first]) else _ELAPSED
     parts = [form.fullmatch(cell) for cell in cells]
     for index, cell in enumerate(cells):
         if cell and not parts[index]:
-            raise InputError(f"{where(index)}: {cell[:60]!r} is not a time stamp like {cells[first]!r}")
+            raise InputError(f"{where(index)}: {cell[:60]!r} is not a time like {cells[first]!r}")
     if form is _ELAPSED:
         return _clock_seconds(parts, where(first))
     readings, failure = [], first
@@ -66,13 +66,13 @@ def stamps_to_seconds(cells: Sequence[str], where: Callable[[int], str]) -> np.n
     return readings[0]
 
 
-def _year_first(stamp: re.Match[str], day_first: bool) -> str:
-    time = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", stamp["time"] or "")
-    if stamp["year"]:
-        day, month = (stamp["first"], stamp["second"])[:: 1 if day_first else -1]
+def _year_first(date: re.Match[str], day_first: bool) -> str:
+    time = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", date["time"] or "")
+    if date["year"]:
+        day, month = (date["first"], date["second"])[:: 1 if day_first else -1]
         # With a month above 12 the parser would quietly swap the two back.
-        return f"{stamp['year'].rjust(4, '_').replace('__', '20')}-{month}-{day}{time}" * (int(month) <= 12)
-    return stamp[0].removesuffix(stamp["time"] or "") + time
+        return f"{date['year'].rjust(4, '_').replace('__', '20')}-{month}-{day}{time}" * (int(month) <= 12)
+    return date[0].removesuffix(date["time"] or "") + time
 
 
 def _date_seconds(texts: list[str]) -> np.ndarray:
@@ -82,8 +82,8 @@ def _date_seconds(texts: list[str]) -> np.ndarray:
         return seconds_from_first(
             pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None).to_numpy()
         )
-    stamps = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
-    return seconds_from_first(stamps.tz_localize(None).to_numpy())
+    dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
+    return seconds_from_first(dates.tz_localize(None).to_numpy())
 
 
 def _clock_seconds(parts: Sequence[re.Match[str] | None], where: str) -> np.ndarray:

@@ -6,12 +6,22 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from koopsym.data.readers.request import Request, Run, find_column, label_codes, matches
-from koopsym.data.readers.tables.cells import decimal_marks, is_missing, is_value, tidy, to_floats, to_label
+from koopsym.data.readers.request import Columns, Request, Table, label_codes, matches
+from koopsym.data.readers.tables.cells import (
+    decimal_marks,
+    holds_dates,
+    is_missing,
+    is_value,
+    tidy,
+    to_floats,
+    to_label,
+)
+from koopsym.data.readers.tables.settings import stated_step
 from koopsym.errors import InputError
 
 SAMPLE_ROWS = 400
@@ -35,10 +45,21 @@ class Layout:
     width: int
     numeric: frozenset[int]
     body: list[Row]
+    units: Sequence[Row] = ()
+    step: float | None = None
 
     def holds(self, names: Sequence[str]) -> bool:
         """Whether the header has all of `names`."""
         return all(matches(name, self.headers) for name in names)
+
+    def table(self, columns: Columns, request: Request, dated: bool = False) -> Table:
+        """`columns`, with what the first rows say of the time."""
+        titles = []
+        if request.time is not None:
+            index = request.find(request.time, self.headers, self.width)
+            rows = [self.headers, *(row.cells for row in self.units)]
+            titles = [cells[index].strip() for cells in rows if index < len(cells)]
+        return Table(columns, self.headers, titles, dated, self.step)
 
 
 def find_layout(sample: Sequence[Row], names: Sequence[str]) -> Layout:
@@ -74,7 +95,11 @@ def find_layout(sample: Sequence[Row], names: Sequence[str]) -> Layout:
             start += 1
     body = [row for row in sample[start:] if not row.comment]
     width = _filled(headers) or max(_filled(row.cells) for row in late)
-    return Layout(headers[:width], width, numeric, body)
+    units = (
+        [] if position is None else [row for row in sample[position + 1 : start] if _filled(row.cells) > 1]
+    )
+    step = stated_step([row.cells for row in sample[:start]])
+    return Layout(headers[:width], width, numeric, body, units, step)
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -130,12 +155,12 @@ def locate(layout: Layout, request: Request, hint: str = "") -> list[int]:
     """The index of each selected column."""
     if not layout.body:
         raise InputError("there are no rows of numbers")
-    return [find_column(selector, layout.headers, layout.width, hint) for selector in request.selectors]
+    return [request.find(selector, layout.headers, layout.width, hint) for selector in request.selectors]
 
 
 def read_rows(
     rows: Iterable[Row], layout: Layout, request: Request, marks: set[str], padded: bool = True
-) -> list[Run]:
+) -> list[Table]:
     """The selected columns of a table, split into runs wherever the header is repeated.
 
     `marks` are the decimal marks to assume if no value proves one. Unless `padded`, a short row is an
@@ -147,10 +172,12 @@ def read_rows(
     lines: list[int] = []
     breaks: list[int] = []
     notes: list[Row] = []
+    samples = 0  # the rows so far, without any last ones that start with a word and may be settings
+    starts_bare = 0 in layout.numeric or not layout.body[0].cells[0].strip()
     for row in rows:
         if row.line < first_line:
             continue
-        cells = row.cells
+        cells, is_setting = row.cells, False
         if (
             row.comment
             or len(cells) < layout.width
@@ -160,12 +187,19 @@ def read_rows(
             if layout.headers and [tidy(cell) for cell in cells[: layout.width]] == [
                 *map(tidy, layout.headers)
             ]:
-                breaks.append(len(lines))
-                notes.clear()  # the titles of the next block
+                for column in (*columns, lines):  # what came last was the top of this block
+                    del column[samples:]
+                notes.clear()
+                breaks.append(samples)
                 continue
             if row.comment or (breaks[-1:] == [len(lines)] and not any(map(is_value, cells))):
                 continue
-            if _is_note(cells, layout) or (not padded and len(cells) < layout.width):
+            is_setting = starts_bare and _is_word(cells[0])
+            if (
+                _is_note(cells, layout)
+                or (notes and is_setting)
+                or (not padded and len(cells) < layout.width)
+            ):
                 notes.append(row)
                 continue
         if notes:
@@ -181,12 +215,14 @@ def read_rows(
         for column, index in zip(columns, indices, strict=True):
             column.append(cells[index] if index < len(cells) else "")
         lines.append(row.line)
+        samples = samples if is_setting else len(lines)
     if notes:
         _LOG.info("ignoring the %d closing lines from line %d, which are not data", len(notes), notes[0].line)
 
     kept = request.kept_rows(len(lines))
     marks = decimal_marks(cell for row in layout.body for cell in row.cells) or marks
-    run: Run = {}
+    run: Columns = {}
+    dated = False
     for selector, column in zip(request.selectors, columns, strict=True):
         cells = column[request.rows]
         where = partial(_place, lines[request.rows], selector)
@@ -196,12 +232,17 @@ def read_rows(
             run[selector] = label_codes([to_label(cell) for cell in cells])
         else:
             run[selector] = to_floats(cells, where, request.decimal, marks)
+            dated |= selector == request.time and holds_dates(cells)
     cuts = sorted({0, len(kept), *(int(np.searchsorted(kept, cut)) for cut in breaks)})
-    return [{key: values[a:b] for key, values in run.items()} for a, b in zip(cuts, cuts[1:], strict=False)]
+    return [layout.table({key: run[key][a:b] for key in run}, request, dated) for a, b in pairwise(cuts)]
 
 
 def _place(lines: Sequence[int], selector: object, index: int) -> str:
     return f"line {lines[index]}, column {selector!r}"
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_missing(cell) and not is_value(cell)
 
 
 def _is_note(cells: Sequence[str], layout: Layout) -> bool:
@@ -210,5 +251,5 @@ def _is_note(cells: Sequence[str], layout: Layout) -> bool:
         return True
     numeric = [cell for index, cell in enumerate(cells) if index in layout.numeric]
     if len(cells) < layout.width and cells[0][:1].isalpha() and (0 in layout.numeric or not numeric):
-        return not is_missing(cells[0]) and not is_value(cells[0])
+        return _is_word(cells[0])
     return not any(map(is_value, numeric)) and not all(map(is_missing, numeric))

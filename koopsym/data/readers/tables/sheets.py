@@ -1,26 +1,23 @@
-"""Excel workbooks and pandas DataFrames."""
+"""Excel workbooks."""
 
-import datetime
 import logging
 import warnings
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from koopsym.data.readers.arrays.containers import damaged
-from koopsym.data.readers.request import Request, Run, find_column, label_codes, listing
-from koopsym.data.readers.tables.cells import finite, to_floats
-from koopsym.data.readers.tables.dates import seconds_from_first
+from koopsym.data.readers.request import Request, Table, damaged, listing
+from koopsym.data.readers.tables.cells import cell_text
 from koopsym.data.readers.tables.grid import SAMPLE_ROWS, Row, find_layout, read_rows
 from koopsym.errors import InputError
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 _LOG = logging.getLogger(__name__)
 
 
-def read_workbook(path: Path, request: Request) -> list[Run]:
+def read_workbook(path: Path, request: Request) -> list[Table]:
     """The selected columns of each visible sheet that has them all."""
     import openpyxl
 
@@ -48,50 +45,10 @@ def read_workbook(path: Path, request: Request) -> list[Run]:
     return runs
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: "ReadOnlyWorksheet") -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = list(map(_cell_text, values))
+        cells = list(map(cell_text, values))
         if any(cell.strip() for cell in cells):
             comment = cells[0].startswith(("# ", "% "))
             yield Row(number, [cells[0][2:], *cells[1:]] if comment else cells, comment)
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.17e}"  # exact, and never mistaken for a number with a thousands separator
-    if isinstance(value, datetime.timedelta):
-        return _cell_text(value.total_seconds())
-    return "" if value is None else str(value)
-
-
-def read_frame(frame: Any, request: Request) -> list[Run]:
-    """The selected columns of a DataFrame. Its index levels follow the columns, by name or as `index`."""
-    series = [frame.iloc[:, position] for position in range(frame.shape[1])]
-    headers = [".".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    headers = [name if isinstance(name, str) else "" for name in headers]
-    for level, name in enumerate(frame.index.names):
-        name = name if isinstance(name, str) else "index"
-        if name not in headers and (name != "index" or name in request.names):
-            headers.append(name)
-            series.append(frame.index.get_level_values(level).to_series())
-    kept = request.kept_rows(len(frame))
-    run: Run = {}
-    for selector in request.selectors:
-        column = series[find_column(selector, headers, len(series))].iloc[request.rows]
-        if selector in request.labels:
-            run[selector] = label_codes(column.factorize()[0])
-        elif column.dtype.kind in "mM":
-            naive = column.dt.tz_convert(None) if getattr(column.dtype, "tz", None) else column
-            run[selector] = seconds_from_first(naive.to_numpy())
-        elif column.dtype.kind in "biuf":
-            run[selector] = finite(column.to_numpy(dtype=float, na_value=np.nan))
-        else:
-            cells = list(map(_cell_text, column))
-            marks = set() if any("," in cell for cell in cells) else {"."}
-            run[selector] = to_floats(cells, partial(_place, kept, selector), request.decimal, marks)
-    return [run]
-
-
-def _place(rows: range, selector: object, index: int) -> str:
-    return f"row {rows[index]} of the DataFrame, column {selector!r}"

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from koopsym.data.readers.request import Request, Run, label_codes
+from koopsym.data.readers.request import Request, Table, label_codes
 from koopsym.data.readers.tables.cells import decimal_marks, finite, is_missing, is_value
 from koopsym.data.readers.tables.grid import SAMPLE_ROWS, Layout, Row, find_layout, locate, read_rows
 from koopsym.errors import InputError
@@ -30,14 +30,14 @@ _TRAILING_COMMENT = re.compile(r"(?<=[0-9])\s+(?:#|%|//)\s.*")
 _WORD = re.compile(r'"([^"]*)"|([0-9]+[-/.][0-9]+[-/.][0-9]+ [0-9]+:\S+|\S+(?: [(\[][^()\[\]]*[)\]])?)')
 
 
-def read_text(content: bytes, request: Request) -> list[Run]:
+def read_text(content: bytes, request: Request) -> list[Table]:
     """The selected columns of a delimited or whitespace-separated table."""
     text, guessed = _decode(content, request)
     if (null := text.rstrip("\0").find("\0")) >= 0:
         if "\n" in (before := text[:null]) and re.sub(r"\s", "", before[:2000]).isprintable():
             line = before.count("\n") + 1
             raise InputError(f"line {line} holds a NUL byte, as a log does that lost power; remove that line")
-        raise InputError("this is not a text table, .xlsx, .npy, .npz, .mat or HDF5 file")
+        raise InputError("this is not a text table, .xlsx, .npy, .npz, .mat, HDF5 or Parquet file")
     if re.match(r"\s*(\{|\[\s*[\[{]|<[?!a-zA-Z]+[^>,;\t]*>\s*<)", text):
         raise InputError("this looks like JSON, XML or HTML, not a table; save the data as CSV")
     lines = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -169,7 +169,7 @@ def _is_cut_short(line: str, separator: str, layout: Layout) -> bool:
 
 def _read_clean(
     lines: Sequence[str], separator: str, layout: Layout, request: Request, indices: Sequence[int]
-) -> list[Run] | None:
+) -> list[Table] | None:
     """The same result as `read_rows` for a table of plain numbers, at the speed of NumPy's parser."""
     if request.decimal == "," or decimal_marks(layout.body[-1].cells) != {"."}:
         return None
@@ -187,4 +187,5 @@ def _read_clean(
         return None
     request.kept_rows(len(table))
     columns = {key: table[request.rows, i].copy() for key, i in zip(request.selectors, indices, strict=True)}
-    return [{key: (label_codes if key in request.labels else finite)(columns[key]) for key in columns}]
+    columns = {key: (label_codes if key in request.labels else finite)(columns[key]) for key in columns}
+    return [layout.table(columns, request)]
