@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from koopsym.data.checks import positive_number
 from koopsym.errors import InputError
+from koopsym.polynomials.printer import readable_name
 
 _CHUNK = 2**15
 MISSING = "missing values"
@@ -91,10 +92,9 @@ class Snapshots:
         return len(self.x)
 
     def __repr__(self) -> str:
-        inputs = f"inputs {', '.join(self.inputs)}" if self.inputs else "no input"
-        return (
-            f"Snapshots({len(self):,} pairs; states {', '.join(self.states)}; {inputs}; step {self.step:.6g})"
-        )
+        inputs = f"inputs {', '.join(map(readable_name, self.inputs))}" if self.inputs else "no input"
+        states = ", ".join(map(readable_name, self.states))
+        return f"Snapshots({len(self):,} pairs; states {states}; {inputs}; step {self.step:.6g})"
 
     @property
     def steps(self) -> np.ndarray:

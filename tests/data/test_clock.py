@@ -48,7 +48,7 @@ FILES = {
     ),
     "tektronix": (
         "Model,MDO3024\nFirmware Version,1.26\n\nWaveform Type,ANALOG,\nHorizontal Units,s,\n"
-        "Sample Interval,0.02,\nRecord Length,60,\nProbe Attenuation,10,10\nVertical Scale,1,0.5\n,,\nLabel,,\n"
+        "Sample Interval,0.02,\nRecord Length,60,\nProbe Attenuation,10,10\nYzero,1,0.5\n,,\nLabel,,\n"
         "TIME,CH1,CH2\n" + lines(lambda k, t, x, u: f"{t - 0.6:.4e},{x},{u}"),
         *("CH1", "CH2", "TIME"),
     ),

@@ -183,7 +183,7 @@ def test_hdf5_after_a_user_block(tmp_path, block):
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_matlab_tables_and_timetables(tmp_path, monkeypatch, version):
-    path, times = tmp_path / "log.mat", pd.to_timedelta(20 * np.arange(40), "ms").rename("Time")
+    path, times = tmp_path / "log.mat", pd.to_timedelta(20 * np.arange(40), "ms").as_unit("ns").rename("Time")
     content = {"log": FRAME.assign(trial="a"), "rig": struct({"timed": FRAME.set_index(times)}), "plain": T}
     pytest.importorskip("matio").save_to_mat(path, content, version=version)
     assert_motor(ks.load(path, states=["log.speed"], inputs=["log.duty"], time="log.time_ms", run="trial"))

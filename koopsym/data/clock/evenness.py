@@ -17,7 +17,7 @@ def even_times(time: np.ndarray, resolution: float) -> np.ndarray:
     miss = np.abs(even - elapsed).max()
     if miss > min(2 * resolution, 0.3 * (even[1] - even[0])):
         return elapsed
-    # With a fixed number of significant digits, the largest times are rounded the most. Beyond that is jitter.
+    # Significant digits round the largest times the most. A miss beyond that is jitter.
     largest = time[np.abs(time) >= 10 ** np.floor(np.log10(np.abs(time).max()))]
     return even if miss <= resolution or miss <= rounding_step(largest) else elapsed
 

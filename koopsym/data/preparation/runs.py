@@ -38,7 +38,7 @@ def read_runs(
     for table in read_tables(source, request):
         columns, time = table.columns, request.time
         if time is not None and columns[time].ndim > 1:
-            raise InputError(f"{time} has several channels; choose one, as in {time}:1")
+            raise InputError(f"{time!r} has several channels; choose one, as in {time}:1")
         for selector in request.columns:
             if len(table) > 2 and not np.isfinite(columns[selector]).any():
                 raise InputError(f"the column {selector!r} holds no numbers")

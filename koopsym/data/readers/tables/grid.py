@@ -187,7 +187,8 @@ def read_rows(
             if layout.headers and [tidy(cell) for cell in cells[: layout.width]] == [
                 *map(tidy, layout.headers)
             ]:
-                for column in (*columns, lines):  # what came last was the top of this block
+                del lines[samples:]  # what came last was the top of this block
+                for column in columns:
                     del column[samples:]
                 notes.clear()
                 breaks.append(samples)
