@@ -10,7 +10,7 @@ from koopsym.version import __version__
 DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
 TARGETS = ("latex", "python", "c", "matlab", "html")
 DATA_FLAGS = (
-    *("states", "inputs", "time", "dt", "run", "rows"),
+    *("states", "inputs", "time", "time_unit", "dt", "run", "rows"),
     *("velocities", "smoothing", "input_delay", "encoding", "decimal"),
 )
 FIT_FLAGS = ("degree", "method")
@@ -119,10 +119,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _data_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("data", "A column is named by its header, or by its number from 1.")
+    group = parser.add_argument_group(
+        "data", "A column is its header, its number from 1, a signal's label or NAME:K."
+    )
     group.add_argument("--states", type=_names, metavar="A,B", help="the state columns")
     group.add_argument("--inputs", type=_names, metavar="U", help="the input columns")
     group.add_argument("--time", metavar="T", help="the column of times")
+    group.add_argument(
+        "--time-unit", metavar="UNIT", help="s, ms, us, ns, min, h or d (default: as the file shows)"
+    )
     group.add_argument("--dt", type=float, metavar="SECONDS", help="the step, if there is no time column")
     group.add_argument("--run", metavar="COLUMN", help="a column that tells runs apart")
     group.add_argument("--rows", type=_rows, metavar="START:STOP", help="data rows, from 0, STOP excluded")
