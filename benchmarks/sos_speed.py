@@ -34,8 +34,8 @@ def koopsym_job(count: int, task: str) -> Job:
     import sympy as sp
 
     from koopsym import sos
+    from koopsym.sos.compile import compile_statement
     from koopsym.sos.compile.conics import optimum_conic
-    from koopsym.sos.prover import compile_statement
 
     polynomial = sp.Add(*quartic(sp.symbols(f"x:{count}")))
 

@@ -75,7 +75,8 @@ class GramBlock:
 class Certificate:
     """`polynomial = sum(blocks) + sum(equality_multipliers[j] * equalities[j]) + residual`.
 
-    If `exact`, the residual is zero and every Gram matrix is positive semidefinite.
+    If `exact`, the residual is zero and every Gram matrix is positive semidefinite. For a matrix M,
+    `polynomial` is v' M v, and the last of `variables` are v.
     """
 
     name: str
@@ -129,7 +130,9 @@ class Certificate:
 
 def certificate_of(statement: Statement, number: int, witness: Witness, exact: bool) -> Certificate:
     """Identity `number` of `statement` at `witness`, which has passed the exact check if `exact`."""
-    identity, ring = statement.identities[number], ring_of(statement.variables)
+    identity = statement.identities[number]
+    own = len(statement.variables) - max(len(each.vector) for each in statement.identities)
+    ring = ring_of(statement.variables[: own + len(identity.vector)])
     multipliers: dict[int | None, sp.Expr] = {None: sp.S.One}
     multipliers.update((index, as_poly(g, ring).as_expr()) for index, g in enumerate(identity.inequalities))
     blocks = tuple(

@@ -15,14 +15,14 @@ from koopsym.sos.certificate import Certificate, GramBlock, Squares, certificate
 from koopsym.sos.compile.form import gram_form
 from koopsym.sos.compile.pruning import Contradiction, prune
 from koopsym.sos.compile.statement import Statement
-from koopsym.sos.prover import Finding, solve_statement
-from koopsym.sos.reading.arguments import DEFAULT_SLACKS, checked_identity
+from koopsym.sos.prover import settle, solve_statement
+from koopsym.sos.proving.attempt import Finding, Request
+from koopsym.sos.reading.arguments import checked_identity
 from koopsym.sos.reading.scope import Scope
-from koopsym.sos.refutation.duals import indefinite_minor
+from koopsym.sos.refutation.alternatives import indefinite_minor
 from koopsym.sos.refutation.points import negative_point
 from koopsym.sos.solvers import Engine
 from koopsym.sos.status import Status
-from koopsym.sos.verdicts import settle
 
 _SEPARATED = (
     "a linear functional, checked exactly, is negative on it "
@@ -74,7 +74,11 @@ class Decomposition:
 
 
 def decompose(
-    polynomial: object, *, solver: str = "auto", options: Mapping[str, object] | None = None
+    polynomial: object,
+    *,
+    solver: str = "auto",
+    options: Mapping[str, object] | None = None,
+    log: bool = False,
 ) -> Decomposition:
     """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
 
@@ -82,8 +86,9 @@ def decompose(
         polynomial: A sympy polynomial; all its symbols are variables. A float is its shortest decimal.
         solver: "auto", "mosek", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
+        log: Whether to show the solver's log.
     """
-    engine = Engine.create(solver, options)
+    engine = Engine.create(solver, options, log=log)
     poly = Scope(None).known(polynomial)
     statement = _statement(poly)
     try:
@@ -92,20 +97,20 @@ def decompose(
         refutation = str(contradiction)
     if refutation:
         return Decomposition(Status.NOT_SOS, refutation, engine.summary)
-    finding = _through_square_factor(poly, statement, engine) or solve_statement(
-        statement, engine, True, DEFAULT_SLACKS
-    )
+    finding = _through_square_factor(poly, statement, engine) or solve_statement(statement, engine, Request())
     if finding.status is not Status.PROVED and (point := negative_point(poly)):
         place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
         reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())
         return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
-    finding = settle(statement, finding, engine, DEFAULT_SLACKS)
+    finding = settle(finding)
     if finding.functional:
         functional = {
             as_poly({key: ONE}, poly.ring).as_expr(): to_sympy(value)
             for (_, key), value in finding.functional.items()
         }
         return Decomposition(Status.NOT_SOS, _SEPARATED, engine.summary, functional=functional)
+    if engine.failure and finding.status is not Status.PROVED:
+        return Decomposition(Status.UNKNOWN, engine.failure, engine.summary)
     if finding.witness is None:
         reason = f"{finding.reason}, and no exact refutation was found"
         return Decomposition(Status.UNKNOWN, reason, engine.summary)
@@ -132,7 +137,7 @@ def _through_square_factor(poly: Poly, statement: Statement, engine: Engine) -> 
     if len(root) == 1:
         return None
     rest = as_poly(_terms(whole / root**2), poly.ring)
-    finding = solve_statement(_statement(rest), engine, True, DEFAULT_SLACKS)
+    finding = solve_statement(_statement(rest), engine, Request())
     if finding.status is not Status.PROVED or finding.witness is None:
         return None
     witness = finding.witness.times_square(_terms(root))

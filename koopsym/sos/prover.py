@@ -1,231 +1,147 @@
-"""From a statement to a verdict: reduce, find an interior, optimise, step back inside, round, check."""
+"""From a statement to a finding: the strategies, in the order in which they are tried."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-import numpy as np
-from flint import fmpq
-
-from koopsym.sos.algebra.terms import ZERO
-from koopsym.sos.compile.conics import optimum_conic
-from koopsym.sos.compile.form import gram_form
-from koopsym.sos.compile.pruning import Contradiction, prune
+from koopsym.sos.compile import compile_statement
+from koopsym.sos.compile.pruning import Contradiction
 from koopsym.sos.compile.scaled import ScaledForm
-from koopsym.sos.compile.scaling import element_scales
 from koopsym.sos.compile.statement import Statement
-from koopsym.sos.interior.centre import is_inside
-from koopsym.sos.interior.search import InteriorSearch, Point
-from koopsym.sos.rounding.nearby import round_boundary, round_interior
+from koopsym.sos.precise.route import is_affordable
+from koopsym.sos.proving import precise, quick
+from koopsym.sos.proving.attempt import BEYOND_DOUBLES, DEFAULT_SLACKS, Attempt, Finding, Optimum, Request
+from koopsym.sos.refutation.alternatives import dual_certificate, is_unbounded
 from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.solvers import Engine
-from koopsym.sos.solvers.conic import Answer, Outcome
+from koopsym.sos.solvers.conic import Answer
 from koopsym.sos.status import Status
 
-CHECKED = "every constraint was checked in exact arithmetic"
+Strategy = Callable[[Attempt], Finding | None]
 
-_SPENT_ON_MARGIN = 0.7  # of the slack; the rest is for rounding
-_ROOMY = 1e-3  # the least slack at which a solver can centre within the budget directly
+QUICK: Sequence[Strategy] = (
+    quick.from_the_centre,
+    quick.on_the_support,
+    quick.with_a_margin,
+    quick.back_from_the_optimum,
+    quick.on_the_boundary,
+)
+PRECISE: Sequence[Strategy] = (precise.by_refinement, precise.by_path_following)
 
-
-@dataclass(frozen=True)
-class Finding:
-    """`optimum` is of the minimised objective. `functional` is a dual certificate, by equation."""
-
-    status: Status
-    reason: str
-    witness: Witness | None = None
-    optimum: float | None = None
-    functional: dict[tuple[int, int], fmpq] | None = None
+_LOOSE = 1e-5  # a proof that gives up more of the optimum than this, unasked, is worth more digits
 
 
-def compile_statement(statement: Statement) -> ScaledForm:
-    """Everything up to the solver's input. Raises `Contradiction` if that alone shows infeasibility."""
-    form = prune(gram_form(statement))
-    return ScaledForm(form, element_scales(form))
-
-
-def solve_statement(statement: Statement, engine: Engine, exact: bool, slacks: Sequence[float]) -> Finding:
-    """Solve, and if `exact` look for a proof that gives up the first of `slacks` that is enough."""
+def solve_statement(statement: Statement, engine: Engine, request: Request) -> Finding:
+    """Solve, and prove as much as `request` asks."""
     try:
-        scaled = compile_statement(statement)
+        attempt = Attempt(statement, compile_statement(statement), engine, request)
     except Contradiction as contradiction:
         return Finding(Status.INFEASIBLE, str(contradiction))
-    while True:
-        prover = _Prover(statement, engine)
-        finding = prover.prove(scaled, slacks) if exact else prover.estimate(scaled)
-        settled = finding.status is not Status.UNKNOWN and not (exact and finding.status is Status.NUMERICAL)
-        if settled or not engine.become_careful():
+    if request.accuracy < BEYOND_DOUBLES and (statement.objective or not request.exact):
+        return replace(_beyond_doubles(attempt), attempt=attempt)
+    finding = _in_doubles(attempt)
+    return settle(finding) if request.exact and request.thorough else finding
+
+
+def settle(finding: Finding) -> Finding:
+    """`finding`, or a better one: exact evidence for the solver's claim, or a proof in multiple precision."""
+    attempt, status = finding.attempt, finding.status
+    if attempt is None or (status is Status.PROVED and not _is_loose(attempt, finding)):
+        return finding
+    better = _first(attempt, (_by_a_ray,)) if status is Status.NUMERICALLY_UNBOUNDED else None
+    if status is Status.NUMERICALLY_INFEASIBLE:
+        better = _first(attempt, (_by_a_dual,))
+    better = better or _first(attempt, PRECISE if status is Status.PROVED else (*PRECISE, _by_a_precise_dual))
+    return replace(better, attempt=attempt) if better else finding
+
+
+def check_answer(scaled: ScaledForm, answer: Answer, engine: Engine, request: Request) -> Finding:
+    """What follows from an `answer` that was found elsewhere."""
+    attempt = Attempt(scaled.form.statement, scaled, engine, request)
+    attempt.optimum = Optimum.of(scaled, answer)
+    if not (request.exact and answer.usable):
+        return attempt.estimate(attempt.optimum)
+    if proof := _first(attempt, (quick.beside_the_answer,)):
+        return proof
+    if proof := _first(attempt, (*QUICK, *PRECISE)):
+        note = "The model's own values could not be made exact; these come from solving the program again."
+        return replace(proof, notes=(note,))
+    return attempt.estimate(attempt.optimum, "no exact one was found near it")
+
+
+def _first(attempt: Attempt, strategies: Sequence[Strategy]) -> Finding | None:
+    for strategy in strategies:
+        if finding := strategy(attempt):
+            logging.getLogger(__name__).debug("decided %s", strategy.__name__.strip("_").replace("_", " "))
             return finding
+    return None
+
+
+def _in_doubles(attempt: Attempt) -> Finding:
+    exact = attempt.request.exact
+    finding = (_first(attempt, QUICK) or attempt.unproved()) if exact else attempt.estimate(attempt.optimum)
+    open_still = finding.status is Status.UNKNOWN or (exact and finding.status is Status.NUMERICAL)
+    if open_still and attempt.engine.become_careful():
         logging.getLogger(__name__).info("solving again with the more accurate solver")
+        return _in_doubles(attempt.asking(attempt.request))
+    return replace(finding, attempt=attempt)
 
 
-class _Prover:
-    def __init__(self, statement: Statement, engine: Engine) -> None:
-        self.statement, self.engine = statement, engine
+def _beyond_doubles(attempt: Attempt) -> Finding:
+    """The request's slack, its tolerance or both need multiple precision."""
+    request = attempt.request
+    slack = request.slacks[0]
+    if slack < BEYOND_DOUBLES and attempt.statement.objective and (proof := _first(attempt, PRECISE)):
+        return proof
+    slacks = tuple(each for each in request.slacks if each >= BEYOND_DOUBLES)
+    finding = _in_doubles(attempt.asking(Request(True, request.thorough, slacks or DEFAULT_SLACKS)))
+    finding = settle(finding) if request.thorough else finding
+    if finding.optimum is None:
+        return finding
+    if slack >= BEYOND_DOUBLES and (optimum := precise.optimum_precisely(attempt)) is not None:
+        return replace(finding, optimum=optimum)
+    if not slacks and finding.status is Status.PROVED:
+        reason = f"a solution was found, but none was proved within a slack of {slack:g}"
+        finding = replace(finding, status=Status.NUMERICAL, reason=reason)
+    note = (
+        f"An accuracy of {request.tolerance or slack:g} was not reached, and the optimum is that of double "
+        "precision: the program is too large or too degenerate to refine."
+    )
+    return replace(finding, notes=(note,))
 
-    def estimate(self, scaled: ScaledForm) -> Finding:
-        return self._unproved(*self._optimise(scaled, 1e-7), "no exact proof was asked for")
 
-    def prove(self, scaled: ScaledForm, slacks: Sequence[float]) -> Finding:
-        if (
-            scaled.cost.absolute.any()
-            and slacks[0] >= _ROOMY
-            and (finding := self._on_support(scaled, slacks[0]))
-        ):
-            return finding
-        if scaled.cost.linear.any() and (finding := self._with_margin(scaled, slacks[0])):
-            return finding
-        search = InteriorSearch(self.engine)
-        inner = search.run(scaled)
-        if inner is None:
-            return self._without_interior(scaled, search, slacks[-1])
-        if self.statement.objective is None:
-            proof = self._first_proof(round_interior(inner, None, self.engine), None)
-            return proof or self._numerical(inner, "it could not be rounded to an exact one")
-        best, answer = self._optimise(inner.scaled, 1e-9 if slacks[0] < _ROOMY else 1e-7)
-        if answer.outcome is Outcome.INFEASIBLE:  # the interior point says otherwise
-            answer = replace(answer, outcome=Outcome.STALLED)
-        if answer.usable:
-            optimum = best.scaled.cost.at(best.x)
-            for slack in slacks:
-                allowance = _allowance(best, slack)
-                for point in self._near(best, inner, slack):
-                    if proof := self._round(point, optimum, allowance):
-                        return proof
-        return self._unproved(best, answer, "no exact one was found within the slack")
+def _is_loose(attempt: Attempt, finding: Finding) -> bool:
+    objective, request = attempt.statement.objective, attempt.request
+    if objective is None or finding.witness is None or finding.optimum is None:
+        return False
+    gap, unit = (
+        abs(float(objective.cost(finding.witness.scalars)) - finding.optimum),
+        attempt.scaled.cost.unit,
+    )
+    size = abs(finding.optimum) if abs(finding.optimum) >= _LOOSE * min(1.0, unit) else min(1.0, unit)
+    return gap > max(request.tolerance or _LOOSE, request.slacks[0]) * size  # zero has no relative error
 
-    def _on_support(self, scaled: ScaledForm, slack: float) -> Finding | None:
-        """The short cut for an l1 objective: with the optimum's zeros fixed, little is left to solve."""
-        best, answer = self._optimise(scaled, 1e-7)
-        if answer.outcome is not Outcome.SOLVED:
-            return None
-        optimum, allowance = scaled.cost.at(best.x), _allowance(best, slack)
-        for sparse in _sparse_forms(best):
-            point = InteriorSearch(self.engine, optimum + _SPENT_ON_MARGIN * allowance).run(sparse, 0)
-            if point and (proof := self._round(point, optimum, allowance)):
-                return proof
+
+def _by_a_ray(attempt: Attempt) -> Finding | None:
+    if not is_unbounded(attempt.statement, lambda each: _solution(each, attempt.engine, True)):
         return None
-
-    def _with_margin(self, scaled: ScaledForm, slack: float) -> Finding | None:
-        """The short cut for a linear objective: optimise again, spending part of the slack on a margin."""
-        lifted = optimum_conic(scaled)
-        answer = self.engine.solve(lifted.conic, 1e-9)
-        if answer.outcome is not Outcome.SOLVED or not scaled.sizes:
-            return None
-        best = Point(scaled, lifted.lift @ answer.x)
-        diagonal = scaled.identity * np.abs(best.x)
-        margin = diagonal + scaled.identity * 1e-2 * diagonal.sum() / scaled.identity.sum()
-        price = scaled.cost.unit * float(np.abs(lifted.lift @ answer.reduced) @ margin)
-        allowance = _allowance(best, slack)
-        margin *= _SPENT_ON_MARGIN * allowance / max(price, 10 * allowance)
-        tightened = replace(lifted.conic, target=lifted.conic.target - scaled.matrix @ margin)
-        answer = self.engine.solve(tightened, 1e-10, answer)
-        x = scaled.project(lifted.lift @ answer.x + margin) if answer.usable else None
-        if x is None or not is_inside(scaled, x):
-            return None
-        return self._round(Point(scaled, x), scaled.cost.at(best.x), allowance)
-
-    def _round(self, point: Point, optimum: float, allowance: float) -> Finding | None:
-        return self._first_proof(round_interior(point, optimum + allowance, self.engine), optimum)
-
-    def _without_interior(self, scaled: ScaledForm, search: InteriorSearch, slack: float) -> Finding:
-        first = search.centres[0] if search.centres else None
-        if first and first.infeasible:
-            reason = "the solver finds no solution; this is numerical evidence, not a proof"
-            return Finding(Status.NUMERICALLY_INFEASIBLE, reason)
-        best, answer = self._optimise(scaled, 1e-8)
-        why = "its Gram matrices are singular or nearly so, and no rational solution was found"
-        if self.statement.objective is None:
-            for point in search.boundary_points():
-                if proof := self._first_proof(round_boundary(point), None):
-                    return proof
-        elif answer.usable:
-            optimum, cost = scaled.cost.at(best.x), self.statement.objective.cost
-            cap = optimum + _allowance(best, slack)
-            affordable = (witness for witness in round_boundary(best) if float(cost(witness.scalars)) <= cap)
-            if proof := self._first_proof(affordable, optimum):
-                return proof
-        return self._unproved(best, answer, why)
-
-    def _optimise(self, scaled: ScaledForm, tolerance: float) -> tuple[Point, Answer]:
-        lifted = optimum_conic(scaled)
-        answer = self.engine.solve(lifted.conic, tolerance)
-        return Point(scaled, lifted.lift @ answer.x), answer
-
-    def _near(self, best: Point, inner: Point, slack: float) -> Iterator[Point]:
-        """Interior points within the slack of the optimum `best`, the most desirable first."""
-        scaled, optimum = best.scaled, best.scaled.cost.at(best.x)
-        budget = optimum + _SPENT_ON_MARGIN * _allowance(best, slack)
-        for sparse in _sparse_forms(best):
-            if point := InteriorSearch(self.engine, budget).run(sparse, 0):
-                yield point
-        if slack < _ROOMY:
-            yield from _blend(best, inner, budget)
-        roomy = optimum + _SPENT_ON_MARGIN * _allowance(best, max(slack, _ROOMY))
-        if point := InteriorSearch(self.engine, roomy).run(scaled, 0):
-            if slack < _ROOMY:
-                yield from _blend(best, point, budget)
-            else:
-                for sparse in _sparse_forms(point, (1e-2, 1e-3, 1e-4)):
-                    if sparser := InteriorSearch(self.engine, budget).run(sparse, 0):
-                        yield sparser
-                yield point
-        if slack >= _ROOMY:
-            yield from _blend(best, inner, budget)
-
-    def _first_proof(self, candidates: Iterable[Witness], optimum: float | None) -> Finding | None:
-        for witness in candidates:
-            if witness.proves(self.statement):
-                return Finding(Status.PROVED, CHECKED, witness, optimum)
-        return None
-
-    def _unproved(self, point: Point, answer: Answer, why: str) -> Finding:
-        if answer.usable:
-            return self._numerical(point, why)
-        evidence = "this is numerical evidence, not a proof"
-        if answer.outcome is Outcome.INFEASIBLE:
-            return Finding(Status.NUMERICALLY_INFEASIBLE, f"the solver finds no solution; {evidence}")
-        if answer.outcome is Outcome.UNBOUNDED:
-            return Finding(Status.NUMERICALLY_UNBOUNDED, f"the solver finds no optimum; {evidence}")
-        return Finding(Status.UNKNOWN, f"the solver stopped without an answer ({answer.detail})")
-
-    def _numerical(self, point: Point, why: str) -> Finding:
-        scaled = point.scaled
-        values = dict(zip(scaled.unknowns, (point.x * scaled.units).tolist(), strict=True))
-        optimum = scaled.cost.at(point.x) if self.statement.objective else None
-        reason = f"the solver found a solution to its tolerance, which proves nothing: {why}"
-        return Finding(Status.NUMERICAL, reason, Witness(scaled.form, values), optimum)
+    reason = "a solution, and a direction in which it improves without limit, were checked exactly"
+    return Finding(Status.UNBOUNDED, reason)
 
 
-def _allowance(best: Point, slack: float) -> float:
-    """`slack` times the optimum; or, if that is zero to the solver's accuracy, times the objective's unit."""
-    cost = best.scaled.cost
-    size = abs(cost.at(best.x))
-    return slack * (size if size > 1e-7 * cost.unit else cost.unit)
+def _by_a_dual(attempt: Attempt, precisely: bool = False) -> Finding | None:
+    functional = dual_certificate(attempt.scaled, lambda each: _solution(each, attempt.engine, precisely))
+    reason = "a dual certificate, checked exactly, shows that there is no solution"
+    return Finding(Status.INFEASIBLE, reason, functional=functional) if functional else None
 
 
-def _sparse_forms(point: Point, shares: Sequence[float] = (1e-3, 1e-6)) -> Iterator[ScaledForm]:
-    """Forms in which the scalars with less than each of `shares` of an l1 objective are zero."""
-    scaled = point.scaled
-    spent = scaled.cost.absolute * np.abs(point.x)
-    earlier: list[int] = []
-    for share in shares:
-        small = (scaled.cost.absolute > 0) & (spent <= max(share * spent.sum(), 1e-8))
-        zeros = [scaled.unknowns[column] for column in np.flatnonzero(small)]
-        if zeros and zeros != earlier:
-            earlier = zeros
-            with suppress(Contradiction):
-                yield ScaledForm(prune(scaled.form, fixed=dict.fromkeys(zeros, ZERO)), scaled.scales)
+def _by_a_precise_dual(attempt: Attempt) -> Finding | None:
+    return _by_a_dual(attempt, True) if attempt.engine.automatic and is_affordable(attempt.scaled) else None
 
 
-def _blend(best: Point, inner: Point, budget: float) -> Iterator[Point]:
-    """The point on the way from `best` to `inner` that spends the budget, if it is inside."""
-    scaled = best.scaled
-    if inner.scaled.form is scaled.form:
-        start, end = scaled.project(best.x), inner.x * inner.scaled.units / scaled.units
-        low, high = scaled.cost.at(start), scaled.cost.at(end)
-        x = end if high <= budget else start + max(budget - low, 0) / (high - low) * (end - start)
-        if is_inside(scaled, x):
-            yield Point(scaled, x)
+def _solution(statement: Statement, engine: Engine, precisely: bool) -> Witness | None:
+    """A checked solution of `statement`, which has no objective."""
+    finding = solve_statement(statement, engine, Request())
+    if precisely and finding.attempt and finding.status is not Status.PROVED:
+        finding = _first(finding.attempt, PRECISE) or finding
+    return finding.witness if finding.status is Status.PROVED else None

@@ -1,7 +1,6 @@
 """The result of solving a program."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -11,18 +10,12 @@ from koopsym.sos.affine import AffinePoly
 from koopsym.sos.algebra.terms import ZERO, to_sympy
 from koopsym.sos.certificate import Certificate, certificate_of
 from koopsym.sos.compile.statement import Statement
-from koopsym.sos.prover import Finding
+from koopsym.sos.constraint import Constraint, by_name
+from koopsym.sos.proving.attempt import Finding
 from koopsym.sos.reading.expressions import as_expression
 from koopsym.sos.rounding.witness import Witness
-from koopsym.sos.status import Status
-
-
-@dataclass(frozen=True, eq=False)
-class Constraint:
-    """A handle on one constraint of a program, by which a solution gives its certificate."""
-
-    name: str
-    number: int
+from koopsym.sos.solvers import Engine
+from koopsym.sos.status import EXACT, Status
 
 
 class Solution:
@@ -33,19 +26,31 @@ class Solution:
         reason: The status in plain words, with what it rests on.
         solver: The solvers that ran, or "none".
         objective: The solver's optimum as a float, before any slack was given up; None if there is none.
+        failure: Empty, unless nothing was decided because a solver broke down, as for want of memory.
+        notes: Sentences on how the solve went, such as a change of solver or an accuracy not reached.
     """
 
     def __init__(
         self,
         statement: Statement,
         finding: Finding,
-        solver: str,
-        decisions: Mapping[sp.Symbol, int],
+        engine: Engine,
+        names: tuple[str, ...],
         constraints: tuple[Constraint, ...],
     ) -> None:
-        self._statement, self._finding = statement, finding
-        self._decisions, self._constraints = decisions, constraints
-        self.status, self.reason, self.solver = finding.status, finding.reason, solver
+        self.failure = "" if finding.status in EXACT else engine.failure or ""
+        if self.failure:
+            finding = Finding(Status.UNKNOWN, self.failure)
+        self._statement, self._finding, self._names, self._constraints = (
+            statement,
+            finding,
+            names,
+            constraints,
+        )
+        self.status, self.reason, self.solver = finding.status, finding.reason, engine.summary
+        if self.status in (Status.INFEASIBLE, Status.NUMERICALLY_INFEASIBLE):
+            self.reason += _what_is_ruled_out(constraints)
+        self.notes = (*engine.notes, *finding.notes)
         self.objective: float | None = None
         if statement.objective and finding.optimum is not None:
             self.objective = statement.objective.sign * finding.optimum
@@ -58,14 +63,18 @@ class Solution:
             return None
         return objective.sign * to_sympy(objective.cost(self._witness().scalars))
 
+    @property
+    def values(self) -> dict[str, sp.Number]:
+        """Every decision scalar's value, by name: rationals if proved, otherwise floats."""
+        return {name: self._value(index) for index, name in enumerate(self._names)}
+
     def value(self, expression: sp.Expr | sp.MatrixBase) -> sp.Expr | sp.MatrixBase:
         """A sympy `expression` or matrix at the solution: rationals if proved, otherwise floats."""
-        scalars = self._witness().scalars
+        self._witness()
         if not isinstance(expression, sp.MatrixBase):
             expression = as_expression(expression)
-        convert = to_sympy if self.status is Status.PROVED else lambda number: sp.Float(float(number))
         present = expression.free_symbols & self._decisions.keys()
-        return expression.xreplace({k: convert(scalars.get(self._decisions[k], ZERO)) for k in present})
+        return expression.xreplace({symbol: self._value(self._decisions[symbol]) for symbol in present})
 
     def scalars(self, affine: AffinePoly) -> list[sp.Rational]:
         """The values of the decision scalars in `affine`, in order."""
@@ -80,13 +89,23 @@ class Solution:
                 result = result + part * sp.QQ(value.p, value.q)
         return result
 
-    def certificate(self, constraint: Constraint) -> Certificate:
-        """The bases, Gram matrices, squares and residual of `constraint`, a result of `Program.add_sos`."""
-        if constraint not in self._constraints:
+    def certificate(self, constraint: Constraint | str) -> Certificate:
+        """The bases, Gram matrices, squares and residual of `constraint`, given by its handle or name."""
+        if isinstance(constraint, str):
+            constraint = by_name(self._constraints).get(constraint, constraint)
+        if isinstance(constraint, str) or constraint not in self._constraints:
             raise InputError("that is not a constraint of the program as it was solved")
         return certificate_of(
             self._statement, constraint.number, self._witness(), self.status is Status.PROVED
         )
+
+    @cached_property
+    def _decisions(self) -> dict[sp.Symbol, int]:
+        return {sp.Symbol(name): index for index, name in enumerate(self._names)}
+
+    def _value(self, index: int) -> sp.Number:
+        number = self._witness().scalars.get(index, ZERO)
+        return to_sympy(number) if self.status is Status.PROVED else sp.Float(float(number))
 
     def _witness(self) -> Witness:
         if self._finding.witness is None:
@@ -96,3 +115,19 @@ class Solution:
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.8g}"
         return f"Solution({self.status.value}{objective}, solver {self.solver}: {self.reason})"
+
+
+def _what_is_ruled_out(constraints: tuple[Constraint, ...]) -> str:
+    """A program asks for certificates, and an inequality can hold without one."""
+    degrees = sorted({each.degree or 0 for each in constraints if each.degree or each.where})
+    if not degrees:
+        return ""
+    if not any(each.where for each in constraints):
+        return (
+            f". This is about sums of squares of degree up to {degrees[-1]}: "
+            "a polynomial can be nonnegative without being one"
+        )
+    return (
+        f". This is about certificates of degree {' and '.join(map(str, degrees))} only: "
+        "the inequalities themselves may hold, and a higher degree may prove them"
+    )

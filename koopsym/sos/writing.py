@@ -11,13 +11,13 @@ import numpy as np
 
 from koopsym.errors import InputError, SolverUnavailableError
 from koopsym.files import atomic_path, write_atomically
+from koopsym.sos.compile import compile_statement
 from koopsym.sos.compile.conics import optimum_conic
 from koopsym.sos.compile.form import gram_form
 from koopsym.sos.compile.pruning import Contradiction
 from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.compile.scaling import element_scales
 from koopsym.sos.compile.statement import Statement
-from koopsym.sos.prover import compile_statement
 from koopsym.sos.solvers import fusion
 from koopsym.sos.solvers.conic import Answer, Conic, Options, Outcome, triangle
 from koopsym.sos.solvers.licence import NOT_INSTALLED

@@ -110,3 +110,34 @@ def test_a_falling_curve_keeps_strict_inequalities():
     assert sos.lower_bound(y, where=[x >= 0, x * y >= 0]).status.value == "unbounded"
     assert sos.lower_bound(y, where=[x > 0, x * y >= 0]).status.value != "unbounded"
     assert sos.lower_bound(y, where=(x > 0) & (y < 1)).status.value == "unbounded"
+
+
+@pytest.mark.parametrize(
+    ("polynomial", "where", "points"),
+    [
+        (x + y, [x**2 + y**2 <= 1], [(-(0.5**0.5), -(0.5**0.5))]),
+        (CAMEL, [], [(-0.089842, 0.712656), (0.089842, -0.712656)]),
+        (
+            *MINIMA["Himmelblau"][:2],
+            [(-3.77931, -3.283186), (-2.805118, 3.131313), (3, 2), (3.584428, -1.848127)],
+        ),
+        (*MINIMA["Lasserre's three discs"][:2], [(1, 2), (2, 2), (2, 3)]),
+        (*MINIMA["Motzkin"][:2], [(-1, -1), (-1, 1), (1, -1), (1, 1)]),
+        ((x - 1) ** 4 + y**2, [], [(1, 0)]),
+        ((x - 300) ** 2 + (y + 0.002) ** 2, [], [(300, -0.002)]),
+        (x**3 + y, [], []),
+        (x**2 + (x * y - 1) ** 2, [], []),
+    ],
+)
+def test_minimisers_are_the_known_ones(polynomial, where, points):
+    found = sos.lower_bound(polynomial, where=where)
+    assert len(found.minimisers) == len(points)
+    for minimiser, point in zip(found.minimisers, points, strict=True):
+        assert (minimiser[x], minimiser[y]) == pytest.approx(point, abs=1e-3)
+        assert minimiser.value == pytest.approx(float(polynomial.subs(minimiser)), abs=1e-9)
+
+
+def test_moments_are_means_over_the_minimisers():
+    assert sos.lower_bound((x - 3) ** 2).moments == pytest.approx({1: 1, x: 3, x**2: 9}, rel=1e-4)
+    expected = {1: 1, x: 0, x**2: 4, x**3: 0, x**4: 16}
+    assert sos.lower_bound(x**4 - 8 * x**2).moments == pytest.approx(expected, rel=1e-4)

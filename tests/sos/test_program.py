@@ -6,6 +6,7 @@ from flint import fmpq, fmpq_mat
 
 from koopsym import sos
 from koopsym.errors import InputError, LimitError
+from koopsym.polynomials import ring_of
 from koopsym.sos.algebra.semidefinite import is_semidefinite, ldl
 from koopsym.sos.rounding.witness import Witness
 
@@ -143,8 +144,8 @@ def test_the_exact_check_needs_both_the_identity_and_semidefiniteness():
     assert not witness.proves(replace(statement, identities=(changed,)))
     row = next(row for row in witness.form.rows if len(row.gram) == 2)
     moved = {
-        pair: witness._values[pair] + sign * 9 / row.gram[pair]
-        for pair, sign in zip(row.gram, (1, -1), strict=True)
+        entry: witness._values[entry] + sign * 9 / row.gram[entry]
+        for entry, sign in zip(row.gram, (1, -1), strict=True)
     }
     indefinite = Witness(witness.form, {**witness._values, **moved})
     assert not indefinite.residual(0, identity) and not indefinite.proves(statement)
@@ -164,3 +165,56 @@ def test_semidefiniteness_is_decided_at_the_boundary(size):
 def test_a_zero_pivot_does_not_hide_an_indefinite_matrix():
     assert not is_semidefinite(fmpq_mat([[0, 1], [1, 5]]))
     assert not is_semidefinite(fmpq_mat([[1, 1], [0, 1]]))
+
+
+def test_a_program_can_be_inspected_extended_and_solved_again():
+    program = sos.Program([x])
+    (t,) = ring_of([x]).gens
+    gains = program.unknown([t, t**0], "gains", names=["slope", "offset"])
+    program.unknown([t**2], "spare")
+    program.add_sos(gains + t**2, [x <= 5], name="first")
+    slope, offset = program.unknowns["slope"], program.unknowns["offset"]
+    program.add_equality(slope - 2)
+    program.minimize_l1([offset + 3, slope], weights=[2, 1])
+    assert list(program.unknowns)[:3] == ["slope", "offset", "spare[0]"]
+    assert program.objective == ("minimize", 2 * abs(offset + 3) + abs(slope))
+    first, second = program.constraints.values()
+    assert (first.name, first.expression, first.degree) == ("first", x**2 + slope * x + offset, 3)
+    assert (first.where, second.expression, second.degree) == ([5 - x >= 0], slope - 2, None)
+    assert program.solve().value(offset) == pytest.approx(1, abs=1e-4)
+    program.add_sos(offset - 7, name="first")
+    solution = program.solve()
+    assert 7 <= solution.values["offset"] == solution.scalars(gains)[1] < 7.001
+    assert solution.certificate("first (3)").polynomial == solution.value(offset) - 7
+    assert (solution.failure, solution.notes) == ("", ())
+    with pytest.raises(InputError, match="already in use"):
+        program.unknown([t], "again", names=["slope"])
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(
+    ("polynomial", "where", "scope"),
+    [
+        (x, [x**3 >= 0], "certificates of degree 4 only"),
+        (x**4 * y**2 + x**2 * y**4 + 1 - 3 * x**2 * y**2, [], "nonnegative without being one"),
+    ],
+)
+def test_a_true_inequality_is_infeasible_only_as_a_certificate(polynomial, where, scope, exact):
+    program = sos.Program()
+    program.add_sos(polynomial, where)
+    solution = program.solve(exact=exact)
+    assert "infeasible" in solution.status.value and scope in solution.reason
+
+
+def test_a_solver_that_breaks_down_is_not_an_answer(monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("koopsym.sos.solvers.clarabel.solve", exhausted)
+    program = sos.Program()
+    program.add_sos(x**4 + x + 1)
+    solution = program.solve(solver="clarabel")
+    assert solution.status.value == "unknown" and "memory" in solution.failure == solution.reason
+    assert "memory" in sos.lower_bound(x**4 + x, solver="clarabel").reason
+    solution = program.solve()
+    assert (solution.status.value, solution.failure) == ("proved", "") and "memory" in solution.notes[0]

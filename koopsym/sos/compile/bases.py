@@ -1,7 +1,6 @@
 """The monomials of an identity's squares and multipliers, and the sign symmetries that split them."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ MAX_BASIS = 20_000
 _DIRECTIONS = 200
 
 
-def monomials_up_to(degree: int, polynomials: Iterable[Terms], count: int) -> list[int]:
+def monomials_up_to(degree: int, polynomials: Iterable[Iterable[int]], count: int) -> list[int]:
     """All monomials of at most `degree` in the variables that `polynomials` use."""
     used = 0
     for polynomial in polynomials:
@@ -128,10 +127,4 @@ def without_odd_scalars(statement: Statement) -> Statement:
         keys = [key for part in parts for key in part]
         (parities.fix if index in priced else parities.tie)(keys)
     odd = {index for index, parts in uses.items() if parities.kind(next(iter(parts[0])))}
-    if not odd:
-        return statement
-    identities = tuple(
-        replace(identity, parts={i: part for i, part in identity.parts.items() if i not in odd})
-        for identity in statement.identities
-    )
-    return replace(statement, identities=identities)
+    return statement.without(odd) if odd else statement

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
 
 from flint import fmpq
 
@@ -136,20 +137,33 @@ def _bases(identity: Identity, count: int) -> Iterable[tuple[int | None, list[in
     if identity.degree is None:
         return
     if not identity.inequalities and not identity.equalities:
-        basis = newton_basis(identity.support(), count)
+        support = identity.support()
+        # The squares' terms in one entry of a matrix's vector sum to that diagonal entry.
+        diagonals = [{key for key in support if key & 2 * v} for v in identity.vector] or [support]
+        basis = (key for diagonal in diagonals for key in newton_basis(diagonal, count))
         yield None, [key for key in basis if 2 * total_degree(key) <= identity.degree]
         return
-    yield None, monomials_up_to(identity.degree // 2, identity.polynomials(), count)
+    yield None, _monomials(identity, identity.degree // 2, 1, count)
     for position, inequality in enumerate(identity.inequalities):
         if inequality:
             room = identity.degree - max(map(total_degree, inequality))
-            yield position, monomials_up_to(room // 2, identity.polynomials(), count)
+            yield position, _monomials(identity, room // 2, 1, count)
 
 
 def _cofactor_monomials(identity: Identity, equality: Terms, count: int) -> list[int]:
     if identity.degree is None or not equality:
         return []
-    return monomials_up_to(identity.degree - max(map(total_degree, equality)), identity.polynomials(), count)
+    return _monomials(identity, identity.degree - max(map(total_degree, equality)), 2, count)
+
+
+def _monomials(identity: Identity, degree: int, in_vector: int, count: int) -> list[int]:
+    """All of at most `degree`; for a matrix, those of degree `in_vector` in its vector."""
+    if not identity.vector:
+        return monomials_up_to(degree, identity.polynomials(), count)
+    own = [(key % identity.vector[0] for key in polynomial) for polynomial in identity.polynomials()]
+    factors = map(sum, combinations_with_replacement(identity.vector, in_vector))
+    plain = monomials_up_to(degree - in_vector, own, count)
+    return [factor + key for factor in factors for key in plain]
 
 
 def _check_size(form: Form, blocks: Sequence[Block]) -> None:

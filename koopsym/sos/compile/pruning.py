@@ -79,7 +79,8 @@ def _sweep(
         )
         name = form.statement.identities[wrong_sign.identity].name
         raise Contradiction(
-            f"{term} of {name} has the wrong sign: it can only come from squares of single terms"
+            f"{term} of {name} has the wrong sign{_given(form)}: "
+            "it can only come from squares of single terms"
         )
     return active, emptied
 
@@ -114,9 +115,17 @@ def _unmatched(form: Form, row: Row) -> str:
     identity = form.statement.identities[row.identity]
     term = f"the term in {_monomial(form, row)}" if row.monomial else "the constant term"
     if identity.degree is None:
-        return f"{term} of {identity.name} cannot vanish"
+        return f"{term} of {identity.name} cannot vanish{_given(form)}"
     cancel = ", and no choice of the unknowns cancels it" if row.free or identity.parts else ""
+    cancel += _given(form)
     return f"{term} of {identity.name} is not a product of monomials that the squares can contain{cancel}"
+
+
+def _given(form: Form) -> str:
+    """Other identities may have fixed the scalars, so one term is not alone to blame."""
+    return (
+        ", given the other constraints" if sum(bool(i.parts) for i in form.statement.identities) > 1 else ""
+    )
 
 
 def _monomial(form: Form, row: Row) -> sp.Expr:

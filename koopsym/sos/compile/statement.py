@@ -1,12 +1,17 @@
 """A program as plain exact data: what the compiler starts from, and what a proof is checked against."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import sympy as sp
 from flint import fmpq
 
-from koopsym.sos.algebra.terms import ZERO, Terms, add_multiple
+from koopsym.sos.algebra.terms import ONE, ZERO, Terms, add_multiple
+
+Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
@@ -14,6 +19,7 @@ class Identity:
     """`constant + sum(k[i] * parts[i]) = s0 + sum(s_i * inequalities[i]) + sum(l_j * equalities[j])`.
 
     The s are sums of squares, and no term's degree exceeds `degree`. With `degree` None the right side is 0.
+    For a matrix M the left side is v' M v, and `vector` holds the packed variables v.
     """
 
     name: str
@@ -22,6 +28,7 @@ class Identity:
     degree: int | None = None
     inequalities: tuple[Terms, ...] = ()
     equalities: tuple[Terms, ...] = ()
+    vector: tuple[int, ...] = ()
 
     def support(self) -> set[int]:
         """Every monomial that the left side can have."""
@@ -60,3 +67,31 @@ class Statement:
     identities: tuple[Identity, ...]
     short: tuple[bool, ...]
     objective: Objective | None
+
+    def without(self, zeros: Collection[int]) -> Statement:
+        """The statement in which the scalars `zeros` vanish."""
+
+        def kept(table: dict[int, Entry]) -> dict[int, Entry]:
+            return {index: entry for index, entry in table.items() if index not in zeros}
+
+        identities = tuple(replace(each, parts=kept(each.parts)) for each in self.identities)
+        goal = self.objective
+        goal = goal and replace(goal, linear=kept(goal.linear), absolute=kept(goal.absolute))
+        return replace(self, identities=identities, objective=goal)
+
+    def with_linear_objective(self) -> Statement:
+        """Each |k| in the objective becomes a further scalar that is at least k and -k."""
+        goal = self.objective
+        if goal is None or not goal.absolute:
+            return self
+        caps = dict(enumerate(goal.absolute, len(self.short)))
+        above = [
+            Identity("a cap", {}, {cap: {0: ONE}, k: {0: s}}, 0)
+            for cap, k in caps.items()
+            for s in (ONE, -ONE)
+        ]
+        linear = goal.linear | {cap: goal.absolute[k] for cap, k in caps.items()}
+        short = self.short + (False,) * len(caps)
+        return Statement(
+            self.variables, (*self.identities, *above), short, replace(goal, linear=linear, absolute={})
+        )

@@ -1,20 +1,22 @@
-"""A singular solution and its dual, refined to a hundred digits so that their ranges can be recognised.
+"""A solution and its dual, refined to many digits: an optimum, or a centre whose face is to be recognised.
 
-Newton's method on A(X) = b, Z = A'(multipliers), XZ + ZX = 0, with the residual in exact arithmetic and the
-Jacobian in floating point. It converges where the two ranks add up to the size, which is the usual case.
+Newton's method on A(X) = b, Z = C + A'(multipliers), XZ + ZX = 0, with the residual in exact arithmetic and
+the Jacobian in floating point. It converges where the two ranks add up to the size, which is the usual case.
 """
+
+import math
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from koopsym.sos.algebra.terms import ZERO, exact, gram_entry
+from koopsym.sos.algebra.terms import ZERO, Values, exact, gram_entry
 from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.interior.centre import Centre
 from koopsym.sos.solvers.conic import pack_matrix, triangle
 
 DIGITS = 120
-_MAX_UNKNOWNS = 2000
+_MAX_UNKNOWNS, _MAX_UNKNOWNS_OF_AN_OPTIMUM = 2000, 4000
 _MAX_STEPS = 60
 
 
@@ -29,15 +31,37 @@ def refined_duals(centre: Centre) -> list[fmpq_mat] | None:
     if not largest > 0:
         return None
     point[columns:] *= np.abs(point[len(scaled.scalars) : columns]).max() / largest
+    refined = _refine(scaled, point, {}, DIGITS)
+    return refined[1] if refined else None
+
+
+def refined_optimum(scaled: ScaledForm, x: np.ndarray, dual: np.ndarray, accuracy: float) -> Values | None:
+    """The optimum of a linear objective near a solver's `x` and `dual`, to well within `accuracy`."""
+    objective, columns = scaled.form.statement.objective, len(x)
+    if objective is None or not 0 < columns + len(dual) <= _MAX_UNKNOWNS_OF_AN_OPTIMUM:
+        return None
+    cost = {j: objective.linear.get(j, ZERO) / exact(scaled.cost.unit) for j in scaled.scalars}
+    point = np.concatenate([x, -dual])
+    refined = _refine(scaled, point, cost, 25 - int(math.log10(accuracy)))
+    # If XZ + ZX = 0 and X + Z is definite, then X and Z are both semidefinite.
+    if refined is None or scaled.margin(point[:columns] + scaled.matrix.T @ point[columns:]) < 1e-12:
+        return None
+    return dict(zip(scaled.unknowns, refined[0], strict=False))
+
+
+def _refine(
+    scaled: ScaledForm, point: np.ndarray, cost: Values, digits: int
+) -> tuple[list[fmpq], list[fmpq_mat]] | None:
+    """The unscaled unknowns and multipliers, and the dual matrices. `point` is kept up to date."""
     units = np.concatenate([scaled.units, 1 / scaled.row_units])
     values = [exact(value) for value in (point * units).tolist()]
     history: list[float] = []
     factor = None
     for _ in range(_MAX_STEPS):
-        residual, duals = _residual(scaled, values)
+        residual, duals = _residual(scaled, values, cost)
         history.append(size := float(np.abs(residual).max()))
-        if size < 10.0**-DIGITS:
-            return duals
+        if size < 10.0**-digits:
+            return values, duals
         if size > 1 or (len(history) > 5 and size > history[-5] / 300):
             return None
         if factor is None or size > 1e-14:
@@ -56,9 +80,9 @@ def refined_duals(centre: Centre) -> list[fmpq_mat] | None:
     return None
 
 
-def _residual(scaled: ScaledForm, values: list[fmpq]) -> tuple[np.ndarray, list[fmpq_mat]]:
+def _residual(scaled: ScaledForm, values: list[fmpq], cost: Values) -> tuple[np.ndarray, list[fmpq_mat]]:
     primal = dict(zip(scaled.unknowns, values, strict=False))
-    dual = dict.fromkeys(primal, ZERO)
+    dual = dict.fromkeys(primal, ZERO) | cost
     misses = []
     for row, multiplier in zip(scaled.form.rows, values[len(primal) :], strict=True):
         miss = -row.target

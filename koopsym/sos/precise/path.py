@@ -6,12 +6,14 @@ only as long floats: their radii are dropped, and whatever comes of an iterate i
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
+
+from koopsym.precision import working_precision
 
 Blocks: TypeAlias = list[arb_mat]
 
@@ -30,15 +32,6 @@ class Iterate:
     gap: float
     primal_miss: float
     dual_miss: float
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    earlier, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = earlier
 
 
 def work(rows: int, sizes: Sequence[int]) -> int:
@@ -65,7 +58,7 @@ class PathFollower:
         first = None
         with suppress(ZeroDivisionError, np.linalg.LinAlgError):
             for _ in range(_MAX_STEPS):
-                with precision(bits):
+                with working_precision(bits):
                     gap = float(_inner(primal, dual))
                     misses = self._misses(primal, dual, multipliers)
                     sizes = (max((abs(float(v)) for v in _flat(miss)), default=0.0) for miss in misses)
@@ -75,7 +68,7 @@ class PathFollower:
                 if centring > 4 or not 0 < gap < 1e30 * first:
                     return
                 bits = min(MAX_BITS, max(bits, 192 + int(2 * math.log2(first / gap))))
-                with precision(bits):
+                with working_precision(bits):
                     primal, dual, multipliers = self._step(primal, dual, multipliers, centring > 0)
 
     def _misses(self, primal: Blocks, dual: Blocks, multipliers: arb_mat) -> tuple[Blocks, Blocks]:

@@ -12,6 +12,7 @@ from contextlib import suppress
 import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
+from koopsym.precision import working_precision
 from koopsym.sos.algebra.elimination import (
     Equation,
     InconsistentError,
@@ -21,15 +22,12 @@ from koopsym.sos.algebra.elimination import (
     substitute,
 )
 from koopsym.sos.algebra.subspaces import precise_complement
-from koopsym.sos.algebra.terms import ZERO, Values, entry_elements, exact, gram_entry
+from koopsym.sos.algebra.terms import Values, entry_elements, exact, gram_entry
 from koopsym.sos.compile.form import Form
 from koopsym.sos.compile.scaled import ScaledForm
-from koopsym.sos.compile.statement import Statement
 from koopsym.sos.interior.faces import restricted_form
-from koopsym.sos.precise.path import MAX_BITS, Blocks, PathFollower, identity, precision, work
-from koopsym.sos.rounding.witness import Witness
-
-NAME = "multiprecision"
+from koopsym.sos.precise.path import MAX_BITS, Blocks, PathFollower, identity, work
+from koopsym.sos.rounding.segment import Segment
 
 _MAX_WORK = 1.6e7
 _MAX_SOLVES = 6
@@ -41,31 +39,21 @@ _FEASIBLE = 1e-40
 def is_affordable(scaled: ScaledForm) -> bool:
     """Whether this route applies to `scaled`, and would take seconds."""
     rows = max(len(scaled.target) - len(scaled.scalars), len(scaled.target) // 3)
-    small = 0 < work(rows, scaled.sizes) <= _MAX_WORK and bool(scaled.sizes)
-    return small and not scaled.cost.absolute.any()
+    return 0 < work(rows, scaled.sizes) <= _MAX_WORK and bool(scaled.sizes)
 
 
-def prove_precisely(
-    statement: Statement, scaled: ScaledForm, slack: float
-) -> tuple[Witness, float | None] | None:
-    """A checked proof, within `slack` of the optimum, and that optimum."""
+def follow_path(scaled: ScaledForm, accuracy: float) -> Segment | None:
+    """An interior point of `scaled`, and the optimum of its linear objective to well within `accuracy`."""
     logging.getLogger(__name__).info("solving again in multiple precision")
-    with precision(MAX_BITS), suppress(InconsistentError):
-        found = _interior(_Pure(scaled.form, scaled.scales), [_MAX_SOLVES])
-        if found is None:
-            return None
-        pure, inner = found
-        values, optimum, equations = pure.values(inner), None, []
-        if statement.objective is not None:
-            floor = min(1.0, scaled.cost.unit)
-            best = pure.optimum(inner, floor)
-            if best is None:
-                return None
-            values, optimum, equation = _step_back(statement, pure.values(best), values, slack, floor)
-            equations.append(substitute(equation, {j: ({}, k) for j, k in pure.form.fixed.items()}))
-        for witness in _roundings(pure, values, equations):
-            if witness.proves(statement):
-                return witness, optimum
+    with working_precision(MAX_BITS), suppress(InconsistentError):
+        if found := _interior(_Pure(scaled.form, scaled.scales), [_MAX_SOLVES]):
+            (pure, inner), floor = found, min(1.0, scaled.cost.unit)
+            best = (
+                pure.optimum(inner, floor, min(1e-12, 1e-3 * accuracy))
+                if scaled.form.statement.objective
+                else inner
+            )
+            return None if best is None else Segment(pure.form, pure.values(inner), pure.values(best), floor)
     return None
 
 
@@ -125,8 +113,8 @@ class _Pure:
                 return None, None
         return None, iterate.dual[:-1] if iterate.gap < 1e-30 else None
 
-    def optimum(self, inner: Blocks, floor: float) -> Blocks | None:
-        """A feasible point that is optimal to twelve digits, or to 22 decimals of `floor`."""
+    def optimum(self, inner: Blocks, floor: float, accuracy: float) -> Blocks | None:
+        """A solution that is optimal to the relative `accuracy`; an optimum far below `floor` is zero."""
         objective = self.form.statement.objective
         assert objective is not None
         fixed: dict[int, Equation] = {j: ({}, value) for j, value in self.form.fixed.items()}
@@ -142,7 +130,7 @@ class _Pure:
         for iterate in PathFollower(self.rows, self.target, cost).iterates(inner, dual, 0.0):
             extent = sum(float(gram.trace()) for gram in iterate.primal) * sum(self.sizes)
             doubt = iterate.gap + iterate.dual_miss * extent
-            if doubt < max(1e-12 * abs(float(iterate.value - constant)), 1e-22 * floor):
+            if doubt < accuracy * max(abs(float(iterate.value - constant)), 1e-10 * floor):
                 return iterate.primal
         return None
 
@@ -176,36 +164,6 @@ def _interior(pure: _Pure, solves: list[int]) -> tuple[_Pure, Blocks] | None:
     if inner is not None:
         return pure, inner
     return next(filter(None, (_interior(face, solves) for face in pure.faces(dual))), None) if dual else None
-
-
-def _step_back(
-    statement: Statement, best: Values, inner: Values, slack: float, floor: float
-) -> tuple[Values, float, Equation]:
-    """A point between the two whose cost is a short decimal, the optimum, and the equation for that cost."""
-    objective = statement.objective
-    assert objective is not None
-    low, high = objective.cost(best), objective.cost(inner)
-    optimum = float(low) if abs(float(low)) > 1e-18 * floor else 0.0
-    step = fmpq(10) ** math.floor(math.log10(slack * (abs(optimum) or 1e-3 * floor) / 2))
-    level = min(((low / step).ceil() + 1) * step, high)
-    share = (level - low) / (high - low) if high > low else fmpq(1)
-    values = {j: value + share * (inner[j] - value) for j, value in best.items()}
-    return values, optimum, (objective.linear, (level if high > low else high) - objective.offset)
-
-
-def _roundings(pure: _Pure, values: Values, extra: list[Equation]) -> Iterator[Witness]:
-    def size_of(j: int) -> float:
-        if j >= 0:
-            return abs(float(values.get(j, ZERO))) or 1.0
-        return math.sqrt(math.prod(float(values[gram_entry(a, a)]) for a in entry_elements(j)))
-
-    stages = (lambda j: j < 0, lambda j: True)
-    grams, scalars = eliminate([*pure.form.equations(), *extra], stages, size_of)
-    for digits in (2, 4, 6, 9, 12, 16, 20, 25, 30, 40, 55, 75):
-        steps = {j: fmpq(10) ** (math.floor(math.log10(size_of(j))) - digits) for j in values}
-        rounded = {j: (value / steps[j] + fmpq(1, 2)).floor() * steps[j] for j, value in values.items()}
-        back_substitute(grams + scalars, rounded)
-        yield Witness(pure.form, rounded)
 
 
 def _range_pivots(matrix: arb_mat, negligible: float) -> list[int]:

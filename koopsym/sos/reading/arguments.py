@@ -2,16 +2,21 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import sympy as sp
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly
 from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.algebra.terms import Terms, from_poly
+from koopsym.sos.algebra.terms import ONE, Terms, add_multiple, from_poly
 from koopsym.sos.compile.statement import Identity
+from koopsym.sos.proving.attempt import DEFAULT_SLACKS, Request
 
-DEFAULT_SLACKS = (1e-6, 8e-6, 1e-4, 1e-2)
+_FINEST = 1e-100
 _MAX_MAGNITUDE_BITS = 333  # 1e100, so that scaled products stay within floating point
 
 
@@ -23,12 +28,26 @@ def checked_degree(degree: object) -> int:
     return int(degree)
 
 
-def checked_slacks(slack: object) -> tuple[float, ...]:
-    if slack is None:
-        return DEFAULT_SLACKS
-    if isinstance(slack, bool) or not isinstance(slack, numbers.Real) or not 0 < float(slack) <= 10:
-        raise InputError(f"slack is a share of the optimum, above 0 and at most 10, not {slack!r}")
-    return (float(slack),)
+def checked_request(exact: bool, thorough: bool, slack: float | None, tolerance: float | None) -> Request:
+    """With only a `tolerance`, a proof gives up half of it, or else what it must."""
+    if slack is not None and not _is_between(slack, _FINEST, 10):
+        raise InputError(f"slack is a share of the optimum, from {_FINEST} to 10, not {slack!r}")
+    if tolerance is not None and not _is_between(tolerance, _FINEST, 0.1):
+        raise InputError(f"tolerance is a relative accuracy, from {_FINEST} to 0.1, not {tolerance!r}")
+    tolerance, slacks = tolerance and float(tolerance), list(DEFAULT_SLACKS)
+    if slack is not None:
+        slacks = [float(slack)]
+    elif tolerance:
+        slacks = [tolerance / 2, *(each for each in slacks if each > tolerance)]
+    return Request(exact, thorough, tuple(slacks), tolerance)
+
+
+def _is_between(number: object, least: float, most: float) -> bool:
+    return (
+        isinstance(number, numbers.Real | sp.Number)
+        and not isinstance(number, bool)
+        and least <= float(number) <= most
+    )
 
 
 def checked_identity(
@@ -49,6 +68,34 @@ def checked_identity(
     ):
         raise InputError(f"{name} has degree {degree_of(affine.constant)}, so degree={degree} is too low")
     return Identity(name, constant, parts, degree, inequalities, equalities)
+
+
+def checked_entries(
+    name: str,
+    entries: Sequence[Sequence[AffinePoly]],
+    region: tuple[Sequence[Poly], Sequence[Poly]] | None,
+    degree: int | None,
+) -> list[list[Identity]]:
+    """`checked_identity` for each entry of a matrix, which must be symmetric."""
+    rows = [[checked_identity(name, entry, region, degree) for entry in row] for row in entries]
+    for i, j in combinations(range(len(rows)), 2):
+        if rows[i][j] != rows[j][i]:
+            raise InputError(f"{name} is not symmetric: its entries [{i}, {j}] and [{j}, {i}] differ")
+    return rows
+
+
+def matrix_identity(entries: Sequence[Sequence[Identity]], count: int) -> Identity:
+    """v' M v, from an identity for each entry of M, with v as the variables that follow the first `count`."""
+    vector = tuple(1 << 8 * (count + index) for index in range(len(entries)))
+    constant: Terms = {}
+    parts: dict[int, Terms] = {}
+    for first, row in zip(vector, entries, strict=True):
+        for second, entry in zip(vector, row, strict=True):
+            pairs = [(parts.setdefault(index, {}), part) for index, part in entry.parts.items()]
+            for whole, terms in [(constant, entry.constant), *pairs]:
+                add_multiple(whole, {key + first + second: value for key, value in terms.items()}, ONE)
+    degree = max(entry.degree or 0 for row in entries for entry in row) + 2
+    return replace(entries[0][0], constant=constant, parts=parts, degree=degree, vector=vector)
 
 
 def default_degree(own: int, inequalities: Sequence[Poly], equalities: Sequence[Poly]) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.polys.rings import PolyRing
@@ -25,6 +26,17 @@ def as_expression(value: object) -> sp.Expr:
     if isinstance(value, Relational):
         raise InputError(f"expected a polynomial, not the relation {value}")
     return value if isinstance(value, sp.Expr) else to_rational(value)
+
+
+def as_rows(value: object) -> list[list[object]]:
+    """The rows of a square matrix, which may be an array or a list of lists; anything else is one entry."""
+    if isinstance(value, sp.MatrixBase | np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return [[value]]
+    if not value or any(not isinstance(row, list | tuple) or len(row) != len(value) for row in value):
+        raise InputError("a matrix that is to be a sum of squares must be square, and not empty")
+    return [list(row) for row in value]
 
 
 def difference(relation: Relational) -> sp.Expr:

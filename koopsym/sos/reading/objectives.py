@@ -9,7 +9,7 @@ from flint import fmpq
 from koopsym.errors import InputError
 from koopsym.polynomials import to_rational
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.algebra.terms import ONE, ZERO, exact
+from koopsym.sos.algebra.terms import ONE, ZERO, exact, to_sympy
 from koopsym.sos.compile.statement import Identity, Objective
 from koopsym.sos.reading.arguments import checked_identity
 from koopsym.sos.reading.scope import Scope
@@ -53,7 +53,7 @@ def l1_objective(
         for key, mixture in coefficients.items():
             constant = identity.constant.get(key, ZERO)
             if len(mixture) > 1 or (mixture and constant):
-                (own,) = scope.allocate(1, False)
+                (own,) = scope.allocate("coefficient", 1, False)
                 parts = {index: {0: value} for index, value in (mixture | {own: -ONE}).items()}
                 ties.append(Identity(_NAME, {0: constant} if constant else {}, parts))
                 mixture, constant = {own: ONE}, ZERO
@@ -61,6 +61,19 @@ def l1_objective(
             for index, value in mixture.items():
                 absolute[index] = absolute.get(index, ZERO) + factor * abs(value)
     return Objective({}, {index: weight for index, weight in absolute.items() if weight}, offset), ties
+
+
+def objective_expression(scope: Scope, objective: Objective, ties: Iterable[Identity]) -> tuple[str, sp.Expr]:
+    """The objective as the user would write it."""
+    scalars = {index: sp.Symbol(scope.names[index]) for index in (*objective.linear, *objective.absolute)}
+    for tie in ties:
+        *mixed, own = tie.parts
+        terms = (to_sympy(tie.parts[index][0]) * sp.Symbol(scope.names[index]) for index in mixed)
+        scalars[own] = sp.Add(to_sympy(tie.constant.get(0, ZERO)), *terms)
+    linear = (to_sympy(weight) * scalars[index] for index, weight in objective.linear.items())
+    absolute = (to_sympy(weight) * sp.Abs(scalars[index]) for index, weight in objective.absolute.items())
+    cost = sp.Add(to_sympy(objective.offset), *linear, *absolute)
+    return ("minimize", cost) if objective.sign > 0 else ("maximize", -cost)
 
 
 def _per_item(items: list[object], weights: Iterable[object] | None) -> list[object]:

@@ -1,5 +1,6 @@
 """The symbols of a program: which are variables and which are decision scalars."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -21,29 +22,55 @@ class Scope:
     def __init__(self, variables: Iterable[sp.Symbol] | None) -> None:
         self.inferring = variables is None
         self.variables = () if variables is None else _symbols(variables)
-        self.decisions: dict[sp.Symbol, int] = {}
+        self.names: list[str] = []
         self.short: list[bool] = []
+        self._numbers: dict[str, int] = {}
+        self._decisions: dict[sp.Symbol, int] = {}
 
     @property
     def ring(self) -> PolyRing:
         return ring_of(self.variables)
 
-    def allocate(self, count: int, short: bool) -> range:
-        start = len(self.short)
-        _check_count(start + count)
-        self.short += [short] * count
-        return range(start, start + count)
+    @property
+    def decisions(self) -> dict[sp.Symbol, int]:
+        """Each decision scalar's symbol and number. Symbols are made late, since many are never needed."""
+        made = len(self._decisions)
+        self._decisions.update((sp.Symbol(name), index) for index, name in enumerate(self.names[made:], made))
+        return self._decisions
 
-    def declare(self, names: Sequence[str]) -> list[sp.Symbol]:
-        taken = {symbol.name for symbol in (*self.variables, *self.decisions)}
+    def allocate(self, name: str, count: int, short: bool) -> range:
+        """New scalars called `name[0]`, `name[1]` and so on, passing over the names in use."""
+        _check_count(len(self.names) + count)
+        taken = {symbol.name for symbol in self.variables}
+        candidates = (f"{name}[{index}]" for index in itertools.count())
+        free = (each for each in candidates if each not in self._numbers and each not in taken)
+        return self.declare(list(itertools.islice(free, count)), short)
+
+    def declare(self, names: Sequence[str], short: bool = True) -> range:
+        """New scalars with these `names`."""
+        start, taken = len(self.names), {symbol.name for symbol in self.variables}
+        _check_count(start + len(names))
         for name in names:
             if not isinstance(name, str) or not name:
                 raise InputError(f"a decision variable needs a name, not {name!r}")
-            if name in taken:
+            if name in taken or name in self._numbers:
                 raise InputError(f"the name {name} is already in use in this program")
-        symbols = [sp.Symbol(name) for name in names]
-        self.decisions.update(zip(symbols, self.allocate(len(symbols), True), strict=True))
-        return symbols
+            taken.add(name)
+        self._numbers.update(zip(names, itertools.count(start)))
+        self.names += names
+        self.short += [short] * len(names)
+        return range(start, len(self.names))
+
+    def expression(self, affine: AffinePoly) -> sp.Expr:
+        terms = (sp.Symbol(self.names[index]) * part.as_expr() for index, part in affine.parts.items())
+        return sp.Add(affine.constant.as_expr(), *terms)
+
+    def vector(self, size: int) -> tuple[sp.Symbol, ...]:
+        """Further variables v0, v1 and so on, for v' M v, under names that are not in use."""
+        stem, taken = "v", {symbol.name for symbol in self.variables} | self._numbers.keys()
+        while any(f"{stem}{index}" in taken for index in range(size)):
+            stem += "v"
+        return tuple(sp.Symbol(f"{stem}{index}") for index in range(size))
 
     def monomials(self, variables: Iterable[sp.Symbol] | None, degree: int, min_degree: int) -> list[sp.Expr]:
         symbols = self.variables if variables is None else _symbols(variables)
@@ -82,14 +109,14 @@ class Scope:
 
     def on_region(
         self,
-        value: object,
+        values: Sequence[object],
         where: object,
         inequalities: Iterable[object] = (),
         equalities: Iterable[object] = (),
-    ) -> tuple[AffinePoly, list[Poly], list[Poly]]:
-        """`value`, and the `g >= 0` and `h = 0` of the region, all in one ring."""
+    ) -> tuple[list[AffinePoly], list[Poly], list[Poly]]:
+        """`values`, and the `g >= 0` and `h = 0` of the region, all in one ring."""
         above, on, evaluated = split_region(where)
-        affine = self.affine(value)
+        affines = [self.affine(value) for value in values]
         groups = [[self.known(g) for g in group] for group in ([*above, *inequalities], [*on, *equalities])]
         signed = [x for x in self.variables if x.is_nonnegative or x.is_nonpositive]
         if evaluated and signed:
@@ -99,7 +126,11 @@ class Scope:
             )
         ring = self.ring
         above, on = ([to_poly(g, ring) for g in group] for group in groups)
-        return (affine if affine.constant.ring == ring else affine.map(lambda p: to_poly(p, ring))), above, on
+        return (
+            [a if a.constant.ring == ring else a.map(lambda p: to_poly(p, ring)) for a in affines],
+            above,
+            on,
+        )
 
     def _adopt(self, symbols: list[sp.Symbol]) -> None:
         if symbols:

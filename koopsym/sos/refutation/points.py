@@ -1,6 +1,5 @@
-"""Local searches: for a point where a polynomial is negative, and for its lowest value on a region."""
+"""Exact evidence that a polynomial is no sum of squares: a point where it is negative."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
@@ -16,7 +15,7 @@ _STARTS = 12
 Exact = TypeVar("Exact", fmpq, fmpq_poly)
 
 
-class _Smooth:
+class Smooth:
     """A polynomial in floating point, in variables that are divided by `sizes`, with coefficients up to 1."""
 
     def __init__(self, poly: Poly, sizes: np.ndarray) -> None:
@@ -38,7 +37,7 @@ def negative_point(poly: Poly) -> list[fmpq] | None:
     from scipy.optimize import minimize
 
     count, half = poly.ring.ngens, degree(poly) / 2
-    smooth = _Smooth(poly, np.ones(count))
+    smooth = Smooth(poly, np.ones(count))
 
     def relative(x: np.ndarray) -> tuple[float, np.ndarray]:
         # Dividing by a growing weight keeps the search from running off to infinity.
@@ -54,37 +53,6 @@ def negative_point(poly: Poly) -> list[fmpq] | None:
                 if evaluate(poly, point) < 0:
                     return point
     return None
-
-
-def lowest_found(
-    poly: Poly, inequalities: Sequence[Poly], equalities: Sequence[Poly], sizes: np.ndarray
-) -> float:
-    """The least value that local searches reach on the region, or infinity. It guides, and proves nothing."""
-    from scipy.optimize import minimize
-
-    lowest = math.inf
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        smooth = _Smooth(poly, sizes)
-        above, on = ([_Smooth(g, sizes) for g in group] for group in (inequalities, equalities))
-        constraints = [
-            {"type": kind, "fun": g.value, "jac": g.gradient}
-            for kind, group in (("ineq", above), ("eq", on[: len(sizes)]))
-            for g in group
-        ]
-        options = {"ftol": 1e-15, "maxiter": 100}
-        for start in np.random.default_rng(0).normal(size=(2 * _STARTS, len(sizes))):
-            x = minimize(
-                smooth.value,
-                start,
-                jac=smooth.gradient,
-                method="SLSQP",
-                constraints=constraints,
-                options=options,
-            ).x
-            misses = [-g.value(x) for g in above] + [abs(h.value(x)) for h in on]
-            if np.abs(x).max() < 1e6 and all(miss < 1e-9 for miss in misses):
-                lowest = min(lowest, float(evaluate(poly, [exact(v) for v in (x * sizes).tolist()])))
-    return lowest
 
 
 def evaluate(poly: Mapping[Monomial, Number], point: Sequence[Exact]) -> Exact:

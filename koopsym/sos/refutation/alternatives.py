@@ -1,6 +1,7 @@
-"""Exact evidence that a form has no solution."""
+"""Exact evidence that a statement has no solution or no optimum: mostly, a solution of another statement."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -13,6 +14,7 @@ from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.compile.statement import Identity, Statement
 from koopsym.sos.rounding.witness import Witness
 
+Prove = Callable[[Statement], Witness | None]
 Functional = dict[tuple[int, int], fmpq]  # by identity and monomial
 
 
@@ -35,7 +37,17 @@ def indefinite_minor(form: Form) -> str | None:
     return None
 
 
-def dual_certificate(scaled: ScaledForm, prove: Callable[[Statement], Witness | None]) -> Functional | None:
+def is_unbounded(statement: Statement, prove: Prove) -> bool:
+    """Whether there is a solution, and a solution without the constants along which the cost falls."""
+    if statement.objective is None or statement.objective.absolute:
+        return False
+    feasibility = replace(statement, objective=None, short=(False,) * len(statement.short))
+    falling = Identity("the fall", {0: ONE}, {j: {0: c} for j, c in statement.objective.linear.items()})
+    ray = replace(feasibility, identities=(*(replace(i, constant={}) for i in statement.identities), falling))
+    return all(map(prove, (ray, feasibility)))
+
+
+def dual_certificate(scaled: ScaledForm, prove: Prove) -> Functional | None:
     """Farkas's alternative, posed as a program of its own and proved like any other.
 
     It asks for a combination of the equations that has no scalars, that is nonnegative on all semidefinite

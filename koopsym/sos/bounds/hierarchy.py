@@ -1,115 +1,34 @@
-"""Proved lower bounds on a polynomial, everywhere or on a region."""
+"""The programs of rising degree that bound one polynomial on one region."""
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
 import sympy as sp
 
-from koopsym.errors import InputError
+from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, simplest_rational
 from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rationals import round_significant
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.certificate import Certificate
+from koopsym.sos.bounds.minimisers import LocalSearch
+from koopsym.sos.bounds.result import CLOSE, LowerBound
+from koopsym.sos.compile.bases import monomials_up_to, parities_of
 from koopsym.sos.compile.scaling import variable_sizes
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.program import Program
-from koopsym.sos.reading.arguments import checked_degree, checked_identity, default_degree
-from koopsym.sos.reading.expressions import conditions_of, difference
-from koopsym.sos.reading.scope import Scope
+from koopsym.sos.reading.arguments import checked_identity, default_degree
 from koopsym.sos.refutation.curves import falling_curve
-from koopsym.sos.refutation.points import lowest_found
-from koopsym.sos.solvers import Engine
+from koopsym.sos.solution import Solution
 from koopsym.sos.status import Status
 
 _EXTRA_ORDERS = 3
 _SIZE_TO_IMPROVE, _SIZE_TO_FIND = 36, 70  # the largest basis worth trying with, and without, a bound in hand
 _MAX_PAIRED = 10  # inequalities whose products are worth trying
-_CLOSE = 1e-5
-
-
-@dataclass(frozen=True, repr=False)
-class LowerBound:
-    """What `lower_bound` found.
-
-    Attributes:
-        status: Proved, numerical, unbounded, infeasible (the region is empty) or unknown.
-        reason: The status in plain words, with what it rests on.
-        value: The solver's estimate of the best bound at this degree: -inf if none, inf if infeasible.
-        bound: A rational number that the polynomial is proved never to fall below, or None.
-        degree: The degree of the certificate.
-        solver: The solvers that ran, or "none".
-        certificate: The identity for `denominator * (polynomial - bound)`; for -1 if the region is empty.
-        denominator: 1, or a power of `1 + sum(x**2)` where the polynomial alone has no certificate.
-    """
-
-    status: Status
-    reason: str
-    value: float
-    bound: sp.Rational | None
-    degree: int
-    solver: str
-    certificate: Certificate | None = None
-    denominator: sp.Expr = sp.S.One
-
-    def latex(self, form: str = "squares") -> str:
-        """The certificate in LaTeX math mode. `form` is "squares" or "gram"."""
-        if self.certificate is None:
-            raise InputError(f"there is no certificate to typeset: {self.reason}")
-        return self.certificate.latex(form)
-
-    def __repr__(self) -> str:
-        return f"LowerBound({self.status.value}, value {self.value:.8g}, bound {self.bound}: {self.reason})"
-
-
-def lower_bound(
-    polynomial: object,
-    where: object = (),
-    degree: int | None = None,
-    *,
-    solver: str = "auto",
-    options: Mapping[str, object] | None = None,
-) -> LowerBound:
-    """Bound a polynomial from below, with an exact proof. The bound need not be the minimum.
-
-    Args:
-        polynomial: A sympy polynomial; all its symbols are variables.
-        where: The region, as relations such as `x >= 0` and `Eq(x**2 + y**2, 1)`.
-        degree: The highest total degree in the certificate. By default it is raised from the lowest,
-            while the program stays small, until a local search attains the bound.
-        solver: "auto", "mosek", "clarabel" or "scs".
-        options: Settings for the named solver, under that solver's own names.
-    """
-    Engine.create(solver, options)
-    scope, conditions = Scope(None), conditions_of(where)
-    affine, above, on = scope.on_region(polynomial, conditions)
-    strict = [scope.known(difference(each)) for each in conditions if isinstance(each, sp.Gt | sp.Lt)]
-    task = _Task(affine.constant, above, on, solver, options)
-    first, *higher = task.degrees(None if degree is None else checked_degree(degree))
-    best = task.solve(first)
-    if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := task.unbounded(best, strict)):
-        return unbounded
-    attempts = [(task, each) for each in higher]
-    if degree is None and 2 <= len(above) <= _MAX_PAIRED:
-        paired = replace(task, inequalities=[*above, *(g * h for g, h in combinations(above, 2))])
-        attempts += [(paired, each) for each in range(first - first % 2, first + 2, 2) if each >= task.own]
-    if task.is_rough(best):
-        best = task.solve(first, thorough=True)
-    chosen = task
-    for each, order in attempts:
-        if degree is None and task.size(order) > (_SIZE_TO_FIND if best.bound is None else _SIZE_TO_IMPROVE):
-            continue
-        if best.status is Status.INFEASIBLE or task.is_attained(best):
-            break
-        if _improves(attempt := each.solve(order), best):
-            chosen, best = each, attempt
-    if best.degree != first and chosen.is_rough(best):
-        best = chosen.solve(best.degree, thorough=True)
-    return chosen.sharpened(best)
 
 
 def _improves(new: LowerBound, old: LowerBound) -> bool:
@@ -117,16 +36,50 @@ def _improves(new: LowerBound, old: LowerBound) -> bool:
         return True
     if old.bound is None:
         return new.bound is not None or (new.status is Status.NUMERICAL and old.status is Status.UNKNOWN)
-    return new.bound is not None and float(new.bound) > max(old.value, old.bound) + _CLOSE * abs(old.value)
+    return new.bound is not None and float(new.bound) > max(old.value, old.bound) + CLOSE * abs(old.value)
 
 
 @dataclass(frozen=True)
-class _Task:
+class Hierarchy:
     poly: Poly
     inequalities: Sequence[Poly]
     equalities: Sequence[Poly]
     solver: str
     options: Mapping[str, object] | None
+    tolerance: float | None
+    log: bool
+
+    def climb(self, degree: int | None, strict: Sequence[Poly]) -> LowerBound:
+        """The best bound at `degree`, or by default at the degrees that are worth their work."""
+        first, *higher = self.degrees(degree)
+        best = self.solve(first)
+        if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := self.unbounded(best, strict)):
+            return unbounded
+        attempts = [(self, each) for each in higher]
+        if degree is None and 2 <= len(self.inequalities) <= _MAX_PAIRED:
+            paired = replace(
+                self,
+                inequalities=[*self.inequalities, *(g * h for g, h in combinations(self.inequalities, 2))],
+            )
+            attempts += [
+                (paired, each) for each in range(first - first % 2, first + 2, 2) if each >= self.own
+            ]
+        if self.is_rough(best):
+            best = self.solve(first, thorough=True)
+        chosen = self
+        for each, order in attempts:
+            if degree is None and self.size(order) > (
+                _SIZE_TO_FIND if best.bound is None else _SIZE_TO_IMPROVE
+            ):
+                continue
+            if best.status is Status.INFEASIBLE or self.is_attained(best):
+                break
+            if _improves(attempt := each.solve(order), best):
+                chosen, best = each, attempt
+        if best.degree != first and chosen.is_rough(best):
+            best = chosen.solve(best.degree, thorough=True)
+        best = chosen.refined(chosen.sharpened(best))
+        return best if best.bound is None else replace(best, _search=self._search)
 
     @property
     def everywhere(self) -> bool:
@@ -137,26 +90,27 @@ class _Task:
         return degree_of(self.poly)
 
     @cached_property
-    def _lowest(self) -> float:
+    def _search(self) -> LocalSearch:
         identity = checked_identity(
             "the polynomial", AffinePoly(self.poly), (self.inequalities, self.equalities)
         )
         sizes = variable_sizes(Statement(self.poly.ring.symbols, (identity,), (), None))
-        return lowest_found(self.poly, self.inequalities, self.equalities, sizes)
+        return LocalSearch(self.poly, self.inequalities, self.equalities, sizes)
 
     def is_attained(self, result: LowerBound) -> bool:
         """Whether no higher degree could do much better, as far as a local search can tell."""
         if result.bound is None or not self.own:
             return result.bound is not None
         gap = abs(result.value - float(result.bound))
-        return self._lowest <= result.value + _CLOSE * abs(result.value) + gap
+        level = result.value + CLOSE * abs(result.value) + gap
+        return any(end.value <= level for end in self._search.ends(result._moments))
 
     @staticmethod
     def is_rough(result: LowerBound) -> bool:
         """Whether more digits might give a proof, or a closer one."""
         if result.bound is None:
             return result.status is not Status.INFEASIBLE
-        return abs(result.value - float(result.bound)) > _CLOSE * abs(result.value)
+        return abs(result.value - float(result.bound)) > CLOSE * abs(result.value)
 
     def degrees(self, given: int | None) -> list[int]:
         own = self.own
@@ -187,6 +141,16 @@ class _Task:
             return replace(result, status=Status.UNKNOWN, reason=reason)
         return result
 
+    def refined(self, result: LowerBound) -> LowerBound:
+        """`result` to the tolerance, if one was given."""
+        if self.tolerance is None or result.bound is None:
+            return result
+        fine = self._certify(self.poly, result.degree, True, optimise=True, tolerance=self.tolerance)
+        if fine.bound is not None and fine.bound > result.bound:
+            return replace(fine, _moments=result._moments)
+        missed = () if fine.bound is not None else (f"An accuracy of {self.tolerance:g} was not reached.",)
+        return replace(result, notes=fine.notes or missed)
+
     def sharpened(self, result: LowerBound) -> LowerBound:
         """If the optimum is a simpler number than chance would give, try to prove that very number."""
         if result.bound is None or self.size(result.degree) > _SIZE_TO_IMPROVE:
@@ -216,7 +180,9 @@ class _Task:
         reason = f"the polynomial is unbounded below: it falls without limit along {along} as {t} grows"
         return LowerBound(Status.UNBOUNDED, reason, -math.inf, None, result.degree, result.solver)
 
-    def _certify(self, poly: Poly, degree: int, thorough: bool, optimise: bool = False) -> LowerBound:
+    def _certify(
+        self, poly: Poly, degree: int, thorough: bool, optimise: bool = False, tolerance: float | None = None
+    ) -> LowerBound:
         """Show that `poly` is nonnegative; or, with `optimise`, that it is at least the best level."""
         ring = poly.ring
         program, shifted = Program(ring.symbols), AffinePoly(poly)
@@ -234,7 +200,9 @@ class _Task:
             inequalities=self.inequalities,
             equalities=self.equalities,
         )
-        solution = program.solve(solver=self.solver, thorough=thorough, options=self.options)
+        solution = program.solve(
+            solver=self.solver, thorough=thorough, options=self.options, tolerance=tolerance, log=self.log
+        )
         solved = solution.status in (Status.PROVED, Status.NUMERICAL)
         return LowerBound(
             solution.status,
@@ -247,4 +215,22 @@ class _Task:
             solution.solver,
             solution.certificate(constraint) if solved else None,
             base.as_expr() ** power,
+            solution.notes,
+            _moments(solution) if optimise and solved else {},
         )
+
+
+def _moments(solution: Solution) -> dict[int, float]:
+    """The duals of the equations, with mass 1. Those that a sign symmetry removed are zero."""
+    attempt = solution._finding.attempt
+    if attempt is None or not attempt.optimum.answer.usable:
+        return {}
+    duals = {monomial: value for (_, monomial), value in attempt.optimum.duals().items()}
+    if not duals.get(0, 0) > 0:
+        return {}
+    (identity,), count = attempt.statement.identities, len(attempt.statement.variables)
+    parities, moments = parities_of(identity, count), {key: value / duals[0] for key, value in duals.items()}
+    with suppress(LimitError):
+        every = monomials_up_to(identity.degree or 0, identity.polynomials(), count)
+        moments.update((key, 0.0) for key in every if parities.kind(key))
+    return moments

@@ -1,0 +1,1 @@
+"""The strategies that the prover lists, and the work that they share."""
