@@ -84,7 +84,7 @@ def decompose(
 
     Args:
         polynomial: A sympy polynomial; all its symbols are variables. A float is its shortest decimal.
-        solver: "auto", "mosek", "clarabel" or "scs".
+        solver: "auto", "mosek", "schur", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
         log: Whether to show the solver's log.
     """

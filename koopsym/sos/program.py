@@ -183,7 +183,7 @@ class Program:
         """Solve the program, and prove the solution.
 
         Args:
-            solver: "mosek", "clarabel", "scs", or "auto": MOSEK if licensed, otherwise chosen by size.
+            solver: "mosek", "schur", "clarabel", "scs", or "auto": MOSEK if licensed, or else by size.
             exact: False for one numerical solve and no proof.
             thorough: False to stop when no proof is found, as a search over many programs should. Otherwise
                 infeasibility and unboundedness are checked exactly, and "auto" turns to multiple precision.

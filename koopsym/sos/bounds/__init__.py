@@ -31,7 +31,7 @@ def lower_bound(
         where: The region, as relations such as `x >= 0` and `Eq(x**2 + y**2, 1)`.
         degree: The highest total degree in the certificate. By default it is raised from the lowest,
             while the program stays small, until a local search attains the bound.
-        solver: "auto", "mosek", "clarabel" or "scs".
+        solver: "auto", "mosek", "schur", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
         tolerance: How near the bound is to be to the best at its degree, as a share. By default about 1e-6.
         log: Whether to show the solver's log.
