@@ -9,9 +9,10 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError
+from koopsym.polynomials.functions import FUNCTIONS, unsupported
 
 _Evaluator = Callable[[np.ndarray], Any]
-_FUNCTIONS = {sp.sin: np.sin, sp.cos: np.cos, sp.exp: np.exp, sp.tanh: np.tanh}
+_FUNCTIONS = {function: getattr(np, name.replace("atan", "arctan")) for name, function in FUNCTIONS.items()}
 
 
 def evaluate_monomials(exponents: Sequence[Sequence[int]] | np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -74,10 +75,10 @@ def _compile(expression: sp.Expr, positions: dict[sp.Symbol, int]) -> _Evaluator
         count = int(expression.exp)  # repeated multiplication is many times faster than pow()
         return lambda variables: reduce(operator.mul, [parts[0](variables)] * count)
     if expression.is_Pow:
-        return lambda variables: parts[0](variables) ** parts[1](variables)
+        return lambda variables: np.power(parts[0](variables), parts[1](variables))
     if expression.func in _FUNCTIONS:
         function = _FUNCTIONS[expression.func]
         return lambda variables: function(parts[0](variables))
-    raise InputError(
-        f"cannot evaluate {expression}: it is not built from the variables, sin, cos, exp and tanh"
-    )
+    if expression.is_Symbol:
+        raise InputError(f"cannot evaluate {expression.name!r}: it is not one of the variables")
+    raise InputError(unsupported(expression.func.__name__))

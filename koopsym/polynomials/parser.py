@@ -9,12 +9,13 @@ from typing import NamedTuple
 import sympy as sp
 
 from koopsym.errors import InputError, LimitError
+from koopsym.polynomials.functions import FUNCTIONS, call, power, unsupported
 from koopsym.polynomials.rationals import MAX_DIGITS, to_rational
-from koopsym.polynomials.rings import MAX_DEGREE
+from koopsym.polynomials.roots import DIGITS, UNKNOWNS, Root
 
 MAX_NESTING = 50
-_MAX_ARGUMENT = 10**6
-FUNCTIONS = {"sin": sp.sin, "cos": sp.cos, "exp": sp.exp, "tanh": sp.tanh}
+_WORDS = (*FUNCTIONS, "pi", "sqrt", "nsolve", "Symbol")
+_ROOT_FORM = "nsolve is written as in nsolve([cos(z1) - z1], [z1], [0.739...], prec=30)[0]"
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
 
 
@@ -28,8 +29,8 @@ def parse_expression(
 ) -> sp.Expr:
     """Read `text` as an expression in `symbols` and the named `constants`.
 
-    It may hold numbers (decimals are exact), + - * /, whole powers by ^ or **, brackets, pi, sqrt of a
-    constant, and sin, cos, exp and tanh. A name is written as it is, or as Symbol('name').
+    It may hold numbers (decimals are exact), + - * /, powers by ^ or **, brackets, pi, sqrt, exp, log,
+    sin, cos, tan, atan, tanh, and a `Root` as it is printed. A name is written bare, or as Symbol('name').
     """
     if not isinstance(text, str):
         raise InputError(f"expected an expression as text, not {str(text)[:40]}")
@@ -56,7 +57,7 @@ def _token_pattern(names: tuple[str, ...]) -> re.Pattern[str]:
 
 def _is_arithmetic(name: str, names: tuple[str, ...]) -> bool:
     words = re.findall(r"[^\W\d]\w*", re.sub(r"(?<![^\W\d])[0-9.]+[eE][+-]?[0-9]*", "0", name))
-    return all(word in names or word in FUNCTIONS or word in ("pi", "sqrt", "Symbol") for word in words)
+    return all(word in names or word in _WORDS for word in words)
 
 
 def _tokens(text: str, names: tuple[str, ...]) -> Iterator[_Token]:
@@ -139,7 +140,9 @@ class _Parser:
         if kind == "number":
             return to_rational(text)
         if kind == "name" and text in FUNCTIONS and self.take("("):
-            return _call(text, self.bracketed())
+            return call(text, self.bracketed())
+        if (kind, text) == ("name", "nsolve") and self.take("("):
+            return self.root()
         if (kind, text) == ("name", "sqrt") and self.take("("):
             return _power(self.bracketed(), sp.S.Half)
         if text in self.names:
@@ -147,27 +150,36 @@ class _Parser:
         if kind == "name" and text in ("pi", "π"):
             return sp.pi
         if self.next.text == "(":
-            raise InputError(f"unknown function {text!r}; the functions are {', '.join(FUNCTIONS)}")
+            raise InputError(unsupported(text))
         raise InputError(
             f"unknown name {text!r}" + (f"; the names are {', '.join(self.names)}" if self.names else "")
         )
 
+    def root(self) -> Root:
+        """The rest of nsolve([equations], [z1, ...], [values], prec=30)[index]."""
+        outer, self.names = self.names, {z.name: z for z in UNKNOWNS}
+        equations, unknowns, near = self.listed(","), self.listed(","), self.listed(",")
+        for word in ("prec", "=", str(DIGITS), ")"):
+            if self.next.text != word:
+                raise InputError(_ROOT_FORM)
+            self.next = next(self.tokens)
+        index = self.listed()
+        self.names = outer
+        if tuple(unknowns) != UNKNOWNS[: len(equations)] or len(index) != 1 or not index[0].is_Integer:
+            raise InputError(_ROOT_FORM)
+        return Root(equations, near, int(index[0]))
 
-def _call(name: str, argument: sp.Expr) -> sp.Expr:
-    # sympy evaluates constants to learn their signs, and would never finish a tower of exponentials.
-    if abs(argument.as_independent(*argument.free_symbols, as_Add=True)[0].evalf()) > _MAX_ARGUMENT:
-        raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
-    return FUNCTIONS[name](argument)
+    def listed(self, closing: str | None = None) -> list[sp.Expr]:
+        entries = [self.sum()] if self.take("[") else []
+        while entries and self.take(","):
+            entries.append(self.sum())
+        if not (entries and self.take("]")) or (closing and not self.take(closing)):
+            raise InputError(_ROOT_FORM)
+        return entries
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if not (exponent.is_Integer or (exponent.is_Rational and base.is_number and base.is_positive)):
-        raise InputError(f"the power {exponent} is not a whole number; only positive constants have roots")
-    if max(abs(exponent.p), exponent.q) > MAX_DEGREE:
-        raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
-    if exponent < 0 and base == 0:
-        raise InputError("it divides by zero")
-    return _bounded(base**exponent)
+    return _bounded(power(base, exponent))
 
 
 def _bounded(expression: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ import sympy as sp
 from koopsym.errors import InputError
 from koopsym.files import read_document
 from koopsym.polynomials import parse_expression, to_rational
+from koopsym.polynomials.printer import readable_name
 from koopsym.systems.system import System
 
 _KEYS = ("inputs", "parameters", "dynamics")
@@ -42,11 +43,20 @@ def read_equations(path: str | os.PathLike[str]) -> System:
     for name, value in parameters.items():
         constants[name] = _expression(f"{path}, {name}", value, [], constants)
     rates = [_expression(f"{path}, {x}", rate, states + inputs, constants) for x, rate in dynamics.items()]
-    G = [[rate.diff(u) for u in inputs] for rate in rates]
-    for state, row in zip(states, G, strict=True):
-        if nonlinear := [u for u, gain in zip(inputs, row, strict=True) if gain.has(*inputs)]:
-            raise InputError(f"d/dt {state} is not affine in {nonlinear[0]}: the form must be F(x) + G(x)u")
+    G = [[_gain(x, rate, u, inputs) for u in inputs] for x, rate in zip(states, rates, strict=True)]
     return System(states, [rate.xreplace(dict.fromkeys(inputs, sp.S.Zero)) for rate in rates], G, inputs)
+
+
+def _gain(state: sp.Symbol, rate: sp.Expr, u: sp.Symbol, inputs: list[sp.Symbol]) -> sp.Expr:
+    gain = rate.diff(u)
+    if gain.has(*inputs):
+        name = readable_name(u)
+        raise InputError(
+            f"d/dt {readable_name(state)} is not affine in {name}: the form must be F(x) + G(x)u. Make "
+            f"{name} a state whose rate is a new input; or, if it enters only as one term such as "
+            f"tan({name}) or {name}^2, take that term as the input"
+        )
+    return gain
 
 
 def _expression(place: str, value: Any, symbols: list[sp.Symbol], constants: dict[str, sp.Expr]) -> sp.Expr:

@@ -9,8 +9,9 @@ import sympy as sp
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import format_expression, parse_expression, to_rational
-from koopsym.polynomials.parser import FUNCTIONS
+from koopsym.polynomials.functions import checked
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.roots import Root
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
 
@@ -87,7 +88,7 @@ class System:
     def is_polynomial(self) -> bool:
         """Whether F and G are polynomials with rational coefficients."""
         return all(
-            not entry.atoms(sp.Function, sp.NumberSymbol)
+            not entry.atoms(sp.Function, sp.NumberSymbol, Root)
             and all(power.exp.is_Integer and power.exp > 0 for power in entry.atoms(sp.Pow))
             for entry in (*self.F, *self.G)
         )
@@ -185,17 +186,9 @@ def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:
     by_name = {symbol.name: symbol for symbol in symbols}
     if foreign := sorted(str(symbol) for symbol in value.free_symbols if str(symbol) not in by_name):
         raise InputError(f"{foreign[0]} in {value} is not a state; give parameters their values first")
-    if value.has(sp.nan, sp.oo, -sp.oo, sp.zoo, sp.I):
-        raise InputError(f"{value} is not finite and real")
-    for call in value.atoms(sp.Function):
-        if call.func not in FUNCTIONS.values():
-            raise InputError(f"{call} is not supported; the functions are {', '.join(FUNCTIONS)}")
-    for power in value.atoms(sp.Pow):
-        if not (power.exp.is_number and (power.base.is_number or float(power.exp).is_integer())):
-            raise InputError(f"{power} is not supported: a power of a state must be a whole number")
     # A symbol is known by its name, so that assumptions such as real=True do not split it in two.
     exact = {symbol: by_name[str(symbol)] for symbol in value.free_symbols}
-    return value.xreplace(exact | {number: to_rational(number) for number in value.atoms(sp.Float)})
+    return checked(value.xreplace(exact | {number: to_rational(number) for number in value.atoms(sp.Float)}))
 
 
 def _symbols(items: Any, what: str) -> tuple[sp.Symbol, ...]:

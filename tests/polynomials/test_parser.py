@@ -17,6 +17,9 @@ x, y = sp.symbols("x y")
         ("0.1*x + 1e-3", x / 10 + sp.Rational(1, 1000)),
         ("x − 2·y", x - 2 * y),
         ("x^-1", 1 / x),
+        ("x^0.5 + y^(-3/2)", sp.sqrt(x) + 1 / sp.sqrt(y) ** 3),
+        ("2^x", sp.exp(x * sp.log(2))),
+        ("atan(log(x)) + tan(y + pi/2)", sp.atan(sp.log(x)) - sp.cos(y) / sp.sin(y)),
         ("sqrt(2)*x + 3^(1/3)", sp.sqrt(2) * x + sp.cbrt(3)),
         ("sin(x + pi) * exp(y)", -sp.sin(x) * sp.exp(y)),
     ],
@@ -32,9 +35,16 @@ def test_typed_expressions(text, expected):
         ("2x", r"write products with \*"),
         ("(x + y", "not closed"),
         ("x + z", "unknown name 'z'"),
-        ("log(x)", "unknown function 'log'"),
-        ("sqrt(-1)", "only positive constants"),
-        ("x^0.5", "not a whole number"),
+        ("erf(x)", "unknown function 'erf'"),
+        ("abs(x)", "abs is not smooth"),
+        ("ln(x)", "ln is written log"),
+        ("log(-2)", "not a finite real number"),
+        ("tan(pi/2)", "not a finite real number"),
+        ("(-2)^x", "no real power"),
+        ("nsolve(x)", "nsolve is written as"),
+        ("nsolve([z1 - x], [z1], [1], prec=30)[0]", "unknown name 'x'"),
+        ("nsolve([z1 - 1], [z1], [1], prec=30)[1]", "an index below"),
+        ("sqrt(-1)", "no real power"),
         ("1/(x - x)", "divides by zero"),
         ("x.__class__", "unexpected"),
         ("print(1)", "unknown function"),
@@ -47,7 +57,15 @@ def test_errors_name_the_cause(text, cause):
 
 @pytest.mark.parametrize(
     "text",
-    ["9^9^9", "sin(exp(exp(exp(exp(9)))))", "(" * 500 + "x" + ")" * 500, "((9^200)^200)^200", "1" * 10_000],
+    [
+        "9^9^9",
+        "sin(exp(exp(exp(exp(9)))))",
+        "(" * 500 + "x" + ")" * 500,
+        "((9^200)^200)^200",
+        "1" * 10_000,
+        "exp(999999*log(9))",
+        "x^0.1234567",
+    ],
 )
 def test_runaway_expressions_are_refused(text):
     with pytest.raises(LimitError):

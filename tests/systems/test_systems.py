@@ -25,8 +25,11 @@ def test_a_system_takes_sympy_text_and_floats_alike():
         (([x, y], [y], [0, 1]), "F has 1 rows"),
         (([x, x], [x, x]), "used twice"),
         (([x], [x * y]), "y in .* is not a state"),
-        (([x], [sp.log(x)]), "log"),
-        (([x], [sp.sqrt(x)]), "whole number"),
+        (([x], [sp.Abs(x)]), r"abs is not smooth; x\*tanh"),
+        (([x], [sp.sign(x)]), "sign is not smooth; tanh"),
+        (([x], [sp.Max(x, 0)]), "max is not smooth"),
+        (([x], [sp.Piecewise((x, x > 0), (0, True))]), "piecewise is not smooth"),
+        (([x], [sp.cbrt(-8) * x]), "no real power"),
         ((["pi"], [sp.pi * sp.Symbol("pi")]), "both a name and the constant"),
         (([], []), "at least one state"),
         (([x], [float("nan")]), "not a finite"),
@@ -115,7 +118,7 @@ def test_known_equations_are_split_into_drift_and_gain(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('inputs = ["u"]\n[dynamics]\nx = "u^2"', "not affine in u"),
+        ('inputs = ["u"]\n[dynamics]\nx = "u^2"', "not affine in u.* Make u a state"),
         ('[dynamics]\nx = "x + u"', "plant.toml, x: .*unknown name 'u'"),
         ('[dynamics]\ninputs = ["u"]\nx = "u"', "must come before"),
         ('input = ["u"]\n[dynamics]\nx = "u"', "unknown key 'input'"),

@@ -1,0 +1,131 @@
+"""Any expression as a polynomial, or a quotient of two, in the variables and its other parts: its atoms.
+
+sin(x)·(y + √2) is a polynomial in y and the atoms sin(x) and √2. An identity between such polynomials holds
+whatever the atoms are, which is how equations are taken apart and how a constant is shown to be zero.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+
+import sympy as sp
+
+from koopsym.errors import LimitError
+from koopsym.polynomials.rings import Poly, ring_of, to_coefficient
+from koopsym.polynomials.roots import Root
+
+MAX_ATOMS = 300
+_MAX_PRODUCTS = 20_000
+
+
+class AtomRing:
+    """Polynomials in `symbols`, then the atoms of `expressions`. 1/y is an atom unless `dividing` is set."""
+
+    def __init__(
+        self, expressions: Iterable[sp.Expr], symbols: Sequence[sp.Symbol] = (), dividing: bool = False
+    ) -> None:
+        self._dividing = dividing
+        leaves = {leaf for expression in expressions for leaf in self._leaves(expression)}
+        if len(leaves) > MAX_ATOMS:
+            raise LimitError(f"the equations hold more than {MAX_ATOMS} different non-polynomial parts")
+        self.atoms = tuple(sorted(leaves - set(symbols), key=sp.default_sort_key))
+        self._parts = (*symbols, *self.atoms)
+        self.ring = ring_of([*symbols, *map(_stand_in, range(len(self.atoms)))] or [_stand_in(0)])
+        self._generators = dict(zip(self._parts, self.ring.gens, strict=False))
+
+    def _is_compound(self, expression: sp.Expr) -> bool:
+        if expression.is_Pow:
+            return bool(expression.exp.is_Integer and (self._dividing or expression.exp > 0))
+        return bool(expression.is_Add or expression.is_Mul)
+
+    def _leaves(self, expression: sp.Expr) -> Iterator[sp.Expr]:
+        if self._is_compound(expression):
+            for argument in expression.args:
+                yield from self._leaves(argument)
+        elif not expression.is_Rational:
+            yield expression
+
+    def quotient(self, expression: sp.Expr) -> tuple[Poly, Poly]:
+        """Numerator and denominator. Nothing cancels: no divisor is zero where the denominator is not."""
+        top, bottom = self.ring.one, self.ring.one
+        if expression.is_Rational:
+            return top * to_coefficient(expression), bottom
+        if not self._is_compound(expression):
+            return self._generators[expression], bottom
+        if expression.is_Add:
+            top = self.ring.zero
+            for above, below in map(self.quotient, expression.args):
+                _, ours, theirs = (
+                    (None, top.ring.one, top.ring.one) if below == bottom else bottom.cofactors(below)
+                )
+                top, bottom = _product(top, theirs) + _product(above, ours), _product(bottom, theirs)
+            return top, bottom
+        if expression.is_Mul:
+            factors = list(map(self.quotient, expression.args))
+        elif expression.exp > 0:
+            factors = [self.quotient(expression.base)] * int(expression.exp)
+        else:
+            above, below = self.quotient(expression.base)
+            factors = [(below, below)] + [(below, above)] * -int(expression.exp)
+        for above, below in factors:
+            top, bottom = _product(top, above), _product(bottom, below)
+        return top, bottom
+
+    def expression(self, poly: Poly) -> sp.Expr:
+        """`poly` with the atoms put back."""
+        return poly.as_expr(*(self._parts or self.ring.symbols))
+
+
+@cache
+def _stand_in(index: int) -> sp.Dummy:
+    return sp.Dummy()
+
+
+def _product(left: Poly, right: Poly) -> Poly:
+    if len(left) * len(right) > _MAX_PRODUCTS:
+        raise LimitError(
+            f"multiplying out the equations takes a product of more than {_MAX_PRODUCTS:,} terms; "
+            "lower the powers of sums in them"
+        )
+    return left * right
+
+
+def is_zero(constant: sp.Expr) -> bool:
+    """Whether algebra shows that `constant`, if it is defined, is zero. False proves nothing."""
+    if constant.is_Rational:
+        return constant == 0
+    top = _numerator(constant)
+    if top.is_Rational:
+        return top == 0
+    for zero in {_numerator(zero) for root in top.atoms(Root) for zero in root.zeros()}:
+        atoms = AtomRing([top, zero], dividing=True)
+        if zero != 0 and not atoms.quotient(top)[0].rem(atoms.quotient(zero)[0]):
+            return True
+    return False
+
+
+def _numerator(constant: sp.Expr) -> sp.Expr:
+    """A constant that is zero exactly if `constant` is, multiplied out and with no cos² or tan."""
+    # Putting the atoms back lets sympy join them, as in √2·√2, which may call for another round.
+    for _ in range(4):
+        constant = constant.replace(sp.tan, lambda angle: sp.sin(angle) / sp.cos(angle)).replace(
+            lambda part: part.is_Pow and part.base.func is sp.cos and part.exp.is_Integer and part.exp > 1,
+            lambda part: (1 - sp.sin(*part.base.args) ** 2) ** (part.exp // 2) * part.base ** (part.exp % 2),
+        )
+        constant = _normal_form(constant)[0]
+    return constant
+
+
+def _normal_form(constant: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Numerator and denominator, with the atoms' arguments in this form too: equal atoms then look alike."""
+    tidied = {
+        atom: atom.func(*(top / bottom for top, bottom in map(_normal_form, atom.args)))
+        for atom in AtomRing([constant], dividing=True).atoms
+        if atom.args
+    }
+    constant = constant.xreplace(tidied)
+    atoms = AtomRing([constant], dividing=True)
+    top, bottom = atoms.quotient(constant)
+    if not bottom:
+        return sp.nan, sp.S.One
+    top, bottom = top.cancel(bottom)
+    return atoms.expression(top.quo_ground(bottom.LC)), atoms.expression(bottom.monic())

@@ -1,0 +1,88 @@
+"""The functions that equations may hold, and the refusal of all others."""
+
+import sympy as sp
+
+from koopsym.errors import InputError, LimitError
+from koopsym.polynomials.printer import readable
+from koopsym.polynomials.rings import MAX_DEGREE
+
+FUNCTIONS = {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "tanh")}
+MAX_ROOT = 10_000
+_MAX_ARGUMENT = 10**6
+
+_SIGN = "is not smooth; tanh(k*x) with a large k is the usual stand-in for sign(x)"
+_ABS = "is not smooth; x*tanh(k*x) with a large k is the usual stand-in for abs(x)"
+_CLIP = "is not smooth; use tanh for a soft limit, or input_limit with saturate for an actuator's"
+_REMEDIES = {
+    **dict.fromkeys(("sign", "sgn", "heaviside"), _SIGN),
+    **dict.fromkeys(("abs", "fabs"), _ABS),
+    **dict.fromkeys(("min", "max", "sat", "clip", "piecewise"), _CLIP),
+    **dict.fromkeys(("sinh", "cosh"), "is not supported; write it with exp"),
+    **dict.fromkeys(("sec", "csc", "cot"), "is not supported; write it with sin and cos"),
+    **dict.fromkeys(("asin", "arcsin", "acos", "arccos", "atan2"), "is not supported; write it with atan"),
+    "ln": "is written log",
+    "arctan": "is written atan",
+}
+
+
+def unsupported(name: str) -> str:
+    """Why the function `name` is refused, with the usual remedy."""
+    if name.lower() in _REMEDIES:
+        return f"{name.lower()} {_REMEDIES[name.lower()]}"
+    return f"unknown function {name!r}; the functions are sqrt, {', '.join(FUNCTIONS)}"
+
+
+def call(name: str, argument: sp.Expr) -> sp.Expr:
+    """The function `name` of `argument`."""
+    # sympy evaluates constants to learn their signs, and would never finish a tower of exponentials.
+    constant = argument.as_independent(*argument.free_symbols, as_Add=True)[0]
+    if name not in ("log", "atan") and abs(constant.evalf()) > _MAX_ARGUMENT:
+        raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
+    if name == "exp":
+        # sympy turns exp(k·log(b)) into the power bᵏ at once.
+        for term in sp.Add.make_args(argument):
+            if term.has(sp.log) and term.as_coeff_Mul()[1].func is sp.log:
+                _check_exponent(term.as_coeff_Mul()[0])
+    value = without_cot(FUNCTIONS[name](argument))
+    if value.has(sp.zoo, sp.nan, sp.I) or (name == "log" and argument.is_number and not argument.is_positive):
+        raise InputError(f"{name}({readable(argument)}) is not a finite real number")
+    return value
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """`base` to the `exponent`. Unless that is a whole number, the base has to be positive."""
+    if base == 0 and exponent.is_positive:
+        return base
+    if base == 0 and exponent.is_negative:
+        raise InputError("it divides by zero")
+    if base.is_number and not exponent.is_Integer and not base.is_positive:
+        raise InputError(f"{readable(base)} has no real power {readable(exponent)}: it is not positive")
+    if not exponent.is_Rational:
+        return call("exp", exponent * call("log", base))
+    _check_exponent(exponent)
+    return base**exponent
+
+
+def _check_exponent(exponent: sp.Rational) -> None:
+    if abs(exponent) > MAX_DEGREE:
+        raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
+    if exponent.q > MAX_ROOT:
+        raise LimitError(f"a power has a denominator above {MAX_ROOT:,}; write it as a fraction such as 1/3")
+
+
+def without_cot(expression: sp.Expr) -> sp.Expr:
+    """`expression` without the cotangents that sympy makes of tan(x + π/2)."""
+    return expression.replace(sp.cot, lambda angle: sp.cos(angle) / sp.sin(angle))
+
+
+def checked(expression: sp.Expr) -> sp.Expr:
+    """`expression`, if it is real, finite and built from arithmetic, powers and `FUNCTIONS`."""
+    expression = without_cot(expression)
+    if expression.has(sp.nan, sp.oo, -sp.oo, sp.zoo, sp.I):
+        raise InputError(f"{readable(expression)} is not finite and real")
+    for part in sp.preorder_traversal(expression):
+        if part.args and not (part.is_Add or part.is_Mul or part.is_Pow or part.func in FUNCTIONS.values()):
+            raise InputError(unsupported(part.func.__name__))
+        if part.is_Pow and not part.exp.is_Integer:
+            power(*part.args)
+    return expression
