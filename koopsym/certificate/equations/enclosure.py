@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -79,6 +80,10 @@ class Equations:
 
     def enclose(self) -> Plant:
         """A set of polynomial systems that holds the real one on the box, if `checks` all pass."""
+        return self._plant
+
+    @cached_property
+    def _plant(self) -> Plant:
         if not self.approximations and (exact := cleared(self.system)):
             return Plant(_fields(exact[0]), denominator=exact[1])
         parts, ring = split(self.system), ring_of(self.system.states)
@@ -140,10 +145,6 @@ class Equations:
         for number, entry in enumerate(self.approximations, start=1):
             detail = f"the bound for {readable(self.function(entry))} is not shown"
             yield f"remainder.{number}", self.holds(entry), detail
-
-    def reaches(self) -> tuple[()]:
-        """Claims on the region besides lying in the box, which only files of format 1 have."""
-        return ()
 
     def description(self) -> str:
         """How the certificate covers the equations, in one sentence."""
