@@ -12,7 +12,7 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.region import sample_region, share_of_box
 from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.certificate.wording.feedback import feedback
-from koopsym.certificate.wording.scope import in_deviations, letter, subject
+from koopsym.certificate.wording.scope import letter, subject
 from koopsym.certificate.wording.spread import spread_of
 from koopsym.polynomials.printer import readable, readable_name
 
@@ -156,9 +156,10 @@ def _confidence_set(record: Record) -> str:
 def _approximation(record: Record) -> str:
     if not record.equations:
         return ""
-    terms = ", ".join(readable(entry.term) for entry in record.equations.approximations)
-    terms = terms + in_deviations(record) if terms else "irrational constants"
-    return f"the proof allows for the error of approximating {terms} by polynomials."
+    if not record.plant.errors and record.plant.denominator is not None:
+        where = "anywhere" if record.level is None else "in the region"
+        return f"none; the equations' denominators are cleared exactly, and proved not to vanish {where}."
+    return "the proof allows for the error of replacing each non-polynomial term by a polynomial."
 
 
 def _plant(record: Record) -> str:

@@ -94,6 +94,7 @@ def model_lines(system: System) -> list[str]:
 
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
     return ", ".join(
-        f"{readable(x)} = {readable(value)}" + ("" if value.is_Rational else f" (about {float(value):.6g})")
+        f"{readable(x)} = {readable(value)}"
+        + ("" if value.is_Rational or value.is_Atom else f" (about {float(value):.6g})")
         for x, value in zip(names, values, strict=True)
     )

@@ -6,6 +6,7 @@ from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.claims.decay_rate import DecayRate
 from koopsym.export.document.claims.decrease import Decrease
 from koopsym.export.document.claims.density import Density
+from koopsym.export.document.claims.equations import RealEquations
 from koopsym.export.document.claims.input_limit import InputLimit
 from koopsym.export.document.claims.perturbations import Perturbations
 from koopsym.export.document.claims.series import Series
@@ -13,7 +14,16 @@ from koopsym.export.document.claims.setting import Setting
 from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.notation import Notation
 
-_KINDS: tuple[type[Wording], ...] = (Series, Setting, Decrease, Density, InputLimit, DecayRate, Perturbations)
+_KINDS: tuple[type[Wording], ...] = (
+    Series,
+    RealEquations,
+    Setting,
+    Decrease,
+    Density,
+    InputLimit,
+    DecayRate,
+    Perturbations,
+)
 
 
 def wordings(record: Record, notation: Notation) -> tuple[list[Wording], Identities]:

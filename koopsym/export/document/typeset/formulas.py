@@ -8,6 +8,7 @@ import sympy as sp
 from koopsym.export.document.typeset.blocks import Equation, Term
 from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import Names, latex_decimal, latex_expression, latex_number
+from koopsym.polynomials.roots import Root
 
 STATED_DIGITS = 28
 """Numbers in the statement are printed exactly up to this length, which is about what fits in a column."""
@@ -64,11 +65,14 @@ class Formulas:
 
     def is_exact(self, expressions: Iterable[sp.Expr], digits: int) -> bool:
         """Whether every number in `expressions` is short enough to be printed as it is."""
-        return all(is_short(number, digits) for part in expressions for number in part.atoms(sp.Rational))
+        numbers = (number for part in expressions for number in part.atoms(sp.Rational, Root))
+        return all(number.is_Rational and is_short(number, digits) for number in numbers)
 
     def terms(self, expression: sp.Expr, exact: bool = True) -> list[Term]:
         """The terms by rising degree; each but a positive first one starts with its sign."""
         terms = []
+        if roots := expression.atoms(Root):  # a constant with no closed form can only be printed rounded
+            expression = expression.xreplace({root: sp.Rational(root.evalf()) for root in roots})
         for index, term in enumerate(sorted(sp.Add.make_args(expression), key=self._rank)):
             coefficient, rest = term.as_coeff_Mul(rational=True)
             parts = self._factors(rest)
