@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,39 @@ def measured_data():
     return Path(folder)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--mosek-double", action="store_true", help="solve through a stand-in for MOSEK")
+
+
+def _install_mosek_double(monkeypatch):
+    pytest.importorskip("mosek")
+    return runpy.run_path(str(Path(__file__).with_name("mosek_double.py")))["MosekDouble"](monkeypatch)
+
+
+@pytest.fixture
+def mosek_double(monkeypatch):
+    """MOSEK as if it were licensed, with Clarabel in the place of its optimizer."""
+    return _install_mosek_double(monkeypatch)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _mosek_double_throughout(request):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        if request.config.getoption("--mosek-double"):
+            _install_mosek_double(monkeypatch)
+        yield
+
+
+@pytest.fixture
+def without_mosek(monkeypatch):
+    """Makes "auto" choose among the open solvers, as where MOSEK is not installed."""
+    from koopsym.sos.solvers import licence
+
+    monkeypatch.setattr(licence, "obstacle", lambda afresh=False: licence.NOT_INSTALLED)
+
+
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("mosek"):
+    if item.get_closest_marker("mosek") and not item.config.getoption("--mosek-double"):
         from koopsym.errors import SolverUnavailableError
         from koopsym.sos.solvers import resolve_solver
 

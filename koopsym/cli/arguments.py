@@ -115,6 +115,8 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("file", metavar="result.json", help="the result to export")
     export.add_argument("--to", choices=TARGETS, required=True, help="what to write")
     export.add_argument("--out", metavar="FILE", help="where to write it (default: standard output)")
+
+    command("doctor", "list versions, and check each solver on problems with known answers")
     return parser
 
 

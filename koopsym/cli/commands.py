@@ -1,5 +1,6 @@
 """What each command does. Each returns its exit status."""
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -97,8 +98,16 @@ def _export(arguments: Namespace) -> int:
     if target:
         write_atomically(target, text)
     else:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # a file is UTF-8, whatever the console's code page
         sys.stdout.write(text)
     return 0
+
+
+def _doctor(arguments: Namespace) -> int:
+    from koopsym.cli.doctor import examine
+
+    return 0 if examine() else 1
 
 
 def _check_early(arguments: Namespace) -> None:
@@ -174,15 +183,15 @@ def _report(
 
 def _solver_lines(result: "ks.Result") -> list[str]:
     settings = result.provenance["settings"]
-    used = settings.get("solver_used")
+    used, notes = settings.get("solver_used"), list(settings.get("solver_notes", ()))
     if used is None:
-        return []
-    why = (
-        " (an open solver: MOSEK has no licence here)"
-        if settings["solver"] == "auto" and used != "mosek"
-        else ""
-    )
-    return [f"{used}{why}; its answer was rounded, then checked in exact arithmetic."]
+        return notes
+    if settings["solver"] == "auto" and "mosek" not in used and not notes:
+        from koopsym.sos.solvers import licence
+
+        if obstacle := licence.obstacle():
+            used += f" (open, because {obstacle.reason})"
+    return [f"{used}; its answer was rounded, then checked in exact arithmetic.", *notes]
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
@@ -192,4 +201,5 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "audit": _audit,
     "verify": _verify,
     "export": _export,
+    "doctor": _doctor,
 }
