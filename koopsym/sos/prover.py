@@ -22,6 +22,7 @@ Strategy = Callable[[Attempt], Finding | None]
 QUICK: Sequence[Strategy] = (
     quick.from_the_centre,
     quick.on_the_support,
+    quick.by_giving_way,
     quick.with_a_margin,
     quick.back_from_the_optimum,
     quick.on_the_boundary,

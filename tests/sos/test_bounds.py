@@ -137,6 +137,16 @@ def test_minimisers_are_the_known_ones(polynomial, where, points):
         assert minimiser.value == pytest.approx(float(polynomial.subs(minimiser)), abs=1e-9)
 
 
+def test_a_cusp_gives_a_proved_bound_or_no_number(check_identity):
+    cusp = [Eq(x**3, y**2)]
+    found = sos.lower_bound(x, where=cusp)
+    assert -0.1 < found.bound <= 0
+    check_identity(found.certificate, found.denominator * (x - found.bound), [], [x**3 - y**2])
+    found = sos.lower_bound(x, where=cusp, degree=6)
+    assert (found.status.value, found.value, found.bound) == ("unknown", -math.inf, None)
+    assert sos.lower_bound(y, where=cusp).status.value == "unbounded"
+
+
 def test_moments_are_means_over_the_minimisers():
     assert sos.lower_bound((x - 3) ** 2).moments == pytest.approx({1: 1, x: 3, x**2: 9}, rel=1e-4)
     expected = {1: 1, x: 0, x**2: 4, x**3: 0, x**4: 16}

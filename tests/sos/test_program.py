@@ -7,6 +7,7 @@ from flint import fmpq, fmpq_mat
 from koopsym import sos
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import ring_of
+from koopsym.sos.solvers import Engine
 from koopsym.sos.algebra.semidefinite import is_semidefinite, ldl
 from koopsym.sos.rounding.witness import Witness
 
@@ -218,3 +219,13 @@ def test_a_solver_that_breaks_down_is_not_an_answer(monkeypatch):
     assert "memory" in sos.lower_bound(x**4 + x, solver="clarabel").reason
     solution = program.solve()
     assert (solution.status.value, solution.failure) == ("proved", "") and "memory" in solution.notes[0]
+
+
+@pytest.mark.parametrize(("share", "status"), [(99, "proved"), (101, "numerically_infeasible")])
+def test_a_thin_margin_at_a_high_degree_is_decided_in_few_solves(share, status, monkeypatch):
+    solves, solve = [], Engine.solve
+    monkeypatch.setattr(Engine, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    program = sos.Program([x, y])
+    growth = sp.Rational(share, 100) * ((3 * x + 4 * y) / 5) ** 13  # its most on the disc is share / 100
+    program.add_sos(x**2 + y**2 - growth, [x**2 + y**2 <= 1])
+    assert program.solve(thorough=False).status.value == status and len(solves) <= 3

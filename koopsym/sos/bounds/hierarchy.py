@@ -1,5 +1,7 @@
 """The programs of rising degree that bound one polynomial on one region."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -28,6 +30,8 @@ from koopsym.sos.status import Status
 
 _EXTRA_ORDERS = 3
 _SIZE_TO_IMPROVE, _SIZE_TO_FIND = 36, 70  # the largest basis worth trying with, and without, a bound in hand
+_MAX_POWER = 4
+_ROUGHLY = 1e-3
 _MAX_PAIRED = 10  # inequalities whose products are worth trying
 
 
@@ -48,6 +52,7 @@ class Hierarchy:
     options: Mapping[str, object] | None
     tolerance: float | None
     log: bool
+    power: int = 0  # of the denominator on a region
 
     def climb(self, degree: int | None, strict: Sequence[Poly]) -> LowerBound:
         """The best bound at `degree`, or by default at the degrees that are worth their work."""
@@ -76,10 +81,40 @@ class Hierarchy:
                 break
             if _improves(attempt := each.solve(order), best):
                 chosen, best = each, attempt
+        if (
+            degree is None
+            and not self.everywhere
+            and best.bound is None
+            and best.status is not Status.INFEASIBLE
+        ):
+            chosen, best = self.with_denominator(chosen, best)
         if best.degree != first and chosen.is_rough(best):
             best = chosen.solve(best.degree, thorough=True)
         best = chosen.refined(chosen.sharpened(best))
-        return best if best.bound is None else replace(best, _search=self._search)
+        if best.status is Status.NUMERICAL and not self.is_confirmed(best):
+            reason = (
+                f"no bound was proved, and the solver's {best.value:.6g} is not to be trusted: "
+                "neither an exact certificate nor a local search comes near it"
+            )
+            return LowerBound(
+                Status.UNKNOWN, reason, -math.inf, None, best.degree, best.solver, notes=best.notes
+            )
+        return best if best.certificate is None else replace(best, _search=self._search)
+
+    def with_denominator(self, chosen: Hierarchy, best: LowerBound) -> tuple[Hierarchy, LowerBound]:
+        """At a cusp of the region, no degree gives a certificate for the polynomial itself."""
+        for power in range(1, _MAX_POWER + 1):
+            order = default_degree(self.own + 2 * power, self.inequalities, self.equalities)
+            if order > MAX_DEGREE or self.size(order) > _SIZE_TO_IMPROVE or self.is_attained(best):
+                break
+            each = replace(self, power=power)
+            if (attempt := each.solve(order)).bound is not None and _improves(attempt, best):
+                chosen, best = each, attempt
+        return chosen, best
+
+    def is_confirmed(self, result: LowerBound) -> bool:
+        """Where no certificate exists but some come ever nearer, a solver stops at an arbitrary value."""
+        return bool(self._search.minimisers(result._moments, result.value, _ROUGHLY))
 
     @property
     def everywhere(self) -> bool:
@@ -190,7 +225,7 @@ class Hierarchy:
             level = program.unknown([ring.one], "bound")
             program.maximize(level)
             shifted -= level
-        base, power = ring.one + sum(x**2 for x in ring.gens), 0
+        base, power = ring.one + sum(x**2 for x in ring.gens), self.power
         if self.everywhere:
             power = max(0, degree - self.own) // 2
         constraint = program.add_sos(

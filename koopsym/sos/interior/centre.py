@@ -19,6 +19,7 @@ class Centre:
     """A solution of `centre_conic`: the point times `weight`, the optimal `level` t, and the dual solution.
 
     `inside` is the point itself, if it meets the equations to rounding error with definite Gram matrices.
+    `doubt` is how far the true optimum may lie above `level`, by the gap and the dual residual.
     """
 
     scaled: ScaledForm
@@ -29,12 +30,19 @@ class Centre:
     dual_weight: float
     dual_rows: np.ndarray
     tolerance: float
+    doubt: float
     inside: np.ndarray | None
+
+    @property
+    def may_be_singular(self) -> bool:
+        """Whether the level is zero to the solver's accuracy, as it is where a face holds every solution."""
+        return self.level > -max(5e-10, 5 * self.tolerance, 3 * self.doubt)
 
     @property
     def infeasible(self) -> bool:
         """Whether the solver's evidence is that there is no solution at all."""
-        noise = max(1e-7, 30 * self.tolerance * (1 + sum(self.scaled.sizes)))
+        promised = max(1e-7, 30 * self.tolerance * (1 + sum(self.scaled.sizes)))
+        noise = min(promised, max(3e-9, 3 * self.tolerance, 10 * self.doubt))
         weightless = self.weight < max(1e-7, self.tolerance) and self.dual_weight > 1e3 * abs(self.weight)
         return self.inside is None and (self.level < -noise or weightless)
 
@@ -48,14 +56,16 @@ def find_centre(
 ) -> Centre | None:
     """The centre, or None if the solver stalls. `project` must respect `held`; see `centre_conic`."""
     lifted = centre_conic(scaled, budget, held)
-    steps = _FIRST_ORDER_STEPS if engine.choose(lifted.conic) == "scs" else (_ACCURATE,)
     centre, answer = None, None
-    for tolerance in steps:
+    for rough in _FIRST_ORDER_STEPS:
+        first_order = engine.choose(lifted.conic) == "scs"
+        tolerance = rough if first_order else _ACCURATE
         answer = engine.solve(lifted.conic, tolerance, answer)
         if not answer.usable:
             break
         centre = _read(lifted, answer, tolerance, project or scaled.project)
-        if centre.infeasible or (centre.inside is not None and centre.level > 30 * tolerance):
+        central = centre.inside is not None and scaled.margin(centre.inside) * centre.weight > tolerance / 2
+        if central or centre.infeasible or not first_order:
             break
     return centre
 
@@ -72,8 +82,11 @@ def _read(
     entries = len(scaled.units) - len(scaled.scalars)
     dual = np.concatenate([np.zeros(len(scaled.scalars)), answer.reduced[len(answer.reduced) - entries :]])
     rows = answer.dual[: len(scaled.target)]
+    conic = lifted.conic
+    missed = np.abs(conic.cost - conic.matrix.T @ answer.dual - answer.reduced) @ np.abs(answer.x)
+    doubt = float(abs(level + conic.target @ answer.dual) + missed)
     return Centre(
-        scaled, homogeneous, weight, level, dual, answer.reduced[lifted.weight], rows, tolerance, inside
+        scaled, homogeneous, weight, level, dual, answer.reduced[lifted.weight], rows, tolerance, doubt, inside
     )
 
 

@@ -40,7 +40,7 @@ class InteriorSearch:
             return self._improve(centre, centre.inside)
         if centre.infeasible:
             return None
-        for face in chain(diagonal_faces(centre), general_faces(centre)):
+        for face in chain(diagonal_faces(centre), general_faces(centre)) if centre.may_be_singular else ():
             logging.getLogger(__name__).debug("reducing to Gram sizes %s", face.sizes)
             if point := self.run(face, 0):
                 return point

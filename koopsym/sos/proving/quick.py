@@ -36,6 +36,18 @@ def on_the_support(attempt: Attempt) -> Finding | None:
     return _round(attempt, _centres(attempt, _sparse_forms(best), _budget(best, slack)), best, slack)
 
 
+def by_giving_way(attempt: Attempt) -> Finding | None:
+    """For a bound, the only unknown: to loosen it often makes the optimum's own matrices definite."""
+    scaled, slack = attempt.scaled, attempt.request.slacks[0]
+    if len(attempt.statement.short) > 1 or not scaled.cost.linear.any() or slack >= ROOMY:
+        return None
+    best, linear = attempt.optimum, scaled.cost.linear
+    if best.answer.outcome is not Outcome.SOLVED:
+        return None
+    step = (_budget(best, slack) - best.value) / scaled.cost.unit * linear / (linear @ linear)
+    return _round(attempt, _inside(scaled, best.x + step), best, slack)
+
+
 def with_a_margin(attempt: Attempt) -> Finding | None:
     """For a linear objective: optimise again, spending part of the slack on a margin."""
     scaled, slack = attempt.scaled, attempt.request.slacks[0]
@@ -93,7 +105,8 @@ def beside_the_answer(attempt: Attempt) -> Finding | None:
 
 def _round(attempt: Attempt, points: Iterator[Point], best: Optimum, slack: float) -> Finding | None:
     cap = best.value + best.allowance(slack)
-    return attempt.proof((w for p in points for w in round_interior(p, cap, attempt.engine)), best.value)
+    engine = attempt.engine if slack >= ROOMY else None  # in less room, more solves shorten nothing
+    return attempt.proof((w for p in points for w in round_interior(p, cap, engine)), best.value)
 
 
 def _budget(best: Optimum, slack: float) -> float:

@@ -1,5 +1,6 @@
 """Exact evidence that a polynomial is unbounded below: a curve in the region on which it falls for ever."""
 
+import itertools
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -102,6 +103,9 @@ def _paths(poly: Poly) -> Iterator[list[fmpq_poly]]:
     for axis in range(count):
         for sign in (-1, 1):
             yield [sign * _T * int(index == axis) for index in range(count)]
+    if 2 <= count <= 3:  # powers of t follow a cusp
+        powers = [sign * _T**power for power in range(1, 6 if count == 2 else 4) for sign in (1, -1)]
+        yield from map(list, itertools.product(powers, repeat=count))
     for trial in range(min(600, _CURVE_TERMS // max(len(poly), 1))):
         reach, steepest, shift = 1 + trial // 50, 1 + trial // 20 % 3, trial % 2
         yield [

@@ -15,7 +15,7 @@ from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.solvers import Engine
 
 
-def round_interior(point: Point, cap: float | None, engine: Engine) -> Iterator[Witness]:
+def round_interior(point: Point, cap: float | None, engine: Engine | None) -> Iterator[Witness]:
     """Exact solutions of the equations near `point` that look definite, the shortest first."""
     scaled, x = point.scaled.rescaled(point.x, 0.0)
     stages = _eliminate(scaled)

@@ -21,10 +21,16 @@ class Shortener:
     """Rounds the short scalars of the interior point `x`, and keeps `self.x` an interior point that has them.
 
     `relations` give some of the scalars in terms of the rest, and the objective must not exceed `cap`.
+    With an `engine`, a few solves look for room around a shorter value.
     """
 
     def __init__(
-        self, scaled: ScaledForm, x: np.ndarray, relations: Sequence[Pivot], cap: float | None, engine: Engine
+        self,
+        scaled: ScaledForm,
+        x: np.ndarray,
+        relations: Sequence[Pivot],
+        cap: float | None,
+        engine: Engine | None,
     ) -> None:
         self.scaled, self.x, self.relations, self.cap, self.engine = scaled, x, relations, cap, engine
         self.columns = {j: scaled.column[j] for j in scaled.scalars if scaled.form.is_short(j)}
@@ -89,7 +95,7 @@ class Shortener:
             return False
         x = self.project(x)
         if not self._fits(x):
-            if not (may_solve and self.solves):
+            if not (may_solve and self.solves and self.engine):
                 return False
             self.solves -= 1
             centre = find_centre(scaled, self.engine, self._budget(), held, self.project)
