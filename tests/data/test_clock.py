@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import koopsym as ks
+from koopsym.cli.main import main
 
 STEP, COUNT = 0.02, 60
 ROWS = [(k, STEP * k, f"{np.sin(k / 5):.6f}", f"{np.cos(k / 7):.6f}") for k in range(COUNT)]
@@ -41,6 +42,16 @@ KEYSIGHT = "x-axis,1,2\nsecond,Volt,Volt\n" + lines(lambda k, t, x, u: f"{t - 0.
 FILES = {
     "rigol": (RIGOL, "CH1", "CH2", "X"),
     "rigol, by number": (RIGOL, 2, 3, 1),
+    "rigol, padded, with a further column": (
+        RIGOL.replace("Increment,", "Increment,note").replace(",", ", "),
+        "CH1",
+        "CH2",
+        "X",
+    ),
+    "serial monitor": (
+        "10:15:00.001 -> millis,x,u\n" + lines(lambda k, t, x, u: f"10:15:{t:06.3f} -> {20 * k},{x},{u}"),
+        *("x", "u", "millis"),
+    ),
     "rigol, no time column": (RIGOL, "CH1", "CH2", None),
     "rigol, step in the header": (
         "CH1(V),CH2(V),t0 = -6.000000e-01, tInc = 2.000000e-02,\n" + lines(lambda k, t, x, u: f"{x},{u},,"),
@@ -149,8 +160,12 @@ def test_an_unclear_setting_gives_no_step(load, settings):
 @pytest.mark.parametrize(
     ("unit", "titles"),
     [
-        (1e-3, "time (ms)|t [msec]|t/ms|time_ms|Time in ms|timeMs|millis|ms|time_boot_ms|Zeit [mS]|t_mS"),
+        (
+            1e-3,
+            "time (ms)|t [msec]|t/ms|time_ms|Time in ms|timeMs|millis|ms|time_boot_ms|Zeit [mS]|t_mS",
+        ),
         (1e-3, "Elapsed milliseconds|ms_since_start|Time (milli seconds)|timems|time (ms since boot)"),
+        (1e-3, "時間（ms）"),
         (1e-6, "t (µs)|t (μs)|TimeUS|time_usec|micros|t_us|t_µs|tUs"),
         (1e-9, "#timestamp [ns]|nanoseconds|stamp_ns"),
         (1e-2, "t [10 ms]|t (0.01 s)"),
@@ -176,6 +191,11 @@ def test_times_since_1970_show_their_unit(per_second):
     )
     data = timed("stamp", times)
     assert data.dt == pytest.approx(STEP, rel=1e-12) and not data.preparation.warnings
+
+
+def test_a_row_from_before_the_clock_was_set_is_a_gap():
+    data = timed("stamp", [0, *(EPOCH * 1000 + 20 * np.arange(99))])
+    assert len(data) == 98 and data.steps == pytest.approx(STEP)
 
 
 def test_a_given_unit_overrules_the_file_and_ends_all_doubt():
@@ -224,6 +244,19 @@ def test_refusals_name_the_cause(times, options, message):
 def test_a_unit_needs_a_time_column():
     with pytest.raises(ks.InputError, match="dt is in seconds"):
         ks.load(pd.DataFrame({"x": X}), states=["x"], dt=20, time_unit="ms")
+
+
+@pytest.mark.parametrize(("flags", "pole"), [(["--time-unit", "ms"], -4), ([], -0.004)])
+def test_the_command_line_takes_a_unit_or_shows_the_doubt(tmp_path, capsys, flags, pole):
+    duty, speed = np.random.default_rng(0).uniform(-1, 1, 100), [0.0]
+    for held in duty[:-1]:
+        speed.append(5 * held + (speed[-1] - 5 * held) * np.exp(-4 * STEP))
+    pd.DataFrame({"t": 20 * np.arange(100), "w": speed, "u": duty}).to_csv(tmp_path / "log.csv")
+    columns = ["--states", "w", "--inputs", "u", "--time", "t"]
+    assert main(["identify", str(tmp_path / "log.csv"), *columns, *flags, "--out", str(tmp_path)]) == 0
+    model = ks.load_model(tmp_path / "model.json")
+    assert float(model.F[0].diff(model.states[0])) == pytest.approx(pole)
+    assert ("converted from ms" if flags else "--time-unit") in capsys.readouterr().out
 
 
 def test_a_reset_is_no_overflow():

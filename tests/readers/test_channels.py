@@ -158,6 +158,16 @@ def test_a_numpy_stack_in_matlabs_order_is_refused(tmp_path):
     assert_array_equal(read_columns(tmp_path / "log.npz", ["one:2"])[0]["one:2"], STACK[:, 0, 1])
 
 
+def test_a_plain_hdf5_stack_is_read_only_where_it_is_clear(tmp_path):
+    path, runs = tmp_path / "log.h5", STACK.transpose(2, 0, 1)
+    with h5py.File(path, "w") as file:
+        file.update({"clear": runs, "thin": runs[:, :, :1], "turned": STACK.transpose(0, 2, 1)})
+    assert_array_equal([run["clear"] for run in read_columns(path, ["clear"])], runs)
+    for name in ("thin", "turned"):
+        with pytest.raises(ks.InputError, match="leaves open"):
+            read_columns(path, [name])
+
+
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
 def test_a_scope_as_octave_saves_it(tmp_path):
     script = (
@@ -182,6 +192,7 @@ def test_hdf5_after_a_user_block(tmp_path, block):
 
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.filterwarnings("ignore:duration_to_mat")
 def test_matlab_tables_and_timetables(tmp_path, monkeypatch, version):
     path, times = tmp_path / "log.mat", pd.to_timedelta(20 * np.arange(40), "ms").as_unit("ns").rename("Time")
     content = {"log": FRAME.assign(trial="a"), "rig": struct({"timed": FRAME.set_index(times)}), "plain": T}

@@ -1,6 +1,7 @@
 """What a column of times counts: the unit that is given, named or evident, or else the doubt about it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,7 +83,7 @@ def column_clock(table: Table, counts: np.ndarray, name: str, given: str | None)
 def _stated_unit(table: Table, step: float, whole: bool) -> tuple[float | None, str]:
     """The seconds in one count, if the file's words tell, and the end of a sentence that says how."""
     for title in table.time_titles:
-        if unit := _named_unit(title):
+        if unit := _named_unit(unicodedata.normalize("NFKC", title)):
             return unit, f", as {title!r} says"
     title = table.time_titles[0].lstrip("%") if table.time_titles else ""
     if table.step and whole and step == 1 and not re.search("^t$|time|zeit", title, re.IGNORECASE):
@@ -97,7 +98,7 @@ def _stated_unit(table: Table, step: float, whole: bool) -> tuple[float | None, 
 
 def _epoch_unit(counts: np.ndarray) -> float | None:
     """The unit in which `counts` are the dates of our era, if there is one."""
-    low, high = counts.min(), counts.max()
+    low, high = np.percentile(counts, [5, 95])  # a few rows may come before the logger's clock was set
     return next((u for u in (1.0, 1e-3, 1e-6, 1e-9) if _EPOCH[0] < low * u <= high * u < _EPOCH[1]), None)
 
 
@@ -114,7 +115,7 @@ def _named_unit(title: str) -> float | None:
     if words[-1:] == ["d"] or re.search(r"[0-9] ?[^\W\d_]", title):  # as in t_d or time_10ms
         return None
     # These name a unit only at the end, unlike in `day_time` or `US time`.
-    words = [word for word in words[:-1] if not re.fullmatch(r".|us|hour|day|min", word)] + words[-1:]
+    words = [word for word in words[:-1] if not re.fullmatch(r".|us|second|min|hour|day", word)] + words[-1:]
     units = {_spelled(" ".join(words[-2:]))} - {None} or set(map(_spelled, words)) - {None}
     return units.pop() if len(units) == 1 else None
 

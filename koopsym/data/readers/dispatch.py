@@ -6,7 +6,6 @@ import gzip
 import io
 import lzma
 import os
-import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
@@ -15,7 +14,7 @@ from typing import IO, TYPE_CHECKING, TypeAlias
 
 from koopsym.data.readers.arrays.files import read_hdf5, read_mat, read_npy, read_npz
 from koopsym.data.readers.request import Columns, Request, Selector, Table
-from koopsym.data.readers.tables.frames import read_frame, read_parquet
+from koopsym.data.readers.tables.frames import is_frame, read_frame, read_parquet
 from koopsym.data.readers.tables.sheets import read_workbook
 from koopsym.data.readers.tables.text import read_text
 from koopsym.errors import InputError
@@ -69,8 +68,7 @@ def read_columns(
 
 def read_tables(source: Source, request: Request) -> list[Table]:
     """What `request` selects, as one table for each run that the source itself separates."""
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(source, pandas.DataFrame):
+    if is_frame(source):
         return read_frame(source, request)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"data must be a file name or a pandas DataFrame, not {type(source).__name__}")

@@ -16,8 +16,8 @@ Selector = str | int
 Columns = dict[Selector, np.ndarray]
 
 CHANNEL = re.compile(r"(.+?)\s*(?::\s*([0-9]{1,9})|\[([0-9]{1,9})\])")
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_OTHER_TIME_UNIT = re.compile(r"[(\[] *([mµμun]s(ec)?|(milli|micro|nano)seconds|min|h) *[)\]]\s*$")
+_UNIT = re.compile(r"\s*[(\[（][^()\[\]（）]*[)\]）]$")
+_OTHER_TIME_UNIT = re.compile(r"[(\[（] *([mµμun]s(ec)?|(milli|micro|nano)seconds|min|h) *[)\]）]\s*$")
 _BY_NUMBER = re.compile(r"col([0-9]{1,9})")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _MOST_LISTED = 40

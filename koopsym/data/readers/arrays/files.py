@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from koopsym.data.readers.arrays.axes import Order
 from koopsym.data.readers.arrays.selection import select_variables
 from koopsym.data.readers.arrays.variables import Array, Catalogue, Cell, Node, Struct, unusable
 from koopsym.data.readers.request import Request, Table, damaged, missing_extra
+from koopsym.data.readers.tables.frames import is_frame
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
 
@@ -91,13 +93,12 @@ def _matlab_catalogue(path: Path, load: Callable[[], Mapping[str, object]]) -> C
 
 
 def _matlab_node(value: object, depth: int) -> Node:
-    import pandas as pd
     from scipy.sparse import issparse
 
     if depth > _MAX_NESTING:
         return _TOO_DEEP
-    if isinstance(value, pd.DataFrame):  # a timetable's row times are its index
-        frame = value if isinstance(value.index, pd.RangeIndex) else value.reset_index()
+    if is_frame(value):  # a timetable's row times are its index
+        frame = value if value.index.name is None else value.reset_index()
         return Struct([{str(name): Array(frame[name].to_numpy) for name in frame}])
     if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
         return _SPARSE if issparse(value) else _OBJECT
@@ -105,7 +106,7 @@ def _matlab_node(value: object, depth: int) -> Node:
     if fields := value.dtype.names:
         return Struct([{key: _matlab_node(item[key], depth + 1) for key in fields} for item in elements])
     if value.dtype != object:
-        return Array(value.view, matlab=True)
+        return Array(value.view, Order.MATLAB)
     if len(elements) > 1 and all(map(_is_scalar, elements)):  # a column of labels or numbers
         return Array(np.array([item.item() for item in elements]).view)
     return Cell([_matlab_node(item, depth + 1) for item in elements])
@@ -155,7 +156,7 @@ def _hdf5_node(item: "h5py.Group | h5py.Dataset", depth: int) -> Node:
     if item.dtype.names and not kind:
         return Struct([{field: Array(partial(_read_dataset, item, field, "")) for field in item.dtype.names}])
     unit = _attribute(item, "units") or _attribute(item, "unit")
-    return Array(partial(_read_dataset, item, (), kind), matlab=bool(kind), unit=unit)
+    return Array(partial(_read_dataset, item, (), kind), Order.MATLAB if kind else Order.UNKNOWN, unit)
 
 
 def _attribute(item: "h5py.Group | h5py.Dataset", name: str) -> str:

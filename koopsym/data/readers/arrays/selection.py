@@ -131,10 +131,8 @@ def _matrices(
     whole = {name for target in targets.values() if target.channel is None for name in target.variables}
     matrices, stacked = {}, set()
     for name, stored in arrays.items():
-        matlab = catalogue.variables[name][0].matlab
-        runs = [
-            run for array in stored for run in split_runs(name, array, matlab, lengths, name not in whole)
-        ]
+        order = catalogue.variables[name][0].order
+        runs = [run for array in stored for run in split_runs(name, array, order, lengths, name not in whole)]
         if len(runs) > len(stored):  # the axes of a stack are known
             stacked.add(len(runs))
         matrices[name] = runs if len(runs) > len(stored) else samples_first(name, runs, lengths)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopsym.data.readers.arrays.axes import Order
 from koopsym.data.readers.request import listing, matches, suggestion
 from koopsym.errors import InputError
 
@@ -17,10 +18,10 @@ _MOST_INDEXED = 1000
 
 @dataclass(frozen=True)
 class Array:
-    """An array that is read on demand. One from MATLAB has its runs on the last axis, not the first."""
+    """An array that is read on demand."""
 
     read: Callable[[], np.ndarray]
-    matlab: bool = False
+    order: Order = Order.NUMPY
     unit: str = ""
 
 

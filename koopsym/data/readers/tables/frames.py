@@ -1,8 +1,9 @@
 """pandas DataFrames, and Parquet files as such."""
 
+import sys
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -14,6 +15,11 @@ from koopsym.memory import require_memory
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def is_frame(value: object) -> "TypeGuard[pd.DataFrame]":
+    """Whether `value` is a DataFrame, without the cost of importing pandas."""
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 def read_parquet(path: Path, request: Request) -> list[Table]:

@@ -30,10 +30,11 @@ def stated_step(rows: Sequence[Sequence[str]]) -> float | None:
         for index, cell in enumerate(cells):
             if setting := _SETTING.fullmatch(tidy(cell)):
                 under = below[index : index + 1] if tidy(cell).lower() == "increment" else []
-                value, beside, *_ = [
-                    text for text in (setting["value"], *cells[index + 1 :], *under) if text
-                ] + ["", ""]
-                steps.append(_seconds(tidy(value), setting["unit"] or beside, bool(setting["interval"])))
+                texts = map(tidy, [setting["value"] or "", *cells[index + 1 :]])
+                value, beside, *_ = [text for text in texts if text] + ["", ""]
+                if under and not _QUANTITY.fullmatch(value):
+                    value, beside = tidy(under[0]), ""
+                steps.append(_seconds(value, setting["unit"] or beside, bool(setting["interval"])))
     found = [step for step in steps if step]
     return found[0] if found and max(found) < 1.001 * min(found) else None
 
@@ -42,7 +43,7 @@ def _seconds(value: str, beside: str, is_interval: bool) -> float | None:
     quantity, form = _QUANTITY.fullmatch(value), _INTERVAL_UNIT if is_interval else _RATE_UNIT
     if not quantity or _THOUSANDS.fullmatch(quantity[1]):
         return None
-    beside = tidy(beside) if re.fullmatch(r"[^\W\d][\w/]*", tidy(beside)) else ""
+    beside = beside if re.fullmatch(r"[^\W\d][\w/]*", beside) else ""
     if not (unit := form.fullmatch(quantity[2] or beside)):
         return None
     size = float(quantity[1].replace(",", ".")) * _PREFIXES[unit[1] or ""]

@@ -26,6 +26,7 @@ _SPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACE)
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|\w+[!?]|DIV/0|\s*[,;])|%|//)[#%/]*\s*")
 _TRAILING_COMMENT = re.compile(r"(?<=[0-9])\s+(?:#|%|//)\s.*")
+_MONITOR_PREFIX = re.compile(r"^[0-9:]{8}\.[0-9]{3} -> (?=.*[,;])")  # from Arduino's serial monitor
 # A date keeps its time, and a name keeps the unit that follows it in brackets.
 _WORD = re.compile(r'"([^"]*)"|([0-9]+[-/.][0-9]+[-/.][0-9]+ [0-9]+:\S+|\S+(?: [(\[][^()\[\]]*[)\]])?)')
 
@@ -42,6 +43,8 @@ def read_text(content: bytes, request: Request) -> list[Table]:
         raise InputError("this looks like JSON, XML or HTML, not a table; save the data as CSV")
     lines = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     del text
+    if any(map(_MONITOR_PREFIX.match, lines[:SAMPLE_ROWS])):
+        lines = [_MONITOR_PREFIX.sub("", line) for line in lines]
     separators: Sequence[str] = _SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         separators, lines[0] = [declared[1]], ""
