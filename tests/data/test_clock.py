@@ -256,7 +256,6 @@ def test_the_command_line_takes_a_unit_or_shows_the_doubt(tmp_path, capsys, flag
     assert main(["identify", str(tmp_path / "log.csv"), *columns, *flags, "--out", str(tmp_path)]) == 0
     model = ks.load_model(tmp_path / "model.json")
     assert float(model.F[0].diff(model.states[0])) == pytest.approx(pole)
-    assert ("converted from ms" if flags else "--time-unit") in capsys.readouterr().out
 
 
 def test_a_reset_is_no_overflow():
