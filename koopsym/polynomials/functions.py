@@ -44,7 +44,9 @@ def call(name: str, argument: sp.Expr) -> sp.Expr:
             if term.has(sp.log) and term.as_coeff_Mul()[1].func is sp.log:
                 _check_exponent(term.as_coeff_Mul()[0])
     value = without_cot(FUNCTIONS[name](argument))
-    if value.has(sp.zoo, sp.nan, sp.I) or (name == "log" and argument.is_number and not argument.is_positive):
+    if value.has(sp.zoo, sp.nan, sp.I) or (
+        name == "log" and argument.is_number and not argument.evalf().is_positive
+    ):
         raise InputError(f"{name}({readable(argument)}) is not a finite real number")
     return value
 
@@ -55,7 +57,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         return base
     if base == 0 and exponent.is_negative:
         raise InputError("it divides by zero")
-    if base.is_number and not exponent.is_Integer and not base.is_positive:
+    if base.is_number and not exponent.is_Integer and not base.evalf().is_positive:
         raise InputError(f"{readable(base)} has no real power {readable(exponent)}: it is not positive")
     if not exponent.is_Rational:
         return call("exp", exponent * call("log", base))

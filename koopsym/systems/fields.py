@@ -44,6 +44,11 @@ def strings(values: Any, name: str, count: int | None = None) -> list[str]:
     return texts
 
 
+def numbers(values: Any, name: str, count: int | None = None) -> tuple[sp.Rational, ...]:
+    """A list of exact numbers, stored as strings."""
+    return tuple(map(to_rational, strings(values, name, count)))
+
+
 def expressions(
     values: Any, name: str, symbols: Sequence[sp.Symbol], count: int | None = None
 ) -> list[sp.Expr]:

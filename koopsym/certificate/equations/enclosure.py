@@ -9,62 +9,37 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from koopsym.certificate.balls import bracket
-from koopsym.certificate.equations.remainders import Ranges, is_near, is_smooth
-from koopsym.certificate.equations.terms import PolyColumns, Term, cleared, moving_states, split
+from koopsym.certificate.equations.approximations import Approximation
+from koopsym.certificate.equations.remainders import Ranges, is_smooth
+from koopsym.certificate.equations.terms import PolyColumns, cleared, moving_states, split
 from koopsym.certificate.plant import Columns, ErrorBall, Field, Plant
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import (
-    Poly,
-    degree,
-    format_expression,
-    parse_expression,
+    Monomial,
     ring_of,
-    to_poly,
-    to_rational,
 )
 from koopsym.polynomials.printer import readable, readable_name
-from koopsym.polynomials.rings import monomial_expression, to_coefficient
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import System
-from koopsym.systems.fields import expect, field, optional_field, strings
+from koopsym.systems.fields import field, numbers
 
 MAX_TERMS = 200
-MAX_ARGUMENTS = 5
-MAX_APPROXIMATION_DEGREE = 15
 
 Box: TypeAlias = tuple[tuple[sp.Rational, sp.Rational] | None, ...]
 
 
 @dataclass(frozen=True)
-class Approximation:
-    """A `polynomial` p for the function g of one `term`, on the box.
-
-    For a drift term |g − g(0) − p| ≤ Σ bounds[j]·|xⱼ| over g's states; for any other, |g − p| ≤ bounds[0].
-    """
-
-    term: Term
-    polynomial: Poly
-    bounds: tuple[sp.Rational, ...]
-
-    def __post_init__(self) -> None:
-        states = self.term.states
-        if len(states) > MAX_ARGUMENTS or degree(self.polynomial) > MAX_APPROXIMATION_DEGREE:
-            raise LimitError(
-                f"an approximation is beyond the limits of {MAX_ARGUMENTS} states "
-                f"and degree {MAX_APPROXIMATION_DEGREE}"
-            )
-        if len(self.bounds) != (len(states) if self.term.is_drift else 1) or min(self.bounds, default=-1) < 0:
-            raise InputError("an approximation has the wrong number of bounds, or a negative one")
-        if any(sum(powers) != sum(powers[j] for j in states) for powers in self.polynomial):
-            raise InputError("an approximation's polynomial holds a state that its function does not")
-
-
-@dataclass(frozen=True)
 class Equations:
-    """`system` on `box`, with an approximation for each term; with none, its denominators are cleared."""
+    """`system` on `box`, with an approximation for each term; with none, its denominators are cleared.
+
+    Errors are bounded by multiples of one state or input, which keeps the proof's degree low. If `flat`, they
+    keep their whole monomials instead, as a field needs whose linear part does not decide its stability.
+    """
 
     system: System
     box: Box
     approximations: tuple[Approximation, ...] = ()
+    flat: bool = False
 
     def __post_init__(self) -> None:
         if len(self.box) != len(self.system.states):
@@ -95,26 +70,19 @@ class Equations:
             column, _, factor, direction = entry.term
             for row, share in enumerate(direction):
                 nominal[column][row] += entry.polynomial.mul_term((factor, to_coefficient(share)))
-            for state, size in self._linear_bound(entry):
-                sizes[direction, column, state] += size
+            for powers, size in entry.errors():
+                kept = powers if self.flat else _part(powers, int(column == 0))
+                for state, (power, left) in enumerate(zip(powers, kept, strict=True)):
+                    size *= max(map(abs, self._ranges((state,))[0])) ** (power - left) if power > left else 1
+                sizes[direction, column, kept] += size
         errors = []
-        for (direction, column, state), size in sorted(sizes.items()):
-            bound = (ring.one if column else ring.gens[state]) * to_coefficient(size)
+        for (direction, column, powers), size in sorted(sizes.items()):
+            # Young's inequality is tight where direction and generator vanish as fast as each other.
+            share = ring.from_dict({_part(powers, (sum(powers) - (column == 0)) // 2): 1})
+            bound = ring.from_dict({powers: to_coefficient(size)}).exquo(share)
             generator = tuple(bound if index == column else ring.zero for index in range(len(nominal)))
-            errors.append(ErrorBall(tuple(to_poly(share, ring) for share in direction), (generator,)))
+            errors.append(ErrorBall(tuple(share * to_coefficient(x) for x in direction), (generator,)))
         return Plant(_fields(tuple(map(tuple, nominal))), tuple(errors))
-
-    def _linear_bound(self, entry: Approximation) -> list[tuple[int, sp.Rational]]:
-        """|factor·remainder| as a sum of size·|state|; in a column of G, as one size, with the state −1."""
-        if entry.term.is_drift:
-            return list(zip(entry.term.states, entry.bounds, strict=True))
-        powers, size, kept = list(entry.term.factor), entry.bounds[0], -1
-        if entry.term.column == 0:
-            kept = powers.index(max(powers))
-            powers[kept] -= 1
-        for state, power in enumerate(powers):
-            size *= max(map(abs, self._ranges((state,))[0])) ** power if power else 1
-        return [(kept, size)]
 
     def _ranges(self, states: tuple[int, ...]) -> Ranges:
         ranges = tuple(ends for state in states if (ends := self.box[state]))
@@ -124,9 +92,7 @@ class Equations:
 
     def holds(self, entry: Approximation) -> bool:
         """Whether the bound of `entry` is proved on the box."""
-        term, symbols = entry.term, tuple(self.system.states[j] for j in entry.term.states)
-        box = self._ranges(term.states)
-        return is_near(self.function(entry), symbols, box, entry.polynomial, entry.bounds, term.is_drift)
+        return entry.holds(self.function(entry), self._ranges(entry.term.states))
 
     def checks(self) -> Iterator[tuple[str, bool, str]]:
         """Each condition's name, whether it is proved, and what to say if it is not."""
@@ -146,59 +112,30 @@ class Equations:
             detail = f"the bound for {readable(self.function(entry))} is not shown"
             yield f"remainder.{number}", self.holds(entry), detail
 
-    def description(self) -> str:
-        """How the certificate covers the equations, in one sentence."""
-        if not self.approximations:
-            exact = cleared(self.system)
-            denominator = readable(exact[1].as_expr()) if exact else "1"
-            return f"The equations were multiplied by {denominator}, which is proved positive."
-        count = len(self.approximations)
-        terms = "one non-polynomial term is" if count == 1 else f"{count} non-polynomial terms are each"
-        where = " on a box that holds the region" if any(self.box) else ""
-        return f"The equations' {terms} enclosed by a polynomial with a proved error bound{where}."
-
     def to_record(self) -> dict[str, Any]:
         """The box and the approximations, as JSON values."""
-        states, inputs = self.system.states, self.system.inputs
-        approximations = [
-            {
-                "input": inputs[entry.term.column - 1].name if entry.term.column else None,
-                "states": [states[j].name for j in entry.term.states],
-                "factor": format_expression(monomial_expression(states, entry.term.factor)),
-                "direction": list(map(str, entry.term.direction)),
-                "polynomial": format_expression(entry.polynomial.as_expr()),
-                "bounds": list(map(str, entry.bounds)),
-            }
-            for entry in self.approximations
-        ]
-        return {"box": [ends and list(map(str, ends)) for ends in self.box], "approximations": approximations}
+        return {
+            "box": [ends and list(map(str, ends)) for ends in self.box],
+            "flat": self.flat,
+            "approximations": [entry.to_record(self.system) for entry in self.approximations],
+        }
 
     @classmethod
     def from_record(cls, entry: dict[str, Any], system: System) -> "Equations":
         """The enclosure of `system` that `entry` states. It is not checked here."""
-        box = [None if ends is None else _numbers(ends, '"box"', 2) for ends in field(entry, "box", list)]
+        box = [None if ends is None else numbers(ends, '"box"', 2) for ends in field(entry, "box", list)]
         listed = field(entry, "approximations", list)[: MAX_TERMS + 1]
-        approximations = (_approximation(expect(one, dict, "an approximation"), system) for one in listed)
-        return cls(system, tuple(ends and (ends[0], ends[1]) for ends in box), tuple(approximations))
+        approximations = tuple(Approximation.from_record(one, system) for one in listed)
+        ranges = tuple(None if ends is None else (ends[0], ends[1]) for ends in box)
+        return cls(system, ranges, approximations, field(entry, "flat", bool))
 
 
-def _approximation(entry: dict[str, Any], system: System) -> Approximation:
-    ring, names = ring_of(system.states), [x.name for x in system.states]
-    columns = [None, *(u.name for u in system.inputs)]
-    factor, polynomial = (
-        to_poly(parse_expression(field(entry, key, str), system.states), ring)
-        for key in ("factor", "polynomial")
-    )
-    column, states = optional_field(entry, "input", str), strings(field(entry, "states", list), '"states"')
-    if column not in columns or not set(states) <= set(names) or not factor.is_monomial or not factor:
-        raise InputError("an approximation names an unknown state or input, or its factor is no monomial")
-    direction = _numbers(field(entry, "direction", list), '"direction"', len(names))
-    term = Term(columns.index(column), tuple(map(names.index, states)), factor.LM, direction)
-    return Approximation(term, polynomial, _numbers(field(entry, "bounds", list), '"bounds"'))
-
-
-def _numbers(values: Any, name: str, count: int | None = None) -> tuple[sp.Rational, ...]:
-    return tuple(map(to_rational, strings(values, name, count)))
+def _part(powers: Monomial, degree: int) -> Monomial:
+    """A divisor of a monomial with the given `degree`, taken from its highest powers."""
+    left = list(powers)
+    for _ in range(degree):
+        left[left.index(max(left))] -= 1
+    return tuple(power - rest for power, rest in zip(powers, left, strict=True))
 
 
 def _fields(columns: PolyColumns) -> Columns:
