@@ -65,6 +65,11 @@ FILES = {
     ),
     "tektronix, settings beside the data": (lines(tektronix_sidebar), 5, 6, 4),
     "keysight": (KEYSIGHT, "col2", "col3", "x-axis"),
+    "yokogawa": (
+        '"Model","DLM2000"\n"TraceName","CH1","CH2"\n"BlockSize",60,60\n"VUnit","V","V"\n"SampleRate",50,50\n'
+        '"HUnit","s","s"\n"Time","10:15:00.25","10:15:00.25"\n\n' + lines(lambda k, t, x, u: f",{x},{u}"),
+        *("CH1", "CH2", None),
+    ),
     "picoscope": (
         "Time,Channel A,Channel B\n(ms),(V),(V)\n\n"
         + lines(lambda k, t, x, u: f"{20 * k - 600:.8f},{x},{u}"),
@@ -207,7 +212,6 @@ def test_a_given_unit_overrules_the_file_and_ends_all_doubt():
 @pytest.mark.parametrize(
     ("title", "start", "step"),
     [
-        ("t", 0, 20),
         ("timestamp", 5e7, 4000),
         ("t", EPOCH, 20_000),
         ("t (s)", 0, 2e7),
@@ -222,10 +226,13 @@ def test_an_unlikely_step_is_never_silent(title, start, step, caplog):
     assert "--time-unit" in warning and warning in caplog.text
 
 
-@pytest.mark.parametrize(("start", "step"), [(0, 1), (0, 4), (45_000, 0.02), (EPOCH, 300), (0.5, 60)])
+@pytest.mark.parametrize(
+    ("start", "step"), [(0, 1), (0, 4), (0, 20), (45_000, 0.02), (EPOCH, 300), (0.5, 60)]
+)
 def test_a_likely_step_passes(start, step):
     data = timed("t", start + step * np.arange(30))
     assert data.steps == pytest.approx(step) and not data.preparation.warnings
+    assert ("--time-unit" in data.preparation.clock) == (step in (20, 60))
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ _SPELLINGS = {
 }
 _EPOCH = (9e8, 4.2e9)  # seconds since 1970 from 1998 to 2103, and since LabVIEW's 1904 up to 2037
 _SERIAL_DAYS = ((36526, 73050), (730486, 767011))  # the years 2000 to 2100 in a spreadsheet, and in MATLAB
-_ABSURD_STEP, _LONG_STEP, _LONG_WHOLE_STEP = 1e6, 1e3, 5
+_ABSURD_STEP, _LONG_STEP, _NOTED_STEP = 1e6, 1e3, 5  # seconds: refused, warned of, remarked on
 _COUNTER = re.compile(r"^[xikn]$|sample|index|seq|count|tick|frame|cycle", re.IGNORECASE)
 _REMEDY = "give its unit with --time-unit s|ms|us|ns|min|h|d (time_unit= in Python)"
 
@@ -67,17 +67,20 @@ def column_clock(table: Table, counts: np.ndarray, name: str, given: str | None)
     elif step >= _ABSURD_STEP:
         raise InputError(f"read as seconds, the time column {name} has a step of {step:.3g} s; {_REMEDY}")
     else:
-        unit, doubtful = 1.0, _is_unlike_seconds(table, known[0], step, whole)
+        unit, doubtful = 1.0, step >= _LONG_STEP or _is_unlike_seconds(table, known[0], step, whole)
+        if step >= _NOTED_STEP and not doubtful:  # as usual for a slow process as for a count of milliseconds
+            return Clock(counts, 1.0, f"The time column {name} was read in seconds; if it is not, {_REMEDY}.")
     called = next((key for key in SECONDS if SECONDS[key] == unit), f"counts of {unit:g} s")
     reading = f"Times were converted from {called}{reason}." if unit != 1 else ""
     warning = bool(doubtful) * (
         f"The time column {name} was read in {'seconds' if unit == 1 else called}, which makes the step "
         f"{step * unit:.4g} s. If that is wrong, so is every rate: {_REMEDY}."
     )
+    counts = _unwrapped(counts, step) if whole else counts
     if unit <= 1 and known[0] * unit > _EPOCH[0]:
         # A float this large blurs the digits below a microsecond, and would hide the grid of the others.
         return Clock(np.round((counts - known[0]) * unit, 6), 1.0, reading, warning)
-    return Clock(_unwrapped(counts, step) if whole else counts, unit, reading, warning)
+    return Clock(counts, unit, reading, warning)
 
 
 def _stated_unit(table: Table, step: float, whole: bool) -> tuple[float | None, str]:
@@ -127,10 +130,9 @@ def _spelled(word: str) -> float | None:
 def _is_unlike_seconds(table: Table, start: float, step: float, whole: bool) -> bool:
     """Whether times with no unit look like a counter, or like the serial number of a day."""
     if whole:
-        return step >= _LONG_WHOLE_STEP or any(map(_COUNTER.search, table.time_titles))
-    if any(low < start < high for low, high in _SERIAL_DAYS) and step < 0.05:
-        return step < 1e-5 or abs(step - round(step, 5)) > 1e-9
-    return step >= _LONG_STEP
+        return any(map(_COUNTER.search, table.time_titles))
+    is_day = any(low < start < high for low, high in _SERIAL_DAYS) and step < 0.05
+    return is_day and (step < 1e-5 or abs(step - round(step, 5)) > 1e-9)
 
 
 def _unwrapped(counts: np.ndarray, step: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -93,10 +93,16 @@ def find_layout(sample: Sequence[Row], names: Sequence[str]) -> Layout:
     else:
         while start < len(sample) and _is_units(sample[start], numeric):
             start += 1
+    if not any(row.cells[0].strip() for row in late):
+        # Settings named in a column of their own may fill every other with numbers, but some hold words.
+        settings = list(takewhile(lambda row: _is_word(row.cells[0]), sample[start:]))
+        start += 0 if all(map(is_data, settings)) else len(settings)
     body = [row for row in sample[start:] if not row.comment]
     width = _filled(headers) or max(_filled(row.cells) for row in late)
     units = (
-        [] if position is None else [row for row in sample[position + 1 : start] if _filled(row.cells) > 1]
+        []
+        if position is None
+        else [row for row in sample[position + 1 : start][:2] if _filled(row.cells) > 1]
     )
     step = stated_step([row.cells for row in sample[:start]])
     return Layout(headers[:width], width, numeric, body, units, step)
