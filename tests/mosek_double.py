@@ -25,7 +25,7 @@ class MosekDouble:
 
     def __init__(self, monkeypatch):
         self.refusals = {}  # the name of MOSEK's error, by licence feature
-        self.error, self.solves_before_error = None, 0
+        self.error = None  # the name of the error that each solve raises
         self.stalls, self.steps = False, 200
         self.solves, self.checkouts, self.parameters = 0, 0, {}
         monkeypatch.setattr(licence, "_memory", licence._Memory())
@@ -47,7 +47,7 @@ class MosekDouble:
 
     def _optimize(self, task):
         self.solves += 1
-        if self.error and self.solves > self.solves_before_error:
+        if self.error:
             self._raise(self.error)
         names = ("intpnt_co_tol_rel_gap", "intpnt_co_tol_near_rel")
         self.parameters = {name: task.getdouparam(getattr(mosek.dparam, name)) for name in names}

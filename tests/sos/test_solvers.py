@@ -1,24 +1,22 @@
 """One set of problems with known optima, on every solver and through every file format."""
 
 import itertools
+import logging
 import math
 import signal
 import subprocess
 import sys
 import time
 
-import mosek
 import numpy as np
 import pytest
 import sympy as sp
-from mosek import fusion
 from scipy import sparse
 
 from koopsym import memory, sos
-from koopsym.errors import InputError, LimitError, SolverUnavailableError
+from koopsym.errors import InputError, LimitError
 from koopsym.sos import solvers
 from koopsym.sos.solvers.conic import Answer, Conic, Outcome, pack_matrix
-from koopsym.sos.solvers.fusion import outcome_of
 
 x, y = sp.symbols("x y")
 
@@ -48,46 +46,13 @@ PROBLEMS = {
 }
 
 
-def solve_task(task):
-    """What Clarabel makes of the data in a MOSEK task: the outcome, and the objective in the task's terms."""
-    sizes = tuple(task.getdimbarvarj(j) for j in range(task.getnumbarvar()))
-    assert task.getnumacc() == 0
+def read_back(program, path, double):
+    import mosek
 
-    def packed(pieces):
-        matrices = [np.zeros((size, size)) for size in sizes]
-        for j, row, column, value in pieces:
-            matrices[j][row, column] = matrices[j][column, row] = value
-        return np.concatenate([[], *map(pack_matrix, matrices)])
-
-    count, rows = task.getnumvar(), task.getnumcon()
-    in_cones = list(zip(*task.getbarablocktriplet()[1:], strict=True))
-    row_of, column_of, values = task.getatrip()
-    plain = sparse.csr_matrix((values, (row_of, column_of)), (rows, count)).toarray()
-    matrix = np.array([packed(entry[1:] for entry in in_cones if entry[0] == i) for i in range(rows)])
-    kinds, lower, _ = task.getvarboundslice(0, count)
-    row_kinds, target, _ = task.getconboundslice(0, rows)
-    assert set(row_kinds) == {mosek.boundkey.fx}
-    free, nonnegative, fixed = (
-        [j for j in range(count) if kinds[j] == kind]
-        for kind in (mosek.boundkey.fr, mosek.boundkey.lo, mosek.boundkey.fx)
-    )
-    assert len(free + nonnegative + fixed) == count and not any(lower[j] for j in nonnegative)
-    linear, held = np.array(task.getc()), np.array(lower)[fixed]
-    cost = np.append(linear[free + nonnegative], packed(zip(*task.getbarcblocktriplet()[1:], strict=True)))
-    sign = 1 if task.getobjsense() == mosek.objsense.minimize else -1
-    whole = sparse.csc_matrix(np.hstack([plain[:, free + nonnegative], matrix]))
-    conic = Conic(
-        whole, np.array(target) - plain[:, fixed] @ held, sign * cost, len(free), len(nonnegative), sizes
-    )
-    answer = solvers.clarabel.solve(conic, 1e-9, {})
-    return answer.outcome, cost @ answer.x + linear[fixed] @ held + task.getcfix()
-
-
-def read_back(program, path):
     program.write(path)
     with mosek.Task() as task:
         task.readdata(str(path))
-        return solve_task(task)
+        return double.solve(task)
 
 
 @pytest.mark.parametrize(
@@ -104,14 +69,17 @@ def test_every_solver_proves_the_standard_problems(name, solver):
 
 @pytest.mark.parametrize("suffix", [".task", ".jtask"])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_the_fusion_model_read_back_has_the_same_optimum(name, suffix, tmp_path):
+def test_the_fusion_model_read_back_has_the_same_optimum(name, suffix, tmp_path, mosek_double):
     build, optimum = PROBLEMS[name]
-    outcome, value = read_back(build(), tmp_path / f"program{suffix}")
+    outcome, value = read_back(build(), tmp_path / f"program{suffix}", mosek_double)
     assert outcome is Outcome.SOLVED and value == pytest.approx(optimum, rel=1e-6)
 
 
-def test_an_infeasible_program_is_infeasible_when_read_back(tmp_path):
-    assert read_back(bound(x**2 - 3 * x * y + y**2), tmp_path / "program.task")[0] is Outcome.INFEASIBLE
+def test_an_infeasible_program_is_infeasible_when_read_back(tmp_path, mosek_double):
+    assert (
+        read_back(bound(x**2 - 3 * x * y + y**2), tmp_path / "program.task", mosek_double)[0]
+        is Outcome.INFEASIBLE
+    )
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -139,41 +107,69 @@ def test_an_unknown_file_suffix_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_parameters_reach_the_fusion_model():
-    with prajna().fusion_model(options={"intpntCoTolRelGap": 1e-13}) as model:
-        assert isinstance(model, fusion.Model) and model.hasVariable("gram0")
-        assert model.getTask().getdouparam(mosek.dparam.intpnt_co_tol_rel_gap) == 1e-13
-    with pytest.raises(InputError, match="noSuchThing"):
-        prajna().fusion_model(options={"noSuchThing": 1})
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_standard_problems_are_proved_through_fusion(name, mosek_double):
+    build, optimum = PROBLEMS[name]
+    solution = build().solve()
+    assert solution.solver == "mosek" and mosek_double.solves and not solution.notes
+    assert float(solution.proved_objective) == pytest.approx(optimum, rel=1e-5)
 
 
-def test_only_an_optimum_or_a_certificate_from_mosek_decides_anything():
-    problem_statuses, solution_statuses = (
-        [str(status).rpartition(".")[2] for status in kind.members()]
-        for kind in (fusion.ProblemStatus, fusion.SolutionStatus)
-    )
-    decided = {}
-    for statuses in itertools.product(problem_statuses, solution_statuses, solution_statuses):
-        decided.setdefault(outcome_of(*statuses), []).append(statuses)
-    assert {statuses[1:] for statuses in decided[Outcome.SOLVED]} == {("Optimal", "Optimal")}
-    assert {statuses[2] for statuses in decided[Outcome.INFEASIBLE]} == {"Certificate"}
-    assert {statuses[:2] for statuses in decided[Outcome.UNBOUNDED]} == {("DualInfeasible", "Certificate")}
-    assert ("IllPosed", "IllposedCert", "Unknown") in decided[Outcome.STALLED]
-    assert ("Unknown", "Unknown", "Unknown") in decided[Outcome.STALLED]
+@pytest.mark.parametrize("solver", ["schur", "clarabel", "scs", "mosek", "auto"])
+@pytest.mark.parametrize("value", [None, "many", [1], 2j, -(10**30), {}])
+def test_an_unknown_or_wrongly_typed_option_is_refused_by_name(solver, value, request):
+    if solver == "mosek":
+        request.getfixturevalue("mosek_double")
+    steps = {"scs": "max_iters", "mosek": "intpntMaxIterations"}.get(solver, "max_iter")
+    for options in ({steps: value}, {"no_such_thing": 1}, {3: 1}):
+        with pytest.raises(InputError, match="option") as refusal:
+            prajna().solve(solver=solver, options=options)
+        assert solver == "auto" or str(*options) in str(refusal.value)
 
 
-def test_mosek_without_a_licence_says_how_to_get_one():
-    if solvers.licence.obstacle() is None:
-        pytest.skip("MOSEK is licensed")
-    with pytest.raises(SolverUnavailableError, match="mosek.com/license"):
-        prajna().solve(solver="mosek")
-    assert prajna().solve().solver == "clarabel"
+def test_an_option_that_clarabel_judges_late_is_refused():
+    with pytest.raises(InputError, match="direct_solve_method"):
+        prajna().solve(solver="clarabel", options={"direct_solve_method": "guess"})
 
 
-@pytest.mark.parametrize("solver", ["schur", "clarabel", "scs", "auto"])
-def test_unknown_options_are_refused(solver):
-    with pytest.raises(InputError, match="option"):
-        prajna().solve(solver=solver, options={"no_such_thing": 1})
+@pytest.mark.parametrize(
+    ("solver", "steps"), [("schur", "max_iter"), ("clarabel", "max_iter"), ("scs", "max_iters")]
+)
+def test_a_solver_stopped_by_its_options_has_failed(solver, steps):
+    solution = prajna().solve(solver=solver, options={steps: 2})
+    assert solution.status.value == "unknown" and "options stopped" in solution.failure
+
+
+@pytest.mark.parametrize(
+    ("solver", "word"), [("schur", "equations"), ("clarabel", "pcost"), ("scs", "pri res")]
+)
+def test_the_log_goes_to_the_logger_and_is_shown_only_on_request(solver, word, capfd, caplog):
+    with caplog.at_level(logging.DEBUG, "koopsym.solver"):
+        prajna().solve(solver=solver)
+    assert word in caplog.text and capfd.readouterr() == ("", "")
+    prajna().solve(solver=solver, log=True)
+    out, err = capfd.readouterr()
+    assert word in err and not out
+
+
+def out_of_memory(*arguments):
+    raise MemoryError
+
+
+def test_auto_passes_over_every_solver_that_breaks_down(monkeypatch, without_mosek):
+    for broken, successor in (("clarabel", "schur"), ("schur", "scs")):
+        monkeypatch.setattr(solvers.SOLVERS[broken], "solve", out_of_memory)
+        solution = prajna().solve()
+        assert (solution.status.value, solution.solver) == ("proved", successor) and not solution.failure
+        assert f"{broken} ran out of memory" in solution.notes[-1]
+    monkeypatch.setattr(solvers.scs, "solve", out_of_memory)
+    solution = prajna().solve(thorough=False)
+    assert solution.status.value == "unknown" and "scs ran out of memory" in solution.failure
+
+
+def test_an_infeasible_program_is_no_failure():
+    solution = bound(x**2 - 3 * x * y + y**2).solve(thorough=False)
+    assert "infeasible" in solution.status.value and not solution.failure
 
 
 def test_a_solver_that_says_solved_is_not_believed(monkeypatch):
@@ -193,9 +189,15 @@ def dense_quartic(count):
     return sp.Add(*terms, *(10 * s**4 for s in variables))
 
 
-def test_a_large_block_goes_to_the_first_order_solver_and_is_still_proved():
+def test_a_large_block_goes_to_the_first_order_solver_and_is_still_proved(without_mosek):
     found = sos.lower_bound(dense_quartic(8))
-    assert found.solver in ("scs", "mosek") and float(found.bound) == pytest.approx(found.value, rel=1e-5)
+    assert found.solver == "scs" and float(found.bound) == pytest.approx(found.value, rel=1e-5)
+
+
+def test_auto_turns_to_the_accurate_solver_when_scs_is_slow(monkeypatch, without_mosek):
+    monkeypatch.setattr(solvers.scs, "_STAGES", (2, 2, 2))
+    found = sos.lower_bound(dense_quartic(7))
+    assert found.solver == "scs and schur" and float(found.bound) == pytest.approx(found.value, rel=1e-5)
 
 
 def test_a_solve_too_large_for_memory_is_refused_with_its_size(monkeypatch):

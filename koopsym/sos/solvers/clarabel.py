@@ -78,9 +78,13 @@ def _attempt(problem: Conic, tolerance: float, options: Options, log: Log | None
         quadratic = sparse.csc_matrix((count, count))
         solver = clarabel.DefaultSolver(quadratic, problem.cost, matrix, target, cones, settings)
         solver.set_termination_callback(lambda info: stop.is_set())
-        if log:
-            solver.print_to_stream(log)
-        return solver.solve()
+        if not log:
+            return solver.solve()
+        solver.print_to_buffer()
+        try:
+            return solver.solve()
+        finally:
+            log.write(solver.get_print_buffer())
 
     try:
         result = run() if memory_needed(problem) < _BRIEF_BYTES else interruptibly(run, stop.set)

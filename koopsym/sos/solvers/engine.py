@@ -15,6 +15,7 @@ SOLVERS = {"mosek": mosek, "schur": schur, "clarabel": clarabel, "scs": scs}
 
 _FINEST = 1e-13  # no solver in double precision gets further
 _QUICK_SIZE = 56
+_DEAREST = 1e4  # the costs have a geometric mean of 1
 # Where "auto" changes solver; benchmarks/solver_speed.py measures each on both sides.
 _CLARABEL_FIRST = 2e4  # entries of its dense blocks; below, its compiled steps beat numpy's overhead
 _CLARABEL_SECOND = 1e6
@@ -96,25 +97,23 @@ class Engine:
     def solve(self, problem: Conic, tolerance: float, start: Answer | None = None) -> Answer:
         """Solve `problem` to `tolerance`, from the answer `start` where that helps."""
         tolerance = max(min(tolerance, self.tolerance or tolerance), _FINEST)
-        candidates, answer = self._candidates(problem), None
-        breakdown = "no solver that could take this program is left"
+        if np.abs(problem.cost[: problem.free + problem.nonnegative]).max(initial=0.0) > 2 * _DEAREST:
+            return self._solve_in_smaller_units(problem, tolerance)
+        candidates = self._candidates(problem)
+        if not candidates:
+            self.failure = self.failure or "every solver that could take this program has failed"
+        answer = Answer.empty(problem, Outcome.STALLED, "no solver is left")
         for name in candidates:
             try:
                 answer = self._run(name, problem, tolerance, start, has_successor=name != candidates[-1])
             except Breakdown as error:
-                breakdown = str(error)
-                self._pass_over(name, error, has_successor=name != candidates[-1])
-                continue
+                return self._solve_without(name, error, problem, tolerance)
             if answer.outcome is not Outcome.STALLED:
-                return answer
+                break
             self.careful |= name == "scs"
             if answer.cut_short and self.options:
-                self.failure = (
-                    f"the options given to {name} stopped it before it had an answer ({answer.detail})"
-                )
-        if answer is None:
-            self.failure = self.failure or breakdown
-        return answer or Answer.empty(problem, Outcome.STALLED, breakdown)
+                self.failure = f"its options stopped the solver {name} too early ({answer.detail})"
+        return answer
 
     def become_careful(self) -> bool:
         """Prefer an accurate solver from now on; False if that would change nothing."""
@@ -124,9 +123,9 @@ class Engine:
         return True
 
     def _candidates(self, problem: Conic) -> list[str]:
-        """The solvers to try, in order; the next is asked if one breaks down or stalls."""
+        """The solvers to try, in order; the next is asked if one stalls."""
         if not self.automatic:
-            return [self.name]
+            return [] if self.name in self._lost else [self.name]
         rows, entries, count = len(problem.target), clarabel.dense_entries(problem), len(problem.sizes)
         accurate = ["schur"] * (rows <= _SCHUR_AT_MOST) + ["clarabel"] * (entries <= _CLARABEL_SECOND)
         if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5:
@@ -163,10 +162,21 @@ class Engine:
         finite = np.isfinite(answer.x).all() and np.isfinite(answer.reduced).all()
         return answer if finite or not answer.usable else replace(answer, outcome=Outcome.STALLED)
 
-    def _pass_over(self, name: str, error: Breakdown, has_successor: bool) -> None:
+    def _solve_in_smaller_units(self, problem: Conic, tolerance: float) -> Answer:
+        """Solvers measure errors against the largest cost, so one huge cost would hide all the others."""
+        units, scalars = np.ones(len(problem.cost)), problem.free + problem.nonnegative
+        units[:scalars] = _DEAREST / np.maximum(np.abs(problem.cost[:scalars]), _DEAREST)
+        cheaper = replace(problem, matrix=problem.matrix.multiply(units).tocsc(), cost=problem.cost * units)
+        answer = self.solve(cheaper, tolerance)
+        return replace(answer, x=answer.x * units, reduced=answer.reduced / units)
+
+    def _solve_without(self, name: str, error: Breakdown, problem: Conic, tolerance: float) -> Answer:
         self._lost.add(name)
-        if has_successor:
-            self.notes.append(f"Another solver took over, because {error}.")
+        if not self._candidates(problem):
+            self.failure = str(error)
+            return Answer.empty(problem, Outcome.STALLED, self.failure)
+        self.notes.append(f"Another solver took over, because {error}.")
+        return self.solve(problem, tolerance)
 
 
 def _fits(name: str, problem: Conic) -> bool:

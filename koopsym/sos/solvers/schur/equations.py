@@ -77,9 +77,9 @@ def _independent(
 ) -> tuple[np.ndarray, bool]:
     """Columns that span the others, and whether `values`, one for each, break the relations among them."""
     if not columns.size:
-        return np.arange(0), bool(values.any())
+        return np.arange(0), bool((np.abs(values) > _INCONSISTENT).any())
     upper, order = linalg.qr(columns, mode="r", pivoting=True, check_finite=False)
     rank = int((np.abs(upper.diagonal()) > least * abs(upper[0, 0])).sum())
     implied = np.linalg.solve(upper[:rank, :rank].T, values[order[:rank]]) @ upper[:rank, rank:]
     miss = np.abs(implied - values[order[rank:]]).max(initial=0.0)
-    return order[:rank], bool(miss > _INCONSISTENT * np.abs(values).max())
+    return order[:rank], bool(miss > _INCONSISTENT * np.abs(values).max(initial=1.0))

@@ -28,9 +28,7 @@ class Iterate:
 def iterates(equations: Equations, tolerance: float) -> Iterator[Iterate]:
     """Points along the central path, until rounding errors leave no step to take."""
     identity, complement = equations.cones.identity, Complement(equations)
-    primal, dual = (
-        float(np.abs(data).max(initial=0.0)) or 1.0 for data in (equations.target, equations.cost)
-    )
+    primal, dual = (float(np.abs(data).max(initial=1.0)) for data in (equations.target, equations.cost))
     point: Iterate | None = Iterate(
         primal * identity, 0 * equations.target, dual * identity, 1.0, primal * dual
     )

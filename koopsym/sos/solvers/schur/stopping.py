@@ -9,7 +9,7 @@ from koopsym.sos.solvers.log import Log
 from koopsym.sos.solvers.schur.equations import Equations
 from koopsym.sos.solvers.schur.path import Iterate, iterates
 
-_PATIENCE = 5  # steps in a row that improve nothing
+_PATIENCE = 5  # steps in a row that improve nothing, near the end
 _RAY = 1e-8
 
 
@@ -37,7 +37,8 @@ def best_answer(problem: Conic, tolerance: float, max_steps: int, log: Log | Non
             )
         if not steps or now.optimal < least.optimal:
             best = point
-        idle = 0 if np.less(now, np.multiply(0.9, least)).any() else idle + 1
+        # Far from every outcome, relative errors can stand still while the gap closes.
+        idle = 0 if min(least) > ROUGH or np.less(now, np.multiply(0.9, least)).any() else idle + 1
         least = _Distances(*np.fmin(least, now))
         if least.optimal < tolerance or min(least[1:]) < _RAY or idle > _PATIENCE or steps == max_steps:
             break
@@ -64,9 +65,9 @@ def _outcome(least: _Distances, tolerance: float) -> Outcome:
 def _distances(equations: Equations, at: Iterate) -> _Distances:
     made, spent = equations.apply(at.x), equations.combine(at.y) + at.z
     upper, lower = equations.cost @ at.x, equations.target @ at.y
-    target, cost = _size(equations.target), _size(equations.cost)
-    primal = _size(made - at.tau * equations.target) / max(at.tau, at.tau * target, _size(at.x))
-    dual = _size(spent - at.tau * equations.cost) / max(at.tau, at.tau * cost, _size(at.z))
+    target, cost = max(1.0, _size(equations.target)), max(1.0, _size(equations.cost))
+    primal = _size(made - at.tau * equations.target) / max(at.tau * target, _size(at.x))
+    dual = _size(spent - at.tau * equations.cost) / max(at.tau * cost, _size(at.z))
     gap = max(abs(upper - lower), at.x @ at.z / at.tau) / max(at.tau, abs(upper + at.tau * equations.offset))
     diverging = at.kappa > at.tau
     return _Distances(
