@@ -67,10 +67,11 @@ class RealEquations(Wording):
             rf"\mathsf{{g}}_{{{k}}}", equations.function(entry), most=MOST_STATED_TERMS
         )
         sizes = [""]
-        if term.is_drift:
-            sizes = [rf"\,|{n.deviations[system.states[j]]}|" for j in term.states]
-            if equations.function(entry).xreplace(dict.fromkeys(system.states, sp.S.Zero)) != 0:
-                function = function._replace(terms=[*function.terms, (r"- \text{const}",)])
+        if entry.order:
+            power = f"^{{{entry.order}}}" * (entry.order > 1)
+            sizes = [rf"\,|{n.deviations[system.states[j]]}|{power}" for j in term.states]
+        if term.is_drift and equations.function(entry).xreplace(dict.fromkeys(system.states, sp.S.Zero)) != 0:
+            function = function._replace(terms=[*function.terms, (r"- \text{const}",)])
         exact = all(is_short(bound, WORKING_DIGITS) for bound in entry.bounds)
         parts = (number_text(bound, exact) + size for bound, size in zip(entry.bounds, sizes, strict=True))
         factor = monomial_expression(system.states, term.factor) * (1, *system.inputs)[term.column]
