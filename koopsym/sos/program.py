@@ -190,8 +190,8 @@ class Program:
             slack: The share of the optimum that a proof may give up. By default the least that works,
                 from 1e-6 up to 1e-2. More slack gives shorter numbers.
             options: Settings for the named solver, under that solver's own names.
-            tolerance: The relative accuracy of the optimum, and without `slack` of the proof. Below 1e-7 the
-                solver's answer is refined in multiple precision, and proved whatever `exact` says.
+            tolerance: The relative accuracy of the optimum, and without `slack` of the proof. The solver's
+                answer is refined in multiple precision if need be; below 1e-9 it is proved, `exact` or not.
             log: Whether to show the solver's log.
         """
         request = checked_request(exact, thorough, slack, tolerance)

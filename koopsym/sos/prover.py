@@ -11,7 +11,7 @@ from koopsym.sos.compile.statement import Statement
 from koopsym.sos.precise.route import is_affordable
 from koopsym.sos.proving import precise, quick
 from koopsym.sos.proving.attempt import BEYOND_DOUBLES, DEFAULT_SLACKS, Attempt, Finding, Optimum, Request
-from koopsym.sos.refutation.alternatives import dual_certificate, is_unbounded
+from koopsym.sos.refutation.alternatives import dual_certificate, is_unbounded, rounded_dual
 from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.solvers import Engine
 from koopsym.sos.solvers.conic import Answer
@@ -29,7 +29,9 @@ QUICK: Sequence[Strategy] = (
 )
 PRECISE: Sequence[Strategy] = (precise.by_refinement, precise.by_path_following)
 
+_DOUBLES_REACH = 1e-9
 _LOOSE = 1e-5  # a proof that gives up more of the optimum than this, unasked, is worth more digits
+_NOT_REACHED = "An accuracy of {:g} was not reached: the program is too large or too degenerate to refine."
 
 
 def solve_statement(statement: Statement, engine: Engine, request: Request) -> Finding:
@@ -38,16 +40,16 @@ def solve_statement(statement: Statement, engine: Engine, request: Request) -> F
         attempt = Attempt(statement, compile_statement(statement), engine, request)
     except Contradiction as contradiction:
         return Finding(Status.INFEASIBLE, str(contradiction))
-    if request.accuracy < BEYOND_DOUBLES and (statement.objective or not request.exact):
+    finest = request.slacks[0] < BEYOND_DOUBLES and request.exact and statement.objective
+    if finest or (request.tolerance or 1.0) < _DOUBLES_REACH:
         return replace(_beyond_doubles(attempt), attempt=attempt)
-    finding = _in_doubles(attempt)
-    return settle(finding) if request.exact and request.thorough else finding
+    return _noted(request, _in_doubles(attempt))
 
 
 def settle(finding: Finding) -> Finding:
     """`finding`, or a better one: exact evidence for the solver's claim, or a proof in multiple precision."""
     attempt, status = finding.attempt, finding.status
-    if attempt is None or (status is Status.PROVED and not _is_loose(attempt, finding)):
+    if attempt is None or (status is Status.PROVED and not _is_loose(attempt.request, finding)):
         return finding
     better = _first(attempt, (_by_a_ray,)) if status is Status.NUMERICALLY_UNBOUNDED else None
     if status is Status.NUMERICALLY_INFEASIBLE:
@@ -85,35 +87,42 @@ def _in_doubles(attempt: Attempt) -> Finding:
     if open_still and attempt.engine.become_careful():
         logging.getLogger(__name__).info("solving again with the more accurate solver")
         return _in_doubles(attempt.asking(attempt.request))
-    return replace(finding, attempt=attempt)
+    finding = replace(finding, attempt=attempt)
+    return settle(finding) if exact and attempt.request.thorough else finding
 
 
 def _beyond_doubles(attempt: Attempt) -> Finding:
     """The request's slack, its tolerance or both need multiple precision."""
-    request = attempt.request
-    slack = request.slacks[0]
-    if slack < BEYOND_DOUBLES and attempt.statement.objective and (proof := _first(attempt, PRECISE)):
+    request, fine = attempt.request, attempt.request.slacks[0] < BEYOND_DOUBLES
+    if fine and attempt.statement.objective and (proof := _first(attempt, PRECISE)):
         return proof
-    slacks = tuple(each for each in request.slacks if each >= BEYOND_DOUBLES)
-    finding = _in_doubles(attempt.asking(Request(True, request.thorough, slacks or DEFAULT_SLACKS)))
-    finding = settle(finding) if request.thorough else finding
-    if finding.optimum is None:
-        return finding
-    if slack >= BEYOND_DOUBLES and (optimum := precise.optimum_precisely(attempt)) is not None:
+    slacks = tuple(each for each in request.slacks if each >= _DOUBLES_REACH)
+    finding = _in_doubles(
+        attempt.asking(Request(True, request.thorough and not fine, slacks or DEFAULT_SLACKS))
+    )
+    if request.thorough and fine and finding.witness is None:
+        finding = settle(finding)
+    if finding.optimum is None or request.accuracy >= _DOUBLES_REACH:
+        return _noted(request, finding)
+    if not fine and (optimum := precise.optimum_precisely(attempt)) is not None:
         return replace(finding, optimum=optimum)
     if not slacks and finding.status is Status.PROVED:
-        reason = f"a solution was found, but none was proved within a slack of {slack:g}"
+        reason = f"a solution was found, but none was proved within a slack of {request.slacks[0]:g}"
         finding = replace(finding, status=Status.NUMERICAL, reason=reason)
-    note = (
-        f"An accuracy of {request.tolerance or slack:g} was not reached, and the optimum is that of double "
-        "precision: the program is too large or too degenerate to refine."
-    )
-    return replace(finding, notes=(note,))
+    return replace(finding, notes=(_NOT_REACHED.format(request.tolerance or request.slacks[0]),))
 
 
-def _is_loose(attempt: Attempt, finding: Finding) -> bool:
-    objective, request = attempt.statement.objective, attempt.request
-    if objective is None or finding.witness is None or finding.optimum is None:
+def _noted(request: Request, finding: Finding) -> Finding:
+    """`finding`, with a note if its proof gives up more than the tolerance."""
+    if request.tolerance and finding.status is Status.PROVED and _is_loose(request, finding):
+        return replace(finding, notes=(_NOT_REACHED.format(request.tolerance),))
+    return finding
+
+
+def _is_loose(request: Request, finding: Finding) -> bool:
+    attempt = finding.attempt
+    objective = attempt.statement.objective if attempt else None
+    if attempt is None or objective is None or finding.witness is None or finding.optimum is None:
         return False
     gap, unit = (
         abs(float(objective.cost(finding.witness.scalars)) - finding.optimum),
@@ -131,7 +140,10 @@ def _by_a_ray(attempt: Attempt) -> Finding | None:
 
 
 def _by_a_dual(attempt: Attempt, precisely: bool = False) -> Finding | None:
-    functional = dual_certificate(attempt.scaled, lambda each: _solution(each, attempt.engine, precisely))
+    functional = next(filter(None, map(rounded_dual, attempt.search.centres[:1])), None)
+    functional = functional or dual_certificate(
+        attempt.scaled, lambda each: _solution(each, attempt.engine, precisely)
+    )
     reason = "a dual certificate, checked exactly, shows that there is no solution"
     return Finding(Status.INFEASIBLE, reason, functional=functional) if functional else None
 

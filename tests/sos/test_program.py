@@ -7,9 +7,11 @@ from flint import fmpq, fmpq_mat
 from koopsym import sos
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import ring_of
-from koopsym.sos.solvers import Engine
 from koopsym.sos.algebra.semidefinite import is_semidefinite, ldl
+from koopsym.sos.compile import compile_statement
+from koopsym.sos.refutation.alternatives import separates
 from koopsym.sos.rounding.witness import Witness
+from koopsym.sos.solvers import Engine
 
 x, y, z = sp.symbols("x y z")
 
@@ -161,6 +163,22 @@ def test_semidefiniteness_is_decided_at_the_boundary(size):
     assert not is_semidefinite(singular - unit * fmpq(1, 10**40))
     terms = [fmpq_mat([row]).transpose() * fmpq_mat([row]) * weight for weight, row in ldl(singular)]
     assert sum(terms[1:], terms[0]) == singular
+
+
+@pytest.mark.parametrize(
+    ("constant", "moments", "free", "expected"),
+    [
+        (0, (1, 1, 1), False, True),
+        (1, (1, 1, 1), False, False),
+        (0, (1, 2, 1), False, False),
+        (0, (1, 1, 1), True, False),
+    ],
+)
+def test_a_dual_certificate_needs_each_of_its_conditions(constant, moments, free, expected):
+    program = sos.Program([x])
+    program.add_sos(2 * x**2 - 4 * x + 1 + constant + free * program.scalar("k"))
+    form = compile_statement(program._statement()).form
+    assert separates(form, [fmpq(moments[row.monomial]) for row in form.rows]) is expected
 
 
 def test_a_zero_pivot_does_not_hide_an_indefinite_matrix():

@@ -86,7 +86,16 @@ def _read(
     missed = np.abs(conic.cost - conic.matrix.T @ answer.dual - answer.reduced) @ np.abs(answer.x)
     doubt = float(abs(level + conic.target @ answer.dual) + missed)
     return Centre(
-        scaled, homogeneous, weight, level, dual, answer.reduced[lifted.weight], rows, tolerance, doubt, inside
+        scaled,
+        homogeneous,
+        weight,
+        level,
+        dual,
+        answer.reduced[lifted.weight],
+        rows,
+        tolerance,
+        doubt,
+        inside,
     )
 
 

@@ -5,10 +5,12 @@ the Jacobian in floating point. It converges where the two ranks add up to the s
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from flint import fmpq, fmpq_mat
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtpmqrt, dtpqrt
 
 from koopsym.sos.algebra.terms import ZERO, Values, exact, gram_entry
 from koopsym.sos.compile.scaled import ScaledForm
@@ -56,7 +58,7 @@ def _refine(
     units = np.concatenate([scaled.units, 1 / scaled.row_units])
     values = [exact(value) for value in (point * units).tolist()]
     history: list[float] = []
-    factor = None
+    correct = None
     for _ in range(_MAX_STEPS):
         residual, duals = _residual(scaled, values, cost)
         history.append(size := float(np.abs(residual).max()))
@@ -64,20 +66,27 @@ def _refine(
             return values, duals
         if size > 1 or (len(history) > 5 and size > history[-5] / 300):
             return None
-        if factor is None or size > 1e-14:
-            jacobian = _jacobian(scaled, point)
-            normal = jacobian.T @ jacobian
-            normal[np.diag_indices_from(normal)] += max(size**2, 1e-14 * normal.diagonal().max())
-            try:
-                factor = cho_factor(normal, overwrite_a=True, check_finite=False)
-            except LinAlgError:
-                return None
-        step = -cho_solve(factor, jacobian.T @ residual, check_finite=False)
+        if correct is None or (size > 1e-15 and size > 1e-3 * history[-2]):
+            correct = _least_squares(_jacobian(scaled, point), size)
+        step = -correct(residual)
         point += step
         values = [
             value + exact(change) for value, change in zip(values, (step * units).tolist(), strict=True)
         ]
     return None
+
+
+def _least_squares(jacobian: np.ndarray, damping: float) -> Callable[[np.ndarray], np.ndarray]:
+    """A damped inverse, since solutions need not be isolated. QR keeps digits that J'J would lose."""
+    count = jacobian.shape[1]
+    shift = np.eye(count, order="F") * max(damping, 1e-10 * np.abs(jacobian).max())
+    upper, reflectors, blocks, _ = dtpqrt(0, min(count, 64), shift, jacobian, overwrite_a=True)
+
+    def correct(residual: np.ndarray) -> np.ndarray:
+        rotated = dtpmqrt(0, reflectors, blocks, np.zeros((count, 1)), residual[:, None], trans="T")[0]
+        return solve_triangular(upper, rotated[:, 0], check_finite=False)
+
+    return correct
 
 
 def _residual(scaled: ScaledForm, values: list[fmpq], cost: Values) -> tuple[np.ndarray, list[fmpq_mat]]:

@@ -116,7 +116,9 @@ class Attempt:
 
     @property
     def seems_infeasible(self) -> bool:
-        return self.inner is None and any(c.infeasible and c.scaled.form is self.scaled.form for c in self.search.centres)
+        return self.inner is None and any(
+            c.infeasible and c.scaled.form is self.scaled.form for c in self.search.centres
+        )
 
     def proof(self, candidates: Iterable[Witness], optimum: float | None = None) -> Finding | None:
         """The first of `candidates` that passes the exact check."""

@@ -1,6 +1,6 @@
 """Exact evidence that a statement has no solution or no optimum: mostly, a solution of another statement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +8,21 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from koopsym.sos.algebra.semidefinite import is_semidefinite
-from koopsym.sos.algebra.terms import ONE, ZERO, Terms, entry_elements, exact, gram_entry
+from koopsym.sos.algebra.subspaces import nearby_rational
+from koopsym.sos.algebra.terms import (
+    ONE,
+    ZERO,
+    Terms,
+    Values,
+    add_multiple,
+    entry_elements,
+    exact,
+    gram_entry,
+)
 from koopsym.sos.compile.form import Form
 from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.compile.statement import Identity, Statement
+from koopsym.sos.interior.centre import Centre
 from koopsym.sos.rounding.witness import Witness
 
 Prove = Callable[[Statement], Witness | None]
@@ -45,6 +56,37 @@ def is_unbounded(statement: Statement, prove: Prove) -> bool:
     falling = Identity("the fall", {0: ONE}, {j: {0: c} for j, c in statement.objective.linear.items()})
     ray = replace(feasibility, identities=(*(replace(i, constant={}) for i in statement.identities), falling))
     return all(map(prove, (ray, feasibility)))
+
+
+def rounded_dual(centre: Centre) -> Functional | None:
+    """Without scalars a dual certificate has no equations to meet, so the centre's may round to one."""
+    scaled, largest = centre.scaled, np.abs(centre.dual_rows).max(initial=0)
+    if scaled.scalars or not largest > 0:
+        return None
+    for error in (1e-2, 1e-4, 1e-7, 1e-11):
+        entries = zip(-centre.dual_rows / largest / scaled.row_units, scaled.row_units, strict=True)
+        weights = [nearby_rational(value, error / unit) for value, unit in entries]
+        if separates(scaled.form, weights):
+            return {(row.identity, row.monomial): y for row, y in zip(scaled.form.rows, weights, strict=True)}
+    return None
+
+
+def separates(form: Form, weights: Sequence[fmpq]) -> bool:
+    """Whether this combination of the equations is negative on the right, and cannot be on the left."""
+    left: Values = {}
+    for row, weight in zip(form.rows, weights, strict=True):
+        add_multiple(left, row.gram | row.free, weight)
+    right = sum((row.target * weight for row, weight in zip(form.rows, weights, strict=True)), ZERO)
+    matrices = (
+        fmpq_mat(
+            [
+                [left.get(gram_entry(a, b), ZERO) / (1 + (a != b)) for b in block.members]
+                for a in block.members
+            ]
+        )
+        for block in form.blocks
+    )
+    return right < 0 and all(j < 0 for j in left) and all(map(is_semidefinite, matrices))
 
 
 def dual_certificate(scaled: ScaledForm, prove: Prove) -> Functional | None:
