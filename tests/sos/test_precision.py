@@ -86,3 +86,23 @@ def test_threads_leave_flints_precision_as_it_was():
 def test_a_bad_tolerance_is_refused(tolerance):
     with pytest.raises(InputError, match="tolerance"):
         sos.lower_bound(x**2, tolerance=tolerance)
+
+
+@pytest.mark.parametrize("kind", ["linear", "l1", "none"])
+def test_a_solved_fusion_model_comes_back_named_unscaled_and_proved(kind, mosek_double, check_identity):
+    if kind == "l1":
+        program, _, condition = prajna()
+    else:
+        program = sos.Program([x])
+        program.add_sos(condition := program.scalar("k") - 6000 * x + 3000 * x**2, name="density")
+        if kind == "linear":
+            program.minimize(program.unknowns["k"])
+    with program.fusion_model() as model:
+        model.solve()
+        rough, proved = program.solution_from(model, exact=False), program.solution_from(model)
+    assert (rough.status.value, proved.status.value, proved.notes) == ("numerical", "proved", ())
+    assert (rough.objective or 0) == pytest.approx(
+        {"linear": 3000, "l1": 1.933033, "none": 0}[kind], rel=1e-6
+    )
+    assert all(abs(proved.values[k] - value) <= 1e-2 * (1 + abs(value)) for k, value in rough.values.items())
+    check_identity(proved.certificate("density"), proved.value(condition))

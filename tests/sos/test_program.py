@@ -176,7 +176,7 @@ def test_semidefiniteness_is_decided_at_the_boundary(size):
 )
 def test_a_dual_certificate_needs_each_of_its_conditions(constant, moments, free, expected):
     program = sos.Program([x])
-    program.add_sos(2 * x**2 - 4 * x + 1 + constant + free * program.scalar("k"))
+    program.add_sos(2 * x**2 - 4 * x + 1 + constant + int(free) * program.scalar("k"))
     form = compile_statement(program._statement()).form
     assert separates(form, [fmpq(moments[row.monomial]) for row in form.rows]) is expected
 

@@ -37,10 +37,15 @@ def refined_duals(centre: Centre) -> list[fmpq_mat] | None:
     return refined[1] if refined else None
 
 
+def is_refinable(scaled: ScaledForm) -> bool:
+    """Whether its optimum's dense Jacobian is small enough to factorise in seconds."""
+    return len(scaled.units) + len(scaled.target) <= _MAX_UNKNOWNS_OF_AN_OPTIMUM
+
+
 def refined_optimum(scaled: ScaledForm, x: np.ndarray, dual: np.ndarray, accuracy: float) -> Values | None:
     """The optimum of a linear objective near a solver's `x` and `dual`, to well within `accuracy`."""
     objective, columns = scaled.form.statement.objective, len(x)
-    if objective is None or not 0 < columns + len(dual) <= _MAX_UNKNOWNS_OF_AN_OPTIMUM:
+    if objective is None or not columns:
         return None
     cost = {j: objective.linear.get(j, ZERO) / exact(scaled.cost.unit) for j in scaled.scalars}
     point = np.concatenate([x, -dual])

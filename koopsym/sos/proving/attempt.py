@@ -87,7 +87,9 @@ class Attempt:
     def __init__(self, statement: Statement, scaled: ScaledForm, engine: Engine, request: Request) -> None:
         self.statement, self.scaled, self.engine, self.request = statement, scaled, engine, request
         self.search = InteriorSearch(engine)
-        self._tolerance = 1e-9 if request.exact and request.accuracy < ROOMY else 1e-7
+        self._tolerance = 1e-7
+        if request.exact and request.accuracy < ROOMY:
+            self._tolerance = min(1e-9, request.accuracy / 100)
 
     @cached_property
     def optimum(self) -> Optimum:

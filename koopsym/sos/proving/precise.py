@@ -10,7 +10,7 @@ from koopsym.sos.algebra.terms import ZERO, exact
 from koopsym.sos.compile import compile_statement
 from koopsym.sos.compile.pruning import Contradiction
 from koopsym.sos.compile.statement import Statement
-from koopsym.sos.interior.newton import refined_optimum
+from koopsym.sos.interior.newton import is_refinable, refined_optimum
 from koopsym.sos.precise.route import follow_path, is_affordable
 from koopsym.sos.proving.attempt import BEYOND_DOUBLES, Attempt, Finding
 from koopsym.sos.rounding.segment import Segment
@@ -39,7 +39,7 @@ def optimum_precisely(attempt: Attempt) -> float | None:
 
 
 def _refine(attempt: Attempt) -> Segment | None:
-    if attempt.inner is None or not attempt.best.answer.usable:
+    if not is_refinable(attempt.scaled) or attempt.inner is None or not attempt.best.answer.usable:
         return None
     best, inner = attempt.best, attempt.inner
     values = refined_optimum(best.scaled, best.x, best.answer.dual, attempt.request.accuracy)

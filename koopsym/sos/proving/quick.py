@@ -62,7 +62,7 @@ def with_a_margin(attempt: Attempt) -> Finding | None:
     price = scaled.cost.unit * float(np.abs(lift @ best.answer.reduced) @ margin)
     margin *= _SPENT_ON_MARGIN * allowance / max(price, 10 * allowance)
     tightened = replace(conic, target=conic.target - scaled.matrix @ margin)
-    answer = attempt.engine.solve(tightened, 1e-10, best.answer)
+    answer = attempt.engine.solve(tightened, min(1e-10, slack / 100), best.answer)
     return _round(attempt, _inside(scaled, lift @ answer.x + margin), best, slack) if answer.usable else None
 
 
