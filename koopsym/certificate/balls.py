@@ -11,6 +11,7 @@ from flint import arb, arb_mat, ctx
 
 from koopsym.errors import InputError
 from koopsym.polynomials import to_rational
+from koopsym.polynomials.functions import Power
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.roots import RADIUS, Root
@@ -112,7 +113,7 @@ def _operation(expression: sp.Expr) -> Callable[..., Jet]:
     if expression.is_Pow and expression.exp.is_Integer:
         whole = partial(_power, int(expression.exp))
         return lambda base, _: _chain(whole, base)
-    if expression.is_Pow:
+    if expression.is_Pow or expression.func is Power:
         return lambda base, exponent: _chain(_FUNCTIONS[sp.exp], _product(exponent, _chain(_log, base)))
     if expression.func in _FUNCTIONS:
         return partial(_chain, _FUNCTIONS[expression.func])

@@ -1,13 +1,16 @@
 """The functions that equations may hold, and the refusal of all others."""
 
+from typing import Any
+
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import MAX_DEGREE
 
 FUNCTIONS = {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "tanh")}
-MAX_ROOT = 10_000
+_HIGHEST_ROOT = 12
 _MAX_ARGUMENT = 10**6
 
 _SIGN = "is not smooth; tanh(k*x) with a large k is the usual stand-in for sign(x)"
@@ -25,6 +28,30 @@ _REMEDIES = {
 }
 
 
+class Power(sp.Function):
+    """base^exponent for an exponent such as 0.4567. At a number, sympy's own would grow a huge radicand."""
+
+    precedence = PRECEDENCE["Pow"]
+
+    def __new__(cls, base: sp.Expr, exponent: sp.Expr, **options: bool) -> sp.Expr:
+        is_plain = base in (0, 1) or base.is_Float
+        return base**exponent if is_plain else super().__new__(cls, base, exponent, **options)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self.args[1] * Power(self.args[0], self.args[1] - 1)
+
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        return Power(self.args[0].evalf(precision // 3 + 5), self.args[1]) if self.is_number else self
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer.parenthesize(self.args[0], self.precedence)}**({printer.doprint(self.args[1])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        base, exponent = map(printer._print, self.args)
+        text = rf"\left({base}\right)^{{{exponent}}}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+
 def unsupported(name: str) -> str:
     """Why the function `name` is refused, with the usual remedy."""
     if name.lower() in _REMEDIES:
@@ -39,10 +66,11 @@ def call(name: str, argument: sp.Expr) -> sp.Expr:
     if name not in ("log", "atan") and abs(constant.evalf()) > _MAX_ARGUMENT:
         raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
     if name == "exp":
-        # sympy turns exp(k·log(b)) into the power bᵏ at once.
+        # sympy would turn exp(k·log(b)) into bᵏ at once, whatever the size of k.
         for term in sp.Add.make_args(argument):
-            if term.has(sp.log) and term.as_coeff_Mul()[1].func is sp.log:
-                _check_exponent(term.as_coeff_Mul()[0])
+            if term.as_coeff_Mul()[1].func is sp.log:
+                exponent, logarithm = term.as_coeff_Mul()
+                return power(logarithm.args[0], exponent) * call("exp", argument - term)
     value = without_cot(FUNCTIONS[name](argument))
     if value.has(sp.zoo, sp.nan, sp.I) or (
         name == "log" and argument.is_number and not argument.evalf().is_positive
@@ -61,15 +89,9 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         raise InputError(f"{readable(base)} has no real power {readable(exponent)}: it is not positive")
     if not exponent.is_Rational:
         return call("exp", exponent * call("log", base))
-    _check_exponent(exponent)
-    return base**exponent
-
-
-def _check_exponent(exponent: sp.Rational) -> None:
     if abs(exponent) > MAX_DEGREE:
         raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
-    if exponent.q > MAX_ROOT:
-        raise LimitError(f"a power has a denominator above {MAX_ROOT:,}; write it as a fraction such as 1/3")
+    return base**exponent if exponent.q <= _HIGHEST_ROOT else Power(base, exponent)
 
 
 def without_cot(expression: sp.Expr) -> sp.Expr:
@@ -83,8 +105,9 @@ def checked(expression: sp.Expr) -> sp.Expr:
     if expression.has(sp.nan, sp.oo, -sp.oo, sp.zoo, sp.I):
         raise InputError(f"{readable(expression)} is not finite and real")
     for part in sp.preorder_traversal(expression):
-        if part.args and not (part.is_Add or part.is_Mul or part.is_Pow or part.func in FUNCTIONS.values()):
+        known = part.is_Add or part.is_Mul or part.is_Pow or part.func in (*FUNCTIONS.values(), Power)
+        if part.args and not known:
             raise InputError(unsupported(part.func.__name__))
-        if part.is_Pow and not part.exp.is_Integer:
-            power(*part.args)
-    return expression
+    return expression.replace(
+        lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: power(*part.args)
+    )

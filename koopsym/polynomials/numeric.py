@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials.functions import FUNCTIONS, unsupported
+from koopsym.polynomials.functions import FUNCTIONS, Power, unsupported
 
 _Evaluator = Callable[[np.ndarray], Any]
 _FUNCTIONS = {function: getattr(np, name.replace("atan", "arctan")) for name, function in FUNCTIONS.items()}
@@ -74,7 +74,7 @@ def _compile(expression: sp.Expr, positions: dict[sp.Symbol, int]) -> _Evaluator
     if expression.is_Pow and expression.exp.is_Integer and 2 <= expression.exp <= 12:
         count = int(expression.exp)  # repeated multiplication is many times faster than pow()
         return lambda variables: reduce(operator.mul, [parts[0](variables)] * count)
-    if expression.is_Pow:
+    if expression.is_Pow or expression.func is Power:
         return lambda variables: np.power(parts[0](variables), parts[1](variables))
     if expression.func in _FUNCTIONS:
         function = _FUNCTIONS[expression.func]

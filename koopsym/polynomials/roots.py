@@ -60,12 +60,12 @@ class Root(sp.AtomicExpr):
 
     def _sympystr(self, printer: Any) -> str:
         if not getattr(printer, "is_exact", False):
-            return f"{float(self):.10g}…"
+            return f"{float(self):#.10g}…"
         # sympy reads this text too, as the number.
         lists = (map(printer.doprint, self.equations), map(str, self.unknowns), map(str, self.near))
         arguments = ", ".join(f"[{', '.join(texts)}]" for texts in lists)
         return f"nsolve({arguments}, prec={DIGITS})[{self.index}]"
 
     def _latex(self, printer: Any) -> str:
-        digits, _, power = f"{float(self):.10g}".partition("e")
+        digits, _, power = f"{float(self):#.10g}".partition("e")
         return rf"({digits}\ldots" + (rf"{{\times}}10^{{{int(power)}}})" if power else ")")

@@ -1,6 +1,7 @@
 """Known equations, rewritten in deviations from an equilibrium."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -9,11 +10,13 @@ from koopsym.errors import InputError
 from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.functions import without_cot
 from koopsym.polynomials.printer import readable, readable_name
+from koopsym.systems.linearisation import unreachable_modes
 from koopsym.systems.solving import (
+    STARTS,
     Values,
     exact_solutions,
     numerical_root,
-    short_values,
+    short_value,
     solve_linear,
     value_of,
 )
@@ -24,22 +27,37 @@ def about_equilibrium(system: System, point: Mapping[Any, Any] | str) -> System:
     """`system` measured from `point`, which is "auto" or values by name, in the user's own coordinates.
 
     States that are left out keep their present value if they can. The rest is solved for exactly: in closed
-    form, or else as a `Root`.
+    form, or else as a `Root`. A point that no feedback can stabilise is taken only if no other is found.
     """
     given = _given(system, point)
-    pins = [given] if given else [{}, *({state: sp.S.Zero} for state in system.states)]
-    for guesses in (_simple_guesses, _solved_guesses):
-        for moves in (moves for pinned in pins for moves in guesses(system, pinned)):
-            if _unrest(system, moves) is None:
-                return _moved(system, moves)
+    hopeless = None
+    for moves in _equilibria(system, given):
+        moved = _moved(system, moves)
+        if given.keys() >= set(system.states) or all(mode.real < 1e-4 for mode in unreachable_modes(moved)):
+            return moved
+        hopeless = hopeless or moved
+    if hopeless:
+        return hopeless
     if not given:
         raise InputError("no equilibrium was found near the origin; give one by name, such as x=pi")
     left_out = ", ".join(readable_name(x) for x in system.states if x not in given)
+    cause = _unrest(system, next(_simple_guesses(system, given, 0)))
     raise InputError(
-        f"the requested point is not an equilibrium: {_unrest(system, next(_simple_guesses(system, given)))}"
+        f"the requested point is not an equilibrium: {cause}"
         + f", with {left_out} unmoved, and no solution was found by moving that" * bool(left_out)
         + "; leave out any state or input that is not known exactly, and it is solved for"
     )
+
+
+def _equilibria(system: System, given: Values) -> Iterator[Values]:
+    """Exact equilibria that extend `given`, the simplest and nearest first."""
+    pins = [given] if given else [{}, *({state: sp.S.Zero} for state in system.states)]
+    tried: list[Values] = []
+    for attempt, guesses, pinned in product(range(len(STARTS)), (_simple_guesses, _solved_guesses), pins):
+        for moves in guesses(system, pinned, attempt):
+            if moves not in tried and _unrest(system, moves) is None:
+                yield moves
+            tried.append(moves)
 
 
 def _given(system: System, point: Mapping[Any, Any] | str) -> Values:
@@ -66,31 +84,35 @@ def _left_out(system: System, given: Values) -> tuple[list[sp.Symbol], list[sp.S
     return [x for x in system.states if x not in given], [u for u in system.inputs if u not in given]
 
 
-def _simple_guesses(system: System, given: Values) -> Iterator[Values]:
+def _simple_guesses(system: System, given: Values, attempt: int) -> Iterator[Values]:
     """Whole points that extend `given`: the other states unmoved, at short numbers, or solved linearly."""
     states, inputs = _left_out(system, given)
     yield _solved(system, given | dict.fromkeys(states, sp.S.Zero), inputs)
     if states:
-        for _, root in _roots(system, given):
-            yield _solved(system, given | {x: short_values(root).get(x, sp.S.Zero) for x in states}, inputs)
+        for _, root in _roots(system, given, attempt):
+            short = {x: short_value(root.get(x, 0)) for x in states}
+            if None not in short.values():
+                yield _solved(system, given | short, inputs)
         yield _solved(system, given, states + inputs)
 
 
-def _solved_guesses(system: System, given: Values) -> Iterator[Values]:
+def _solved_guesses(system: System, given: Values, attempt: int) -> Iterator[Values]:
     """Whole points that extend `given`, exactly at a numerical root."""
     unmoved = dict.fromkeys(system.states + system.inputs, sp.S.Zero)
-    for rates, root in _roots(system, given):
+    for rates, root in _roots(system, given, attempt):
         yield from (unmoved | given | found for found in exact_solutions(rates, root))
 
 
-def _roots(system: System, given: Values) -> Iterator[tuple[list[sp.Expr], dict[sp.Symbol, float]]]:
+def _roots(
+    system: System, given: Values, attempt: int
+) -> Iterator[tuple[list[sp.Expr], dict[sp.Symbol, float]]]:
     """The rates and a numerical root of theirs: with the inputs unmoved, then with those free too."""
     states, inputs = _left_out(system, given)
     for held in ([inputs, []] if inputs else [[]]) if states else []:
         rates = [
             without_cot(rate) for rate in system.dynamics.xreplace(given | dict.fromkeys(held, sp.S.Zero))
         ]
-        if root := numerical_root(tuple(rates), tuple(x for x in states + inputs if x not in held)):
+        if root := numerical_root(tuple(rates), tuple(x for x in states + inputs if x not in held), attempt):
             yield rates, root
 
 

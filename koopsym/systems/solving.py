@@ -15,7 +15,8 @@ from koopsym.polynomials.roots import DIGITS, UNKNOWNS, Root
 Values: TypeAlias = dict[sp.Symbol, sp.Expr]
 _Point: TypeAlias = Mapping[sp.Symbol, float]
 
-_STARTS = (1e-3, 1.0, 0.3, -1.0, 10.0, -10.0, 300.0, 1e4)
+_HIGHEST_ROOT = 12  # sympy would write a higher one with a radicand of very many digits
+STARTS = (1e-3, 1.0, 0.3, -1.0, 10.0, -10.0, 300.0, 1e6)
 """Every unknown starts from each of these in turn, so that a near and positive root comes first."""
 
 
@@ -25,21 +26,23 @@ def value_of(constant: sp.Expr) -> float | None:
     return float(value) if value.is_Number and value.is_finite else None
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 @np.errstate(all="ignore")
-def numerical_root(rates: tuple[sp.Expr, ...], unknowns: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, float]:
-    """A common zero of the `rates`, or {}. Spare unknowns, the first ones first, are left out as zero."""
-    if any(not rate.free_symbols and not is_zero(rate) for rate in rates) or sp.Tuple(*rates).has(
-        sp.zoo, sp.I
-    ):
+def numerical_root(
+    rates: tuple[sp.Expr, ...], unknowns: tuple[sp.Symbol, ...], attempt: int
+) -> dict[sp.Symbol, float]:
+    """A common zero of the `rates`, from start number `attempt` or a later one; {} if none is found.
+
+    Spare unknowns, the first ones first, are left out and count as zero.
+    """
+    unmovable = any(not rate.free_symbols and not is_zero(rate) for rate in rates)
+    if attempt == len(STARTS) or unmovable or sp.Tuple(*rates).has(sp.zoo, sp.nan, sp.I):
         return {}
-    for start in _STARTS:
-        if root := _descend(rates, dict.fromkeys(unknowns, start)):
-            break
+    if not (root := _descend(rates, dict.fromkeys(unknowns, STARTS[attempt]))):
+        return numerical_root(rates, unknowns, attempt + 1)
     for x in unknowns:
         if x in root and np.linalg.matrix_rank(_slopes(rates, root)) < len(root):
-            fewer = {other: value for other, value in root.items() if other != x}
-            root = _descend(rates, fewer) or root
+            root = _descend(rates, {other: value for other, value in root.items() if other != x}) or root
     return root
 
 
@@ -69,6 +72,8 @@ def _descend(rates: Sequence[sp.Expr], start: _Point) -> dict[sp.Symbol, float]:
             return {}
         rows = np.abs(slopes).max(axis=1) + 1e-300
         step = np.linalg.lstsq(slopes / rows[:, None], -values / rows, rcond=1e-14)[0]
+        # A long step would leap to a distant root, such as an angle many turns away.
+        step /= max(1, (np.abs(step) / (0.5 + np.abs(x))).max())
         trials = x + step * 0.5 ** np.arange(40)[:, None]
         better = np.linalg.norm(residual(trials) / rows, axis=1) < np.linalg.norm(values / rows)
         if not better.any():
@@ -78,9 +83,10 @@ def _descend(rates: Sequence[sp.Expr], start: _Point) -> dict[sp.Symbol, float]:
     return dict(zip(start, x.tolist(), strict=True)) if at_rest.all() and np.abs(x).max() < 1e15 else {}
 
 
-def short_values(root: _Point) -> Values:
-    """The simplest rationals next to `root`."""
-    return {x: simplest_rational(value - 1e-8, value + 1e-8) for x, value in root.items()}
+def short_value(value: float) -> sp.Rational | None:
+    """The simple rational that `value` stands for, if any. A multiple root is known to fewer digits."""
+    short = simplest_rational(value - 1e-8, value + 1e-8)
+    return short if short.q <= 100 or abs(short - value) <= 1e-13 * max(abs(value), 1) else None
 
 
 def solve_linear(rates: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Values:
@@ -130,7 +136,8 @@ def _closed_forms(rates: Sequence[sp.Expr], root: _Point) -> Values:
 def _candidates(rate: sp.Expr, x: sp.Symbol, near: float) -> Iterator[sp.Expr]:
     """Closed forms that may be the zero of `rate` at `near`: short numbers, or by undoing one part."""
     for unit in (sp.S.One, sp.pi):
-        yield unit * short_values({x: near / float(unit)})[x]
+        if (short := short_value(near / float(unit))) is not None:
+            yield unit * short
     atoms = AtomRing([rate], [x], dividing=True)
     top = atoms.quotient(rate)[0]
     parts = [
@@ -158,7 +165,7 @@ def _undone(part: sp.Expr, x: sp.Symbol, value: sp.Expr, near: float) -> Iterato
     inverse = {sp.exp: sp.log, sp.log: sp.exp, sp.tan: sp.atan, sp.atan: sp.tan}.get(part.func)
     if part == x:
         yield value
-    elif inverse or (part.is_Pow and part.exp.is_Rational):
+    elif inverse or (part.is_Pow and part.exp.is_Rational and abs(part.exp.p) <= _HIGHEST_ROOT):
         inner = inverse(value) if inverse else value ** (1 / part.exp)
         if value_of(inner) is not None:
             yield from _candidates(part.args[0] - inner, x, near)

@@ -64,7 +64,6 @@ def test_errors_name_the_cause(text, cause):
         "((9^200)^200)^200",
         "1" * 10_000,
         "exp(999999*log(9))",
-        "x^0.1234567",
     ],
 )
 def test_runaway_expressions_are_refused(text):

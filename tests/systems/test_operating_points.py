@@ -14,6 +14,7 @@ from koopsym.polynomials.atoms import is_zero
 from koopsym.polynomials.roots import Root
 from koopsym.systems.operating_point import about_equilibrium
 
+H = sp.Symbol("h")
 BALL = ks.System(["y", "v", "i"], ["v", "9.81 - 0.0025*i^2/(0.05 + y)^2", "-50*i"], [0, 0, 40])
 RATE = "7.2e10*exp(-8750/T)*c"
 REACTOR = ks.System(["c", "T"], [f"1 - c - {RATE}", f"350 - 3.092*T + 209.2*{RATE}"], [0, 2.092])
@@ -36,6 +37,9 @@ def point_of(system):
         (REACTOR, {"T": 350, "c": "1/(1 + 7.2e10*exp(-25))"}, [CONVERSION, 350]),
         (REACTOR, {"c": 0.5}, [0.5, 8750 / math.log(7.2e10)]),
         (TANKS, {"h2": 2}, [2 ** (1 / 1.4), 2, math.sqrt(2)]),
+        (ks.System(["h"], ["-h^0.4567"], [1]), {"h": 12.348}, [12.348, 12.348**0.4567]),
+        (ks.System([H], [-1 / H**1.852], [1]), {"h": 0.72}, [0.72, 0.72**-1.852]),
+        (ks.System(["p"], ["-sqrt(p - 101325)"], [1]), {"u": 200}, [141325]),
         (TILTED, {"t": 0.5}, [0.5, 0, -math.tan(0.5)]),
         (TILTED, {"t": 0.5, "u": "-tan(0.5)"}, [0.5, 0, -math.tan(0.5)]),
         (ks.System(["x"], ["1 - x - x^2"]), "auto", [(math.sqrt(5) - 1) / 2]),
@@ -74,6 +78,20 @@ def test_an_operating_point_with_no_closed_form_is_a_true_one_after_a_round_trip
     for value, text in zip(read.equilibrium.state, record["equilibrium"]["state"], strict=True):
         low, high = bracket(value, 20)
         assert 0 <= high - low < 1e-15 and float(sp.sympify(text)) == pytest.approx(float(low), rel=1e-13)
+
+
+def test_a_point_that_can_be_stabilised_is_preferred_to_a_chemostats_washout():
+    growth = "s/(0.5 + 2*s)*x"
+    plant = ks.System(["x", "s"], [growth, f"-2*{growth}"], ["-x", "4 - s"])
+    for given in ({"u": 0.4}, {"s": 1}):
+        np.testing.assert_allclose(point_of(about_equilibrium(plant, given)), [1.5, 1, 0.4])
+    assert about_equilibrium(plant, {"x": 0, "s": 4, "u": 0.4}).equilibrium.state == (0, 4)
+    assert about_equilibrium(ks.System(["x"], ["x - 1"]), "auto").equilibrium.state == (1,)
+
+
+def test_an_angle_is_solved_for_within_the_first_turn():
+    plant = ks.System(["d", "w", "E"], ["w", "0.8 - 1.5*E*sin(d) - w/10", "cos(d) - 2*E"], [0, 0, 1])
+    assert 0 < about_equilibrium(plant, {"u": 1.5}).equilibrium.state[0] < 1
 
 
 def test_a_root_is_shown_as_its_decimal_and_bounded_only_if_it_solves_its_equation():
