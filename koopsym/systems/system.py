@@ -10,7 +10,7 @@ import sympy as sp
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import format_expression, parse_expression, to_rational
 from koopsym.polynomials.functions import checked
-from koopsym.polynomials.printer import readable
+from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.roots import Root
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
@@ -155,8 +155,11 @@ class System:
         )
 
     def __repr__(self) -> str:
-        lines = [f"d/dt {x} = {readable(rate)}" for x, rate in zip(self.states, self.dynamics, strict=True)]
-        point = ", ".join(f"{name} = {readable(value)}" for name, value in self._offsets())
+        lines = [
+            f"d/dt {readable(x)} = {readable(rate)}"
+            for x, rate in zip(self.states, self.dynamics, strict=True)
+        ]
+        point = ", ".join(f"{readable(name)} = {readable(value)}" for name, value in self._offsets())
         return "\n".join([*lines, f"in deviations from {point}"] if point else lines)
 
     def _offsets(self) -> list[tuple[sp.Symbol, sp.Expr]]:
@@ -185,7 +188,10 @@ def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:
         return to_rational(value)
     by_name = {symbol.name: symbol for symbol in symbols}
     if foreign := sorted(str(symbol) for symbol in value.free_symbols if str(symbol) not in by_name):
-        raise InputError(f"{foreign[0]} in {value} is not a state; give parameters their values first")
+        raise InputError(
+            f"{readable_name(foreign[0])} in {readable(value)} is not a state; "
+            "give parameters their values first"
+        )
     # A symbol is known by its name, so that assumptions such as real=True do not split it in two.
     exact = {symbol: by_name[str(symbol)] for symbol in value.free_symbols}
     return checked(value.xreplace(exact | {number: to_rational(number) for number in value.atoms(sp.Float)}))
