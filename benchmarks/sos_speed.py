@@ -97,6 +97,7 @@ def prepare(job: Callable[[int, str], Job], count: int, task: str) -> Job:
     job(2, task)()
     if job is koopsym_job:
         job(2, "scs")()
+        job(2, "schur")()
     return job(count, task)
 
 

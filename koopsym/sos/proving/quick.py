@@ -99,8 +99,13 @@ def beside_the_answer(attempt: Attempt) -> Finding | None:
         if attempt.inner is not None:
             yield from _blend(best, attempt.inner, _budget(best, slack), 1.0 if objective else slack)
 
-    proofs = (_round(attempt, points(slack), best, slack) for slack in attempt.request.slacks)
-    return next(filter(None, proofs), None)
+    for slack in attempt.request.slacks:
+        cap = best.value + best.allowance(slack)
+        if proof := attempt.proof(
+            (w for p in points(slack) for w in round_interior(p, cap, None, slack)), best.value
+        ):
+            return proof
+    return None
 
 
 def _round(attempt: Attempt, points: Iterator[Point], best: Optimum, slack: float) -> Finding | None:

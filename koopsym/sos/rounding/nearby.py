@@ -15,8 +15,13 @@ from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.solvers import Engine
 
 
-def round_interior(point: Point, cap: float | None, engine: Engine | None) -> Iterator[Witness]:
-    """Exact solutions of the equations near `point` that look definite, the shortest first."""
+def round_interior(
+    point: Point, cap: float | None, engine: Engine | None, reach: float = 1.0
+) -> Iterator[Witness]:
+    """Exact solutions of the equations near `point` that look definite, the shortest first.
+
+    Apart from the short scalars, nothing is rounded to a coarser grid than `reach` of its unit.
+    """
     scaled, x = point.scaled.rescaled(point.x, 0.0)
     stages = _eliminate(scaled)
     if stages is None:
@@ -30,7 +35,7 @@ def round_interior(point: Point, cap: float | None, engine: Engine | None) -> It
     settled = {pivot.unknown for pivot in absorbing}.union(scalars)
     columns = [column for column, unknown in enumerate(scaled.unknowns) if unknown not in settled]
     unknowns, units = [scaled.unknowns[column] for column in columns], scaled.units[columns]
-    coarsest = min(1.0, 300 * scaled.margin(x) / max(scaled.sizes, default=1))
+    coarsest = min(reach, 300 * scaled.margin(x) / max(scaled.sizes, default=1))
     for spacing in coarsest / 10.0 ** np.arange(8):
         powers = np.floor(np.log10(spacing * units)).astype(int)
         steps = {power: fmpq(10) ** power for power in set(powers.tolist())}
