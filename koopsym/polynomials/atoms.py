@@ -10,7 +10,7 @@ from functools import cache
 import sympy as sp
 
 from koopsym.errors import LimitError
-from koopsym.polynomials.rings import Poly, ring_of, to_coefficient
+from koopsym.polynomials.rings import MAX_DEGREE, Poly, ring_of, to_coefficient
 from koopsym.polynomials.roots import Root
 
 MAX_ATOMS = 300
@@ -61,11 +61,14 @@ class AtomRing:
             return top, bottom
         if expression.is_Mul:
             factors = list(map(self.quotient, expression.args))
+        elif abs(expression.exp) > MAX_DEGREE:
+            raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
         elif expression.exp > 0:
             factors = [self.quotient(expression.base)] * int(expression.exp)
         else:
             above, below = self.quotient(expression.base)
-            factors = [(below, below)] + [(below, above)] * -int(expression.exp)
+            hidden = below.cofactors(above)[1]  # the divisors within the base, which would move to the top
+            factors = [(hidden, hidden)] + [(below, above)] * -int(expression.exp)
         for above, below in factors:
             top, bottom = _product(top, above), _product(bottom, below)
         return top, bottom

@@ -7,10 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from koopsym.polynomials import Monomial, Poly, ring_of
+from koopsym.errors import LimitError
+from koopsym.polynomials import Monomial, Poly, degree, ring_of
 from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.rings import constant_term, multiply
 from koopsym.systems import System
+
+_HIGHEST_DENOMINATOR = 24
 
 PolyColumns: TypeAlias = tuple[tuple[Poly, ...], ...]
 """F, G₁, ..., Gₘ, each with a polynomial per state."""
@@ -80,16 +83,19 @@ def _directions(rows: Mapping[int, Poly], count: int) -> Iterator[tuple[tuple[sp
 
 @lru_cache(maxsize=8)
 def cleared(system: System) -> tuple[PolyColumns, Poly] | None:
-    """(D·F, D·G) and D, with D(0) = 1 and no divisor zero where D is not; None unless all are rational."""
+    """(D·F, D·G) and D, with D(0) = 1 and no divisor zero where D is not; None if there is no short one."""
     columns = _columns(system)
     atoms = AtomRing([entry for column in columns for entry in column], system.states, dividing=True)
     if atoms.atoms:
         return None
-    quotients, common = [list(map(atoms.quotient, column)) for column in columns], atoms.ring.one
+    try:
+        quotients, common = [list(map(atoms.quotient, column)) for column in columns], atoms.ring.one
+    except LimitError:
+        return None
     for _, bottom in (pair for column in quotients for pair in column):
-        if not constant_term(bottom):
-            return None
         common = multiply(common, common.cofactors(bottom)[2])
+        if not constant_term(bottom) or degree(common) > _HIGHEST_DENOMINATOR:
+            return None
     common = common.quo_ground(constant_term(common))
     return tuple(tuple(top * common.exquo(bottom) for top, bottom in column) for column in quotients), common
 
