@@ -1,5 +1,6 @@
 """The result of solving a program."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -41,15 +42,12 @@ class Solution:
         self.failure = "" if finding.status in EXACT else engine.failure or ""
         if self.failure:
             finding = Finding(Status.UNKNOWN, self.failure)
-        self._statement, self._finding, self._names, self._constraints = (
-            statement,
-            finding,
-            names,
-            constraints,
-        )
+        self._statement, self._names, self._constraints = statement, names, constraints
         self.status, self.reason, self.solver = finding.status, finding.reason, engine.summary
         if self.status in (Status.INFEASIBLE, Status.NUMERICALLY_INFEASIBLE):
             self.reason += _what_is_ruled_out(constraints)
+        self._duals = finding.attempt.duals() if finding.attempt else {}
+        self._finding = replace(finding, attempt=None)  # its factorisations are large, and cannot be copied
         self.notes = (*engine.notes, *finding.notes)
         self.objective: float | None = None
         if statement.objective and finding.optimum is not None:

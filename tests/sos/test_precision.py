@@ -64,6 +64,14 @@ def test_a_tolerance_with_slack_refines_the_optimum_and_keeps_short_numbers():
     assert solution.objective == 8**0.5 and solution.value(k).q <= 100
 
 
+def test_an_optimum_that_the_equations_fix_meets_any_tolerance():
+    program = sos.Program([x])
+    program.add_equality(3 * (k := program.scalar("k")) - 1)
+    program.maximize(k)
+    solution = program.solve(tolerance=1e-30)
+    assert (solution.proved_objective, solution.notes) == (sp.Rational(1, 3), ())
+
+
 def test_an_accuracy_out_of_reach_is_reported(monkeypatch):
     monkeypatch.setattr(newton, "_MAX_UNKNOWNS_OF_AN_OPTIMUM", 1)
     monkeypatch.setattr(route, "_MAX_WORK", 1)

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
 import sympy as sp
 
-from koopsym.errors import InputError, LimitError
+from koopsym.errors import InputError
 from koopsym.polynomials import Poly, simplest_rational
 from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rationals import round_significant
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.bounds.minimisers import LocalSearch
+from koopsym.sos.bounds.minimisers import LocalSearch, moments_of
 from koopsym.sos.bounds.result import CLOSE, LowerBound
-from koopsym.sos.compile.bases import monomials_up_to, parities_of
 from koopsym.sos.compile.scaling import variable_sizes
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.program import Program
 from koopsym.sos.reading.arguments import checked_identity, default_degree
 from koopsym.sos.refutation.curves import falling_curve
-from koopsym.sos.solution import Solution
 from koopsym.sos.status import Status
 
 _EXTRA_ORDERS = 3
@@ -251,21 +248,5 @@ class Hierarchy:
             solution.certificate(constraint) if solved else None,
             base.as_expr() ** power,
             solution.notes,
-            _moments(solution) if optimise and solved else {},
+            moments_of(solution) if optimise and solved else {},
         )
-
-
-def _moments(solution: Solution) -> dict[int, float]:
-    """The duals of the equations, with mass 1. Those that a sign symmetry removed are zero."""
-    attempt = solution._finding.attempt
-    if attempt is None or not attempt.optimum.answer.usable:
-        return {}
-    duals = {monomial: value for (_, monomial), value in attempt.optimum.duals().items()}
-    if not duals.get(0, 0) > 0:
-        return {}
-    (identity,), count = attempt.statement.identities, len(attempt.statement.variables)
-    parities, moments = parities_of(identity, count), {key: value / duals[0] for key, value in duals.items()}
-    with suppress(LimitError):
-        every = monomials_up_to(identity.degree or 0, identity.polynomials(), count)
-        moments.update((key, 0.0) for key in every if parities.kind(key))
-    return moments

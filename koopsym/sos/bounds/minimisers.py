@@ -7,10 +7,12 @@ from contextlib import suppress
 import numpy as np
 import sympy as sp
 
+from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
 from koopsym.sos.algebra.terms import exact
-from koopsym.sos.compile.bases import exponent_array, monomials_up_to
+from koopsym.sos.compile.bases import exponent_array, monomials_up_to, parities_of
 from koopsym.sos.refutation.points import Smooth, evaluate
+from koopsym.sos.solution import Solution
 
 _RANDOM_STARTS = 24
 _NEGLIGIBLE_WEIGHT = 1e-6
@@ -92,6 +94,19 @@ class LocalSearch:
         found = Minimiser(zip(self.poly.ring.symbols, (places[0] * self.sizes).tolist(), strict=True))
         found.value = self._value(places[0])
         return found
+
+
+def moments_of(solution: Solution) -> dict[int, float]:
+    """The duals of the equations, with mass 1. Those that a sign symmetry removed are zero."""
+    duals = {monomial: value for (_, monomial), value in solution._duals.items()}
+    if not duals.get(0, 0) > 0:
+        return {}
+    (identity,), count = solution._statement.identities, len(solution._statement.variables)
+    parities, moments = parities_of(identity, count), {key: value / duals[0] for key, value in duals.items()}
+    with suppress(LimitError):
+        every = monomials_up_to(identity.degree or 0, identity.polynomials(), count)
+        moments.update((key, 0.0) for key in every if parities.kind(key))
+    return moments
 
 
 def _atoms(moments: Mapping[int, float], sizes: np.ndarray) -> list[np.ndarray]:

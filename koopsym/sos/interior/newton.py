@@ -45,8 +45,8 @@ def is_refinable(scaled: ScaledForm) -> bool:
 def refined_optimum(scaled: ScaledForm, x: np.ndarray, dual: np.ndarray, accuracy: float) -> Values | None:
     """The optimum of a linear objective near a solver's `x` and `dual`, to well within `accuracy`."""
     objective, columns = scaled.form.statement.objective, len(x)
-    if objective is None or not columns:
-        return None
+    if objective is None or not columns:  # the reductions may have fixed every unknown
+        return None if columns else {}
     cost = {j: objective.linear.get(j, ZERO) / exact(scaled.cost.unit) for j in scaled.scalars}
     point = np.concatenate([x, -dual])
     refined = _refine(scaled, point, cost, 25 - int(math.log10(accuracy)))

@@ -75,11 +75,6 @@ class Optimum(Point):
         size, unit = abs(self.value), self.scaled.cost.unit
         return slack * (size if size > 1e-7 * unit else unit)
 
-    def duals(self) -> dict[tuple[int, int], float]:
-        """The unscaled dual solution, by identity and monomial."""
-        values = (-self.answer.dual * self.scaled.cost.unit / self.scaled.row_units).tolist()
-        return {(row.identity, row.monomial): y for row, y in zip(self.scaled.form.rows, values, strict=True)}
-
 
 class Attempt:
     """Each solve is made when a strategy first needs it."""
@@ -121,6 +116,13 @@ class Attempt:
         return self.inner is None and any(
             c.infeasible and c.scaled.form is self.scaled.form for c in self.search.centres
         )
+
+    def duals(self) -> dict[tuple[int, int], float]:
+        """The optimum's unscaled dual solution, by identity and monomial; empty if no strategy found it."""
+        if "optimum" not in vars(self) or not self.optimum.answer.usable:
+            return {}
+        values = (-self.optimum.answer.dual * self.scaled.cost.unit / self.scaled.row_units).tolist()
+        return {(row.identity, row.monomial): y for row, y in zip(self.scaled.form.rows, values, strict=True)}
 
     def proof(self, candidates: Iterable[Witness], optimum: float | None = None) -> Finding | None:
         """The first of `candidates` that passes the exact check."""

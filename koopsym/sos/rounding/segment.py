@@ -64,6 +64,7 @@ class Segment:
         for digits in _DIGITS:
             steps = {j: unit / 10**digits for j, unit in units.items()}
             rounded = {j: (value / steps[j] + fmpq(1, 2)).floor() * steps[j] for j, value in values.items()}
+            rounded |= self.form.fixed
             back_substitute(grams + scalars, rounded)
             if not objective or float(objective.cost(rounded) - self.least_cost) <= self._allowance(slack):
                 yield Witness(self.form, rounded)
