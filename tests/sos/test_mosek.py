@@ -174,7 +174,7 @@ def test_only_a_solved_model_of_the_same_program_comes_back(mosek_double):
 
 def test_a_noisy_plant_with_a_tiny_coefficient_is_certified(mosek_double):
     plant = ks.System(["x", "y"], ["-x", "-y"], np.eye(2, dtype=int).tolist())
-    data = ks.sample(plant, [(-1, 1)] * 2, dt=0.01, samples=2000, noise=1e-3)
+    data = ks.sample(plant, [(-1, 1)] * 2, dt=0.01, samples=10_000, noise=1e-3)  # an l1 weight is near 1e18
     result = ks.synthesize(ks.identify(data))
     assert result.verification and "mosek" in result.provenance["settings"]["solver_used"]
 
