@@ -95,13 +95,20 @@ def test_a_formula_cannot_be_read_in_two_ways():
     assert r"3 \cdot 2^" in latex_expression(system.F[0])
 
 
+def test_a_long_constant_is_rounded_and_marked_so():
+    x, formulas = sp.Symbol("x"), Formulas({sp.Symbol("x"): "x"})
+    _, terms, exact = formulas.equation("y", x / (1 + 72 * 10**9 * sp.exp(-25)))
+    assert not exact and "".join(terms[0]) == r"0.50002\,x"
+    assert formulas.equation("y", 3 * sp.sqrt(109) * x / 5).exact
+
+
 def test_functions_and_quotients_are_typeset_as_they_are_meant():
     x, e = sp.symbols("x e")
     cases = {
         x / (1 + e**2): r"x/(1 + e^{2})",
         -1 / (2 * sp.sqrt(x + 2)): r"-0.5/\sqrt{2 + x}",
         (x + 1) ** sp.Rational(3, 2): r"(1 + x)^{3/2}",
-        sp.atan(x) / sp.cos(e) ** 2: r"\arctan(x)/\cos(e)^{2}",
+        sp.atan(x) / sp.cos(e) ** 2: r"\arctan(x)/\cos^{2}(e)",
         sp.E * e: r"\exp(1)\,e",
     }
     for expression, expected in cases.items():

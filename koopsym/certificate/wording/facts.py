@@ -78,10 +78,8 @@ def _local_stability(record: Record) -> str:
 def _density(record: Record) -> str:
     if record.saturate or not (record.every_start and record.robust):
         return ""
-    model = (
-        "the polynomial model that stands in for the equations" if record.equations else "the stated model"
-    )
-    return f"its inequality is proved for {model} alone, and the verdict does not rest on it."
+    model = "the equations' polynomial model" if record.equations else "the stated model"
+    return f"its inequality is proved only for {model}, and the verdict does not rest on it."
 
 
 def _region(record: Record) -> str:

@@ -65,7 +65,7 @@ def html_summary(record: Record) -> str:
     if is_certified(record):
         blocks += [
             *statement.controller(record, notation),
-            statement.density(record, notation, statement.MOST_STATED_TERMS),
+            statement.density(record, notation, statement.terms_of_b(record)),
         ]
         blocks += [*statement.coordinates(notation), *scope.limits(record, notation)]
     else:

@@ -106,7 +106,7 @@ def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Le
         edge = scene.outline(shown) + centre
         # Going back to the first point between loops keeps them one polygon, with its holes empty.
         panel.fill(*np.where(np.isnan(edge), edge[0], edge).T, color=GREEN, alpha=0.1, linewidth=0)
-        panel.plot(*edge.T, **REGION)
+        panel.plot(*edge.T, zorder=3, **REGION)
         legend["certified region" + ", projected" * (len(scene.states) > 2)] = REGION
     mark_data_range(panel, scene, shown, legend)
     _trajectories(panel, scene, shown, closed, legend)
@@ -144,12 +144,13 @@ def _space(panel: Axes3D, scene: Scene, shown: list[int], closed: bool, legend: 
 
 def _trajectories(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     paths = (scene.closed_loop if closed else scene.open_loop).states
-    paths, colour = scene.bounded(paths)[..., shown] + scene.centre[shown], BLUE if closed else ORANGE
+    paths = scene.bounded(paths)[..., shown] + scene.centre[shown]
+    colour = BLUE if closed or (scene.certified and not scene.inputs) else ORANGE
     # One line with gaps draws much faster than a line per start.
     joined = (
         np.concatenate([paths, np.full_like(paths[:1], np.nan)]).transpose(2, 1, 0).reshape(len(shown), -1)
     )
     panel.plot(*joined, color=colour, linewidth=0.45 if len(paths) > 1000 else 0.8)
-    panel.plot(*paths[0].T, color=colour, **_START)
+    panel.plot(*paths[0].T, color=colour, zorder=4, **_START)
     panel.plot(*scene.centre[shown, None], zorder=5, **EQUILIBRIUM)
     legend["start"] = {"color": GREY, **_START}

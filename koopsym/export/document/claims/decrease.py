@@ -74,7 +74,9 @@ class Decrease(Wording):
         error, direction, size = r"\mathsf{e}_{k}", r"\mathbf{D}_{k}", r"\mathsf{E}_{k}"
         slope, balance = rf"(\nabla {n.b}\cdot{direction})", f"{n.balance}_{{k}}"
         parts = (f"{balance}{slope}^{{2}}", f"{size}/{balance}")
-        subject = "The real equations add" if record.equations else "A system in the confidence set adds"
+        subject = "A system in the confidence set adds"
+        if record.equations:
+            subject = "By the remainders’ bounds, the equations add"
         text = (
             rf"{subject} $\sum_{{k}} {error}{direction}$ to ${FIELD}$, with ${error}^{{2}} \le {size}$ at "
             rf"each point. For any ${balance} > 0$, Young’s inequality bounds $2\,|{error}{slope}|$ by "

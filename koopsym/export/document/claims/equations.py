@@ -5,9 +5,9 @@ import sympy as sp
 from koopsym.certificate.equations import Approximation, Equations
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.gram import Side
-from koopsym.export.document.sections.statement import MOST_STATED_TERMS, stated_dynamics
+from koopsym.export.document.sections.statement import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, inline, listed, prose
-from koopsym.export.document.typeset.formulas import WORKING_DIGITS, is_short, number_text
+from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS, is_short, number_text
 from koopsym.export.document.typeset.notation import STATE
 from koopsym.polynomials.rings import monomial_expression
 
@@ -63,9 +63,7 @@ class RealEquations(Wording):
 
     def _approximation(self, equations: Equations, entry: Approximation, k: int) -> Display:
         system, n, term = self.record.system, self.n, entry.term
-        function = n.formulas.equation(
-            rf"\mathsf{{g}}_{{{k}}}", equations.function(entry), most=MOST_STATED_TERMS
-        )
+        function = n.formulas.equation(rf"\mathsf{{g}}_{{{k}}}", equations.function(entry), most=MOST_TERMS)
         sizes = [""]
         if entry.order:
             power = f"^{{{entry.order}}}" * (entry.order > 1)

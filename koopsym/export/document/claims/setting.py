@@ -3,7 +3,7 @@
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.gram import Side
-from koopsym.export.document.sections.statement import MOST_STATED_TERMS
+from koopsym.export.document.sections.statement import terms_of_b
 from koopsym.export.document.typeset.blocks import Block, Display, Heading, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
 
@@ -24,7 +24,7 @@ class Setting(Wording):
         lead = prose(
             rf"Write {numerator}${FIELD} = {n.a}\,\mathbf{{F}}{control}$, so that the "
             rf"{'model' if record.robust else 'system'} follows $\dot{{{STATE}}} = {FIELD}/{n.a}$. "
-            + ("Where no input is clipped," if record.saturate else "Here")
+            + f"{'Where no input is clipped, the' if record.saturate else 'The'} entries of ${FIELD}$ are"
         )
         field = enumerate(closed_loop(record.plant.nominal, record.weights()), 1)
         return [lead, self.working(*((f"{n.v}_{{{index}}}", entry.as_expr()) for index, entry in field))]
@@ -47,7 +47,7 @@ class Setting(Wording):
         return [prose(text, "Equilibrium and signs."), *self.identities.shown("a", "b")]
 
     def appendix(self) -> list[Block]:
-        if len(self.record.b) <= MOST_STATED_TERMS:
+        if not terms_of_b(self.record):
             return []
         whole = self.n.formulas.equation(self.n.b, self.record.b.as_expr())
         return [Heading("The polynomial in full"), Display([whole])]

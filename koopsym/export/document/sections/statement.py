@@ -36,7 +36,7 @@ from koopsym.export.document.typeset.notation import INPUT, STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
 from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
 
-MOST_STATED_TERMS = 30
+_MOST_TERMS = 30
 _MOST_ROWS = 60
 
 
@@ -57,7 +57,9 @@ def coordinates(notation: Notation) -> list[Block]:
         equations = []
         for symbol, value in notation.offsets.items():
             shift = Formulas({}).equation("", -value)
-            terms = [(notation.names[symbol],), *signed(shift.terms)]
+            # A holding input is built into the rig, and deserves more digits than other rounded numbers.
+            amount = shift.terms if shift.exact else [(rounded(sp.Rational(-value.evalf(20)), 10),)]
+            terms = [(notation.names[symbol],), *signed(amount)]
             equations.append(Equation(notation.deviations[symbol], terms, shift.exact))
         blocks += [prose("A tilde marks a deviation from the operating point:"), Display(equations)]
     return blocks
@@ -80,10 +82,8 @@ def dynamics(system: System, notation: Notation, most: int | None = None) -> Dis
 def stated_dynamics(system: System, notation: Notation) -> list[Block]:
     """The state equations, cut short if they would bury the theorem."""
     longest = max(len(sp.Add.make_args(entry)) for entry in (*system.F, *system.G))
-    note = [prose("The file result.json holds the terms that are not printed.")] * (
-        longest > MOST_STATED_TERMS
-    )
-    return [dynamics(system, notation, MOST_STATED_TERMS), *note]
+    note = [prose("The file result.json holds the terms that are not printed.")] * (longest > _MOST_TERMS)
+    return [dynamics(system, notation, _MOST_TERMS), *note]
 
 
 def controller(record: Record, notation: Notation) -> list[Block]:
@@ -171,13 +171,18 @@ def _confidence_set(models: ConfidenceSet, system: System, n: Notation) -> list[
     return [prose(text), Table(("Equation", "Term", "Radius"), rows, (0.3, 0.35, 0.35))]
 
 
+def terms_of_b(record: Record) -> int | None:
+    """How many terms of b to state, if all of them would bury the theorem."""
+    return _MOST_TERMS if len(record.b) > 2 * _MOST_TERMS else None
+
+
 def result_section(record: Record, notation: Notation) -> list[Block]:
     """The controller, and the density or Lyapunov function."""
     n, has_input, stated = notation, bool(record.model.inputs), require_certificate(record, "density")
     blocks: list[Block] = [Heading("Controller and certificate" if has_input else "Certificate")]
     if has_input:
         blocks += [prose("The feedback law is"), *controller(record, n)]
-    parts, values = [n.formulas.equation(n.b, record.b.as_expr(), most=MOST_STATED_TERMS)], []
+    parts, values = [n.formulas.equation(n.b, record.b.as_expr(), most=terms_of_b(record))], []
     named = [f"the Lyapunov function is ${n.b}$"] * record.every_start
     if stated.alpha is not None:
         named.append(f"the density is ${n.rho} = {n.a}/{n.b}^{{{n.alpha}}}$")
@@ -191,6 +196,6 @@ def result_section(record: Record, notation: Notation) -> list[Block]:
         parts.insert(0, n.formulas.equation(n.a, stated.a))
     text = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
     blocks += [prose(f"T{text[1:]}, with {', '.join(values)}{' and' * bool(values)}"), Display(parts)]
-    if len(record.b) > MOST_STATED_TERMS:
+    if terms_of_b(record):
         blocks.append(prose(f"All the terms of ${n.b}$ follow the proof."))
     return blocks

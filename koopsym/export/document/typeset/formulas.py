@@ -19,7 +19,7 @@ MOST_TERMS = 150
 _FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", "tanh")} | {
     "atan": r"\arctan"
 }
-_WIDEST_RADICAND = 120.0
+_WIDEST_PIECE = 120.0
 
 
 def is_short(number: sp.Rational, digits: int) -> bool:
@@ -65,15 +65,17 @@ class Formulas:
 
     def is_exact(self, expressions: Iterable[sp.Expr], digits: int) -> bool:
         """Whether every number in `expressions` is short enough to be printed as it is."""
-        numbers = (number for part in expressions for number in part.atoms(sp.Rational, Root))
-        return all(number.is_Rational and is_short(number, digits) for number in numbers)
+        return all(
+            _collapsed(part) == part and all(is_short(number, digits) for number in part.atoms(sp.Rational))
+            for part in expressions
+        )
 
     def terms(self, expression: sp.Expr, exact: bool = True) -> list[Term]:
         """The terms by rising degree; each but a positive first one starts with its sign."""
         terms = []
-        if roots := expression.atoms(Root):  # a constant with no closed form can only be printed rounded
-            expression = expression.xreplace({root: sp.Rational(root.evalf()) for root in roots})
-        for index, term in enumerate(sorted(sp.Add.make_args(expression), key=self._rank)):
+        for index, term in enumerate(
+            sorted(sp.Add.make_args(expression if exact else _collapsed(expression)), key=self._rank)
+        ):
             coefficient, rest = term.as_coeff_Mul(rational=True)
             parts = self._factors(rest)
             below = [part for part in parts if part.is_Pow and part.exp.is_negative and part.exp.is_Rational]
@@ -120,11 +122,29 @@ class Formulas:
     def _power(self, base: sp.Expr, exponent: sp.Rational, exact: bool) -> list[str]:
         """A radical cannot break across lines, so a long one is written as a power."""
         terms = self.terms(base, exact)
-        if exponent == sp.S.Half and math_width(radicand := " ".join(_flat(terms))) <= _WIDEST_RADICAND:
+        if exponent == sp.S.Half and math_width(radicand := " ".join(_flat(terms))) <= _WIDEST_PIECE:
             return [rf"\sqrt{{{radicand}}}"]
+        if isinstance(base, sp.Function) and exponent.is_Integer and exponent > 1:
+            first, *others = _flat(terms)
+            return [first.replace("(", f"^{{{exponent}}}(", 1), *others]
         is_item = base.is_Symbol or isinstance(base, sp.Function) or (base.is_Integer and exact)
         *head, last = _flat(terms if is_item else enclosed("(", terms, ")"))
         return [*head, last if exponent == 1 else f"{last}^{{{exponent}}}"]
+
+
+def _collapsed(expression: sp.Expr) -> sp.Expr:
+    """`expression` with a nearby rational for each constant whose closed form is long, or does not exist."""
+    if expression.is_Rational or expression.is_Symbol:
+        return expression
+    if expression.is_number:
+        is_long = expression.has(Root) or len(str(expression)) > STATED_DIGITS
+        return sp.Rational(expression.evalf(20)) if is_long else expression
+    parts = list(expression.args)
+    if expression.is_Add or expression.is_Mul:
+        constant = expression.func(*(part for part in parts if part.is_number))
+        parts = [constant, *(part for part in parts if not part.is_number)]
+    changed = list(map(_collapsed, parts))
+    return expression if changed == parts else expression.func(*changed)
 
 
 def cut_short(terms: list[Term], most: int | None) -> list[Term]:
@@ -142,4 +162,7 @@ def enclosed(opening: str, terms: Sequence[Term], closing: str) -> list[Term]:
 
 
 def _flat(terms: Sequence[Term]) -> list[str]:
-    return [piece for term in terms for piece in term]
+    """The pieces of a factor. One that is short stays on one line."""
+    pieces = [piece for term in terms for piece in term]
+    whole = " ".join(map("".join, terms))
+    return [whole] if math_width(whole) <= _WIDEST_PIECE else pieces
