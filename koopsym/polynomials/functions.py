@@ -89,7 +89,8 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         raise InputError(f"{readable(base)} has no real power {readable(exponent)}: it is not positive")
     if not exponent.is_Rational:
         return call("exp", exponent * call("log", base))
-    if abs(exponent) > MAX_DEGREE:
+    inner = [part.exp for part in sp.Mul.make_args(base) if part.is_Pow and part.exp.is_Rational]
+    if abs(exponent) * max([1, *map(abs, inner)]) > MAX_DEGREE:
         raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
     return base**exponent if exponent.q <= _HIGHEST_ROOT else Power(base, exponent)
 

@@ -59,6 +59,7 @@ def test_errors_name_the_cause(text, cause):
     "text",
     [
         "9^9^9",
+        "(((9 + x)^200)^200)^200",
         "sin(exp(exp(exp(exp(9)))))",
         "(" * 500 + "x" + ")" * 500,
         "((9^200)^200)^200",
