@@ -1,10 +1,12 @@
 """The entry points that join the packages: synthesize, audit, verify and load_model."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+
+import sympy as sp
 
 from koopsym import certificate
 from koopsym.certificate import Record, Verification
@@ -14,69 +16,73 @@ from koopsym.files import read_json
 from koopsym.result import Result, read_model
 from koopsym.systems import System
 
+Number: TypeAlias = float | str | sp.Rational
+Expression: TypeAlias = Number | sp.Expr
+Ranges: TypeAlias = Number | Sequence[Any] | Mapping[Any, Any]
+
 
 def synthesize(
     model: System,
     *,
-    b: Any = None,
-    alpha: Any = None,
-    a: Any = 1,
+    b: Expression | None = None,
+    b_degree: int | None = None,
+    alpha: Number | None = None,
+    a: Expression = 1,
     a_degree: int = 0,
     controller_degree: int | None = None,
     scope: str = "auto",
-    box: Any = None,
-    input_limit: Any = None,
-    decay_rate: Any = None,
+    box: Ranges | None = None,
+    input_limit: Ranges | None = None,
+    saturate: bool = False,
+    decay_rate: Number | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
+    solver_log: bool = False,
+    tolerance: Number | None = None,
+    slack: Number | None = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Result:
     """Find a stabilising controller with an exactly verified certificate, or say why there is none.
 
     Args:
-        model: an identified `Model`, or a known `System`, which may hold sin, cos, exp and tanh.
+        model: an identified `Model`, or a known `System`, which need not be polynomial.
         b: the positive definite polynomial in ρ = a/b^α, as sympy or text; searched by default.
+        b_degree: the degree of a searched b; 2 gives an ellipsoid. By default a higher one is kept where
+            it is cheap and gains a fifth of the volume.
         alpha: the exponent α; searched by default.
         a: the numerator of ρ, a positive polynomial.
         a_degree: if above 0, `a` is multiplied by an unknown polynomial of this degree that is 1 at the
             equilibrium, and the controller u = c/a is rational.
         controller_degree: the highest degree of c; chosen from the model by default.
         scope: "global", "regional" or "auto", which tries global first where the model is exact.
-        box: half-widths that a region must stay within, besides the data's range: one number, one per
-            state, or a mapping by name.
-        input_limit: a bound on the size of each input, holding input included: one number, one per input,
-            or a mapping by name.
+        box: what a region must stay within, in deviations, besides the data's range: one half-width, one
+            per state, or a mapping by name to a half-width or a (low, high) pair.
+        input_limit: a bound on each input, holding input included: one size, one per input, or a mapping by
+            name to a size or a (low, high) pair. For a log it is the logged range, if that leaves a region.
+        saturate: clip the law to `input_limit`, and prove the clipped law.
         decay_rate: every pole of the linearised closed loop must lie left of minus this.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
-        solver: "auto", "mosek", "clarabel" or "scs".
+        solver: "auto", "mosek", "schur", "clarabel" or "scs".
+        solver_options: settings for the named solver, under its own names.
+        solver_log: show the solver's own output.
+        tolerance: the relative accuracy of the l1 optimum; below 1e-7 it is refined in multiple precision.
+        slack: the share of that optimum given up for short numbers; 0.03 by default.
         seed: for the search over the region's shape.
         executor: tries candidates in parallel, with the same result.
     """
+    options = dict(locals())
     from koopsym.koopman import Model
-    from koopsym.synthesis.design import checked_design
+    from koopsym.synthesis.choices import checked_design
     from koopsym.synthesis.paper import synthesize_by_paper
-    from koopsym.synthesis.search import search, with_provenance
+    from koopsym.synthesis.pipeline import search, with_provenance
 
     model = _at_operating_point(model, equilibrium)
     require_executor(executor)
-    design = checked_design(
-        model,
-        b,
-        alpha,
-        a,
-        a_degree,
-        controller_degree,
-        scope,
-        box,
-        input_limit,
-        decay_rate,
-        robust,
-        solver,
-        seed,
-    )
+    design = checked_design(model, options)
     if isinstance(model, Model) and model.method == "paper":
         record = synthesize_by_paper(model, design, executor)
     else:
@@ -86,41 +92,47 @@ def synthesize(
 
 def audit(
     model: System,
-    controller: Any,
+    controller: Expression | Sequence[Expression],
     *,
-    b: Any = None,
-    alpha: Any = None,
-    a: Any = 1,
+    b: Expression | None = None,
+    b_degree: int | None = None,
+    alpha: Number | None = None,
+    a: Expression = 1,
     a_degree: int = 0,
     scope: str = "auto",
-    box: Any = None,
-    input_limit: Any = None,
-    decay_rate: Any = None,
+    box: Ranges | None = None,
+    input_limit: Ranges | None = None,
+    saturate: bool = False,
+    decay_rate: Number | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
+    solver_options: Mapping[str, object] | None = None,
+    solver_log: bool = False,
+    tolerance: Number | None = None,
+    slack: Number | None = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Result:
     """Find a certificate for a given controller, or a point where a given density fails.
 
-    `model`, `b`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `decay_rate`, `equilibrium`,
-    `robust`, `solver`, `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no
-    global certificate, the result's `counterexample` holds a point where p < 0, if one is found.
+    `model`, `b`, `b_degree`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `saturate`,
+    `decay_rate`, `equilibrium`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
+    `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no global certificate,
+    the result's `counterexample` holds a point where p < 0, if one is found.
 
     Args:
         controller: a polynomial or rational expression per input, as sympy or text, in deviations from
             the equilibrium. It is never changed.
     """
+    options = dict(locals())
     from koopsym.synthesis.audit import audit_controller
-    from koopsym.synthesis.design import checked_design
-    from koopsym.synthesis.search import with_provenance
+    from koopsym.synthesis.choices import checked_design
+    from koopsym.synthesis.pipeline import with_provenance
 
     model = _at_operating_point(model, equilibrium)
     require_executor(executor)
-    design = checked_design(
-        model, b, alpha, a, a_degree, None, scope, box, input_limit, decay_rate, robust, solver, seed
-    )
+    design = checked_design(model, options)
     return Result._of(with_provenance(audit_controller(model, controller, design, executor), design))
 
 

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from koopsym.certificate import Record
+from koopsym.certificate.claims import claims_of
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.storage import decode, encode
 from koopsym.certificate.wording.summary import summary
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
 
+    from koopsym.sos import Program
     from koopsym.synthesis.validation import Validation
 
 
@@ -67,6 +70,23 @@ class Result(Record):
     def derivation(self) -> Derivation:
         """Every intermediate between the model and p, as sympy."""
         return Derivation(self)
+
+    @cached_property
+    def program(self) -> "Program":
+        """The `sos.Program` behind the certificate. Its unknown `u[x]` is the coefficient of x in a·u.
+
+        Changing or solving it leaves this result as it is; `audit` certifies another law.
+        """
+        from koopsym.synthesis.program.reading import program_of
+
+        return program_of(self)
+
+    def conditions(self) -> SimpleNamespace:
+        """What fixes the inequalities: `plant`, `b`, `alpha`, `level`, the limits, and `claims(weights)`."""
+        names = ("b", "plant", "level", "input_limit", "decay_rate")
+        values = {name: getattr(self, name) for name in names}
+        alpha, held = self.density and self.density.alpha, self.model.equilibrium.input
+        return SimpleNamespace(**values, alpha=alpha, holding_input=held, claims=partial(claims_of, self))
 
     def validate(
         self,

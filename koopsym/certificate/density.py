@@ -8,6 +8,7 @@ from sympy.polys.rings import PolyRing
 
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly, to_poly
+from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import multiply
 
 
@@ -65,6 +66,6 @@ def _times(expression: sp.Expr, a: Poly) -> Poly:
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
         denominator = to_poly(sp.Mul(*(1 / factor for factor in below)), a.ring)
         if not denominator or (quotient := a.div(denominator))[1]:
-            raise InputError(f"the denominator of {term} does not divide a")
+            raise InputError(f"the denominator of {readable(term)} does not divide a")
         total += multiply(to_poly(sp.Mul(*(f for f in factors if f not in below)), a.ring), quotient[0])
     return total

@@ -26,6 +26,7 @@ from koopsym.polynomials import (
     to_rational,
 )
 from koopsym.polynomials.printer import readable
+from koopsym.precision import working_precision
 from koopsym.systems import System
 from koopsym.systems.fields import field, number_field, strings
 
@@ -63,6 +64,7 @@ class Approximation:
         series = [function(offset), function(t).diff(t).subs(t, offset), *self.coefficients]
         return sp.Add(*(coefficient * s**power for power, coefficient in enumerate(series)))
 
+    @working_precision(53)
     def holds(self) -> bool:
         """Whether the bound on r' is true, by bisection in ball arithmetic."""
         offset, derivatives = ball(split_argument(self.term)[0]), _SLOPE_AND_CURVATURE[self.term.func]
@@ -152,12 +154,6 @@ class SeriesEquations:
             )
             entries += [entry.xreplace(values) for entry in (*column, divergence)]
         return replace(_split(entries, states, deltas), reaches=tuple(reaches))
-
-
-def transcendental_terms(system: System) -> list[sp.Expr]:
-    """The calls of sin, cos, exp and tanh that depend on the state, in a fixed order."""
-    calls = system.F.atoms(sp.Function) | system.G.atoms(sp.Function)
-    return sorted((call for call in calls if call.free_symbols), key=format_expression)
 
 
 def split_argument(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -76,7 +76,7 @@ def _inconsistency(it: Statement) -> str:
         return '"robust" must be true exactly when a confidence set or the real equations are given'
     if it.equations and it.confidence_set:
         return "a certificate covers a confidence set or real equations, not both"
-    if it.confidence_set and not any(entry.radius > 0 for entry in it.confidence_set.coefficients):
+    if it.confidence_set and not any(entry.radius for entry in it.confidence_set.coefficients):
         return "the confidence set is empty: it lets no coefficient move"
     if it.confidence_set and not 0 < it.confidence_set.confidence < 1:
         return "the confidence level must lie between 0 and 1"

@@ -3,8 +3,10 @@
 import argparse
 import csv
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
+from koopsym.options import FLAGS, spelling
 from koopsym.version import __version__
 
 DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
@@ -14,19 +16,12 @@ DATA_FLAGS = (
     *("velocities", "smoothing", "input_delay", "encoding", "decimal"),
 )
 FIT_FLAGS = ("degree", "method")
-DESIGN_FLAGS = (
-    *("b", "alpha", "a", "a_degree", "controller_degree", "scope", "box"),
-    *("input_limit", "decay_rate", "robust", "solver", "seed"),
-)
+PROGRAM_FILES = {"ptf": ".ptf", "task": ".task", "sdpa": ".dat-s"}
 _SIGNED = (
     "--controller",
-    "--b",
-    "--a",
-    "--alpha",
     "--rows",
-    "--decay-rate",
-    "--input-limit",
     "--input-delay",
+    *(spelling(name) for name in FLAGS if FLAGS[name].metavar),
 )
 
 
@@ -40,6 +35,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         else:
             joined.append(word)
     arguments = build_parser().parse_args(joined)
+    if "solver_options" in arguments:
+        arguments.solver_options = dict(arguments.solver_options)
     for name, value in vars(arguments).items():
         if name not in ("file", "files", "out"):
             setattr(arguments, name, _decoded(value))
@@ -111,9 +108,9 @@ def build_parser() -> argparse.ArgumentParser:
     verify = command("verify", "check a certificate in exact arithmetic, with no solver")
     verify.add_argument("file", metavar="result.json", help="the result to check")
 
-    export = command("export", "write a certified result as a document or as code")
+    export = command("export", "write a certified result as a document, as code or as a solver's input")
     export.add_argument("file", metavar="result.json", help="the result to export")
-    export.add_argument("--to", choices=TARGETS, required=True, help="what to write")
+    export.add_argument("--to", choices=(*TARGETS, *PROGRAM_FILES), required=True, help="what to write")
     export.add_argument("--out", metavar="FILE", help="where to write it (default: standard output)")
 
     command("doctor", "list versions, and check each solver on problems with known answers")
@@ -153,27 +150,19 @@ def _fit_flags(group: argparse._ArgumentGroup) -> None:
 
 def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
     group = parser.add_argument_group("design", "The density is a/b^alpha. What is not given is searched.")
-    group.add_argument("--b", metavar="EXPR", help="a positive definite polynomial")
-    group.add_argument("--alpha", metavar="NUMBER", help="the exponent")
-    group.add_argument("--a", metavar="EXPR", help="a positive polynomial (default: 1)")
-    group.add_argument("--a-degree", type=int, metavar="D", help="solve for an a of this degree")
-    if not for_audit:
-        group.add_argument(
-            "--controller-degree", type=int, metavar="D", help="the highest degree of c in u = c/a"
-        )
-    group.add_argument("--scope", choices=("auto", "global", "regional"), help="of the certificate")
-    group.add_argument(
-        "--box", type=_sizes, metavar="NUMBER|A=3,B=2", help="half-widths that bound the region"
-    )
-    group.add_argument(
-        "--input-limit", type=_sizes, metavar="NUMBER", help="prove |u| <= NUMBER; or U1=2,U2=5"
-    )
-    group.add_argument("--decay-rate", metavar="NUMBER", help="prove every closed-loop pole left of -NUMBER")
-    group.add_argument("--nominal", dest="robust", action="store_false", help="ignore the confidence set")
-    group.add_argument(
-        "--solver", choices=("auto", "mosek", "schur", "clarabel", "scs"), help="for the SOS programs"
-    )
-    group.add_argument("--seed", type=int, metavar="N", help="for every random choice (default: 0)")
+    forms: dict[str, dict[str, Any]] = {
+        "text": {},
+        "whole": {"type": int},
+        "ranges": {"type": _sizes},
+        "pairs": {"type": _setting, "action": "append"},
+    }
+    for name, flag in FLAGS.items():
+        if flag.form == "switch":
+            action = "store_false" if flag.spelling else "store_true"
+            group.add_argument(spelling(name), dest=name, action=action, help=flag.help)
+        elif flag.in_audit or not for_audit:
+            shown: dict[str, Any] = {"metavar": flag.metavar, "choices": flag.choices, "help": flag.help}
+            group.add_argument(spelling(name), dest=name, **shown | forms[flag.form])
 
 
 def _names(text: str) -> list[str]:
@@ -198,6 +187,17 @@ def _point(text: str) -> str | dict[str, str]:
 
 def _sizes(text: str) -> str | dict[str, str]:
     return _assignments(text) if "=" in text else text
+
+
+def _setting(text: str) -> tuple[str, object]:
+    """NAME=VALUE, where a value that reads as a number, true or false is one."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    for read in (int, float, lambda word: {"true": True, "false": False}[word.lower()]):
+        with suppress(ValueError, KeyError):
+            return name, read(value)
+    return name, value
 
 
 def _rows(text: str) -> tuple[int | None, int | None]:

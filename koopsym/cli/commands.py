@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -11,15 +12,15 @@ from typing import Any
 
 import koopsym as ks
 from koopsym.certificate import Verdict
+from koopsym.certificate.storage import decode
 from koopsym.certificate.wording.scope import headline
 from koopsym.certificate.wording.summary import model_lines, sections
-from koopsym.cli.arguments import DATA_FLAGS, DESIGN_FLAGS, FIT_FLAGS
+from koopsym.cli.arguments import DATA_FLAGS, FIT_FLAGS, PROGRAM_FILES
 from koopsym.cli.terminal import complain, progress, show
 from koopsym.errors import InputError
-from koopsym.files import write_atomically, write_json
+from koopsym.files import read_json, write_atomically, write_json
+from koopsym.options import FLAGS
 from koopsym.systems import System
-from koopsym.systems.operating_point import about_equilibrium
-from koopsym.systems.reference import REFERENCES
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -27,6 +28,8 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _demo(arguments: Namespace) -> int:
+    from koopsym.systems.reference import REFERENCES
+
     reference = REFERENCES[arguments.name]
     plant, seed = reference.system, _given(arguments, ["seed"])
     _check_early(arguments)
@@ -34,7 +37,7 @@ def _demo(arguments: Namespace) -> int:
         sampling = _given(arguments, ["noise", "seed"])
         data = ks.sample(plant, reference.box, dt=reference.dt, samples=reference.samples, **sampling)
         model = ks.identify(data, **_given(arguments, FIT_FLAGS), **seed)
-        result = ks.synthesize(model, **_given(arguments, DESIGN_FLAGS))
+        result = ks.synthesize(model, **_given(arguments, FLAGS))
         lines = []
         if result.verification:
             box = reference.box if result.verdict is Verdict.GLOBAL else None
@@ -61,19 +64,19 @@ def _identify(arguments: Namespace) -> int:
 def _synthesize(arguments: Namespace) -> int:
     _check_early(arguments)
     with progress():
-        result = ks.synthesize(_model(arguments), **_given(arguments, DESIGN_FLAGS))
+        result = ks.synthesize(_model(arguments), **_given(arguments, FLAGS))
     return _report(result, arguments)
 
 
 def _audit(arguments: Namespace) -> int:
     _check_early(arguments)
     with progress():
-        result = ks.audit(_model(arguments), arguments.controller, **_given(arguments, DESIGN_FLAGS))
+        result = ks.audit(_model(arguments), arguments.controller, **_given(arguments, FLAGS))
     return _report(result, arguments)
 
 
 def _verify(arguments: Namespace) -> int:
-    result = ks.Result.load(arguments.file)
+    result = decode(read_json(arguments.file))  # without the record of a fit, which no proof rests on
     checks = [] if result.verdict is Verdict.NONE else str(result.verification).splitlines()
     show([("Exact checks", checks), *sections(result)])
     return 0 if result.verification else 1
@@ -84,9 +87,11 @@ def _export(arguments: Namespace) -> int:
     if not result.verification:
         complain(f"nothing to export. {headline(result)}")
         return 1
-    target = getattr(arguments, "out", None)
+    target = vars(arguments).get("out")
     if target and os.path.exists(target) and os.path.samefile(target, arguments.file):
         raise InputError(f"--out would overwrite {arguments.file} itself")
+    if arguments.to in PROGRAM_FILES:
+        return _export_program(result, arguments.to, target)
     if arguments.to == "latex":
         text = result.latex()
     elif arguments.to == "html":
@@ -104,6 +109,15 @@ def _export(arguments: Namespace) -> int:
     return 0
 
 
+def _export_program(result: "ks.Result", kind: str, target: str | None) -> int:
+    if not target:
+        raise InputError(f"--to {kind} writes a file; name it with --out")
+    with tempfile.TemporaryDirectory() as folder:  # the suffix chooses the format, and the user's may differ
+        result.program.write(written := Path(folder, f"program{PROGRAM_FILES[kind]}"))
+        write_atomically(target, written.read_bytes())
+    return 0
+
+
 def _doctor(arguments: Namespace) -> int:
     from koopsym.cli.doctor import examine
 
@@ -118,13 +132,15 @@ def _check_early(arguments: Namespace) -> None:
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"cannot write to {arguments.out}: {existing} is not a writable folder")
     if "solver" in arguments:
-        from koopsym.sos.solvers import resolve_solver
+        from koopsym.sos.solvers import Engine
 
-        resolve_solver(arguments.solver)
+        Engine.create(arguments.solver, vars(arguments).get("solver_options"))
 
 
 def _model(arguments: Namespace) -> System:
     """The model in the given file, or the one identified from the given logs."""
+    from koopsym.systems.operating_point import about_equilibrium
+
     if not any(Path(name).suffix.lower() in (".json", ".toml") for name in arguments.files):
         if "states" not in arguments:
             raise InputError("name the state columns with --states A,B")

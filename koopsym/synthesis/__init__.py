@@ -1,1 +1,5 @@
-"""The density conditions as an SOS program, and the search over b, α, degrees and region."""
+"""From a system and a design to a verified record.
+
+`choices` checks the options and `pipeline` orders the work. `proposal/` shapes a region and its law in
+floating point, `search/` walks through candidates, `program/` proves one, and `explanation/` words the rest.
+"""

@@ -10,13 +10,15 @@ import sympy as sp
 from koopsym.certificate import Density, Record, Verdict
 from koopsym.certificate.density import weights_of
 from koopsym.errors import InputError, LimitError
+from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
-from koopsym.synthesis.design import MAX_DESIGN_DEGREE, Design
+from koopsym.synthesis.choices import MAX_DESIGN_DEGREE
+from koopsym.synthesis.explanation.violation import find_violation
+from koopsym.synthesis.pipeline import search
 from koopsym.synthesis.problem import Problem
-from koopsym.synthesis.search import search
 from koopsym.synthesis.units import half_widths
-from koopsym.synthesis.violation import find_violation
 from koopsym.systems import System
 from koopsym.systems.system import exact_expression
 
@@ -50,7 +52,7 @@ def _boxes(system: System, design: Design) -> list[np.ndarray]:
     """Near first. An approximate model says nothing outside its data, and a user's box is never left."""
     sized = system if system.is_polynomial else System(system.states, [0] * len(system.states))
     near = half_widths(Problem(sized, design), 10)
-    bounded = any(design.box) or getattr(system, "fit", "exact") != "exact"
+    bounded = any(map(any, design.box)) or not system.is_exact
     return [near] if bounded else [near, near * _FAR / 10]
 
 
@@ -58,7 +60,7 @@ def _entries(controller: Any, system: System) -> sp.ImmutableMatrix:
     listed = isinstance(controller, list | tuple | sp.MatrixBase)
     entries = list(controller) if listed else [controller]
     if len(entries) != len(system.inputs):
-        names = ", ".join(map(str, system.inputs)) or "there are none"
+        names = ", ".join(map(readable_name, system.inputs)) or "there are none"
         raise InputError(f"the controller needs one expression per input ({names}), but has {len(entries)}")
     return sp.ImmutableMatrix(len(entries), 1, [exact_expression(entry, system.states) for entry in entries])
 
@@ -70,7 +72,7 @@ def _fixed_weights(controller: sp.ImmutableMatrix, design: Design) -> tuple[Poly
         for term in sp.Add.make_args(entry):
             denominator = to_poly(sp.denom(term), ring)
             if not constant_term(denominator):
-                raise InputError(f"the controller's term {term} is not defined at the equilibrium")
+                raise InputError(f"the controller's term {readable(term)} is not defined at the equilibrium")
             missing = denominator.cofactors(a)[1]
             a = a * missing * (1 / constant_term(missing))
     weights = tuple(weights_of(controller, a.as_expr(), ring))

@@ -8,12 +8,16 @@ import scipy.linalg
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from koopsym.certificate.plant import Columns, closed_loop
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.region import float_matrix
 from koopsym.certificate.stability import jacobian, quadratic_form
-from koopsym.polynomials import Poly, round_significant
+from koopsym.options import Design
+from koopsym.polynomials import Poly, ring_of, round_significant
 from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.sos import Program
+from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.program.solving import is_solvable
 from koopsym.synthesis.units import power_of_ten
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -21,14 +25,10 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Linearisation:
-    """ż = Az + Bw in z = x/`sizes` and w = u/`input_sizes`, with its `perturbations` (ΔA, ΔB).
-
-    A fixed controller is part of A, and B then has no columns.
-    """
+    """ż = Az + Bw in z = x/`sizes` and w = u/`input_sizes`. A fixed law is part of A."""
 
     A: np.ndarray
     B: np.ndarray
-    perturbations: tuple[Pair, ...]
     sizes: np.ndarray
     input_sizes: np.ndarray
     rate: float
@@ -36,21 +36,14 @@ class Linearisation:
     @classmethod
     def of(cls, problem: Problem, sizes: np.ndarray) -> "Linearisation":
         """The problem's linearisation, with inputs scaled to act as fast as the plant moves."""
-
-        def scaled(columns: Columns) -> Pair:
-            weights = problem.base_weights
-            A = float_matrix(jacobian(closed_loop(columns, weights))) / float(constant_term(weights[0]))
-            gains = [] if problem.fixed else columns[1:]
-            B = np.array([[float(constant_term(entry)) for entry in gain.components] for gain in gains])
-            return A * sizes / sizes[:, None], B.reshape(len(gains), len(sizes)).T / sizes[:, None]
-
-        A, B = scaled(problem.plant.nominal)
+        weights, columns = problem.base_weights, problem.plant.nominal
+        A = float_matrix(jacobian(closed_loop(columns, weights))) / float(constant_term(weights[0]))
+        B = np.array([[float(constant_term(entry)) for entry in gain.components] for gain in columns[1:]])
+        A, B = A * sizes / sizes[:, None], B.reshape(-1, len(sizes)).T * problem.is_free / sizes[:, None]
         radius, norm = np.abs(np.linalg.eigvals(A)).max(), np.linalg.norm(A, 2)
         rate = float(radius if radius > 1e-3 * norm else norm) or 1.0
         input_sizes = rate / np.array([np.linalg.norm(column) or rate for column in B.T])
-        changes = (scaled(columns) for columns in problem.plant.perturbations)
-        kept = tuple((dA, dB * input_sizes) for dA, dB in changes if dA.any() or dB.any())
-        return cls(A, B * input_sizes, kept, sizes, input_sizes, rate)
+        return cls(A, B * input_sizes, sizes, input_sizes, rate)
 
     def fixed_modes(self) -> np.ndarray:
         """The poles that no input can move."""
@@ -128,3 +121,29 @@ def short_shape(P: np.ndarray, sizes: Sequence[float] | np.ndarray, ring: PolyRi
 def doubling(start: sp.Rational, count: int) -> list[sp.Rational]:
     """`start` and its doublings: the values that a search tries for α."""
     return [start * 2**step for step in range(count)]
+
+
+def passes_screen(
+    linear: Linearisation, P: np.ndarray, alpha: sp.Rational, pace: float, design: Design
+) -> bool:
+    """Whether some gain gives tr(A)P − α(AᵀP + PA) ≻ 0 and decay at `pace`, with A the closed loop."""
+    count = len(P)
+    ring, R = ring_of(sp.symbols(f"y:{count}")), np.linalg.cholesky(P).T
+    program, identity = Program(ring.symbols), np.eye(count)
+    # In y = Rz, P is the identity.
+    A, B = R @ linear.A @ np.linalg.inv(R) / linear.rate, R @ linear.B
+    gains = [
+        (
+            program.unknown([ring.one], f"k{j}.{i}", short=False),
+            np.outer(column / np.linalg.norm(column), direction),
+        )
+        for j, column in enumerate(B.T)
+        if column.any()
+        for i, direction in enumerate(identity)
+    ]
+    for weight, offset in ((1 / (2 * float(alpha)), 1e-4), (0.0, pace / linear.rate)):
+        side = AffinePoly(quadratic((weight * np.trace(A) - offset) * identity - A, ring), {})
+        for gain, change in gains:
+            side += gain * quadratic(weight * np.trace(change) * identity - change, ring)
+        program.add_sos(side)
+    return is_solvable(program, design)

@@ -17,17 +17,19 @@ import numpy as np
 from koopsym.certificate import Record, Statement, Verdict
 from koopsym.errors import InputError
 from koopsym.koopman import Model
+from koopsym.options import Design
 from koopsym.polynomials import Monomial, Poly, degree, round_significant
 from koopsym.polynomials.rings import to_coefficient
-from koopsym.synthesis.ansatz import dense_ansatz
-from koopsym.synthesis.design import Design
-from koopsym.synthesis.diagnosis import Failure, obstacle
-from koopsym.synthesis.global_search import shapes_and_alphas
+from koopsym.synthesis.explanation.obstacles import Failure, obstacle
+from koopsym.synthesis.pipeline import failed, search
 from koopsym.synthesis.problem import Candidate, Problem
-from koopsym.synthesis.program import DensityProgram
-from koopsym.synthesis.regional_search import SMALLEST_REACH, RegionalSearch
-from koopsym.synthesis.search import MAX_REGIONAL_GRAM, failed, search
-from koopsym.synthesis.units import half_widths, monomial_size
+from koopsym.synthesis.program.ansatz import dense_ansatz
+from koopsym.synthesis.program.joint import JointProgram
+from koopsym.synthesis.program.obligations import as_affine
+from koopsym.synthesis.search.levels import LevelSearch
+from koopsym.synthesis.search.regions import MAX_REGIONAL_GRAM
+from koopsym.synthesis.search.whole_space import shapes_and_alphas
+from koopsym.synthesis.units import half_widths, monomial_size, search_box
 
 log = logging.getLogger(__name__)
 
@@ -49,15 +51,18 @@ def operator_density(generators: Sequence[_Generator], statement: Statement, wei
         return b * transfer(weight) * (1 + alpha) - transfer(b * weight) * alpha
 
     parts = zip(generators, statement.plant.nominal, weights, strict=True)
-    terms = [weight.map(partial(term, generator, field.divergence)) for generator, field, weight in parts]
+    terms = [
+        as_affine(weight).map(partial(term, generator, field.divergence))
+        for generator, field, weight in parts
+    ]
     return sum(terms[1:], terms[0])
 
 
 def synthesize_by_paper(model: Model, design: Design, executor: Executor | None) -> Record:
     """A verified record for the first-order `model`, or `none` with the step that failed."""
-    problem = Problem(model, design)
+    problem = Problem(model, replace(design, saturate=False))
     if failure := obstacle(problem):
-        return failed(model, failure)
+        return failed(problem.model, failure)
     room = model.edmd.basis.degree - (degree(design.b) if design.b else 2)
     order = design.controller_degree or min(3, room)
     if room < max(order, problem.a_degree, 1):
@@ -73,9 +78,10 @@ def synthesize_by_paper(model: Model, design: Design, executor: Executor | None)
     reason = "No solution was found for the paper's SOS constraint, with its first-order L = (K - I)/dt."
     for candidate in _candidates(problem, order):
         log.info("solving the paper's constraint with alpha = %s", candidate.alpha)
-        if weights := DensityProgram(problem, candidate, partial(operator_density, generators)).propose():
+        if weights := JointProgram(problem, candidate, partial(operator_density, generators)).propose():
             fixed = tuple(_rounded(weight, half_widths(problem, 1)) for weight in weights)
-            chosen = replace(design, b=candidate.b, alpha=candidate.alpha, a_degree=0)
+            alpha = None if design.saturate else candidate.alpha
+            chosen = replace(design, b=candidate.b, b_degree=None, alpha=alpha, a_degree=0)
             record = search(model, chosen, executor, fixed)
             if record.verdict is not Verdict.NONE:
                 return record
@@ -90,9 +96,10 @@ def _candidates(problem: Problem, order: int) -> Iterator[Candidate]:
             yield Candidate(b, alpha, None, dense_ansatz(problem, order), pace)
     if problem.design.scope != "global":
         ansatz = dense_ansatz(problem, problem.design.controller_degree or 1)
-        search = RegionalSearch(problem, half_widths(problem, 1), SMALLEST_REACH, None)
-        for start in islice(search.starts(), 1):
-            yield from (replace(start, level=start.level / 4**k, ansatz=ansatz) for k in range(_PROPOSALS))
+        for start in islice(LevelSearch(problem, search_box(problem, 1), 0).density_candidates(), 1):
+            yield from (
+                replace(start, level=(start.level or 0) / 4**k, ansatz=ansatz) for k in range(_PROPOSALS)
+            )
 
 
 def _generator(problem: Problem, exponents: Sequence[Monomial], matrix: np.ndarray) -> _Generator:

@@ -2,13 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from itertools import product
 
 import numpy as np
+import sympy as sp
 
 from koopsym.certificate.plant import Columns
-from koopsym.polynomials import Monomial
+from koopsym.certificate.region import evaluate, extent
+from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials.rationals import floor_significant
 from koopsym.synthesis.problem import Problem
+
+DEFAULT_REACH = 10
+"""With no data and no box, a region may reach this many times each state's natural size."""
 
 
 def power_of_ten(value: float) -> int:
@@ -16,26 +22,47 @@ def power_of_ten(value: float) -> int:
     return round(math.log10(value)) if value > 0 else 0
 
 
-def half_widths(problem: Problem, default: float) -> np.ndarray:
-    """How far each state may go from the equilibrium: inside the data's range and the user's box.
+def search_box(problem: Problem, default: float) -> np.ndarray:
+    """A (low, high) row per state, in deviations: inside the data's range and the user's box.
 
-    A state that neither of them bounds gets `default` times its natural size.
+    An end that neither of them bounds is `default` times the state's natural size.
     """
-    ranges = problem.model.data_range
-    widths = []
-    for index, (given, size) in enumerate(zip(problem.design.box, state_scales(problem), strict=True)):
-        bounds = [
-            *([] if given is None else [given]),
-            *((-ranges[index][0], ranges[index][1]) if ranges else ()),
-        ]
-        widths.append(float(min(bounds, default=default * size)))
-    return np.array(widths)
+    ranges, rows = problem.model.data_range or [(None, None)] * len(problem.design.box), []
+    for given, logged, size in zip(problem.design.box, ranges, state_scales(problem), strict=True):
+        lows, highs = ([end for end in ends if end is not None] for ends in zip(given, logged, strict=True))
+        rows.append([max(lows, default=-default * size), min(highs, default=default * size)])
+    return np.array(rows, dtype=float)
+
+
+def half_widths(problem: Problem, default: float) -> np.ndarray:
+    """How far each state may go from the equilibrium, both ways, in the `search_box`."""
+    return (search_box(problem, default) * [-1, 1]).min(axis=1)
+
+
+def level_within(b: Poly, box: np.ndarray, near: np.ndarray | None = None) -> sp.Rational:
+    """The highest short level at which b's region lies in `box`: the least value of b on its faces.
+
+    For an ellipsoid that is a formula. Otherwise it is searched, also from the points `near` the faces.
+    """
+    if degree(b) == 2:
+        return floor_significant(((np.abs(box).min(axis=1) / extent(b, 1)) ** 2).min() * (1 - 1e-9), 3)
+    generator, least, width = np.random.default_rng(0), np.inf, box[:, 1] - box[:, 0]
+    for index, end in product(range(len(box)), (0, 1)):
+        points = generator.uniform(box[:, 0], box[:, 1], (300, len(box))) * generator.random((300, 1))
+        points = points if near is None else np.vstack([points, np.clip(near, *box.T)])
+        for step in np.geomspace(0.1, 1e-4, 14):
+            points[:, index] = box[index, end]
+            best = points[np.argsort(values := evaluate(b, points))[:5]]
+            moves = step * width * generator.standard_normal((30, *best.shape))
+            points = np.vstack([best, np.clip(best + moves, *box.T).reshape(-1, len(box))])
+        least = min(least, values.min())
+    return floor_significant(0.999 * least, 3)
 
 
 def state_scales(problem: Problem) -> np.ndarray:
     """A power of ten per state: from the data's range, or else the one that evens out the coefficients."""
     if problem.model.data_range:
-        sizes: Iterable[Any] = (float(high - low) / 6 for low, high in problem.model.data_range)
+        sizes: Iterable[float] = (float(high - low) / 6 for low, high in problem.model.data_range)
         return np.array([10.0 ** power_of_ten(size) for size in sizes])
     columns, count = problem.plant.nominal, len(problem.model.states)
     rows, logs = [], []

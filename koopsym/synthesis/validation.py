@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.region import float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
+from koopsym.certificate.wording.feedback import feedback
 from koopsym.errors import InputError, LimitError, require_executor
-from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import constant_term
 from koopsym.systems import System
@@ -60,23 +59,20 @@ def validate(
         raise InputError("starts must be at least 1")
     if starts > MAX_STARTS:
         raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
-    generator, conditions, count = np.random.default_rng(seed), record, len(plant.states)
+    generator, count = np.random.default_rng(seed), len(plant.states)
     if box is None and record.level is not None:
-        points = sample_region(conditions.b, record.level, starts, generator)
+        points = sample_region(record.b, record.level, starts, generator)
     else:
         bounds = np.array((record.model.data_range or [(-1, 1)] * count) if box is None else box, dtype=float)
         if bounds.shape != (count, 2):
             raise InputError("box needs one (low, high) pair per state")
         points = generator.uniform(bounds[:, 0], bounds[:, 1], (starts, count))
     weights = record.weights()
-    closed = float_matrix(jacobian(closed_loop(conditions.plant.nominal, weights)))
+    closed = float_matrix(jacobian(closed_loop(record.plant.nominal, weights)))
     rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
     # Without exponential decay the state falls only as a power of time.
     periods = [float(ceil_significant(10 / rate, 2))] * 4 if rate > 1e-9 else [1e2, 1e4, 1e6, 1e8]
-    held = np.array(record.model.equilibrium.input, dtype=float)
-    run = partial(
-        _run, plant, record.controller, record.model.states, held, periods, np.abs(points).max(axis=0)
-    )
+    run = partial(_run, plant, replace(record, proofs={}), periods, np.abs(points).max(axis=0))
     chunks = [points[first : first + _CHUNK] for first in range(0, starts, _CHUNK)]
     converged, horizons, peaks = zip(*(executor.map if executor else map)(run, chunks), strict=True)
     return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
@@ -85,20 +81,19 @@ def validate(
 @np.errstate(all="ignore")
 def _run(
     plant: System,
-    controller: sp.ImmutableMatrix,
-    states: tuple[sp.Symbol, ...],
-    held: np.ndarray,
+    record: Record,
     periods: list[float],
     sizes: np.ndarray,
     points: np.ndarray,
 ) -> tuple[int, float, np.ndarray]:
     """Simulate a period at a time, going on with the starts that have neither converged nor escaped."""
-    feedback, converged, horizon, peak = numeric_function(controller, states), 0, 0.0, np.zeros(len(held))
+    held = np.array(record.model.equilibrium.input, dtype=float)
+    law, converged, horizon, peak = feedback(record), 0, 0.0, np.zeros(len(held))
     for period in periods:
         if not len(points):
             break
-        paths = simulate(plant, feedback, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
-        peak = np.fmax(peak, np.fmax.reduce(np.abs(feedback(paths) + held), axis=(0, 1)))
+        paths = simulate(plant, law, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
+        peak = np.fmax(peak, np.fmax.reduce(np.abs(law(paths) + held), axis=(0, 1)))
         settled = (np.abs(paths[-3:]) <= TOLERANCE * sizes).all(axis=(0, 2))
         converged, horizon = converged + int(settled.sum()), horizon + period
         points = paths[-1, ~settled & np.isfinite(paths[-1]).all(axis=1)]

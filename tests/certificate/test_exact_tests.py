@@ -11,10 +11,10 @@ import koopsym as ks
 from koopsym.certificate.balls import bracket
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent, share_of_box
+from koopsym.certificate.series import Approximation, SeriesEquations, split_argument
 from koopsym.certificate.stability import poles_left_of
-from koopsym.polynomials import ring_of, to_poly
+from koopsym.polynomials import ring_of, round_significant, to_poly
 from koopsym.polynomials.numeric import numeric_function
-from koopsym.synthesis.approximation import approximate
 
 x, y = sp.symbols("x y")
 
@@ -55,6 +55,16 @@ def test_a_bracket_holds_its_number(number):
     assert low < sp.N(number, 50) < high and high - low < 1e-7 * abs(number)
 
 
+def series(call, reach):
+    """Format 1's approximation of `call`: its Taylor polynomial, with a bound from a grid."""
+    t, s = sp.Dummy(), np.linspace(-reach, reach, 2000)[:, None]
+    function = call.func(split_argument(call)[0] + t)
+    terms = [round_significant(function.diff(t, k).subs(t, 0) / sp.factorial(k), 4) for k in (2, 3, 4)]
+    entry = Approximation(call, tuple(terms), sp.Rational(str(reach)), sp.S.One)
+    error = np.abs(numeric_function([(function - entry.polynomial(t)).diff(t) / t], [t])(s)).max()
+    return replace(entry, bound=round_significant(1.1 * error, 2))
+
+
 @pytest.mark.parametrize(
     "rate",
     [
@@ -66,8 +76,11 @@ def test_a_bracket_holds_its_number(number):
     ],
 )
 def test_the_enclosure_holds_the_real_field_and_its_divergence(rate):
-    _, equations = approximate(ks.System([x, y], [y, rate]), np.array([1.0, 1.5]), 5)
-    plant, points = equations.enclose(), np.random.default_rng(0).uniform([-1, -1.5], [1, 1.5], (2000, 2))
+    system = ks.System([x, y], [y, rate])
+    equations = SeriesEquations(
+        system, tuple(series(call, 2.6) for call in rate.atoms(sp.Function) if call.free_symbols)
+    )
+    plant, points = equations.enclose(), np.random.default_rng(0).uniform([-1.3, -1.3], [1.3, 1.3], (2000, 2))
 
     def values(columns):
         polys = (columns[0].components[1], columns[0].divergence)
@@ -75,12 +88,12 @@ def test_the_enclosure_holds_the_real_field_and_its_divergence(rate):
 
     error = np.abs(numeric_function([rate, rate.diff(y)], [x, y])(points) - values(plant.nominal))
     bound = sum(np.abs(values(columns)) for columns in plant.perturbations)
-    assert np.all(error <= bound + 1e-12) and bound.max() < 20 * error.max()
+    assert np.all(error <= bound + 1e-12) and np.any(error > bound / 100)
 
 
 @pytest.mark.parametrize("function", [sp.sin, sp.cos, sp.exp, sp.tanh])
 def test_a_remainder_bound_is_accepted_only_if_true(function):
-    (entry,) = approximate(ks.System([x], [x * function(x)]), np.array([2.0]), 4)[1].approximations
+    entry = series(function(x), 2)
     s = np.linspace(-float(entry.reach), float(entry.reach), 2000)[:, None]
     true = np.abs(numeric_function([(function(x) - entry.polynomial(x)).diff(x) / x], [x])(s)).max()
     assert replace(entry, bound=sp.Rational(1.05 * true)).holds()

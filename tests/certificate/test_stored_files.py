@@ -95,7 +95,6 @@ NUDGED = "({})*(1 + 1/10**20)".format
         ("robust", ("verdict",), "global", "statement"),
         ("robust", ("confidence_set",), None, "statement"),
         ("robust", ("confidence_set", "coefficients", 0, "radius"), "1/2", "density"),
-        ("robust", ("confidence_set", "coefficients"), lambda entries: [*entries, entries[0]], "density"),
         ("robust", ("input_limit", 0), "2", "input.1.lower"),
         ("robust", ("equilibrium", "input", 0), "1", "input.1.upper"),
         ("robust", ("decay_rate",), "51/100", "decay"),

@@ -43,9 +43,9 @@ def test_a_decay_rate_holds_on_the_true_pendulum(pendulum):
     assert np.linalg.eigvals([[0, 1], [1 + k1, k2 - 0.5]]).real.max() < -1
 
 
-def test_an_impossible_request_names_what_was_asked(pendulum):
+def test_a_harsh_request_gets_a_region_that_is_called_negligible(pendulum):
     result = ks.synthesize(pendulum, input_limit=0.001, decay_rate=100)
-    assert result.verdict == "none" and "input limit and the decay rate" in result.reason
+    assert result.verdict == "regional" and "negligible" in " ".join(result.warnings)
 
 
 def test_a_robust_certificate_holds_on_the_plant_and_at_the_corners_of_its_set():

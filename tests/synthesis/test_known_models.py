@@ -195,11 +195,11 @@ def test_an_oversized_program_is_refused():
         ks.synthesize(reference.duffing_chain(20), controller_degree=9, scope="regional")
 
 
-def test_an_energy_function_serves_as_b_in_a_region_only():
+@pytest.mark.parametrize("scope", ["global", "regional"])
+def test_an_energy_function_serves_as_b(scope):
     spring, energy = ks.System([x, y], [y, -x - y - x**3]), x**4 / 2 + 3 * x**2 / 2 + x * y + y**2
-    result = ks.synthesize(spring, b=energy)
-    assert result.verdict == "regional" and result.density.b == energy and converges(result)
-    assert "multiple of x**4 + y**4" in ks.synthesize(spring, b=energy, scope="global").reason
+    result = ks.synthesize(spring, b=energy, scope=scope)
+    assert result.verdict == scope and result.every_start and result.density.b == energy and converges(result)
 
 
 def test_a_plant_with_no_drift_gets_gains_of_a_useful_size():

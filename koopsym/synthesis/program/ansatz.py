@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from koopsym.certificate.plant import Columns
 from koopsym.polynomials import Monomial, Poly
 from koopsym.polynomials.basis import monomials
@@ -26,6 +28,33 @@ class Symmetry:
             for monomial in poly:
                 self._include(self._parity(monomial, 0))
 
+    @classmethod
+    def of(
+        cls, problem: Problem, invariants: Iterable[Poly] = (), box: np.ndarray | None = None
+    ) -> "Symmetry":
+        """The symmetry of the plant that also keeps the known part of the law, the limits and the `box`."""
+        (_, *gains), (a, *known), ring = problem.plant.nominal, problem.base_weights, problem.plant.ring
+        driven = (
+            c * entry * x
+            for gain, c in zip(gains, known, strict=True)
+            for entry, x in zip(gain.components, ring.gens, strict=True)
+        )
+        lopsided = [
+            x for x, ends in zip(ring.gens, () if box is None else box, strict=False) if _is_lopsided(*ends)
+        ]
+        given = [] if problem.design.b is None else [problem.design.b]
+        symmetry = cls(problem.plant.nominal, [a, *driven, *lopsided, *given, *invariants])
+        for column, (low, high) in enumerate(problem.input_room, start=1):
+            if (low is None) != (high is None) or (
+                low is not None and high is not None and _is_lopsided(low, high)
+            ):
+                symmetry._include(symmetry._parity(ring.zero_monom, column))
+        return symmetry
+
+    def is_invariant(self, monomial: Monomial) -> bool:
+        """Whether no sign change alters `monomial`."""
+        return not self._reduce(self._parity(monomial, 0))
+
     def allowed(self, candidates: Iterable[Monomial], column: int = 0) -> tuple[Monomial, ...]:
         """The monomials that may weight F (`column` 0), which are the invariant ones, or G's `column`."""
         return tuple(monomial for monomial in candidates if not self._reduce(self._parity(monomial, column)))
@@ -44,10 +73,14 @@ class Symmetry:
             self._span.append(remainder)
 
 
+def _is_lopsided(low: float, high: float) -> bool:
+    return bool(abs(low + high) > 0.04 * (high - low))
+
+
 def dense_ansatz(problem: Problem, order: int) -> Ansatz:
-    """Every monomial of degree 1 to `order`; nothing if the controller is fixed."""
-    terms = () if problem.fixed else tuple(monomials(len(problem.model.states), order, 1))
-    return (terms,) * len(problem.model.inputs)
+    """Every monomial of degree 1 to `order`; nothing for an input whose law is fixed."""
+    terms = tuple(monomials(len(problem.model.states), order, 1))
+    return tuple(terms * is_free for is_free in problem.is_free)
 
 
 def sparse_ansatz(problem: Problem, order: int, every_row: bool) -> Ansatz:
@@ -55,8 +88,8 @@ def sparse_ansatz(problem: Problem, order: int, every_row: bool) -> Ansatz:
     drift, *gains = problem.plant.nominal
     linear = monomials(len(problem.model.states), 1, 1)
     columns = []
-    for gain in gains:
+    for gain, is_free in zip(gains, problem.is_free, strict=True):
         rows = [f for f, g in zip(drift.components, gain.components, strict=True) if g or every_row]
         nonlinear = {monomial for row in rows for monomial in row if 1 < sum(monomial) <= order}
-        columns.append((*linear, *sorted(nonlinear)))
+        columns.append((*linear, *sorted(nonlinear)) * is_free)
     return tuple(columns)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product, tee
 
@@ -17,11 +18,12 @@ from koopsym.polynomials import Poly, degree, to_poly
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.sos import Program
-from koopsym.synthesis.ansatz import dense_ansatz, sparse_ansatz
-from koopsym.synthesis.linear import Linearisation, doubling, short_shape
+from koopsym.synthesis.linear import Linearisation, doubling, passes_screen, short_shape
 from koopsym.synthesis.problem import Ansatz, Candidate, Problem, in_order
-from koopsym.synthesis.program import highest_field_degree, prove
-from koopsym.synthesis.screen import passes_screen
+from koopsym.synthesis.program.ansatz import dense_ansatz, sparse_ansatz
+from koopsym.synthesis.program.joint import highest_field_degree, prove
+from koopsym.synthesis.program.known_law import prove_law
+from koopsym.synthesis.program.solving import solve
 from koopsym.synthesis.units import monomial_size, state_scales
 
 log = logging.getLogger(__name__)
@@ -34,10 +36,22 @@ _SEARCH_GRAM = 60
 
 def search_globally(problem: Problem, executor: Executor | None) -> Record | None:
     """The first candidate that the verifier accepts."""
+    if problem.design.saturate:
+        return _clipped(problem, executor)
     for _, record in in_order(partial(prove, problem), global_candidates(problem), executor):
         if record:
             return record
     return None
+
+
+def _clipped(problem: Problem, executor: Executor | None) -> Record | None:
+    """A law for unlimited inputs may still make b fall everywhere once it is clipped."""
+    unlimited = replace(problem, design=replace(problem.design, saturate=False, input_limit=None))
+    if (smooth := search_globally(unlimited, executor)) is None or not smooth.every_start:
+        return None
+    return prove_law(
+        problem, problem.record(Candidate(smooth.b, None, None, every_start=True), smooth.weights())
+    )
 
 
 def global_candidates(problem: Problem) -> Iterator[Candidate]:
@@ -45,12 +59,17 @@ def global_candidates(problem: Problem) -> Iterator[Candidate]:
     ansatzes = _ansatzes(problem)
     for ansatz, choices in zip(ansatzes, tee(shapes_and_alphas(problem), len(ansatzes)), strict=True):
         for b, alpha, pace in choices:
-            candidate = Candidate(b, alpha, None, ansatz, pace)
+            candidate = Candidate(b, alpha, None, ansatz, pace, _must_fall(b))
             if highest_field_degree(problem, candidate) >= lowest_field_degree(problem):
                 log.info("trying a global certificate with alpha = %s", alpha)
                 yield candidate
-    if (problem.fixed or not problem.model.inputs) and problem.design.b is None:
+    if problem.design.b is None and (not any(problem.is_free) or problem.design.alpha):
         yield from _fitted_candidates(problem)
+
+
+def _must_fall(b: Poly) -> bool:
+    """A density alone needs b to grow at its full degree along every axis; without that, b has to fall."""
+    return not all(any(term[i] == degree(b) for term in b) for i in range(b.ring.ngens))
 
 
 def shapes_and_alphas(problem: Problem) -> Iterator[tuple[Poly, sp.Rational, float]]:
@@ -98,7 +117,12 @@ def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
     decay = 1.2 * float(problem.design.decay_rate or 0)
     designs = [linear.regulator(decay, effort) for effort in (1.0, 10.0, 0.1)]
     forms = [np.eye(len(linear.A)), *(design[0] for design in designs if design)]
-    return list(dict.fromkeys(short_shape(P, linear.sizes, problem.plant.ring) for P in forms))
+    shapes = list(dict.fromkeys(short_shape(P, linear.sizes, problem.plant.ring) for P in forms))
+    # The density of bᵏ with α is that of b with kα, so a small given α needs only a power.
+    if problem.design.alpha is not None:
+        powers = range(2, (problem.design.b_degree or 4) // 2 + 1)
+        shapes += [b**k for k in powers for b in shapes if problem.gram_size(1, 2 * k) <= _SEARCH_GRAM]
+    return shapes
 
 
 def _smallest_alpha(problem: Problem, b_degree: int) -> sp.Rational:
@@ -121,16 +145,21 @@ def _pace_and_alphas(problem: Problem, linear: Linearisation, b: Poly) -> tuple[
     pace = 0.0 if design.b is not None or problem.fixed else min(best, linear.natural_rate()) / 2
     if best > 0:
         for alpha in [design.alpha] if design.alpha else doubling(first, 10):
-            if passes_screen(linear, P, alpha, pace, design.solver):
+            if passes_screen(linear, P, alpha, pace, design):
                 return pace, [alpha] if design.alpha else [alpha, 2 * alpha, 8 * alpha]
     return 0.0, [] if design.b is None else [design.alpha or first]
 
 
 def _fitted_candidates(problem: Problem) -> Iterator[Candidate]:
-    """With the controller fixed, p is linear in b, so b itself can be solved for."""
+    """With the law fixed, or left at zero, p is linear in b, so b itself can be solved for."""
     ring, sizes = problem.plant.ring, state_scales(problem)
     v = closed_loop(problem.plant.nominal, problem.base_weights)
-    for order in (2, 4) if problem.gram_size(0) <= _SMALL_GRAM // 2 else (2,):
+    highest = problem.design.b_degree or (4 if problem.gram_size(0) <= _SMALL_GRAM // 2 else 2)
+    for order in (
+        order
+        for order in range(2, highest + 1, 2)
+        if order == 2 or problem.gram_size(0, order) <= _SEARCH_GRAM
+    ):
         first = _smallest_alpha(problem, order)
         for alpha in [problem.design.alpha] if problem.design.alpha else [first, 4 * first, 32 * first]:
             log.info("solving for a b of degree %d with alpha = %s", order, alpha)
@@ -141,6 +170,6 @@ def _fitted_candidates(problem: Problem) -> Iterator[Candidate]:
             program.add_sos(b - ring.from_dict(powers))
             terms = [b * f.diff(i) - b.diff(i) * (f * to_poly(alpha, ring)) for i, f in enumerate(v)]
             program.add_sos(sum(terms[1:], terms[0]))
-            solution = program.solve(solver=problem.design.solver, exact=True)
+            solution = solve(program, problem.design, exact=True)
             if solution.status.value == "proved":
                 yield Candidate(solution.poly(b), alpha, None, dense_ansatz(problem, 1))

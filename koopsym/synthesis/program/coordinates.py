@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import sympy as sp
 from flint import fmpq_mat
 from sympy.polys.rings import PolyRing
 
-from koopsym.certificate.region import float_matrix
+from koopsym.certificate.region import boundary_points, float_matrix
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Monomial, Poly, degree, round_significant
 from koopsym.polynomials.rings import to_coefficient
@@ -44,7 +45,7 @@ class Substitution:
         return total
 
 
-class Frame:
+class Coordinates:
     """Coordinates z = Rx. `enter` rewrites a polynomial of x in z, and `leave` goes back."""
 
     def __init__(self, matrix: np.ndarray, ring: PolyRing, digits: int = 1) -> None:
@@ -54,11 +55,25 @@ class Frame:
         self.enter, self.leave = Substitution(exact.inv(), ring), Substitution(exact, ring)
 
     @classmethod
-    def around(cls, b: Poly, level: float, sizes: np.ndarray) -> "Frame":
-        """Coordinates in which the region b ≤ level, whose extent is `sizes`, is close to the unit ball."""
-        form = float_matrix(quadratic_form(b)) * np.outer(sizes, sizes) / level
-        if degree(b) > 2 or (condition := np.linalg.cond(form)) < _THIN:
-            return cls(np.diag(1 / sizes), b.ring)
+    def identity(cls, ring: PolyRing) -> "Coordinates":
+        """The user's own coordinates."""
+        return cls(np.eye(ring.ngens), ring)
+
+    @classmethod
+    def around(cls, b: Poly, level: sp.Rational) -> "Coordinates":
+        """Coordinates in which the region b ≤ level is close to the unit ball."""
+        if degree(b) == 2:
+            spread = float(level) * float_matrix(quadratic_form(b).inv())
+        else:
+            edge = boundary_points(b, level, 2000, np.random.default_rng(0))
+            spread = edge.T @ edge
+            spread *= np.einsum("pi,pi->p", edge, np.linalg.solve(spread, edge.T).T).max()
+            # Mixing states of different parity would hide a sign symmetry from the compiler.
+            spread *= _may_mix(b)
+        sizes = np.sqrt(np.diag(spread))
+        form = np.linalg.inv(spread / np.outer(sizes, sizes))
+        if (condition := np.linalg.cond(form)) < _THIN ** (2 / degree(b)):
+            return cls(np.diag(1 / sizes), b.ring, 1 if degree(b) == 2 else 2)
         return cls(np.linalg.cholesky(form).T / sizes, b.ring, 2 + power_of_ten(condition) // 2)
 
     def leave_gram(self, basis: Sequence[Monomial], gram: fmpq_mat) -> tuple[list[Monomial], fmpq_mat]:
@@ -67,6 +82,12 @@ class Frame:
         terms = sorted({term for image in images for term in image}, key=graded)
         change = fmpq_mat([[image.get(term, 0) for term in terms] for image in images])
         return terms, change.transpose() * gram * change
+
+
+def _may_mix(b: Poly) -> np.ndarray:
+    """Which pairs of states a chain of b's quadratic terms joins."""
+    joined = float_matrix(quadratic_form(b)) != 0
+    return np.linalg.matrix_power(joined | np.eye(len(joined), dtype=bool), len(joined))
 
 
 def graded(monomial: Monomial) -> tuple[int, ...]:

@@ -1,0 +1,82 @@
+"""From equations to a polynomial model and its enclosure: exactly where that is cheap, else term by term."""
+
+from collections import defaultdict
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from scipy.linalg import matrix_balance
+
+from koopsym.certificate.equations import Equations
+from koopsym.certificate.equations.approximations import MAX_APPROXIMATION_DEGREE
+from koopsym.certificate.equations.terms import cleared, split
+from koopsym.polynomials import degree
+from koopsym.polynomials.rationals import ceil_significant, floor_significant
+from koopsym.synthesis.approximation.domain import require_operating_point, require_smooth
+from koopsym.synthesis.approximation.fitting import SampledTerm
+from koopsym.systems import System
+
+_GOOD_ENOUGH = 1e-3
+"""The error, relative to the largest term beside it, at which the degree stops rising."""
+
+
+def exact_model(system: System) -> tuple[System, Equations] | None:
+    """A rational field with its denominators cleared; None for any other. The model has the same orbits."""
+    require_operating_point(system)
+    if cleared(system) is None:
+        return None
+    return _with_model(Equations(system, (None,) * len(system.states)))
+
+
+def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[System, Equations]:
+    """A polynomial model of `system` on `box`, of shape (n, 2), and what ties it to the equations.
+
+    The degree of F and of G·x stays within `highest_degree`, unless the polynomial part is above it already.
+    A box that is too large raises InputError.
+    """
+    require_operating_point(system)
+    ends = [(floor_significant(low, 4), ceil_significant(high, 4)) for low, high in np.asarray(box).tolist()]
+    require_smooth(system, np.array(ends, dtype=float))
+    if (exact := cleared(system)) and all(
+        degree(entry) + (index > 0) <= highest_degree
+        for index, column in enumerate(exact[0])
+        for entry in column
+    ):
+        return _with_model(Equations(system, (None,) * len(system.states)))
+    flat = _is_flat(system)
+    terms = [SampledTerm(system, term, tuple(ends), flat) for term in split(system).functions]
+    largest: dict[object, float] = defaultdict(float)
+    for sampled in terms:
+        largest[sampled.place] = max(largest[sampled.place], sampled.size)
+    highest_degree = min(highest_degree, MAX_APPROXIMATION_DEGREE)
+    approximations = [one.approximation(highest_degree, _GOOD_ENOUGH * largest[one.place]) for one in terms]
+    # A state that only multiplies a term of F, and only once, keeps its whole range.
+    needed = {x for atom in split(system).atoms for x in atom.free_symbols}
+    for column, _, factor, _ in split(system).functions:
+        if not flat and (column or sum(factor) > 1):
+            needed |= {x for x, power in zip(system.states, factor, strict=True) if power}
+    kept = tuple(pair if x in needed else None for x, pair in zip(system.states, ends, strict=True))
+    return _with_model(Equations(system, kept, tuple(approximations), flat))
+
+
+@lru_cache(maxsize=8)
+def _is_flat(system: System) -> bool:
+    """Whether the linearisation has a mode on the imaginary axis that no input reaches."""
+    origin = dict.fromkeys(system.states, sp.S.Zero)
+    A, B = (
+        np.array(part.xreplace(origin), dtype=float) for part in (system.F.jacobian(system.states), system.G)
+    )
+    A, (units, _) = matrix_balance(A, permute=False, separate=True)
+    B = B.reshape(len(A), -1 if B.size else 0) / units[:, None]
+    A, B = A / (np.abs(A).max() or 1), B / (np.abs(B).max(axis=0, initial=0) + 1e-300)
+    modes = (mode for mode in np.linalg.eigvals(A) if abs(mode.real) < 1e-9)
+    return any(
+        np.linalg.matrix_rank(np.hstack([A - mode * np.eye(len(A)), B]), 1e-9) < len(A) for mode in modes
+    )
+
+
+def _with_model(equations: Equations) -> tuple[System, Equations]:
+    system = equations.system
+    F, *G = ([entry.as_expr() for entry in field.components] for field in equations.enclose().nominal)
+    rows = [[column[row] for column in G] for row in range(len(F))]
+    return System(system.states, F, rows, system.inputs, system.equilibrium), equations

@@ -1,0 +1,1 @@
+"""Why there is no certificate, or what a user must know beside one."""

@@ -1,0 +1,57 @@
+"""What a user who has a certificate might try next."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from koopsym.certificate import Record
+from koopsym.certificate.region import boundary_points
+from koopsym.certificate.wording.feedback import feedback
+from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.proposal.growth import Grower
+from koopsym.synthesis.units import DEFAULT_REACH, search_box
+
+
+def advice_on(problem: Problem, record: Record) -> Iterator[str]:
+    """Why the law is what it is, where that may surprise, and the options that change it."""
+    design = problem.design
+    if any(problem.is_free) and not any(record.weights()[1:]):
+        where = "everywhere" if record.level is None else "in this region"
+        yield (
+            f"The law is zero because the model needs no feedback {where}: the holding input alone brings it "
+            "to rest, and the default design is the shortest law that does. For a faster return give "
+            "--decay-rate, or --cost to weigh speed against effort."
+        )
+    if record.input_limit and not design.input_limit:
+        yield (
+            "The input limit is the logged range, which is the default for a log; --input-limit sets another."
+        )
+    if design.input_limit and not record.saturate and _limit_costs_most(problem, record):
+        yield (
+            "Keeping the law itself within the input limit seems to cost most of the region. With --saturate "
+            "the law is clipped instead, and the region is often much larger."
+        )
+
+
+def _limit_costs_most(problem: Problem, record: Record) -> bool:
+    if record.level is None or problem.design.b is not None:
+        return False
+    inputs = feedback(record)(boundary_points(record.b, record.level, 500, np.random.default_rng(0)))
+    ends = ((index, end) for index, pair in enumerate(record.clip_bounds) for end in pair if end)
+    if not any((inputs[:, index] / float(end)).max() > 0.8 for index, end in ends):
+        return False
+    limited = replace(
+        problem, model=record.model, confidence_set=record.confidence_set, equations=record.equations
+    )
+    free, box = (
+        replace(limited, design=replace(problem.design, input_limit=None)),
+        search_box(problem, DEFAULT_REACH),
+    )
+    if record.equations:
+        box = np.array(
+            [ends or row for ends, row in zip(record.equations.box, box, strict=True)], dtype=float
+        )
+    radii = [Grower(each, box).ellipsoid().log_radius for each in (free, limited)]
+    return len(box) * (radii[0] - radii[1]) > math.log(2)

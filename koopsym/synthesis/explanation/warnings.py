@@ -1,0 +1,133 @@
+"""What a user must know before relying on a certificate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from koopsym.certificate import Record
+from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix, sample_region
+from koopsym.certificate.stability import jacobian
+from koopsym.certificate.wording.feedback import feedback
+from koopsym.koopman import Model
+from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.units import column_rates, half_widths, monomial_size
+
+_NOTICEABLE = 0.03  # of the data's reach, or of the region's
+_NEGLIGIBLE = 0.01  # of the box, or with none of a state's natural size
+
+
+def warnings_of(nominal: Problem, record: Record) -> Iterator[str]:
+    """The ways in which the plant may differ from what `record` covers, or the result be of little use."""
+    model = nominal.model
+    if any(models.coefficients for models in model.confidence_sets) and not record.robust:
+        asked = "NOT ROBUST, as asked: the data are noisy, and the controller may fail on the plant."
+        yield _uncertainty(nominal) if nominal.design.robust else asked
+    if record.level is None and not model.is_exact:
+        yield "The model only approximates the data, so a global certificate says little outside their range."
+    yield from model.warnings
+    yield from _negligible(nominal, record)
+    yield from _beyond_the_log(record)
+    if isinstance(model, Model):
+        yield from _displacement(nominal, record, np.array(model.diagnostics.offset))
+
+
+def _negligible(problem: Problem, record: Record) -> Iterator[str]:
+    if record.level is None:
+        return
+    reach = extent(record.b, record.level)
+    if (shares := reach / half_widths(problem, 1)).min() < _NEGLIGIBLE:
+        index = int(shares.argmin())
+        given = "the data's range" if record.model.data_range else "the box"
+        scale = given if record.model.data_range or any(problem.design.box[index]) else "its natural size"
+        yield (
+            f"The region is negligible: {readable_name(record.model.states[index])} reaches only about "
+            f"{reach[index]:.2g} in it, {100 * shares[index]:.2g}% of {scale}."
+        )
+
+
+def _beyond_the_log(record: Record) -> Iterator[str]:
+    model, generator = record.model, np.random.default_rng(0)
+    if not (model.input_range and model.data_range):
+        return
+    if record.level is None:
+        ends = np.array(model.data_range, dtype=float)
+        points, where = generator.uniform(ends[:, 0], ends[:, 1], (4000, len(ends))), "Over the data's range"
+    else:
+        points = np.vstack(
+            [draw(record.b, record.level, 2000, generator) for draw in (boundary_points, sample_region)]
+        )
+        where = "In the region"
+    inputs = feedback(record)(points).T
+    for name, values, held, logged in zip(
+        model.inputs, inputs, model.equilibrium.input, model.input_range, strict=True
+    ):
+        (low, high), shift = map(float, logged), float(held)
+        if max(low - values.min(), values.max() - high) > 0.01 * (high - low):
+            yield (
+                f"{where} the law takes {readable_name(name)} from about {values.min() + shift:.3g} to "
+                f"{values.max() + shift:.3g}, but the log holds only {low + shift:.3g} to "
+                f"{high + shift:.3g}. "
+                "If the actuator cannot do that, give its --input-limit."
+            )
+
+
+def _displacement(problem: Problem, record: Record, offset: np.ndarray) -> Iterator[str]:
+    """Where the constant rate that the model leaves out would hold the linearised closed loop."""
+    if not offset.any() or record.density is None:
+        return
+    weights, reach = record.weights(), half_widths(problem, 1)
+    loop = float_matrix(jacobian(closed_loop(problem.plant.nominal, weights)) / constant_term(weights[0]))
+    scaled = loop * reach / reach[:, None]
+    shift = reach * np.linalg.lstsq(scaled, -offset / reach, rcond=None)[0]
+    in_region = record.level is None or evaluate(record.b, shift[None] / _NOTICEABLE)[0] <= record.level
+    shares = np.abs(shift) / reach
+    if shares.max() > _NOTICEABLE or not in_region:
+        worst = [index for index in np.argsort(-shares)[:3] if shares[index] > shares.max() / 3]
+        moved = " and ".join(
+            f"{readable_name(record.model.states[i])} would settle about {shift[i]:.2g}" for i in worst
+        )
+        yield (
+            "The data show an offset at the operating point, such as a sensor's bias, which the certificate "
+            f"leaves out. With it, {moved} from that point. Use --equilibrium auto, or give only some of its "
+            "values."
+        )
+
+
+def _uncertainty(problem: Problem) -> str:
+    """Why a certificate is only nominal: the least certain coefficients, and the data that would help."""
+    model, box = problem.model, problem.model.confidence_sets[-1]
+    sizes, columns = half_widths(problem, 1), problem.plant.nominal
+    rates, ranked = column_rates(columns, sizes), []
+    for entry in box.coefficients:
+        column = 0 if entry.input is None else entry.input + 1
+        effect = float(entry.radius) * monomial_size(entry.monomial, sizes) / sizes[entry.row] / rates[column]
+        ranked.append((effect, float(columns[column].components[entry.row].get(entry.monomial, 0)), entry))
+    worst = sorted(ranked, key=lambda item: -item[0])[:3]
+    named = "; ".join(
+        f"{readable(entry.term(model.states, model.inputs))} in d/dt "
+        f"{readable_name(model.states[entry.row])} "
+        f"({value:.3g} +/- {float(entry.radius):.2g})"
+        for _, value, entry in worst
+    )
+    inputs = {readable_name(model.inputs[entry.input]) for *_, entry in worst if entry.input is not None}
+    states = {
+        readable_name(x)
+        for *_, entry in worst
+        for x, power in zip(model.states, entry.monomial, strict=True)
+        if power
+    }
+    remedies = [
+        *([f"larger changes of {', '.join(sorted(inputs))} that do not follow the state"] if inputs else []),
+        *([f"wider, independent motion of {', '.join(sorted(states))}"] if states else []),
+        "more pairs (four times as many halve the error bars)",
+    ]
+    return (
+        "NOT ROBUST: no region of useful size was found for the whole confidence set, so this one "
+        "holds for the "
+        "estimate alone and the controller may fail on the plant. "
+        f"The most uncertain coefficients are those of {named}. "
+        f"Data that would help: {'; '.join(remedies)}."
+    )
