@@ -190,3 +190,12 @@ def test_the_doctor_passes_a_licence_that_works_and_flags_one_that_does_not(
     assert main(["doctor"]) == 0 and "Passed every check: mosek, clarabel." in capsys.readouterr().out
     mosek_double.error = "err_space"
     assert main(["doctor"]) == 1 and capsys.readouterr().out.count("FAILED") == 4
+
+
+@pytest.mark.parametrize(("error", "cause"), [("err_space", "Out of space"), ("err_license_max", "tokens")])
+def test_synthesis_never_blames_the_plant_for_a_failure(mosek_double, error, cause):
+    plant, mosek_double.error = ks.System(["x", "y"], ["y", "(1 - x^2)*y - x"], [0, 1]), error
+    failed = ks.synthesize(plant, solver="mosek")
+    assert not failed.verification and cause in failed.reason and "degree" not in " ".join(failed.advice)
+    rescued = ks.synthesize(plant)
+    assert rescued.verification and cause in rescued.provenance["settings"]["solver_notes"][0]
