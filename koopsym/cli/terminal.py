@@ -49,7 +49,10 @@ class _Relay(logging.Handler):
         self._report = report
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._report(plain(record.getMessage()))
+        if record.levelno >= logging.WARNING:  # now, while the long work can still be stopped
+            complain(f"warning: {record.getMessage()}")
+        else:
+            self._report(plain(record.getMessage()))
 
 
 @contextmanager

@@ -253,16 +253,17 @@ def test_a_unit_needs_a_time_column():
         ks.load(pd.DataFrame({"x": X}), states=["x"], dt=20, time_unit="ms")
 
 
-@pytest.mark.parametrize(("flags", "pole"), [(["--time-unit", "ms"], -4), ([], -0.004)])
+@pytest.mark.parametrize(("flags", "pole"), [(["--time-unit", "us"], -4), ([], -4e-6)])
 def test_the_command_line_takes_a_unit_or_shows_the_doubt(tmp_path, capsys, flags, pole):
     duty, speed = np.random.default_rng(0).uniform(-1, 1, 100), [0.0]
     for held in duty[:-1]:
         speed.append(5 * held + (speed[-1] - 5 * held) * np.exp(-4 * STEP))
-    pd.DataFrame({"t": 20 * np.arange(100), "w": speed, "u": duty}).to_csv(tmp_path / "log.csv")
+    pd.DataFrame({"t": 20_000 * np.arange(100), "w": speed, "u": duty}).to_csv(tmp_path / "log.csv")
     columns = ["--states", "w", "--inputs", "u", "--time", "t"]
     assert main(["identify", str(tmp_path / "log.csv"), *columns, *flags, "--out", str(tmp_path)]) == 0
     model = ks.load_model(tmp_path / "model.json")
     assert float(model.F[0].diff(model.states[0])) == pytest.approx(pole)
+    assert ("--time-unit" in capsys.readouterr().err) == (not flags)
 
 
 def test_a_reset_is_no_overflow():
