@@ -17,6 +17,7 @@ import koopsym as ks
 from koopsym.systems.reference import REFERENCES
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
 ODD_NAMES = ["lambda", "E", "I", "θ", "angle (rad)", "b"]
 HOSTILE_NAMES = [
     r"\input{x}%$&#^^5c~_",
@@ -58,6 +59,13 @@ def example(name):
     return ks.load_model(EXAMPLES / f"{name}.toml")
 
 
+def clipped():
+    """Two inputs about a holding input, one of them with a single limit."""
+    plant = ks.System(["x", "y"], ["x", "x^2/4 - y"], [[1, 0], [0, 1]], equilibrium=([20, 0], ["31.3", 0]))
+    limits = {"u1": (29, 33), "u2": (-0.1, None)}
+    return ks.synthesize(plant, input_limit=limits, saturate=True, box=1.5, b_degree=2)
+
+
 CERTIFIED = {
     **{name: lambda name=name: ks.synthesize(sampled(name)) for name in REFERENCES},
     "robust": lambda: ks.synthesize(sampled("van-der-pol", noise=0.001)),
@@ -67,7 +75,21 @@ CERTIFIED = {
     "rational": lambda: ks.synthesize(example("cubic"), a="1 + x^2"),
     "one state": lambda: ks.synthesize(ks.System(["x"], ["x + x^3"], [1])),
     "no input": lambda: ks.synthesize(ks.System(["x", "y"], ["y", "x^3 - x - y"])),
+    "clipped": clipped,
+    "bent": lambda: ks.audit(
+        ks.System(["x", "y"], ["x^2 + y", 0], [0, 1]),
+        "-2*(x^3 + x^2 + x*y + x + y)",
+        b="x^2 + (y + x + x^2)^2",
+        scope="regional",
+        box={"x": 3, "y": (-13, 4)},
+    ),
+    "reactor": lambda: ks.synthesize(example("reactor"), equilibrium={"T": 350}, box={"c": 0.2, "T": 10}),
+    "quotient": lambda: ks.synthesize(ks.System(["x", "y"], ["y", "x/(1 + x^2)"], [0, 1]), box=1, b_degree=2),
     "twelve states": lambda: duffing_chain(6),
+    **{
+        f"format 1, {name}": lambda name=name: ks.Result.load(STORED / f"result-{name}.json")
+        for name in ("equations", "robust")
+    },
     "odd names": lambda: logged(ODD_NAMES, 0),
     "hostile names": lambda: logged(HOSTILE_NAMES, 2.5),
 }

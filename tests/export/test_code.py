@@ -27,6 +27,9 @@ def truth(result):
         triples = zip(model.states, point, model.equilibrium.state, strict=True)
         at = {x: sp.Rational(value) - rest for x, value, rest in triples}
         inputs = result.controller.xreplace(at) + sp.Matrix(len(model.inputs), 1, model.equilibrium.input)
+        if result.saturate:
+            limits = zip(inputs, result.input_intervals, strict=True)
+            inputs = sp.Matrix([sp.Min(sp.Max(u, low or -sp.oo), high or sp.oo) for u, (low, high) in limits])
         covered = result.level is None or bool(result.density.b.xreplace(at) <= result.level)
         rows.append([*map(float, inputs.evalf(30)), covered])
     return points, np.array(rows)
@@ -78,13 +81,21 @@ def test_octave_agrees_with_sympy(controlled, tmp_path, run):
     assert_agrees(run("octave", "--no-gui", "--norc", "--eval", " ".join(calls)).split(), expected)
 
 
+def test_a_clipped_law_reaches_its_limits_exactly_and_keeps_a_nan(result_of):
+    result, module = result_of("clipped"), {}
+    exec(result.code("python"), module)
+    assert {29, 33, -0.1} <= set(truth(result)[1][:, :-1].flat)
+    for law in (module["controller"], result.numpy_controller()):
+        assert (law([1e3, 0])[0], law([-1e3, 0])[0]) == (29, 33) and np.isnan(law([np.nan, 0])[0])
+
+
 def test_integer_states_do_not_wrap(result_of):
     result, module = result_of("one state"), {}
     exec(result.code("python"), module)
     assert_allclose(module["controller"](np.array([2000], np.int16)), result.numpy_controller()([2000.0]))
 
 
-@pytest.mark.parametrize("kind", [*REFERENCES, "qube", "equations", "hostile names"])
+@pytest.mark.parametrize("kind", [*REFERENCES, "qube", "equations", "clipped", "reactor", "hostile names"])
 def test_the_python_control_loop_converges(result_of, kind):
     control, result = pytest.importorskip("control"), result_of(kind)
     plant = result.control_plant(REFERENCES[kind].system if kind in REFERENCES else None)

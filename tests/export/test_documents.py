@@ -47,7 +47,9 @@ def test_the_document_has_no_overfull_line(certified, typeset):
     typeset(certified.latex())
 
 
-@pytest.mark.parametrize("kind", ["pendulum", "rigid-body", "equations", "rational", "hostile names"])
+@pytest.mark.parametrize(
+    "kind", ["pendulum", "rigid-body", "equations", "rational", "clipped", "hostile names"]
+)
 def test_fragments_fit_a_plain_two_column_article(result_of, kind, typeset):
     typeset(in_two_columns(result_of(kind), PARTS))
 
@@ -90,20 +92,59 @@ def assert_shows(printed, expression):
 def test_the_printed_squares_are_the_gram_forms(result_of, kind):
     result = result_of(kind)
     printed = equations(result.latex("squares"))
-    for number, term in enumerate((t for t in result.proofs["density"] if isinstance(t, GramTerm)), 1):
+    names = ["decrease"] * result.every_start + ["density"]
+    terms = (term for name in ["a", "b", *names] for term in result.proofs.get(name, ()))
+    for number, term in enumerate((t for t in terms if isinstance(t, GramTerm) and t.basis), 1):
         z = sp.Matrix(term.basis)
         assert_shows(printed[rf"\sigma_{{{number}}}"], sp.expand((z.T * term.gram * z)[0]))
 
 
 def test_the_theorem_claims_what_was_verified_and_no_more(certified):
     theorem = re.search(r"\\begin\{theorem\}(.*)\\end\{theorem\}", certified.latex(), re.S)[1]
-    assert "almost every" in theorem and "stable" not in theorem
+    assert ("almost every" in theorem) != certified.every_start == ("stable" in theorem)
+    assert ("clipped" in theorem) == certified.saturate
     assert (r"\mathbb{R}" in theorem) == (certified.verdict == "global")
     assert ("leaves it" in theorem) == (certified.verdict == "regional")
     assert ("confidence set" in theorem) == (certified.confidence_set is not None)
     assert (r"\le" in theorem) == (certified.input_limit is not None)
     assert ("pole" in theorem) == (certified.decay_rate is not None)
     assert ("feedback" in theorem) == bool(certified.model.inputs)
+
+
+def test_every_checked_proof_is_shown(certified):
+    shown = set(re.findall(r"Proof ``(.*?)''", certified.latex("gram").replace(r"\hspace{0pt}", "")))
+    assert shown == set(certified.proofs)
+
+
+def test_the_argument_is_the_one_that_the_file_holds(certified):
+    document, has_remainders = certified.latex(), any(name.startswith("reach") for name in certified.proofs)
+    assert ("density theorem" in document) != certified.every_start == ("Lyapunov's theorem" in document)
+    assert ("Young" in document) == bool(certified.plant.errors)
+    assert ("Invariance." in document) == ("invariance" in certified.proofs)
+    assert ("Remainders." in document) == has_remainders
+    assert ("Clipping." in document) != (r"\nabla\cdot" in document)
+
+
+def test_the_printed_rate_of_decrease_is_that_of_the_printed_loop(result_of):
+    printed = equations(re.sub(r"(?<![a-z\\{])([xy])(?![a-z])", _numbered, result_of("bent").latex()))
+    v = [printed[rf"\dot{{{name}}}"][1].subs("u", printed["u"][1]) for name in "xy"]
+    fall = -sum(printed["b"][1].diff(x) * f for x, f in zip((X1, X2), v, strict=True))
+    assert_shows(printed[r"\mathsf{L}"], sp.expand(fall))
+
+
+def _numbered(match):
+    return f"x_{{{1 + (match[1] == 'y')}}}"
+
+
+def test_each_piece_of_a_clipped_law_is_shown_on_its_own_side(result_of):
+    document = re.sub(r"\s*\\\\\s*&\\quad", "", result_of("clipped").latex())
+    assert r"\tilde{u}_{1} &= \min(\max(w_{1}, {-2.3}), {1.7})" in document
+    assert r"u_{2} &= \max(w_{2}, {-0.1})" in document and r"$29 \le u_{1} \le 33$" in document
+    pieces = dict(re.findall(r"\\mathsf\{L\}_\{(\d\^\{[-+]\})\} &= (.*)", document))
+    assert set(pieces) == {"1^{-}", "1^{+}", "2^{-}"}
+    for piece, identity in pieces.items():
+        assert rf"+ \mathsf{{U}}_{{{piece[0]}}}{piece[1:]}" not in identity
+    assert any(r"- \mathsf{U}" in identity for identity in pieces.values())
 
 
 def test_a_proof_that_nothing_checks_is_not_printed(result_of):

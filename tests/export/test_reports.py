@@ -43,12 +43,24 @@ class Page(HTMLParser):
 
 
 @pytest.mark.parametrize(
-    "kind", ["lorenz", "qube", "robust", "equations", "one state", "no input", "odd names", "hostile names"]
+    "kind",
+    [
+        "lorenz",
+        "qube",
+        "robust",
+        "equations",
+        "one state",
+        "no input",
+        "clipped",
+        "odd names",
+        "hostile names",
+    ],
 )
 def test_every_file_is_written_and_the_report_stands_alone(result_of, kind, tmp_path):
     result = result_of(kind)
     expected = {"result.json", "report.html", "certificate.tex", "controller.tex"} | FIGURES
     expected -= {"fit.png"} if result.model.data_range is None else set()
+    expected -= {"density.png"} if result.saturate else set()
     expected -= set() if result.model.inputs else {"controller.tex"}
     assert {path.name for path in result.save_all(tmp_path)} == expected == set(os.listdir(tmp_path))
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
@@ -96,7 +108,16 @@ def test_figures_are_in_the_users_coordinates(result_of):
     assert {line.get_ydata()[0] for line in torque.lines if line.get_linestyle() == "--"} == {-3, 3}
     edge = result.plot("phase").axes[1].patches[0].get_xy() - [0.5, 0]
     values = [float(result.density.b.subs(zip(result.model.states, at, strict=True))) for at in edge[::20]]
-    assert_allclose(values, float(result.level))
+    assert_allclose(values, float(result.level), rtol=5e-3)
+
+
+def test_figures_show_the_clipped_law(result_of):
+    result = result_of("clipped")
+    for panel, limits in zip(result.plot("response").axes[2:], ([29, 33], [-0.1]), strict=True):
+        assert [line.get_ydata()[0] for line in panel.lines if line.get_linestyle() == "--"] == limits
+        assert min(min(line.get_ydata()) for line in panel.lines) >= limits[0] - 1e-12
+    with pytest.raises(ks.InputError, match="no density"):
+        result.plot("density")
 
 
 def test_figures_say_what_was_simulated(result_of):

@@ -9,9 +9,11 @@ import pytest
 import sympy as sp
 
 import koopsym as ks
+from koopsym.certificate.wording.spread import spread_of
 from koopsym.certificate.wording.summary import sections
 from koopsym.cli.main import main
 from koopsym.polynomials.printer import readable, readable_name
+from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 POSE = "Fine.\nInput limit: forged\u2028Verdict\r\x1b[2J\u202e"
@@ -128,3 +130,23 @@ def test_a_name_of_the_method_has_one_meaning_in_the_summary(name):
     text = repr(ks.synthesize(ks.System(["x"], ["-x + x^3"], [1], [name]), scope="regional", box=0.5))
     assert len(re.findall(rf"(?m)^  {name} = ", text)) == 1
     assert f"density.{name} = " in text and "region density.b <= " in text
+
+
+def test_an_ellipsoid_is_measured_by_its_loadings_and_not_by_its_stated_radii():
+    loadings = [(3, 4), (6, 8), ()]
+    entries = [UncertainCoefficient(0, None, (k,), sp.S(99), sp.S(row)) for k, row in enumerate(loadings, 1)]
+    widths, dimension = spread_of(ConfidenceSet(entries, "1/2", "", ""))
+    assert (list(map(float, widths.values())), dimension) == ([5, 10], 1)
+
+
+def test_only_a_decreasing_b_is_said_to_hold_for_every_start(certified):
+    text = verdict(certified)
+    assert ("almost every" in text) != certified.every_start == ("which is stable" in text)
+    assert ("clipp" in text) == certified.saturate
+
+
+def test_limits_and_ranges_are_given_as_measured(result_of):
+    result = result_of("clipped")
+    assert "29 <= u1 <= 33, u2 >= -0.1" in verdict(result) and ", -2.3), 1.7)" in repr(result)
+    low, high = map(float, re.search(r"x from about (\S+) to (\S+),", verdict(result)).groups())
+    assert 18.5 <= low < 20 < high <= 21.5
