@@ -61,7 +61,9 @@ def example(name):
 
 def clipped():
     """Two inputs about a holding input, one of them with a single limit."""
-    plant = ks.System(["x", "y"], ["x", "x^2/4 - y"], [[1, 0], [0, 1]], equilibrium=([20, 0], ["31.3", 0]))
+    plant = ks.System(
+        ["x", "y"], ["x", "x^2/100 + y/20"], [[1, 0], [0, 1]], equilibrium=([20, 0], ["31.3", 0])
+    )
     limits = {"u1": (29, 33), "u2": (-0.1, None)}
     return ks.synthesize(plant, input_limit=limits, saturate=True, box=1.5, b_degree=2)
 

@@ -21,7 +21,8 @@ def truth(result):
     """States in the user's coordinates; for each, the inputs and then whether it is covered, by sympy."""
     model, generator = result.model, np.random.default_rng(0)
     scales = np.geomspace(0.02, 4, 10)[:, None] * reach(result)
-    points = np.array(model.equilibrium.state, float) + scales * generator.uniform(-1, 1, scales.shape)
+    moves = scales * generator.uniform(-1, 1, scales.shape)
+    points = np.array(model.equilibrium.state, float) + np.vstack([moves, -moves[-4:]])
     rows = []
     for point in points:
         triples = zip(model.states, point, model.equilibrium.state, strict=True)

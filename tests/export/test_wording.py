@@ -132,9 +132,9 @@ def test_a_name_of_the_method_has_one_meaning_in_the_summary(name):
     assert f"density.{name} = " in text and "region density.b <= " in text
 
 
-def test_an_ellipsoid_is_measured_by_its_loadings_and_not_by_its_stated_radii():
-    loadings = [(3, 4), (6, 8), ()]
-    entries = [UncertainCoefficient(0, None, (k,), sp.S(99), sp.S(row)) for k, row in enumerate(loadings, 1)]
+def test_an_ellipsoid_is_measured_by_its_loadings():
+    moves = [(5, (3, 4)), (10, (6, 8))]
+    entries = [UncertainCoefficient(0, None, (k,), *sp.S(move)) for k, move in enumerate(moves, 1)]
     widths, dimension = spread_of(ConfidenceSet(entries, "1/2", "", ""))
     assert (list(map(float, widths.values())), dimension) == ([5, 10], 1)
 

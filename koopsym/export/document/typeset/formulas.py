@@ -20,6 +20,7 @@ _FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", 
     "atan": r"\arctan"
 }
 _WIDEST_PIECE = 120.0
+_LONGEST_CONSTANT = 24
 
 
 def is_short(number: sp.Rational, digits: int) -> bool:
@@ -137,7 +138,7 @@ def _collapsed(expression: sp.Expr) -> sp.Expr:
     if expression.is_Rational or expression.is_Symbol:
         return expression
     if expression.is_number:
-        is_long = expression.has(Root) or len(str(expression)) > STATED_DIGITS
+        is_long = expression.has(Root) or len(str(expression)) > _LONGEST_CONSTANT
         return sp.Rational(expression.evalf(20)) if is_long else expression
     parts = list(expression.args)
     if expression.is_Add or expression.is_Mul:
