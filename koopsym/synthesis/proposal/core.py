@@ -9,7 +9,7 @@ from koopsym.synthesis.proposal.rays import FloatPlant, Rays
 def probes(plant: FloatPlant, to_z: np.ndarray) -> Rays:
     """The directions eᵢ + eⱼ, whose values determine a quadratic form."""
     identity, (first, second) = np.eye(len(to_z)), np.triu_indices(len(to_z))
-    return Rays(plant, to_z, identity[first] + identity[second], 0)
+    return Rays(plant, to_z, identity[first] + identity[second])
 
 
 class Core:

@@ -110,7 +110,11 @@ class Descent:
     def _retreat(self, point: Point, pinched: Margins) -> Point | None:
         """A smaller region, if b rises far out in this one although it falls next to the equilibrium."""
         draft, rising = point.grid.draft, pinched.b[pinched.all[0] < 0]
-        if not rising.size or (self._probes and Core(self._demands, draft, self._probes).margins[0] <= 0):
+        if (
+            draft.pinned
+            or not rising.size
+            or (self._probes and Core(self._demands, draft, self._probes).margins[0] <= 0)
+        ):
             return None
         factor = float(np.clip(1.3 / rising.min(), 1, 16))
         smaller = replace(draft, shape=draft.shape * factor, balances=draft.balances / factor)
@@ -148,9 +152,9 @@ class Descent:
 
     def _smallness(self, radius: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log of the region's mean and least radius, and its gradient in each log-radius."""
-        count, even, share = self._rays.units.shape[1], self._rays.even, self._prices.roundness
-        volumes, nearness = np.zeros(len(radius)), -_SHARPNESS * np.log(radius * self._lengths)
-        volumes[:even], closeness = radius[:even] ** count, np.exp(nearness - nearness.max())
+        count, share = len(self._rays.to_z), self._prices.roundness
+        volumes, nearness = radius**count, -_SHARPNESS * np.log(radius * self._lengths)
+        closeness = np.exp(nearness - nearness.max())
         least = (np.log(closeness.sum()) + nearness.max()) / _SHARPNESS
         value = share * least - (1 - share) * np.log(volumes.sum()) / count
         return float(value), -share * closeness / closeness.sum() - (1 - share) * volumes / volumes.sum()
@@ -174,7 +178,7 @@ class Descent:
         margins, rows, weights, bends = zip(*(_linearised(*pair) for pair in sampled), strict=True)
         scaled, pace = draft.gains / prices.units, draft.pace / prices.best_pace
         gradient = [
-            *self._smallness(grid.radius)[1] @ stretch,
+            *self._smallness(grid.radius)[1] @ stretch * (not draft.pinned),
             *prices.effort * (scaled / _size(scaled) + scaled) / prices.units,
             *np.zeros(len(draft.balances)),
             prices.speed * (pace - 1),
@@ -207,7 +211,7 @@ def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray
     further = Margins(
         margins.demands, margins.draft, margins.rays, margins.radius * (1 + 1e-6), margins.shares
     )
-    outward, values, rows = (further.all - margins.all) * 1e6, [], []
+    outward, values, rows = (further.all - margins.all) * (1e6 * (not margins.draft.pinned)), [], []
     for kind, own in enumerate(margins.all):
         ray, share = np.nonzero(own <= (np.quantile(own, 0.6) if kind == 0 else 0.5))
         values.append(own[ray, share])
@@ -215,7 +219,7 @@ def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray
         # The points move with the boundary.
         rows[-1][:, : len(margins.draft.shape)] += outward[kind, ray, share, None] * margins.stretch[ray]
     slopes = penalty(margins.all[0], weight)[1]
-    bends = np.array([-(slopes * sum(pair) / margins.scale).sum() for pair in margins.young])
+    bends = -np.tensordot(slopes / margins.scale, np.add(*margins.young), 2)
     return np.concatenate(values), np.concatenate(rows), np.full(sum(map(len, values)), weight), bends
 
 

@@ -95,6 +95,31 @@ class Grower:
             self._shrunk(Region(to_z, family, parameters, draft, Pinches.none(count))), _BARRIERS
         )
 
+    def leap(self, region: Region, share: float) -> Region | None:
+        """A fresh ellipsoid whose b falls on this `share` of the box, if there is one.
+
+        Growth stops at the first bottleneck that it meets. With the points held fixed, it is seen whole.
+        """
+        count, family = len(self.box), region.family
+        to_z = np.diag(1 / (share * self._half))
+        change = region.to_z / np.diag(to_z)
+        form = change.T @ family.matrix(region.parameters) @ change
+        scale = 2 * count / np.trace(form)
+        parameters = (form * scale + 0.1 * np.eye(count))[family.upper]
+        draft = replace(
+            region.draft,
+            shape=family.lift @ parameters,
+            balances=region.draft.balances / scale,
+            pace=region.draft.pace / 10,
+            pinned=True,
+        )
+        start = self._descended(Region(to_z, family, parameters, draft, Pinches.none(count)), _BARRIERS[1])
+        if self.margins(start.draft, self.rays(start, self._ray_count(start))).all.min() <= 0:
+            return None
+        return self._grow(
+            self._shrunk(replace(start, draft=replace(start.draft, pinned=False))), _BARRIERS[1:]
+        )
+
     def with_law(self, region: Region, order: int) -> Region:
         """`region`, grown with a law of a higher degree."""
         draft, (terms, inputs) = region.draft, self._law_terms(order)
@@ -135,7 +160,7 @@ class Grower:
     def rays(self, region: Region, count: int) -> Rays:
         """About `count` fresh, even rays."""
         units = spread(count, len(self.box), self._generator)
-        return Rays(self._plant, region.to_z, units, len(units))
+        return Rays(self._plant, region.to_z, units)
 
     def _ray_count(self, region: Region) -> int:
         return 120 if len(self.box) <= 2 else min(max(60 * len(self.box), 12 * len(region.draft.shape)), 900)
@@ -149,8 +174,11 @@ class Grower:
         """The start, halved until its margins are positive or no longer depend on its size."""
         rays, worst = self.rays(region, self._ray_count(region)), -np.inf
         for _ in range(60):
-            young = self.margins(region.draft, rays, _FINE_SHARES[4::5]).young
-            ratios = [np.sqrt((second.sum() + 1e-300) / (first.sum() + 1e-300)) for first, second in young]
+            first, second = (
+                part.sum(axis=(0, 1)) + 1e-300
+                for part in self.margins(region.draft, rays, _FINE_SHARES[4::5]).young
+            )
+            ratios = np.sqrt(second / first)
             region = replace(region, draft=replace(region.draft, balances=region.draft.balances * ratios))
             last, worst = worst, self.margins(region.draft, rays, _FINE_SHARES[::2]).all.min()
             if worst > 0 or (abs(worst - last) < 0.05 * abs(worst) and not self._demands.flatness):
@@ -194,25 +222,28 @@ class Grower:
         )
 
     def _grow(self, region: Region, barriers: tuple[float, ...]) -> Region:
-        is_curved = max(map(sum, region.draft.terms)) > 2
-        steps = np.linspace(0, 1, (15 if len(self.box) <= 2 else 8) if is_curved else 6)[1:] ** 0.8
-        shares = np.array([0.05, *steps])
         best = region = replace(region, log_radius=-np.inf)
         for barrier in barriers:
             log.info("enlarging the region, with a barrier of %g", barrier)
-            region = self._rounded_off(region)
-            rays = self.rays(region, self._ray_count(region))
-            if not self._demands.flatness:
-                self._demands = replace(self._demands, rate=min(self._natural, 20 * region.draft.pace))
-            descent = Descent(self._demands, self._prices(region, rays), region.family, rays, shares, barrier)
-            parameters, draft, pinches = descent.run(
-                region.parameters, region.draft, region.pinches, _STEPS, self._generator
-            )
-            region = self._measured(
-                self._rounded_off(replace(region, parameters=parameters, draft=draft, pinches=pinches))
-            )
+            region = self._measured(self._rounded_off(self._descended(self._rounded_off(region), barrier)))
             best = region if region.log_radius > best.log_radius - 0.002 else best
         return best
+
+    def _descended(self, region: Region, barrier: float) -> Region:
+        is_curved, draft = max(map(sum, region.draft.terms)) > 2, region.draft
+        steps = (
+            np.linspace(0, 1, (15 if len(self.box) <= 2 else 8) if is_curved or draft.pinned else 6)[1:]
+            ** 0.8
+        )
+        rays = self.rays(region, self._ray_count(region))
+        if not self._demands.flatness:
+            self._demands = replace(self._demands, rate=min(self._natural, 20 * draft.pace))
+        prices, shares = self._prices(region, rays), np.array([0.05, *steps])
+        descent = Descent(self._demands, prices, region.family, rays, shares, barrier)
+        parameters, draft, pinches = descent.run(
+            region.parameters, draft, region.pinches, _STEPS, self._generator
+        )
+        return replace(region, parameters=parameters, draft=draft, pinches=pinches)
 
     @np.errstate(all="ignore")
     def _measured(self, region: Region) -> Region:
@@ -254,7 +285,7 @@ class Grower:
         """The log of the radius of a ball, in x, with the volume of b ≤ `level`."""
         if not level > 0:
             return -np.inf
-        radius = radii(replace(draft, shape=draft.shape / level), rays)[: rays.even]
+        radius = radii(replace(draft, shape=draft.shape / level), rays)
         return float(np.log(np.mean(radius ** len(self.box))) - np.linalg.slogdet(rays.to_z)[1]) / len(
             self.box
         )

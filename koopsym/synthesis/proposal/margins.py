@@ -31,7 +31,10 @@ class Demands:
 
 @dataclass(frozen=True)
 class Draft:
-    """b = Σ `shape`·`terms`(z), and a law whose `gains` multiply the `law_terms`(x) of the `inputs`."""
+    """b = Σ `shape`·`terms`(z), and a law whose `gains` multiply the `law_terms`(x) of the `inputs`.
+
+    Its region is b ≤ 1, or if `pinned` the unit ball of z, whatever b is.
+    """
 
     terms: tuple[Monomial, ...]
     shape: np.ndarray
@@ -40,10 +43,13 @@ class Draft:
     gains: np.ndarray
     balances: np.ndarray
     pace: float
+    pinned: bool = False
 
 
 def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarray:
     """Where each ray meets b = 1, by Newton's method on the logarithms."""
+    if draft.pinned:
+        return np.ones(len(rays.units))
     series = _by_order(draft, rays.monomials(draft.terms)[0])
     orders, radius = np.arange(series.shape[1]), np.ones(len(series)) if start is None else start
     for _ in range(60):
@@ -65,8 +71,8 @@ class Margins:
         self.shares = np.broadcast_to(shares, self._distance.shape)
         values, slopes = rays.monomials(draft.terms)
         self._orders, self._law_orders = _orders(draft.terms), _orders(draft.law_terms)
-        highest = [rays.fields.shape[1], rays.weights.shape[1], *self._orders, *self._law_orders]
-        highest += [max(e.direction.shape[1], e.powers.max(initial=0)) for e in rays.errors]
+        highest = [*(series.shape[1] for series in (rays.fields, rays.weights, rays.pushes, rays.errors))]
+        highest += [*self._orders, *self._law_orders]
         self._powers = _powers(self._distance, max(highest) + 1)
         self.b = self._at(_by_order(draft, values)[..., None])[..., 0]
         self._gradient = self._at(_by_order(draft, slopes).transpose(0, 2, 1)[:, 1:])
@@ -87,15 +93,17 @@ class Margins:
         # The worst field within Young's bound, and each ball's two terms in it.
         self._worst = np.einsum("rsc,rscn->rsn", self._weights, self._fields)
         self._inflow = -np.einsum("rsn,rsn->rs", self._gradient, self._worst)
-        self.young, self._pulls = [], []
-        for error, balance in zip(rays.errors, draft.balances, strict=True):
-            direction = self._at(error.direction)
-            slope = np.einsum("rsn,rsn->rs", self._gradient, direction)
-            y = self._powers[..., error.powers] * self._weights[..., error.columns]
-            self._pulls.append(y @ error.form / balance)
-            self.young.append((balance * slope**2 / 2, np.einsum("rsk,rsk->rs", y, self._pulls[-1]) / 2))
-            self._inflow -= sum(self.young[-1])
-            self._worst += (balance * slope)[..., None] * direction
+        balls, columns = len(draft.balances), weights.shape[-1]
+        pushes = self._at(rays.pushes).reshape(*self.b.shape, balls, len(rays.to_z))
+        errors = self._at(rays.errors).reshape(*self.b.shape, balls, columns, columns)
+        slopes = np.einsum("rsn,rskn->rsk", self._gradient, pushes)
+        self._pulls = np.einsum("rskcd,rsd->rskc", errors, self._weights) / draft.balances[:, None]
+        self.young = (
+            draft.balances * slopes**2 / 2,
+            np.einsum("rskc,rsc->rsk", self._pulls, self._weights) / 2,
+        )
+        self._inflow -= np.add(*self.young).sum(axis=-1)
+        self._worst += np.einsum("rsk,rskn->rsn", draft.balances * slopes, pushes)
 
     def _at(self, series: np.ndarray) -> np.ndarray:
         return self._powers[..., : series.shape[1]] @ series
@@ -147,9 +155,8 @@ class Margins:
             relative = values[ray] * powers[:, self._orders] * (self._inflow[at] / self.b[at])[:, None]
             rows[:, :first] = -along - relative
             by_weight = -np.einsum("pn,pcn->pc", self._gradient[at], self._fields[at])
-            for index, (error, pull) in enumerate(zip(self.rays.errors, self._pulls, strict=True)):
-                by_weight -= (pull[at] * powers[:, error.powers]) @ np.eye(by_weight.shape[1])[error.columns]
-                rows[:, second + index] = self.young[index][1][at] - self.young[index][0][at]
+            by_weight -= self._pulls[at].sum(axis=1)
+            rows[:, second:-1] = self.young[1][at] - self.young[0][at]
             rows[:, first:second] = (by_weight[:, 1:] * self._is_free[at])[:, draft.inputs] * law
             rows /= self.scale[at][:, None]
             rows[:, -1] = -self._paced[at]

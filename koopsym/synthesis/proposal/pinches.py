@@ -33,7 +33,7 @@ class Pinches:
 
     def rays(self, like: Rays) -> Rays:
         """Their rays, in the coordinates of `like`."""
-        return Rays(like.plant, like.to_z, unit(self.directions @ like.to_z.T), 0)
+        return Rays(like.plant, like.to_z, unit(self.directions @ like.to_z.T))
 
     def own(self, margins: Margins) -> np.ndarray:
         """Of their `margins`, each one's own kind."""
@@ -84,7 +84,7 @@ def settled(demands: Demands, draft: Draft, like: Rays, starts: Pinches, steps: 
     def margins_after(moves: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         moved = unit(units[:, None] + moves[..., 1:] @ frames)
         rays, shares = (
-            Rays(like.plant, like.to_z, moved.reshape(-1, states), 0),
+            Rays(like.plant, like.to_z, moved.reshape(-1, states)),
             logs[:, None] + moves[..., 0],
         )
         margins = Margins(demands, draft, rays, radii(draft, rays), np.exp(shares).reshape(-1, 1)).all

@@ -29,7 +29,9 @@ MAX_B_MONOMIALS = 35
 _CHEAP_GRAM, _CHEAP_B = 60, 20
 _WORTH_A_DEGREE = 1.2
 """The gain in volume for which an ellipsoid is given up."""
-_WORTH_A_TERM = 1.05
+_WORTH_A_TERM = 1.1
+"""That for which b gets two more degrees, or the law gets nonlinear terms."""
+_LEAPS = (0.9, 0.35)
 _RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)
 """Shares of a proposal's volume at which a proof is tried. A b of high degree gets only the first four."""
 
@@ -58,7 +60,14 @@ class RegionSearch:
     def ellipsoid(self) -> Region:
         """The first proposal: an ellipsoid, or the user's b, with a linear law."""
         log.info("shaping the region")
-        return self._grower.ellipsoid()
+        design, region = self.problem.design, self._grower.ellipsoid()
+        is_limited = design.input_limit and not design.saturate
+        if design.b is None and not is_limited and (design.saturate or len(self.box) <= 3):
+            reach = math.exp(region.log_radius - np.log(np.abs(self.box).min(axis=1)).mean())
+            for share in (share for share in _LEAPS if 0 < 1.3 * reach < share):
+                if (leapt := self._grower.leap(region, share)) and leapt.log_radius > region.log_radius:
+                    return leapt
+        return region
 
     @property
     def extent(self) -> np.ndarray:
@@ -139,7 +148,7 @@ class RegionSearch:
         ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1)
         whole = math.log(np.prod(np.diff(self.box)) / ball)
         for order in range(4, (2 if design.b is not None else design.b_degree or 8) + 1, 2):
-            worth = math.log(_WORTH_A_DEGREE if order == 4 else _WORTH_A_TERM**2)
+            worth = math.log(_WORTH_A_DEGREE if order == 4 else _WORTH_A_TERM**1.5)
             is_cheap = (
                 count <= 3
                 and _b_size(count, order) <= _CHEAP_B
