@@ -9,18 +9,19 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
-from koopsym.koopman.diagnostics.prediction import assess, follows_flow, held_out_prediction
+from koopsym.koopman.diagnostics.misses import miss_of
+from koopsym.koopman.diagnostics.prediction import assess, follows_flow, prediction_of
 from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
-from koopsym.koopman.diagnostics.warnings import delay, notes
+from koopsym.koopman.diagnostics.warnings import notes, paper_notes
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Frame, Hold
-from koopsym.koopman.equations.streaming import CHUNK
 from koopsym.koopman.equations.terms import Degrees, Field, term_name
 from koopsym.koopman.equilibrium.choice import Point, Request, settle
 from koopsym.koopman.fit.estimate import Estimate, estimate
 from koopsym.koopman.fit.excitation import require_excitation, require_size
 from koopsym.koopman.fit.lift import Coefficients, lift, matrices
 from koopsym.koopman.fit.noise_free import Fit
+from koopsym.koopman.fit.polish import moved, polished
 from koopsym.koopman.model import METHODS, Model
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.storage import Ranges
@@ -51,7 +52,7 @@ def identify(
         degree: the degree of F, or for the paper's method of the dictionary. By default it is chosen on
             held-out data, as that of G always is; the paper's method takes 5 where the size allows.
         method: "refined" matches the flow to the pairs and selects terms; "paper" is first-order EDMD.
-        equilibrium: None for the origin, "auto" for the equilibrium nearest to the middle of the data, or
+        equilibrium: None for the origin, "auto" for the equilibrium with most room inside the data, or
             values by name, such as {"angle": 3.14}; those left out are solved for.
         seed: fixes the sample of pairs that the degrees are first tried on.
         executor: factorises the chunks of data, with the same result as without it.
@@ -66,10 +67,12 @@ def identify(
     require_size(data, Degrees(degree or 1, (degree or 1) if is_paper else 0))
     require_excitation(data)
 
-    def fit_about(origin: np.ndarray) -> Estimate:
-        return estimate(
-            Experiment.whole(data, Frame.about(origin, data), executor), None if is_paper else degree, seed
-        )
+    def fit_about(origin: np.ndarray, earlier: Estimate | None, is_at_rest: bool) -> Estimate:
+        frame = Frame.about(origin, data)
+        if earlier and earlier.is_polished and (same := moved(earlier, frame, is_at_rest)):
+            return same
+        found = estimate(Experiment.whole(data, frame, executor), None if is_paper else degree, seed)
+        return polished(found, is_at_rest)
 
     # The paper's method has no way to judge an operating point or the noise, so the refined fit does.
     point, refined = settle(data, equilibrium, fit_about)
@@ -77,9 +80,9 @@ def identify(
         refined = replace(refined, fit=Fit.APPROXIMATE)
     operators = edmd(data, degree or paper_degree(data), about=point, executor=executor) if is_paper else None
     lifted = lift(refined)
-    lifted, diagnostics = (
-        _paper_fit(refined, operators) if operators else (lifted, _diagnostics(refined, lifted))
-    )
+    diagnostics = _diagnostics(refined, lifted)
+    if operators:
+        lifted, diagnostics = _paper_fit(refined, diagnostics, operators)
     states, is_noisy = [sp.Symbol(name) for name in data.states], refined.fit is Fit.NOISY
     n, ranges = len(states), _ranges(data, point)
     return Model(
@@ -87,7 +90,7 @@ def identify(
         method=method,
         fit=Fit.APPROXIMATE if is_paper and not is_noisy else refined.fit,
         data_range=ranges[:n],
-        input_range=ranges[n:] if data.inputs and data.continues(slice(CHUNK)).any() else None,
+        input_range=ranges[n:] if data.inputs and refined.experiment.is_log else None,
         data_hash=data.digest(),
         diagnostics=diagnostics,
         confidence_sets=confidence_sets(refined, lifted) if is_noisy and not is_paper else (),
@@ -95,8 +98,8 @@ def identify(
     )
 
 
-def _paper_fit(refined: Estimate, operators: Edmd) -> tuple[Coefficients, Diagnostics]:
-    """The field (L C_x)ᵀΨ with every term but the constant of F."""
+def _paper_fit(refined: Estimate, better: Diagnostics, operators: Edmd) -> tuple[Coefficients, Diagnostics]:
+    """The field (L C_x)ᵀΨ with every term but the constant of F; `better` describes the refined fit."""
     data, frame = refined.experiment.data, refined.experiment.frame
     n, m, degree = len(data.states), len(data.inputs), operators.basis.degree
     terms = tuple(monomial + unit for unit in monomials(m, 1) for monomial in operators.basis.exponents)
@@ -107,19 +110,27 @@ def _paper_fit(refined: Estimate, operators: Edmd) -> tuple[Coefficients, Diagno
         for column, row in np.argwhere(values)
     }
     field = Field(terms, values / frame.units(terms, n))
+    prediction = assess(replace(refined.experiment, hold=Hold.HELD), field, None)
     return lifted, replace(
-        _diagnostics(refined, lifted),
+        better,
         hold=Hold.HELD.value,
         window=1,
         degrees=(degree, degree),
         condition=operators.condition,
+        poles=_poles(lifted, n, m),
         offset=offset,
-        prediction=assess(field, data, frame, Hold.HELD, [], held_out=False),
+        prediction=prediction,
         error_bars=(),
-        notes=(
-            "The paper's generator is first order in the step and keeps every term; it has no error bars.",
-        ),
+        notes=paper_notes(refined, prediction, better),
     )
+
+
+def _poles(lifted: Coefficients, states: int, inputs: int) -> tuple[tuple[float, float], ...]:
+    units = monomials(states + inputs, 1, 1)[:states]
+    poles = np.linalg.eigvals(
+        [[float(lifted.get((row, unit), 0)) for unit in units] for row in range(states)]
+    )
+    return tuple(sorted(((float(pole.real), float(pole.imag)) for pole in poles), reverse=True))
 
 
 def _ranges(data: Snapshots, point: Point) -> Ranges:
@@ -132,12 +143,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
     experiment, terms = found.experiment, found.regression.terms
     data, n = experiment.data, len(experiment.data.states)
     units = experiment.frame.units(terms, n)
-    linear = [
-        [float(lifted.get((row, unit), 0)) for unit in monomials(len(terms[0]), 1, 1)[:n]] for row in range(n)
-    ]
-    poles = sorted(((float(pole.real), float(pole.imag)) for pole in np.linalg.eigvals(linear)), reverse=True)
-    prediction = held_out_prediction(found)
-    late, advice = delay(found)
+    miss = miss_of(found)
     bars = tuple(
         ErrorBar(
             data.states[row],
@@ -159,11 +165,11 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
         degrees=(found.degrees.drift, found.degrees.gain),
         condition=found.condition,
         ranges=tuple(zip(*(bound[:n].tolist() for bound in data.bounds), strict=True)),
-        poles=tuple(poles),
+        poles=_poles(lifted, n, len(data.inputs)),
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
-        prediction=prediction,
+        prediction=prediction_of(found),
         error_bars=bars,
-        notes=notes(found, prediction) + advice,
+        notes=notes(found, miss),
         rates=data.preparation.rates,
-        detected_delay=late,
+        detected_delay=miss.delay,
     )

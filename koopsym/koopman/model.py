@@ -10,13 +10,14 @@ from koopsym.data import Snapshots
 from koopsym.errors import InputError
 from koopsym.files import write_json
 from koopsym.koopman import storage
-from koopsym.koopman.diagnostics.prediction import free_run
-from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, ErrorBar
-from koopsym.koopman.equations.frame import Frame, Hold, chains
+from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
+from koopsym.koopman.equations.frame import Frame, Hold
+from koopsym.koopman.equations.runs import free_run
 from koopsym.koopman.equations.terms import Field
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly
+from koopsym.polynomials.printer import readable_name
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import field, optional_field
 
@@ -56,8 +57,7 @@ class Model(System):
         self.method, self.fit, self.diagnostics = method, fit, diagnostics
         self.data_range, self.data_hash, self.confidence_sets = data_range, data_hash, confidence_sets
         self.input_range, self.is_exact = input_range, fit is Fit.EXACT
-        notes = (note.removeprefix(WARNING) for note in diagnostics.notes if note.startswith(WARNING))
-        self.warnings = tuple(note[0].upper() + note[1:] for note in notes)
+        self.warnings = diagnostics.warnings
         self._source = source
 
     @property
@@ -155,9 +155,7 @@ class Model(System):
         coefficients = np.array([[float(row.get(term, 0)) for row in rows] for term in terms])
         batch = frame.batch(data, slice(None), Hold(self.diagnostics.hold))
         accuracy = 0.25 if self.fit is Fit.NOISY else 0.05
-        ends = free_run(
-            Field(terms, coefficients / frame.units(terms, n)), batch, *chains(batch.continues), accuracy
-        )
+        ends = free_run(Field(terms, coefficients / frame.units(terms, n)), batch, accuracy)
         return ends.T * frame.scale[:n] + frame.origin[:n]
 
     def to_record(self) -> dict[str, Any]:
@@ -222,8 +220,8 @@ class Model(System):
         point = zip(
             self.states + self.inputs, (*self.equilibrium.state, *self.equilibrium.input), strict=True
         )
-        shifted = ", ".join(f"{name} = {float(value):.10g}" for name, value in point if value)
+        shifted = ", ".join(f"{readable_name(name)} = {float(value):.10g}" for name, value in point if value)
         heading = f"Model ({self.method} method, {self.fit} fit)" + f", in deviations from {shifted}" * bool(
             shifted
         )
-        return "\n".join([heading, repr(self), *self.diagnostics.lines()])
+        return "\n".join([heading, repr(self), str(self.diagnostics)])

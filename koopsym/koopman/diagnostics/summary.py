@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from koopsym.polynomials.printer import readable_name
+
 WARNING = "Warning: "
-"""Starts a note that a result for the model repeats among its warnings."""
+"""Starts those of the `notes` that are warnings."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Diagnostics:
         offset: the fitted rate of each state at the operating point, which the model leaves out.
         prediction: the error of free runs.
         error_bars: every fitted coefficient.
-        notes: further warnings, as sentences.
+        notes: further findings as sentences, the warnings among them.
         rates: (position, rate) indices of each state whose rate was derived from it.
         detected_delay: the seconds by which the inputs seem to act later still than `input_delay`.
     """
@@ -91,9 +93,18 @@ class Diagnostics:
     rates: tuple[tuple[int, int], ...] = ()
     detected_delay: float = 0.0
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user must know before relying on the model."""
+        texts = (note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING))
+        return tuple(text[:1].upper() + text[1:] for text in texts)
+
     def lines(self) -> list[str]:
-        """Short sentences for a summary."""
-        ranges = (f"{name} {_span(*ends)}" for name, ends in zip(self.states, self.ranges, strict=True))
+        """Short sentences for a summary, which shows the warnings apart."""
+        ranges = (
+            f"{readable_name(name)} {_span(*ends)}"
+            for name, ends in zip(self.states, self.ranges, strict=True)
+        )
         lines = [
             f"Fitted to {self.pairs:,} pairs at a step of {self.step:.4g} s; "
             f"condition number {self.condition:.2g}."
@@ -108,16 +119,18 @@ class Diagnostics:
         if worst := max(uncertain, key=lambda bar: bar.error / (abs(bar.value) or 1e-300), default=None):
             lines.append(
                 f"Least certain coefficient: {worst.value:.4g} ± {worst.error:.2g} "
-                f"for {worst.term} in d/dt {worst.state}."
+                f"for {worst.term} in d/dt {readable_name(worst.state)}."
             )
         if offsets := [
-            f"d/dt {name} = {rate:.3g}" for name, rate in zip(self.states, self.offset, strict=True) if rate
+            f"d/dt {readable_name(name)} = {rate:.3g}"
+            for name, rate in zip(self.states, self.offset, strict=True)
+            if rate
         ]:
             lines.append(f"Offset at the operating point, left out of the model: {', '.join(offsets)}.")
-        return lines + list(self.notes)
+        return lines + [note for note in self.notes if not note.startswith(WARNING)]
 
     def __str__(self) -> str:
-        return "\n".join(self.lines())
+        return "\n".join([*(f"WARNING: {text}" for text in self.warnings), *self.lines()])
 
     def _treatment(self) -> list[str]:
         steps = [f"states and inputs low-passed at {self.cutoff:g} Hz"] if self.cutoff else []
@@ -131,14 +144,13 @@ class Diagnostics:
         error, name = max(zip(prediction.errors, self.states, strict=True))
         kind = "Held-out" if prediction.held_out else "In-sample"
         span = (
-            "one step" if prediction.steps == 1 else f"{prediction.steps} steps ({prediction.seconds:.3g} s)"
+            "one step" if prediction.steps == 1 else f"{prediction.steps} steps ({prediction.seconds:.4g} s)"
         )
         if math.isinf(error):
             return f"{kind} predictions over {span} diverge."
-        size = f"{100 * error:.3g}%" if error >= 1e-3 else f"{error:.1e}"
         reference = "change" if prediction.steps == 1 else "spread"
         lost = f"; {prediction.diverged} of {prediction.runs} runs diverge" * bool(prediction.diverged)
-        worst = f"{size} of the {reference} of {name}, the worst state"
+        worst = f"{percent(error)} of the {reference} of {readable_name(name)}, the worst state"
         return f"{kind} prediction error over {span}: {worst}{lost}."
 
     def _poles(self) -> str:
@@ -148,6 +160,11 @@ class Diagnostics:
         return (
             f"Open-loop poles: {', '.join(listed)} ({sum(real > 0 for real, _ in poles) or 'none'} unstable)."
         )
+
+
+def percent(share: float) -> str:
+    """A relative error in words."""
+    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-3 else f"{share:.1e}"
 
 
 def _span(low: float, high: float) -> str:

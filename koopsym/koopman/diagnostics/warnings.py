@@ -1,41 +1,55 @@
 """What a user must know before relying on a model."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from koopsym.koopman.diagnostics.summary import WARNING, Prediction
+from koopsym.koopman.diagnostics.misses import MISSES, Miss
+from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, Prediction, percent
 from koopsym.koopman.equations.terms import Degrees
 from koopsym.koopman.fit.degrees import MAX_SEARCHED_TERMS, highest_degree
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.noise_free import Fit
+from koopsym.koopman.fit.residual import MISSED
+from koopsym.polynomials.printer import readable_name
 
-_POOR = 0.7  # of a state's spread: a prediction this far off is hardly better than the mean
-_LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-# What must be left of the residual, at most. Feedback makes an input follow the noise, and so seem early.
-_LATE, _EARLY = 0.85, 0.5
-_MISSED = 0.02  # of a state's rate: a systematic error beyond this may change the plant's stability
 _FASTEST = 3.0  # the most that a pole's size times the step can be, for the fit to find it
 
 
-def notes(estimate: Estimate, prediction: Prediction) -> tuple[str, ...]:
-    """Everything about `estimate` that its figures do not already say."""
-    checks = (_untried_degrees, _unexplained, _unresolved_mode, _idle_inputs, _holes)
-    return (*_misfit(estimate, prediction), *(note for check in checks for note in check(estimate)))
+def notes(estimate: Estimate, miss: Miss) -> tuple[str, ...]:
+    """Everything about `estimate` that its figures do not already say, the warnings first."""
+    preparation = estimate.experiment.data.preparation
+    warnings = [*preparation.warnings, *miss.warnings]
+    warnings += [*_untried_degrees(estimate), *_unresolved_mode(estimate)]
+    if not miss.is_explained:
+        warnings += _unexplained(estimate)
+    others = [*filter(None, [preparation.clock]), *_idle_inputs(estimate), *_holes(estimate)]
+    return (*(WARNING + text for text in warnings), *others)
 
 
-def _misfit(estimate: Estimate, prediction: Prediction) -> Iterator[str]:
-    # The change over one independent pair can be mostly noise, however good the model.
-    if prediction.steps == 1 or estimate.fit is not Fit.NOISY:
-        return
-    if max(prediction.errors) > _POOR or 2 * prediction.diverged > prediction.runs:
-        rates = "" if estimate.experiment.data.preparation.rates else " (positions need their velocities)"
-        yield (
-            f"{WARNING}this model predicts its own data poorly. A state or an input may be missing{rates}, "
-            "the noise may be as large as the motion, or no polynomial may fit so wide a range."
+def paper_notes(estimate: Estimate, prediction: Prediction, refined: Diagnostics) -> tuple[str, ...]:
+    """The same for the paper's generator, whose `prediction` is set beside that of the refined fit."""
+    preparation, error, better = (
+        estimate.experiment.data.preparation,
+        max(prediction.errors),
+        max(refined.prediction.errors),
+    )
+    warnings = list(preparation.warnings)
+    if estimate.experiment.is_log and (
+        error > 0.1 + better
+        or prediction.diverged
+        or any(text.startswith(MISSES) for text in refined.warnings)
+    ):
+        outcome = "diverge" if prediction.diverged else f"are off by {percent(error)} of a state's spread"
+        warnings.append(
+            f"{MISSES}free runs of {prediction.seconds:.4g} s {outcome}. Those of the refined method are off "
+            f"by {percent(better)}, and it looks for the cause."
         )
+    return (
+        *(WARNING + text for text in warnings),
+        *filter(None, [preparation.clock]),
+        "The paper's generator is first order in the step and keeps every term; it has no error bars.",
+    )
 
 
 def _untried_degrees(estimate: Estimate) -> Iterator[str]:
@@ -44,8 +58,8 @@ def _untried_degrees(estimate: Estimate) -> Iterator[str]:
     for degree in range(estimate.degrees.drift + 1, 4):
         if (size := estimate.experiment.size(Degrees(degree, estimate.degrees.gain))) > MAX_SEARCHED_TERMS:
             yield (
-                f"{WARNING}degree {degree} has {size:,} terms per state, too many to try unasked, so such "
-                "terms of the plant would pass for noise. Give the degree to fit them."
+                f"A polynomial of degree {degree} has {size:,} terms per state, too many to try unasked, "
+                "so such terms of the plant would pass for noise. Give the degree to fit them."
             )
             return
 
@@ -56,9 +70,9 @@ def _unexplained(estimate: Estimate) -> Iterator[str]:
         missed = _gain_of_higher_degree(estimate)
     else:
         missed = estimate.experiment.error(estimate.regression)
-    if missed > _MISSED:
+    if missed > MISSED:
         yield (
-            f"{WARNING}a polynomial of degree {estimate.degrees.drift} misses the rates by {missed:.0%} or "
+            f"A polynomial of degree {estimate.degrees.drift} misses the rates by {missed:.0%} or "
             "more, which is not noise, so a controller for this model may fail on the plant. Record a "
             "smaller range about the operating point, or give a higher degree."
         )
@@ -79,11 +93,10 @@ def _gain_of_higher_degree(estimate: Estimate) -> float:
 
 def _unresolved_mode(estimate: Estimate) -> Iterator[str]:
     data = estimate.experiment.data
-    slopes = estimate.field.jacobian(np.zeros(len(data.states + data.inputs)))[:, : len(data.states)]
-    fastest = np.abs(np.linalg.eigvals(slopes)).max()
+    fastest = np.abs(estimate.field.poles).max()
     if estimate.fit is not Fit.EXACT and fastest * data.step > _FASTEST:
         yield (
-            f"{WARNING}a pole of size {fastest:.3g} is too fast for the step of {data.step:.3g} s, so its "
+            f"A pole of size {fastest:.3g} is too fast for the step of {data.step:.3g} s, so its "
             "terms may be far off. Sample faster."
         )
 
@@ -93,33 +106,11 @@ def _idle_inputs(estimate: Estimate) -> Iterator[str]:
     detected = np.abs(estimate.coefficients) > 3 * estimate.errors
     acting = np.array(estimate.regression.terms)[:, len(data.states) :].T > 0
     for acts, name in zip(acting, data.inputs, strict=True):
-        if not detected[acts].any():
-            yield f"No effect of the input {name} stands out; larger or longer excitation would show it."
-
-
-def delay(estimate: Estimate) -> tuple[float, tuple[str, ...]]:
-    """Advice if the same terms fit clearly better with the inputs shifted in time."""
-    sample, field = estimate.experiment.excerpts(), estimate.field
-    if not (estimate.is_correlated and sample.data.inputs):
-        return 0.0, ()
-
-    @cache
-    def error(lag: int) -> float:
-        return sample.error(replace(sample, lag=lag).regress(field.terms, field, 1e-4))
-
-    best = -1 if error(-1) < _EARLY * error(0) else 0
-    for lag in _LAGS:
-        if best < 0 or 4 * lag > sample.chain_length or error(lag) >= error(best):
-            break
-        best = lag
-    if error(best) < _LATE * error(0):
-        total = sample.data.preparation.input_delay + best * sample.data.step
-        return best * sample.data.step, (
-            f"The input seems to act {'late' if best > 0 else 'before it is logged'}: an input delay of "
-            f"{total:.4g} s cuts the residual by {1 - error(best) / error(0):.0%}. Give it to improve the "
-            "fit; neither the model nor a certificate accounts for a delay in the loop.",
-        )
-    return 0.0, ()
+        if not (estimate.is_polished or detected[acts].any()):
+            yield (
+                f"No effect of the input {readable_name(name)} stands out; larger or longer excitation "
+                "would show it."
+            )
 
 
 def _holes(estimate: Estimate) -> Iterator[str]:
@@ -128,6 +119,8 @@ def _holes(estimate: Estimate) -> Iterator[str]:
             f"The data lie on a surface, so {estimate.dependent_terms} candidate term(s) cannot be told from "
             "lower ones and were left out; the model says nothing of states off that surface."
         )
+    if estimate.artefact:
+        yield f"Terms of up to {estimate.artefact:.0e} of a rate were left out as the error of an integrator."
     if estimate.fit is Fit.EXACT:
         return
     batch = next(estimate.experiment.scattered(4000, 0).batches())

@@ -61,7 +61,7 @@ class Experiment:
 
         Independent pairs often come one input at a time, and a held-out block must not take all of one.
         """
-        if not self.data.continues(slice(CHUNK)).any():
+        if not self.is_log:
             indices = [
                 np.arange(part.start, part.stop) if isinstance(part, slice) else part for part in parts
             ]
@@ -74,7 +74,13 @@ class Experiment:
         """How many pairs there are."""
         return sum(part.stop - part.start if isinstance(part, slice) else len(part) for part in self.parts)
 
-    def _batch(self, rows: Rows) -> Batch:
+    @cached_property
+    def is_log(self) -> bool:
+        """Whether the pairs form trajectories."""
+        return bool(self.data.continues(slice(CHUNK)).any())
+
+    def batch(self, rows: Rows) -> Batch:
+        """The pairs `rows`, with the input as it acts."""
         batch = self.frame.batch(self.data, rows, self.hold)
         if self.lag:
             batch = replace(batch, u=batch.earlier_inputs(self.lag))
@@ -82,18 +88,20 @@ class Experiment:
 
     @cached_property
     def _cached_batches(self) -> list[Batch]:
-        return list(map(self._batch, self.parts))
+        return list(map(self.batch, self.parts))
 
     def batches(self) -> Iterator[Batch]:
         """The pairs, chunk by chunk."""
         if self.pairs <= _CACHED_PAIRS:
             return iter(self._cached_batches)
-        return map(self._batch, self.parts)
+        return map(self.batch, self.parts)
 
     @cached_property
     def chain_length(self) -> int:
         """The length of the trajectory that a typical pair is part of; 1 for independent pairs."""
-        lengths = np.concatenate([chains(batch.continues)[1] for batch in self.batches()])
+        if not self.is_log:
+            return 1
+        lengths = np.concatenate([chains(batch.continues)[1] for batch in self.excerpts().batches()])
         return round(float(lengths @ lengths / lengths.sum()))
 
     @cached_property

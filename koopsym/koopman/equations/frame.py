@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,20 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.dt)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        """The pairs of `parts`, one after the other."""
+        x, y, u, dt, continues = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in ("x", "y", "u", "dt", "continues")
+        )
+        return cls(x, y, u, parts[0].nodes, dt, continues)
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """How many pairs come before each on its trajectory."""
+        return np.arange(len(self)) - np.repeat(*chains(self.continues))
 
     def inputs_at(self, fractions: np.ndarray) -> np.ndarray:
         """The input at each of `fractions` of the step, of shape (fractions, inputs, pairs)."""

@@ -140,3 +140,18 @@ class Regression:
         scatter = 1 / np.sqrt(2 * len(longer.blocks))  # of the jackknife's own estimate
         clearly = 1 + (1.5 if is_correlated else 2.5) * scatter
         return np.where(longer.jackknife > clearly * errors, longer.jackknife, errors)
+
+    def kept_errors(self, kept: np.ndarray, is_correlated: bool) -> np.ndarray:
+        """The standard errors of `solve(kept)`."""
+        errors = np.zeros(kept.shape)
+        for row in np.flatnonzero(kept.any(axis=0)).tolist():
+            columns = np.flatnonzero(kept[:, row])
+            errors[columns, row] = self.restricted(columns, row).standard_errors(is_correlated)[:, 0]
+        return errors
+
+    def kept_sensitivity(self, kept: np.ndarray) -> np.ndarray:
+        """The same under independent residuals of unit size."""
+        errors, compact = np.zeros(kept.shape), Regression(self.terms, self.factor[None], self.count)
+        for row, mask in enumerate(kept.T):
+            errors[mask, row] = compact.restricted(np.flatnonzero(mask), row).sensitivity
+        return errors

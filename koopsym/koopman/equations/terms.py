@@ -10,6 +10,7 @@ import numpy as np
 
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.printer import readable_name
 
 # Exponents of the states, then of the inputs, of which at most one appears.
 Term = tuple[int, ...]
@@ -41,7 +42,11 @@ def dictionary(states: int, inputs: int, degrees: Degrees) -> tuple[Term, ...]:
 
 def term_name(term: Term, names: Sequence[str]) -> str:
     """`term` in words such as x1^2*u."""
-    factors = (name + f"^{power}" * (power > 1) for name, power in zip(names, term, strict=True) if power)
+    factors = (
+        readable_name(name) + f"^{power}" * (power > 1)
+        for name, power in zip(names, term, strict=True)
+        if power
+    )
     return "*".join(factors) or "1"
 
 
@@ -72,6 +77,26 @@ class Field:
         step = 1e-30  # a complex step has no cancellation error
         shifted = point[:, None] + 1j * step * np.eye(len(point))
         return self.coefficients.T @ (shifted**self._exponents).prod(axis=1).imag / step
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """The eigenvalues of the linearisation at the origin."""
+        return np.linalg.eigvals(self.jacobian(np.zeros(len(self.terms[0])))[:, : self.coefficients.shape[1]])
+
+    @property
+    def unstable_poles(self) -> int:
+        """How many of the poles are unstable."""
+        return int((self.poles.real > 1e-9 * np.abs(self.poles).max()).sum())
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no term is beyond the first degree."""
+        return max(map(sum, self.terms)) <= 1
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every mode dies away."""
+        return bool(self.poles.real.max() < -1e-9 * np.abs(self.poles).max())
 
     def sparse(self) -> "Field":
         """The same field without its unused terms; the first always stays."""

@@ -9,14 +9,17 @@ from koopsym.data import Snapshots
 from koopsym.errors import InputError
 from koopsym.koopman.equilibrium.roots import MARGIN, Equilibria
 from koopsym.koopman.fit.estimate import Estimate
+from koopsym.koopman.fit.excitation import readable_names
 from koopsym.koopman.fit.lift import recognised, shortest_decimal
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.polynomials import to_rational
+from koopsym.polynomials.printer import readable_name
 from koopsym.systems.system import exact_expression
 
 Point = tuple[sp.Rational, ...]
 Request = str | Mapping[str, sp.Expr | float | str] | Mapping[sp.Symbol, sp.Expr | float | str] | None
-Fitter = Callable[[np.ndarray], Estimate]
+# The fit about a point, given the fit that led to the point and whether it has an equilibrium there.
+Fitter = Callable[[np.ndarray, Estimate | None, bool], Estimate]
 
 # How far the nearest equilibrium may be, in standard deviations of the data, to pass as an offset.
 _SENSOR_OFFSET = 0.2
@@ -31,17 +34,17 @@ def settle(data: Snapshots, request: Request, fit_about: Fitter) -> tuple[Point,
     given = _given(data, request)
     _require_inside(data, given, MARGIN, "the requested operating point", "record data around it")
     count = len(data.states + data.inputs)
-    point = (
-        tuple(given[index] for index in range(count))
-        if len(given) == count
-        else _find(data, given, fit_about)
-    )
-    estimate = fit_about(np.array(point, dtype=float))
     if len(given) == count:
+        point = tuple(given[index] for index in range(count))
+        estimate = fit_about(np.array(point, dtype=float), None, False)
         _require_equilibrium(
             Equilibria(estimate), "the requested operating point", "give that, or fewer values"
         )
-    return point, estimate
+        return point, estimate
+    middle = [float(given.get(index, value)) for index, value in enumerate(np.mean(data.bounds, axis=0))]
+    first = fit_about(np.array(middle), None, False)
+    point, is_solved = _find(Equilibria(first), given)
+    return point, fit_about(np.array(point, dtype=float), first, is_solved)
 
 
 def _origin(data: Snapshots, fit_about: Fitter) -> tuple[Point, Estimate]:
@@ -49,7 +52,7 @@ def _origin(data: Snapshots, fit_about: Fitter) -> tuple[Point, Estimate]:
     point, states = (sp.S.Zero,) * count, dict.fromkeys(range(n), sp.S.Zero)
     # Only an exact polynomial can be trusted some way beyond the data, as for a decay towards the origin.
     _require_inside(data, states, 1.0, "the origin", _HINT)
-    estimate = fit_about(np.zeros(count))
+    estimate = fit_about(np.zeros(count), None, False)
     if estimate.fit is not Fit.EXACT:
         _require_inside(data, states, MARGIN, "the origin", _HINT)
     equilibria = Equilibria(estimate)
@@ -61,7 +64,7 @@ def _origin(data: Snapshots, fit_about: Fitter) -> tuple[Point, Estimate]:
         before, after = (np.linalg.norm(equilibria.imbalance(at)) for at in (zero, held))
         if after < 0.2 * before and equilibria.distance(held, zero) < 0.5:
             point = point[:n] + _exact(equilibria, held)[n:]
-            estimate = fit_about(np.array(point, dtype=float))
+            estimate = fit_about(np.array(point, dtype=float), estimate, False)
     return point, estimate
 
 
@@ -79,7 +82,8 @@ def _given(data: Snapshots, request: Request) -> dict[int, sp.Rational]:
     for _, rate in data.preparation.rates:
         if given.setdefault(rate, sp.S.Zero) != 0:
             raise InputError(
-                f"the requested operating point is not an equilibrium: the rate {names[rate]} must be 0"
+                f"the requested operating point is not an equilibrium: the rate "
+                f"{readable_name(names[rate])} must be 0"
             )
     return given
 
@@ -91,7 +95,7 @@ def _require_inside(
         low, high = (bound[index] for bound in data.bounds)
         if not low - margin * (high - low) <= float(value) <= high + margin * (high - low):
             raise InputError(
-                f"{what} is outside the data: it has {(data.states + data.inputs)[index]} = "
+                f"{what} is outside the data: it has {readable_names(data)[index]} = "
                 f"{float(value):.6g}, and the data cover {low:.6g} to {high:.6g}; {hint}"
             )
 
@@ -116,19 +120,19 @@ def _require_equilibrium(equilibria: Equilibria, what: str, hint: str) -> None:
         ]
         advice = f"the nearest one is {_describe(data.states + data.inputs, values)}"
     raise InputError(
-        f"{what} is not an equilibrium: there d/dt {data.states[row]} = {rate:.3g}, which is "
-        f"{imbalance[row]:.0%} of its typical size, and {advice}; {hint}"
+        f"{what} is not an equilibrium: there d/dt {readable_names(data)[row]} = {rate:.3g}, "
+        f"which is {imbalance[row]:.0%} of its typical size, and {advice}; {hint}"
     )
 
 
-def _find(data: Snapshots, given: dict[int, sp.Rational], fit_about: Fitter) -> Point:
-    """The equilibrium nearest to the middle of the data that has the `given` values."""
-    names, n = data.states + data.inputs, len(data.states)
+def _find(equilibria: Equilibria, given: dict[int, sp.Rational]) -> tuple[Point, bool]:
+    """The equilibrium with the `given` values that has most room in the data, and whether it is exact."""
+    data = equilibria.estimate.experiment.data
+    names = data.states + data.inputs
     free = np.array([index not in given for index in range(len(names))])
-    middle = [float(given.get(index, value)) for index, value in enumerate(np.mean(data.bounds, axis=0))]
-    equilibria = Equilibria(fit_about(np.array(middle)))
     centre = equilibria.samples.mean(axis=1) * free
-    point = equilibria.nearest(centre, free)
+    point = equilibria.roomiest(centre, free)
+    is_solved = point is not None
     if point is None:
         # Noise leaves more equations than unknowns slightly inconsistent.
         point = equilibria.descend(centre, free)
@@ -143,21 +147,31 @@ def _find(data: Snapshots, given: dict[int, sp.Rational], fit_about: Fitter) -> 
                 if len(given) > len(data.preparation.rates)
                 else "the model has no equilibrium inside the data; record data around the operating point"
             )
-    # Equilibria form a family, one for each holding input: take a member with round numbers, zero if near.
-    frame, chosen = equilibria.estimate.experiment.frame, dict(given)
-    for index in [*range(n, len(names)), *range(n)]:
-        for share in (1.1, 0.25, 0.02)[index < n :] * bool(free[index]):
-            value = shortest_decimal(equilibria.in_units(point)[index], _steps(equilibria, share)[index])
-            start, others = point.copy(), free & (np.arange(len(names)) != index)
-            start[index] = (float(value) - frame.origin[index]) / frame.scale[index]
-            moved = equilibria.solve(start, others) if share < 1 or value == 0 else None
-            if (
-                moved is not None
-                and equilibria.is_inside(moved)
-                and equilibria.distance(moved, point) < 3 * share
-            ):
-                point, free, chosen[index] = moved, others, value
-                break
+    return _rounded(equilibria, point, given), is_solved
+
+
+def _rounded(equilibria: Equilibria, point: np.ndarray, given: dict[int, sp.Rational]) -> Point:
+    """A member of the family of equilibria with round numbers and nearly the room of `point`.
+
+    One that needs no holding input is worth more of the room.
+    """
+    frame, chosen, count = equilibria.estimate.experiment.frame, dict(given), len(point)
+    n, room = len(equilibria.estimate.experiment.data.states), equilibria.room(point)
+    attempts = [(index, 1.1) for index in range(n, count)]
+    attempts += [(index, share) for index in range(count) for share in (0.25, 0.08, 0.02)]
+    for index, share in attempts:
+        value = shortest_decimal(equilibria.in_units(point)[index], _steps(equilibria, share)[index])
+        if index in chosen or (share > 1 and value != 0):
+            continue
+        start = point.copy()
+        start[index] = (float(value) - frame.origin[index]) / frame.scale[index]
+        moved = equilibria.solve(start, ~np.isin(np.arange(count), [*chosen, index]))
+        if (
+            moved is not None
+            and equilibria.distance(moved, point) < 3 * share
+            and (equilibria.room(moved) >= (0.85 if value else 0.6) * room).all()
+        ):
+            point, chosen[index] = moved, value
     return tuple(chosen.get(index, value) for index, value in enumerate(_exact(equilibria, point)))
 
 
@@ -178,4 +192,6 @@ def _exact(equilibria: Equilibria, point: np.ndarray) -> Point:
 
 
 def _describe(names: Sequence[str], values: Sequence[sp.Rational]) -> str:
-    return ", ".join(f"{name} = {float(value):.10g}" for name, value in zip(names, values, strict=True))
+    return ", ".join(
+        f"{readable_name(name)} = {float(value):.10g}" for name, value in zip(names, values, strict=True)
+    )

@@ -52,17 +52,31 @@ class Equilibria:
         frame = self.estimate.experiment.frame
         return frame.origin + frame.scale * point
 
+    def room(self, point: np.ndarray) -> np.ndarray:
+        """Each variable's distance from the nearer end of its range, as a share of it, plus the margin."""
+        low, high = self.estimate.experiment.data.bounds
+        return 0.5 + MARGIN - np.abs(self.in_units(point) - (low + high) / 2) / (high - low)
+
     def is_inside(self, point: np.ndarray) -> bool:
         """Whether `point` is within the range of the data."""
-        low, high = self.estimate.experiment.data.bounds
-        return bool((np.abs(self.in_units(point) - (low + high) / 2) <= (0.5 + MARGIN) * (high - low)).all())
+        return bool((self.room(point) >= 0).all())
+
+    def crowding(self, point: np.ndarray) -> float:
+        """A barrier that is least in the middle of the data. States weigh more: a region lies in them."""
+        if (room := self.room(point)).min() <= 0:
+            return np.inf
+        weights = np.where(np.arange(len(point)) < len(self.typical_rates), 3, 1)
+        return -float(weights @ np.log(room * (1 + 2 * MARGIN - room)))
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """The derivative of `imbalance` by each variable, in standard deviations."""
+        return self.field.jacobian(point) * self.spread / self.typical_rates[:, None]
 
     def descend(self, start: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Least-norm Gauss-Newton steps in the `free` variables, which stay near `start` on a continuum."""
         point = start.copy()
         for _ in range(60 * bool(free.any())):
-            slopes = (self.field.jacobian(point) * self.spread / self.typical_rates[:, None])[:, free]
-            step = np.linalg.lstsq(slopes, -self.imbalance(point), rcond=1e-9)[0]
+            step = np.linalg.lstsq(self.slopes(point)[:, free], -self.imbalance(point), rcond=1e-9)[0]
             length = float(np.linalg.norm(step))
             point[free] += self.spread[free] * step / max(length, 1.0)
             if length < 1e-14:
@@ -74,13 +88,32 @@ class Equilibria:
         point = self.descend(start, free)
         return point if np.abs(self.imbalance(point)).max() < 1e-8 else None
 
-    def nearest(self, centre: np.ndarray, free: np.ndarray) -> np.ndarray | None:
-        """The equilibrium inside the data that is nearest to `centre` and differs from it only in `free`."""
+    def roomiest(self, centre: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """The least crowded equilibrium inside the data that differs from `centre` only in `free`."""
         speeds = np.linalg.norm(self.field.rates(self.samples) / self.typical_rates[:, None], axis=0)
         starts = [centre, *(np.where(free, self.samples[:, k], centre) for k in np.argsort(speeds)[:_STARTS])]
-        found = [
-            point
-            for start in starts
-            if (point := self.solve(start, free)) is not None and self.is_inside(point)
-        ]
-        return min(found, key=lambda point: self.distance(point, centre), default=None)
+        found = [point for start in starts if (point := self.solve(start, free)) is not None]
+        inside = list(filter(self.is_inside, found))
+        # A family may cross the data although the nearest of its members lie outside.
+        if not (
+            inside := inside or [end for point in found if self.is_inside(end := self.slid(point, free))]
+        ):
+            return None
+        return self.slid(min(inside, key=self.crowding), free)
+
+    def slid(self, point: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """`point` moved along its family of equilibria, one for each holding input, to more room."""
+        from scipy.linalg import null_space
+
+        def rank(at: np.ndarray) -> tuple[float, float]:
+            return self.crowding(at), -float(self.room(at).min())
+
+        length = 1.0
+        while length > 0.02:
+            along = null_space(self.slopes(point)[:, free], rcond=1e-9).T
+            steps = np.zeros((2 * len(along), len(point)))
+            steps[:, free] = length * np.vstack([along, -along])
+            moved = (self.solve(point + step * self.spread, free) for step in steps)
+            better = min((at for at in moved if at is not None), key=rank, default=point)
+            point, length = (better, 0.9 * length) if rank(better) < rank(point) else (point, length / 2)
+        return point

@@ -15,6 +15,7 @@ from koopsym.koopman.fit.noisy import block_count, tune
 from koopsym.koopman.fit.selection import penalties, select, significant_terms
 
 _NOISE_FREE_BLOCKS = 20
+_FAINT = 1e-5  # of a rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,18 @@ class Estimate:
     is_correlated: bool = False
     dependent_terms: int = 0
     degree_was_given: bool = False
+    is_polished: bool = False
+    artefact: float = 0.0  # the share of a rate below which terms were put down to the integrator
+
+    @property
+    def dense_field(self) -> Field:
+        """The fitted field with its constant, in all the terms of `regression`."""
+        return self.experiment.with_kinematics(Field(self.regression.terms, self.coefficients))
 
     @property
     def field(self) -> Field:
-        """The fitted field, with its constant."""
-        return self.experiment.with_kinematics(Field(self.regression.terms, self.coefficients)).sparse()
+        """The same in only the terms that it uses."""
+        return self.dense_field.sparse()
 
 
 def estimate(whole: Experiment, drift: int | None, seed: int) -> Estimate:
@@ -54,25 +62,28 @@ def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
     """Terms from the sample, coefficients from all pairs; None if those belie the sample."""
     sample, dense = found.experiment, found.trial.regression
     penalty = penalties(dense.terms, len(sample.fitted_rows))
-    kept = np.zeros(dense.coefficients.shape, dtype=bool)
-    resolution = _resolution(sample, dense, found.fit)
-    for row in sample.fitted_rows:
-        kept[select(dense, row, resolution[row], penalty), row] = True
+
+    def selected(resolution: np.ndarray) -> np.ndarray:
+        kept = np.zeros(dense.coefficients.shape, dtype=bool)
+        for row in sample.fitted_rows:
+            kept[select(dense, row, resolution[row], penalty), row] = True
+        return kept
+
+    kept, artefact = selected(resolution := _resolution(sample, dense, found.fit, 0.0)), 0.0
+    if found.fit is Fit.EXACT and (artefact := _largest_artefact(sample, dense, kept, resolution)):
+        kept = selected(_resolution(sample, dense, found.fit, artefact))
     guide = Field(dense.terms, dense.solve(kept))
-    used = np.flatnonzero(
-        sample.with_kinematics(guide).coefficients.any(axis=1) | (np.arange(len(kept)) == 0)
-    )
+    # A log keeps its linear terms at hand, for free runs may show that it needs them.
+    spare = np.sum(dense.terms, axis=1) <= (found.fit is Fit.APPROXIMATE and whole.is_log)
+    used = np.flatnonzero(sample.with_kinematics(guide).coefficients.any(axis=1) | spare)
     whole, kept = replace(whole, hold=sample.hold), kept[used]
     terms = tuple(dense.terms[index] for index in used)
     tolerance = max(1e-2 * sample.error(dense), 1e-13)
     regression = whole.regress(terms, guide, min(tolerance, 1e-6), min(_NOISE_FREE_BLOCKS, whole.pairs))
-    expected = max(sample.error(dense), 1e-10)
+    expected = max(sample.error(dense), 1e-10, artefact)
     if regression.terms != terms or whole.error(regression) > 30 * expected:
         return None
-    resolution, errors = _resolution(whole, regression, found.fit), np.zeros(kept.shape)
-    for row in whole.fitted_rows:
-        columns = np.flatnonzero(kept[:, row])
-        errors[columns, row] = resolution[row] * regression.restricted(columns, row).sensitivity
+    errors = _resolution(whole, regression, found.fit, artefact) * regression.kept_sensitivity(kept)
     dependent = sample.size(found.trial.degrees) - len(dense.terms)
     coefficients = regression.solve(kept)
     return Estimate(
@@ -84,12 +95,36 @@ def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
         coefficients,
         errors,
         dense.condition,
-        False,
-        dependent,
+        dependent_terms=dependent,
+        artefact=artefact,
     )
 
 
-def _resolution(experiment: Experiment, regression: Regression, fit: Fit) -> np.ndarray:
+def _largest_artefact(
+    experiment: Experiment, regression: Regression, kept: np.ndarray, resolution: np.ndarray
+) -> float:
+    """The largest share of a rate in a term that the data's integrator seems to have made; 0 if none.
+
+    A fixed-step integrator follows a slightly different polynomial exactly, so its error leaves no residual.
+    Its terms are faint and, unlike a faint term that someone wrote, not round numbers.
+    """
+    values, lengths = regression.solve(kept), np.linalg.norm(regression.factor[:, : len(kept)], axis=0)
+    shares = np.abs(values) * lengths[:, None] / np.sqrt(regression.count) / regression.magnitude
+    faint = kept & (shares < _FAINT)
+    faint[0] = False
+    if not faint.any():
+        return 0.0
+    units = experiment.frame.units(regression.terms, kept.shape[1])
+    sizes, errors = (
+        np.abs(each * units)[faint] for each in (values, resolution * regression.kept_sensitivity(kept))
+    )
+    is_round = (np.abs([float(f"{size:.1e}") for size in sizes] - sizes) < 3 * errors) & (
+        errors < 1e-3 * sizes
+    )
+    return 0.0 if is_round.all() else float(shares[faint].max())
+
+
+def _resolution(experiment: Experiment, regression: Regression, fit: Fit, artefact: float) -> np.ndarray:
     """The residual, per state, that counts as one standard error on noise-free data.
 
     Rounding averages out over the pairs. An integrator's or a truncation's error is smooth and does not, so
@@ -101,7 +136,7 @@ def _resolution(experiment: Experiment, regression: Regression, fit: Fit) -> np.
         smooth = 0.1 * np.maximum(residual, 0.3 * worst)
     else:
         is_rounding = (residual <= 2 * rounding_floor(experiment))[experiment.fitted_rows].all()
-        smooth = np.maximum(0.0 if is_rounding else 2 * worst, 1e-11 * magnitude)
+        smooth = np.maximum(0.0 if is_rounding else 2 * worst, max(artefact, 1e-11) * magnitude)
     return np.maximum(2 * residual, smooth * np.sqrt(regression.count))
 
 
@@ -114,10 +149,7 @@ def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
     guide = Field(terms, trial.regression.solve(significant_terms(sample, trial.regression, is_correlated)))
     regression = whole.regress(terms, guide, sample.tolerance(trial.regression), block_count(whole))
     kept = significant_terms(whole, regression, is_correlated)
-    errors = np.zeros(kept.shape)
-    for row in whole.fitted_rows:
-        columns = np.flatnonzero(kept[:, row])
-        errors[columns, row] = regression.restricted(columns, row).standard_errors(is_correlated)[:, 0]
+    errors = regression.kept_errors(kept, is_correlated)
     dependent = sample.size(trial.degrees) - len(regression.terms)
     coefficients, condition = regression.solve(kept), regression.condition
     return Estimate(

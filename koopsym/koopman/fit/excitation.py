@@ -10,12 +10,18 @@ from koopsym.koopman.equations.regression import Regression
 from koopsym.koopman.equations.streaming import triangle
 from koopsym.koopman.equations.terms import Degrees, evaluate
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.printer import readable_name
 from koopsym.systems.system import MAX_STATES
 
 MAX_TERMS = 5000
 MAX_DEGREE = 20
 _SAMPLE = 1000
 _DITHER = "add an independent signal to it, such as a dither or steps in the reference"
+
+
+def readable_names(data: Snapshots) -> list[str]:
+    """The states, then the inputs, as a message names them."""
+    return list(map(readable_name, data.states + data.inputs))
 
 
 def require_size(data: Snapshots, degrees: Degrees) -> None:
@@ -40,7 +46,7 @@ def require_size(data: Snapshots, degrees: Degrees) -> None:
 
 def require_excitation(data: Snapshots) -> None:
     """Refuse constant columns, states that repeat each other, and inputs that the states determine."""
-    names, n = data.states + data.inputs, len(data.states)
+    names, n = readable_names(data), len(data.states)
     low, high = data.bounds
     if max(-low.min(), high.max()) > 1e30:
         raise InputError(
@@ -63,7 +69,7 @@ def require_excitation(data: Snapshots) -> None:
 
 
 def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
-    names, n, m = data.states + data.inputs, len(data.states), len(data.inputs)
+    names, n, m = readable_names(data), len(data.states), len(data.inputs)
     low, high = data.bounds
     degree = max((d for d in (2, 3) if m and Degrees(d, 0).size(n, 0) <= min(len(data) / 10, 100)), default=1)
     terms = [monomial + (0,) * m for monomial in monomials(n, degree)]
@@ -90,7 +96,7 @@ def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
                 "from that relation are unknown; leave it out, or add runs from other starts"
             )
     first = len(terms) - m
-    for index, name in enumerate(data.inputs):
+    for index, name in enumerate(names[n:]):
         if explained(first + index, list(range(first))) is not None:
             return (
                 f"the input {name} is a function of the states in these data (pure feedback), so its effect "
@@ -98,7 +104,7 @@ def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
             )
         if index and explained(first + index, list(range(first + index))) is not None:
             return (
-                f"the input {name} moves together with {', '.join(data.inputs[:index])}, so their effects "
+                f"the input {name} moves together with {', '.join(names[n : n + index])}, so their effects "
                 "cannot be told apart; vary the inputs independently"
             )
     return None
@@ -107,7 +113,9 @@ def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
 def require_independent_effect(experiment: Experiment, regression: Regression) -> None:
     """Refuse an input that is feedback up to the noise: what is left of it moves nothing measurably."""
     n, size, factor = len(experiment.data.states), len(regression.terms), regression.factor
-    for acts, name in zip(np.array(regression.terms)[:, n:].T > 0, experiment.data.inputs, strict=True):
+    for acts, name in zip(
+        np.array(regression.terms)[:, n:].T > 0, readable_names(experiment.data)[n:], strict=True
+    ):
         share, effect = 0.0, 0.0
         if acts.any():
             others = np.flatnonzero(~acts)

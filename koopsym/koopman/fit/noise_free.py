@@ -12,6 +12,7 @@ from koopsym.koopman.equations.frame import Hold
 from koopsym.koopman.equations.regression import Regression
 from koopsym.koopman.equations.terms import Degrees
 from koopsym.koopman.fit.degrees import Search, Trial
+from koopsym.koopman.fit.residual import is_systematic
 
 ACCURATE = 3e-4  # relative error in the rates at which an approximation stops raising its degree
 _ARITHMETIC = 1e-10  # relative error in the rates that floating point and a tight integrator leave
@@ -106,7 +107,8 @@ class _Prober:
         looks_linear = current.degrees == (1, 0) and gain > 10
         if self.is_integrator_error(current.regression) and self.ends_abruptly(current) and not looks_linear:
             return self.verdict(current, Fit.EXACT)
-        return self.verdict(current, Fit.APPROXIMATE if gain > 1.3 else Fit.NOISY)
+        is_misfit = gain > 1.3 or is_systematic(self.experiment, current.regression)
+        return self.verdict(current, Fit.APPROXIMATE if is_misfit else Fit.NOISY)
 
     def verdict(self, trial: Trial, fit: Fit) -> Probe:
         # With dependent terms, other polynomials agree on the data and differ away from them.

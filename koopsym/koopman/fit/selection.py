@@ -112,9 +112,7 @@ def _undo_false_instability(
     n = kept.shape[1]
 
     def unstable(mask: np.ndarray) -> int:
-        field = experiment.with_kinematics(Field(regression.terms, regression.solve(mask)))
-        poles = np.linalg.eigvals(field.coefficients[1 : n + 1])
-        return int((poles.real > 1e-9 * np.abs(poles).max()).sum())
+        return experiment.with_kinematics(Field(regression.terms, regression.solve(mask))).unstable_poles
 
     dropped = np.zeros_like(kept)
     dropped[: n + 1, experiment.fitted_rows] = ~kept[: n + 1, experiment.fitted_rows]

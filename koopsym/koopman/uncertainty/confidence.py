@@ -28,7 +28,7 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
     )
     centre /= units
     rows, wide, narrow = estimate.experiment.fitted_rows.tolist(), {}, {}
-    candidates = np.arange(1, len(regression.terms))
+    candidates, regressed = np.arange(1, len(regression.terms)), regression.solve(estimate.kept)
     for row in rows:
         # This ellipsoid contains that of the unselected fit, so no selection or rounding can spoil its level.
         factor = error_ellipsoid(regression.restricted([0, *candidates], row), _RISK / len(rows))
@@ -38,7 +38,7 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
             narrow[row] = wide[row]
         elif len(kept):
             factor = _kept_ellipsoid(estimate, row, kept)
-            narrow[row] = kept, recentred(factor, (estimate.coefficients - centre)[kept, row])
+            narrow[row] = kept, recentred(factor, (regressed - centre)[kept, row])
 
     drift, gain = estimate.degrees
     extent = f"F up to degree {drift}" + (f" and of G up to degree {gain}" if data.inputs else "")
