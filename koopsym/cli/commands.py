@@ -57,7 +57,8 @@ def _identify(arguments: Namespace) -> int:
         model = _model(arguments)
     path = Path(arguments.out) / "model.json"
     write_json(path, model.to_record())
-    show([("Model", model_lines(model)), ("Fit", _fit_lines(model)), ("Files", [str(path)])])
+    fit = [("Fit", _fit_lines(model)), ("WARNING", list(model.warnings))]
+    show([("Model", model_lines(model)), *fit, ("Files", [str(path)])])
     return 0
 
 
