@@ -7,7 +7,7 @@ from functools import lru_cache, partial, reduce
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from koopsym.errors import InputError
 from koopsym.polynomials import to_rational
@@ -15,6 +15,7 @@ from koopsym.polynomials.functions import Power
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.roots import RADIUS, Root
+from koopsym.precision import working_precision
 
 PRECISION = 200
 _Derivatives: TypeAlias = tuple[arb, arb, arb]
@@ -163,7 +164,7 @@ class Evaluator:
 @lru_cache(maxsize=64)
 def _solution(root: Root) -> list[arb]:
     """Balls about the solution, once Krawczyk's test shows that they hold exactly one."""
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         centre = [ball(to_rational(value)) for value in root.near]
         radii = [abs(value) * ball(RADIUS) for value in centre]
         balls = [(value - r).union(value + r) for value, r in zip(centre, radii, strict=True)]
@@ -194,7 +195,7 @@ def bracket(number: sp.Expr, digits: int = 9) -> tuple[sp.Rational, sp.Rational]
     """Rationals low ≤ `number` ≤ high: the number itself if rational, else decimals of `digits` digits."""
     if number.is_Rational:
         return number, number
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         enclosure = ball(number)
         if not (enclosure.is_finite() and abs(enclosure) < 1e100):
             raise InputError(f"cannot bound the constant {readable(number)}")

@@ -14,7 +14,7 @@ from koopsym.polynomials.rings import multiply
 
 @dataclass(frozen=True)
 class Density:
-    """ρ = a / b^alpha. A clipped law has only its b, and then `alpha` is None."""
+    """ρ = a / b^alpha. `alpha` is None if there is only a b that decreases, as for a clipped law."""
 
     a: sp.Expr
     b: sp.Expr
@@ -33,7 +33,7 @@ class Density:
     @property
     def _exponent(self) -> sp.Rational:
         if self.alpha is None:
-            raise InputError("a clipped law has no density; its certificate is that b decreases")
+            raise InputError("this result has no density; its certificate is that b decreases")
         return self.alpha
 
     def _sympy_(self) -> sp.Expr:

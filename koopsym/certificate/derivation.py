@@ -26,7 +26,7 @@ class Derivation:
     def __init__(self, record: Record) -> None:
         (a, *c), b, columns = record.weights(), record.b, record.plant.nominal
         if record.density is None or record.density.alpha is None:
-            raise InputError("a clipped law has no density to derive; its certificate is that b decreases")
+            raise InputError("this result has no density to derive; its certificate is that b decreases")
         v = closed_loop(columns, [a, *c])
         self._states, self._degree = record.model.states, degree(b) + max(map(degree, [a, *c]))
         self.a, self.b, self.ab, self.alpha = (

@@ -70,8 +70,10 @@ def _inconsistency(it: Statement) -> str:
         return "a regional verdict needs a region, and a global one must have none"
     if it.level is not None and it.level <= 0:
         return "the level must be positive"
-    if (it.density.alpha is None) != it.saturate or (it.density.alpha is not None and it.density.alpha <= 0):
-        return "alpha must be positive, or absent exactly when the law is clipped"
+    if it.density.alpha is not None and (it.saturate or it.density.alpha <= 0):
+        return "alpha must be positive, and absent when the law is clipped"
+    if it.density.alpha is None and not (it.every_start or it.saturate):
+        return "without alpha there is no density, so b must be proved to decrease"
     if it.robust != bool(it.equations or it.confidence_set):
         return '"robust" must be true exactly when a confidence set or the real equations are given'
     if it.equations and it.confidence_set:

@@ -1,6 +1,7 @@
 """Rantzer's condition ∇·(ρf) > 0 for ρ = a/b^α, under which almost every start converges.
 
-Beside a proof that b decreases, it is stated for the model alone, and nothing can escape.
+Beside a proof that b decreases, it is stated for the model alone, and nothing can escape. That proof
+may also stand without it: a zero pole beside a stable one leaves no density, as p < 0 along the slow mode.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,8 @@ def density(statement: Statement, columns: Columns, weights: Sequence[W]) -> W:
 
 def claims(statement: Statement, weights: Sequence[Weight]) -> Iterator[Claim]:
     """p ≥ 0 and, where it stands alone on a region, an inward flow on the boundary."""
+    if statement.density is None or statement.density.alpha is None:
+        return
     b, plant, alone = statement.b, statement.plant, not statement.every_start
     p, *changes = (density(statement, f, weights) for f in (plant.nominal, *plant.perturbations * alone))
     yield Claim("density", Domain.REGION, p, tuple(changes))

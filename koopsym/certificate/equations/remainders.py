@@ -6,11 +6,12 @@ from itertools import product
 from typing import TypeAlias
 
 import sympy as sp
-from flint import arb, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from koopsym.certificate.balls import PRECISION, Evaluator, Singular
 from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.precision import working_precision
 
 MAX_STEPS = 400_000
 """The most cells in one proof, times the size of the function."""
@@ -28,7 +29,7 @@ class _Refuted(Exception):
 @lru_cache(maxsize=1024)
 def is_smooth(function: sp.Expr, symbols: tuple[sp.Symbol, ...], box: Ranges) -> bool:
     """Whether `function` is shown to have no pole or branch point in the box."""
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         evaluator = Evaluator(function, symbols)
 
         def cut(cell: _Cell) -> None:
@@ -50,7 +51,7 @@ def is_near(
 
     That means |g − poly| ≤ bounds[0]; or, `from_origin`, |g − g(0) − poly| ≤ Σ bounds[j]·|xⱼ|.
     """
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         remainder = _Remainder(Evaluator(function, symbols), _in_flint(poly, symbols), bounds, from_origin)
         return _covers(box, remainder.cut, remainder.function)
 

@@ -76,7 +76,7 @@ def _local_stability(record: Record) -> str:
 
 
 def _density(record: Record) -> str:
-    if record.saturate or not (record.every_start and record.robust):
+    if record.density is None or record.density.alpha is None or not (record.every_start and record.robust):
         return ""
     model = "the equations' polynomial model" if record.equations else "the stated model"
     return f"its inequality is proved only for {model}, and the verdict does not rest on it."

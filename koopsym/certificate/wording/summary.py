@@ -29,7 +29,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             "Controller",
             _clipped_lines(record) if record.saturate else _law_lines(record.model, record.controller),
         )
-        title = "Lyapunov function b" if record.saturate else "Density a/b^alpha"
+        title = "Lyapunov function b" if record.density.alpha is None else "Density a/b^alpha"
         yield title, _density_lines(record.model, record.density)
     elif (found := record.counterexample) and found.holds(record.system):
         lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]

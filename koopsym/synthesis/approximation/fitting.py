@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 
 from koopsym.certificate.balls import PRECISION, Evaluator
 from koopsym.certificate.equations import Approximation
@@ -19,6 +19,7 @@ from koopsym.polynomials.numeric import evaluate_monomials, numeric_function
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.precision import working_precision
 from koopsym.systems import System
 
 # By the number of states in the function:
@@ -53,7 +54,7 @@ class SampledTerm:
             self.order = len(self.start)
         self.anchored, self.lowered = self.order > 0, max(self.order - 1, 0)
         self.multiplier *= float(np.prod(self.units)) ** self.lowered / math.factorial(self.order)
-        with ctx.workprec(PRECISION):
+        with working_precision(PRECISION):
             jet = Evaluator(self.function, self.symbols).jet([arb(0)] * self.count)
         # The value and the slopes at the origin, in the order of `monomials`.
         self.tangent = np.array(
@@ -76,9 +77,7 @@ class SampledTerm:
         tolerance = max(tolerance / self.multiplier, slack)
         # An even degree costs a Gram matrix as much as the next odd one, and a cubic costs little.
         for total in [*range(3, highest_degree, 2), highest_degree]:
-            degree = max(
-                total - sum(self.term.factor) - (self.term.column > 0) - self.lowered, int(self.anchored)
-            )
+            degree = self._degree(total)
             fitted, error = self._fit(degree, self._tangent_terms(degree), 1)
             if error <= tolerance:
                 break
@@ -98,6 +97,17 @@ class SampledTerm:
             if approximation.holds(self.original, self.box):
                 return approximation
         raise InputError(f"{readable(self.original)} varies too fast on the box; give a smaller box")
+
+    def relative_error(self, highest_degree: int) -> float:
+        """About the error of the best polynomial, as a share of the function's size."""
+        degree = self._degree(highest_degree)
+        return self._fit(degree, self._tangent_terms(degree), 1)[1] / (np.abs(self.values).max() or 1)
+
+    def _degree(self, in_field: int) -> int:
+        """The degree of a polynomial that gives F or G·x the degree `in_field`."""
+        return max(
+            in_field - sum(self.term.factor) - (self.term.column > 0) - self.lowered, int(self.anchored)
+        )
 
     def _tangent_terms(self, degree: int) -> dict[Monomial, sp.Rational]:
         """The terms that decide the field's linearisation."""

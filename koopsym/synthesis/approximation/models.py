@@ -4,17 +4,18 @@ from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
-from scipy.linalg import matrix_balance
 
 from koopsym.certificate.equations import Equations
 from koopsym.certificate.equations.approximations import MAX_APPROXIMATION_DEGREE
+from koopsym.certificate.equations.remainders import Ranges
 from koopsym.certificate.equations.terms import cleared, split
+from koopsym.errors import InputError
 from koopsym.polynomials import degree
 from koopsym.polynomials.rationals import ceil_significant, floor_significant
 from koopsym.synthesis.approximation.domain import require_operating_point, require_smooth
 from koopsym.synthesis.approximation.fitting import SampledTerm
 from koopsym.systems import System
+from koopsym.systems.linearisation import NEGLIGIBLE, unreachable_modes
 
 _GOOD_ENOUGH = 1e-3
 """The error, relative to the largest term beside it, at which the degree stops rising."""
@@ -35,7 +36,7 @@ def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[S
     A box that is too large raises InputError.
     """
     require_operating_point(system)
-    ends = [(floor_significant(low, 4), ceil_significant(high, 4)) for low, high in np.asarray(box).tolist()]
+    ends = _rounded(box)
     require_smooth(system, np.array(ends, dtype=float))
     if (exact := cleared(system)) and all(
         degree(entry) + (index > 0) <= highest_degree
@@ -44,7 +45,7 @@ def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[S
     ):
         return _with_model(Equations(system, (None,) * len(system.states)))
     flat = _is_flat(system)
-    terms = [SampledTerm(system, term, tuple(ends), flat) for term in split(system).functions]
+    terms = [SampledTerm(system, term, ends, flat) for term in split(system).functions]
     largest: dict[object, float] = defaultdict(float)
     for sampled in terms:
         largest[sampled.place] = max(largest[sampled.place], sampled.size)
@@ -59,20 +60,26 @@ def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[S
     return _with_model(Equations(system, kept, tuple(approximations), flat))
 
 
+def relative_errors(system: System, box: np.ndarray, highest_degree: int) -> np.ndarray:
+    """For each state, about the largest error of a function of it on `box`, relative to that function."""
+    errors, ends = np.zeros(len(box)), _rounded(box)
+    for term in split(system).functions:
+        try:
+            error = SampledTerm(system, term, ends, _is_flat(system)).relative_error(highest_degree)
+        except InputError:  # it overflows
+            error = 1.0
+        errors[list(term.states)] = np.maximum(errors[list(term.states)], error)
+    return errors
+
+
+def _rounded(box: np.ndarray) -> Ranges:
+    return tuple((floor_significant(low, 4), ceil_significant(high, 4)) for low, high in box.tolist())
+
+
 @lru_cache(maxsize=8)
 def _is_flat(system: System) -> bool:
     """Whether the linearisation has a mode on the imaginary axis that no input reaches."""
-    origin = dict.fromkeys(system.states, sp.S.Zero)
-    A, B = (
-        np.array(part.xreplace(origin), dtype=float) for part in (system.F.jacobian(system.states), system.G)
-    )
-    A, (units, _) = matrix_balance(A, permute=False, separate=True)
-    B = B.reshape(len(A), -1 if B.size else 0) / units[:, None]
-    A, B = A / (np.abs(A).max() or 1), B / (np.abs(B).max(axis=0, initial=0) + 1e-300)
-    modes = (mode for mode in np.linalg.eigvals(A) if abs(mode.real) < 1e-9)
-    return any(
-        np.linalg.matrix_rank(np.hstack([A - mode * np.eye(len(A)), B]), 1e-9) < len(A) for mode in modes
-    )
+    return any(abs(mode.real) < NEGLIGIBLE for mode in unreachable_modes(system))
 
 
 def _with_model(equations: Equations) -> tuple[System, Equations]:

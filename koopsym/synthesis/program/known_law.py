@@ -56,6 +56,11 @@ class Prover:
             record = others
             if whole := self._with_proofs(record):
                 return self._verified(whole)
+        # A density may not exist where b falls slowly: along a mode with a zero pole, or far out.
+        fall = quadratic_form(inflow(record.b, record.plant.nominal, record.weights()))
+        if record.every_start and (record.level is None or fall.det() == 0):
+            assert record.density is not None
+            return self._verified(replace(record, density=replace(record.density, alpha=None)))
         return None
 
     def _verified(self, record: Record | None) -> Record | None:

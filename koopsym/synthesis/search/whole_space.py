@@ -5,26 +5,28 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache, partial
-from itertools import product, tee
+from itertools import compress, product, tee
 
 import numpy as np
 import sympy as sp
+from flint import fmpq_mat
 
 from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, degree, to_poly
+from koopsym.certificate.stability import jacobian, quadratic_form
+from koopsym.polynomials import Poly, degree, round_significant, to_poly
 from koopsym.polynomials.basis import monomials
-from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.sos import Program
+from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.linear import Linearisation, doubling, passes_screen, short_shape
 from koopsym.synthesis.problem import Ansatz, Candidate, Problem, in_order
 from koopsym.synthesis.program.ansatz import dense_ansatz, sparse_ansatz
 from koopsym.synthesis.program.joint import highest_field_degree, prove
 from koopsym.synthesis.program.known_law import prove_law
 from koopsym.synthesis.program.solving import solve
-from koopsym.synthesis.units import monomial_size, state_scales
+from koopsym.synthesis.units import column_rates, monomial_size, state_scales
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +58,9 @@ def _clipped(problem: Problem, executor: Executor | None) -> Record | None:
 
 def global_candidates(problem: Problem) -> Iterator[Candidate]:
     """Cheap and likely candidates first."""
-    ansatzes = _ansatzes(problem)
+    ansatzes, is_cleared = _ansatzes(problem), (problem.plant.denominator or 1) != 1
+    if is_cleared and problem.design.alpha is None:
+        yield from _falling_candidates(problem, ansatzes)
     for ansatz, choices in zip(ansatzes, tee(shapes_and_alphas(problem), len(ansatzes)), strict=True):
         for b, alpha, pace in choices:
             candidate = Candidate(b, alpha, None, ansatz, pace, _must_fall(b))
@@ -65,6 +69,30 @@ def global_candidates(problem: Problem) -> Iterator[Candidate]:
                 yield candidate
     if problem.design.b is None and (not any(problem.is_free) or problem.design.alpha):
         yield from _fitted_candidates(problem)
+    if not is_cleared and problem.design.alpha is None and _has_slow_mode(problem):
+        yield from _falling_candidates(problem, ansatzes)
+
+
+def _has_slow_mode(problem: Problem) -> bool:
+    """Whether a pole stays at zero. Beside a stable one it rules out a density, but not a b that falls."""
+    A = jacobian(closed_loop(problem.plant.nominal, problem.base_weights)).tolist()
+    gains = list(compress(problem.plant.nominal[1:], problem.is_free))
+    rows = [[*row, *(constant_term(gain.components[i]) for gain in gains)] for i, row in enumerate(A)]
+    return fmpq_mat(rows).rank() < len(rows)
+
+
+def _falling_candidates(problem: Problem, ansatzes: list[Ansatz]) -> Iterator[Candidate]:
+    """Candidates whose b has to fall. A cleared denominator leaves that as it is, but changes a density."""
+    if problem.design.b is None and not any(problem.is_free):
+        yield from (Candidate(b, None, None, ansatzes[0], every_start=True) for b in _falling_shapes(problem))
+        return
+    linear = Linearisation.of(problem, state_scales(problem))
+    for ansatz, b in product(ansatzes, _shapes(problem, linear)):
+        is_definite = definiteness(quadratic_form(b)) == 1 and linear.natural_rate()
+        pace = min(linear.best_rate(linear.form_of(b))[0], linear.natural_rate()) / 2 if is_definite else 0.0
+        if pace > 0 or problem.design.b is not None:
+            log.info("trying a b that falls everywhere")
+            yield Candidate(b, None, None, ansatz, max(pace, 0.0), every_start=True)
 
 
 def _must_fall(b: Poly) -> bool:
@@ -152,24 +180,48 @@ def _pace_and_alphas(problem: Problem, linear: Linearisation, b: Poly) -> tuple[
 
 def _fitted_candidates(problem: Problem) -> Iterator[Candidate]:
     """With the law fixed, or left at zero, p is linear in b, so b itself can be solved for."""
-    ring, sizes = problem.plant.ring, state_scales(problem)
     v = closed_loop(problem.plant.nominal, problem.base_weights)
-    highest = problem.design.b_degree or (4 if problem.gram_size(0) <= _SMALL_GRAM // 2 else 2)
-    for order in (
-        order
-        for order in range(2, highest + 1, 2)
-        if order == 2 or problem.gram_size(0, order) <= _SEARCH_GRAM
-    ):
+    for order in _fitted_degrees(problem):
         first = _smallest_alpha(problem, order)
         for alpha in [problem.design.alpha] if problem.design.alpha else [first, 4 * first, 32 * first]:
             log.info("solving for a b of degree %d with alpha = %s", order, alpha)
-            program = Program(ring.symbols)
-            units = {m: to_coefficient(1 / monomial_size(m, sizes)) for m in monomials(ring.ngens, order, 2)}
-            b = program.unknown([ring.from_dict({monomial: unit}) for monomial, unit in units.items()], "b")
-            powers = {m: unit for m, unit in units.items() if max(m) == sum(m) and sum(m) in (2, order)}
-            program.add_sos(b - ring.from_dict(powers))
-            terms = [b * f.diff(i) - b.diff(i) * (f * to_poly(alpha, ring)) for i, f in enumerate(v)]
+            program, b = _unknown_shape(problem, order, (2, order))
+            terms = [b * f.diff(i) - b.diff(i) * (f * to_poly(alpha, f.ring)) for i, f in enumerate(v)]
             program.add_sos(sum(terms[1:], terms[0]))
             solution = solve(program, problem.design, exact=True)
             if solution.status.value == "proved":
                 yield Candidate(solution.poly(b), alpha, None, dense_ansatz(problem, 1))
+
+
+def _falling_shapes(problem: Problem) -> Iterator[Poly]:
+    """Each b that falls under the fixed law, along every axis by at least the lowest power that it can."""
+    v, sizes = closed_loop(problem.plant.nominal, problem.base_weights), state_scales(problem)
+    floor, rate = v[0].ring.zero, column_rates(problem.plant.nominal, sizes)[0] / 100
+    for i, x in enumerate(floor.ring.gens):
+        lowest = min((term[i] for f in v for term in f if term[i] == sum(term)), default=1)
+        power = lowest + 1 if lowest % 2 else 2 * lowest
+        floor += x**power * to_coefficient(round_significant(rate / sizes[i] ** power, 1))
+    for order in _fitted_degrees(problem):
+        log.info("solving for a b of degree %d that falls everywhere", order)
+        program, b = _unknown_shape(problem, order, (2,))
+        terms = [b.diff(i) * -f for i, f in enumerate(v)]
+        program.add_sos(sum(terms[1:], terms[0]) - floor)
+        solution = solve(program, problem.design, exact=True)
+        if solution.status.value == "proved":
+            yield solution.poly(b)
+
+
+def _fitted_degrees(problem: Problem) -> list[int]:
+    highest = problem.design.b_degree or (4 if problem.gram_size(0) <= _SMALL_GRAM // 2 else 2)
+    orders = range(2, highest + 1, 2)
+    return [order for order in orders if order == 2 or problem.gram_size(0, order) <= _SEARCH_GRAM]
+
+
+def _unknown_shape(problem: Problem, order: int, powers: tuple[int, ...]) -> tuple[Program, AffinePoly]:
+    """A b of degree `order` that is at least the sum of these `powers` of the states, in their own sizes."""
+    ring, sizes = problem.plant.ring, state_scales(problem)
+    program = Program(ring.symbols)
+    units = {m: to_coefficient(1 / monomial_size(m, sizes)) for m in monomials(ring.ngens, order, 2)}
+    b = program.unknown([ring.from_dict({monomial: unit}) for monomial, unit in units.items()], "b")
+    program.add_sos(b - ring.from_dict({m: unit for m, unit in units.items() if max(m) == sum(m) in powers}))
+    return program, b
