@@ -13,6 +13,7 @@ import importlib.util
 import multiprocessing
 import resource
 import statistics
+import subprocess
 import sys
 import time
 import traceback
@@ -52,6 +53,16 @@ def measure(
     runs = [_run_once(function, arguments, setup, timeout) for _ in range(repeats)]
     seconds, peak, added = (statistics.median(run[place] for run in runs) for place in range(3))
     return Measurement(seconds, peak, added, runs[-1][3])
+
+
+def command_seconds(*arguments: str, repeats: int = 3, folder: str | None = None) -> float:
+    """The least CPU time of `python *arguments`, run in `folder`."""
+    times = []
+    for _ in range(repeats):
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
+        times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+    return min(times)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -56,7 +56,7 @@ def _split(term: Monomial) -> tuple[int, Monomial]:
 
 @lru_cache(maxsize=32)
 def _lowered(terms: tuple[Monomial, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The monomials in the gradients of `terms`, and which of them each state's derivative of each term is."""
+    """The monomials in the gradients of `terms`, and the place among them of each derivative."""
     count = len(terms[0])
     lowered = np.maximum(np.array(terms) - np.eye(count, dtype=int)[:, None], 0).reshape(-1, count)
     distinct, places = np.unique(lowered, axis=0, return_inverse=True)
