@@ -10,11 +10,12 @@ import sympy as sp
 
 from koopsym import certificate
 from koopsym.certificate import Record, Verification
-from koopsym.certificate.storage import decode
+from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
 from koopsym.result import Result, read_model
 from koopsym.systems import System
+from koopsym.systems.filtered import without_filter
 
 Number: TypeAlias = float | str | sp.Rational
 Expression: TypeAlias = Number | sp.Expr
@@ -150,15 +151,20 @@ def verify(result: Record | str | os.PathLike[str]) -> Verification:
 
 
 def load_model(path: str | os.PathLike[str]) -> System:
-    """The model at `path`: a model.json, a result.json, or known equations in a .toml file."""
+    """The model at `path`: a model.json, a result.json, or known equations in a .toml file.
+
+    Of a result with a rate filter it is the plant alone, without the filter's states.
+    """
     if Path(path).suffix.lower() == ".toml":
         from koopsym.systems.known import read_equations
 
         return read_equations(path)
     content = read_json(path)
     if isinstance(content.get("equations"), dict):
-        return System.from_record({**content, "model": content["equations"]})
-    return read_model(content)
+        whole = System.from_record({**content, "model": content["equations"]})
+    else:
+        whole = read_model(content)
+    return without_filter(whole, len(filtered_rates(content, whole)))
 
 
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:

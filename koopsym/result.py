@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.derivation import Derivation
-from koopsym.certificate.storage import decode, encode
+from koopsym.certificate.storage import decode, encode, filtered_rates
 from koopsym.certificate.wording.summary import summary
 from koopsym.errors import InputError
 from koopsym.files import read_json, write_json
 from koopsym.systems import System
+from koopsym.systems.filtered import FilteredSystem, without_filter
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,10 +28,14 @@ if TYPE_CHECKING:
 
 def read_model(content: dict[str, Any]) -> System:
     """The model in a model.json or a result.json, with the record of its fit if it has one."""
+    whole = System.from_record(content)
     if content.get("identification") is None:
-        return System.from_record(content)
+        return whole
     from koopsym.koopman import Model
 
+    if rates := filtered_rates(content, whole):
+        plant = without_filter(whole, len(rates))
+        return FilteredSystem(whole, Model.from_record(content | plant.to_record()), rates)
     return Model.from_record(content)
 
 

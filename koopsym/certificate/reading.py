@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import sympy as sp
 
 from koopsym.certificate.density import Density
+from koopsym.certificate.loop import Loop
 from koopsym.certificate.proof import FreeTerm, GramTerm
 from koopsym.certificate.statement import Interval, Statement, Verdict
 from koopsym.errors import InputError, LimitError
@@ -54,6 +55,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         decay_rate=optional("decay_rate", str, to_rational),
         every_start=bool(optional_field(content, "every_start", bool)),
         saturate=bool(optional_field(content, "saturate", bool)),
+        loop=optional("loop", dict, lambda value: Loop.from_record(value, states)),
         balances={
             name: numbers(values, '"balances"')
             for name, values in (optional_field(content, "balances", dict) or {}).items()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import sympy as sp
 
 from koopsym.certificate.density import Density, weights_of
+from koopsym.certificate.loop import Loop
 from koopsym.certificate.plant import Plant, plant_of
 from koopsym.certificate.proof import Proof
 from koopsym.errors import InputError
@@ -56,6 +57,7 @@ class Statement:
         every_start: whether b decreases, so that every start converges and the equilibrium is stable.
         saturate: whether the law is `controller` clipped to `input_limit`.
         balances: by claim, the weights in Young's inequality for each error ball of the plant.
+        loop: how the law is run. With a rate filter, the last states of `model` are its estimates.
     """
 
     model: System
@@ -72,6 +74,7 @@ class Statement:
     every_start: bool = field(default=False, kw_only=True)
     saturate: bool = field(default=False, kw_only=True)
     balances: Mapping[str, tuple[sp.Rational, ...]] = field(default_factory=dict, kw_only=True)
+    loop: Loop | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # Read-only, because the verification is cached.

@@ -7,6 +7,7 @@ import sympy as sp
 
 from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import Density
+from koopsym.certificate.loop import Loop
 from koopsym.certificate.proof import FreeTerm, GramTerm
 from koopsym.certificate.reading import numbers, read_density, read_statement
 from koopsym.certificate.record import Record
@@ -14,6 +15,7 @@ from koopsym.errors import InputError
 from koopsym.polynomials import format_expression
 from koopsym.systems import System
 from koopsym.systems.fields import expressions, field, number_field, optional_field, strings
+from koopsym.systems.filtered import Pairs, with_estimates
 
 _PROVENANCE = ("settings", "seed", "versions", "data_hash", "simulation")
 
@@ -34,6 +36,7 @@ def encode(record: Record) -> dict[str, Any]:
         "region": None if record.level is None else {"level": str(record.level)},
         "input_limit": texts(record.input_limit),
         "decay_rate": texts(record.decay_rate),
+        "loop": record.loop and record.loop.to_record(record.model.states),
         "reason": record.reason,
         "advice": list(record.advice),
         "warnings": list(record.warnings),
@@ -68,14 +71,21 @@ def texts(value: Any) -> Any:
     return None if value is None else format_expression(value)
 
 
+def filtered_rates(content: dict[str, Any], model: System) -> Pairs:
+    """The (position, rate) pairs whose estimates are the last states of the `model` in `content`."""
+    entry = optional_field(content, "loop", dict)
+    return () if entry is None else Loop.from_record(entry, model.states).rates
+
+
 def _plain_model(content: dict[str, Any]) -> System:
     """The equations, with the data's range if they were fitted: enough to word the verdict."""
     model = System.from_record(content)
     if fit := optional_field(content, "identification", dict):
         ends = [numbers(pair, 'a range of "data_range"', 2) for pair in field(fit, "data_range", list)]
-        if len(ends) != len(model.states) or any(low >= high for low, high in ends):
+        rates = filtered_rates(content, model)
+        if len(ends) != len(model.states) - len(rates) or any(low >= high for low, high in ends):
             raise InputError('"data_range" must hold one rising (low, high) range per state')
-        model.data_range = tuple((low, high) for low, high in ends)
+        model.data_range = with_estimates(ends, rates)
     return model
 
 

@@ -19,6 +19,11 @@ def kinds_of(statement: Statement) -> Iterator[ModuleType]:
     yield from [density, limits] * (not statement.saturate)
     yield from [decrease] * statement.every_start
     yield from [decay] * (statement.decay_rate is not None)
+    if statement.loop:  # imported here, so that no other certificate rests on them or on ball arithmetic
+        from koopsym.certificate.claims import rate_filter, sampled
+
+        yield from [rate_filter] * bool(statement.loop.rates)
+        yield sampled
 
 
 def claims_of(statement: Statement, weights: Sequence[Weight]) -> list[Claim]:

@@ -1,0 +1,103 @@
+"""The sampled, delayed loop is stable near the equilibrium, for the stated model or the real equations.
+
+From one sample to the next its linearisation is a matrix M. If a power of M has a norm below 1, every
+eigenvalue is inside the unit circle. Ball arithmetic encloses M and its repeated squares.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from flint import arb, arb_mat
+
+from koopsym.certificate.balls import Evaluator, Singular, ball
+from koopsym.certificate.claims.claim import Check, Claim, check
+from koopsym.certificate.loop import Loop
+from koopsym.certificate.plant import Weight
+from koopsym.certificate.statement import Statement
+from koopsym.errors import LimitError
+from koopsym.polynomials import Poly
+from koopsym.polynomials.rings import constant_term
+from koopsym.precision import working_precision
+
+MAX_PENDING_INPUTS = 200
+"""The most values that may be on their way to the plant: the inputs times the samples in the delay."""
+_PRECISION, _SQUARINGS = 320, 40
+
+
+def claims(statement: Statement, weights: Sequence[Weight]) -> Iterator[Claim]:
+    """There are none."""
+    yield from ()
+
+
+def checks(statement: Statement, weights: Sequence[Poly]) -> Iterator[Check]:
+    """The linearisation is recomputed from the system and the law."""
+    assert statement.loop is not None
+    with working_precision(_PRECISION):
+        try:
+            stable = _contracts(_transition(statement.loop, *linearisation(statement, weights)))
+        except Singular:
+            stable = False
+    yield check("sampled loop", stable, "its linearisation is not shown to be stable")
+
+
+def pending_samples(loop: Loop, inputs: int) -> int:
+    """How many earlier samples' inputs have yet to finish acting."""
+    samples = int(sp.ceiling(loop.delay / loop.sample_time))
+    if samples * max(inputs, 1) > MAX_PENDING_INPUTS:
+        raise LimitError(
+            f"the loop delay spans {samples} samples, above the limit of "
+            f"{MAX_PENDING_INPUTS // max(inputs, 1)}; give a longer sample time"
+        )
+    return samples
+
+
+def linearisation(statement: Statement, weights: Sequence[Poly]) -> tuple[arb_mat, arb_mat]:
+    """The Jacobians at the equilibrium: of F + Gu in the states and then the inputs, and of the law c/a."""
+    system, (a, *numerators) = statement.system, weights
+    if not (a0 := constant_term(a)):
+        raise Singular
+    at_rest = [constant_term(c) / a0 for c in numerators]
+    gains = [
+        arb(constant_term((c - a * u).diff(x)) / a0)
+        for c, u in zip(numerators, at_rest, strict=True)
+        for x in a.ring.gens
+    ]
+    point = [arb(0)] * len(system.states) + list(map(arb, at_rest))
+    rows = [Evaluator(rate, system.states + system.inputs).jet(point).axes for rate in system.dynamics]
+    slopes = [[row[j][0] if j in row else 0 for j in range(len(point))] for row in rows]
+    return arb_mat(slopes), arb_mat(len(numerators), len(system.states), gains)
+
+
+def _transition(loop: Loop, slopes: arb_mat, gains: arb_mat) -> arb_mat:
+    """M, on the states at a sample (with the new estimates), then the pending inputs, newest first."""
+    inputs, count = gains.nrows(), gains.ncols()
+    pending = pending_samples(loop, inputs)
+    size = count + pending * inputs
+    unit = [[arb(int(i == j)) for j in range(size)] for i in range(size)]
+    # Each row below says how a quantity depends on M's variables. `sent` has every input, newest first.
+    sent = [row + [arb(0)] * (size - count) for row in gains.tolist()] + unit[count:]
+    # The oldest input acts for the first part of the step, and the one after it for the rest.
+    rest = pending * loop.sample_time - loop.delay
+    generator = arb_mat(slopes.tolist() + [[0] * (count + inputs)] * inputs)
+    moved = unit[:count]
+    for age, duration in ((pending, loop.sample_time - rest), (pending - 1, rest)):
+        if duration:
+            held = sent[age * inputs : (age + 1) * inputs]
+            moved = ((generator * ball(duration)).exp() * arb_mat(moved + held)).tolist()[:count]
+    # The plant reads no estimate, so the continuous filter's rows can give way to the sampled one's.
+    pole, gain = map(arb, loop.recurrence)
+    for position, _, estimate in loop.estimates(count):
+        parts = zip(unit[estimate], moved[position], unit[position], strict=True)
+        moved[estimate] = [pole * old + gain * (after - before) for old, after, before in parts]
+    return arb_mat(moved + sent[: pending * inputs])
+
+
+def _contracts(power: arb_mat) -> bool:
+    for _ in range(_SQUARINGS):
+        sums = [sum(map(abs, row), arb(0)) for row in power.tolist()]
+        if all(total < 1 for total in sums):
+            return True
+        if not all(total < 1e60 for total in sums):
+            return False
+        power = power * power
+    return False
