@@ -17,6 +17,7 @@ from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import expect, expressions, field, number_field, optional_field, strings
 
 if TYPE_CHECKING:
+    from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
     from koopsym.certificate.series import SeriesEquations
 
@@ -53,6 +54,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         equations=optional("equations", dict, lambda value: _equations(value, content)),
         input_limit=optional("input_limit", list, lambda value: tuple(map(_limit, value))),
         decay_rate=optional("decay_rate", str, to_rational),
+        cost=optional("cost", dict, lambda value: _cost(value, model)),
         every_start=bool(optional_field(content, "every_start", bool)),
         saturate=bool(optional_field(content, "saturate", bool)),
         loop=optional("loop", dict, lambda value: Loop.from_record(value, states)),
@@ -94,6 +96,12 @@ def _term(content: dict[str, Any], states: Sequence[sp.Symbol]) -> GramTerm | Fr
     entries = [entry for row in rows for entry in numbers(row, "a row of a Gram matrix", len(rows))]
     gram = sp.ImmutableMatrix(len(rows), len(rows), entries)
     return GramTerm(multiplier, tuple(expressions(basis, '"basis"', states)), gram)
+
+
+def _cost(entry: dict[str, Any], model: System) -> Cost:
+    from koopsym.certificate.cost import Cost
+
+    return Cost.from_record(entry, model)
 
 
 def _equations(entry: dict[str, Any], content: dict[str, Any]) -> Equations | SeriesEquations:

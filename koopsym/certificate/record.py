@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,12 @@ class Record(Statement):
     warnings: tuple[str, ...] = ()
     counterexample: Counterexample | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cost and self.density and self.level is not None:
+            region = self.model.states, self.density.b, self.level
+            object.__setattr__(self, "cost", replace(self.cost, region=region))
 
     @cached_property
     def verification(self) -> Verification:

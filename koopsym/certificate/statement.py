@@ -20,6 +20,7 @@ from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.systems import ConfidenceSet, System
 
 if TYPE_CHECKING:
+    from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
     from koopsym.certificate.series import SeriesEquations
 
@@ -56,6 +57,7 @@ class Statement:
         decay_rate: a proved distance of the linearised closed loop's poles from the imaginary axis.
         every_start: whether b decreases, so that every start converges and the equilibrium is stable.
         saturate: whether the law is `controller` clipped to `input_limit`.
+        cost: a running cost, with bounds on its integral from each start in the region.
         balances: by claim, the weights in Young's inequality for each error ball of the plant.
         loop: how the law is run. With a rate filter, the last states of `model` are its estimates.
     """
@@ -73,6 +75,7 @@ class Statement:
     decay_rate: sp.Rational | None = None
     every_start: bool = field(default=False, kw_only=True)
     saturate: bool = field(default=False, kw_only=True)
+    cost: Cost | None = field(default=None, kw_only=True)
     balances: Mapping[str, tuple[sp.Rational, ...]] = field(default_factory=dict, kw_only=True)
     loop: Loop | None = field(default=None, kw_only=True)
 

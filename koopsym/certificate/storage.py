@@ -37,6 +37,7 @@ def encode(record: Record) -> dict[str, Any]:
         "input_limit": texts(record.input_limit),
         "decay_rate": texts(record.decay_rate),
         "loop": record.loop and record.loop.to_record(record.model.states),
+        "cost": record.cost and record.cost.to_record(),
         "reason": record.reason,
         "advice": list(record.advice),
         "warnings": list(record.warnings),

@@ -19,6 +19,10 @@ def kinds_of(statement: Statement) -> Iterator[ModuleType]:
     yield from [density, limits] * (not statement.saturate)
     yield from [decrease] * statement.every_start
     yield from [decay] * (statement.decay_rate is not None)
+    if statement.cost:  # imported here, so that no other certificate rests on it
+        from koopsym.certificate.claims import cost
+
+        yield cost
     if statement.loop:  # imported here, so that no other certificate rests on them or on ball arithmetic
         from koopsym.certificate.claims import rate_filter, sampled
 

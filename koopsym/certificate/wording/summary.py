@@ -31,6 +31,9 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
         )
         title = "Lyapunov function b" if record.density.alpha is None else "Density a/b^alpha"
         yield title, _density_lines(record.model, record.density)
+        if record.cost:
+            bounds = {"upper": record.cost.upper, "lower": record.cost.lower}
+            yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
     elif (found := record.counterexample) and found.holds(record.system):
         lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]
         yield "Audited, and not certified", lines
