@@ -31,6 +31,7 @@ from koopsym.synthesis.search.offsets import with_offset
 from koopsym.synthesis.search.whole_space import search_globally
 from koopsym.synthesis.units import DEFAULT_REACH, search_box
 from koopsym.systems import System
+from koopsym.systems.size import require_within_reach
 from koopsym.version import __version__
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ def search(
     system: System, design: Design, executor: Executor | None, fixed: tuple[Poly, ...] | None = None
 ) -> Record:
     """The best verified record for `system`, or the verdict `none`. An audit passes `fixed` weights."""
+    require_within_reach(system)
     problem = with_offset(_near_equilibrium(Problem(system, design, fixed=fixed)))
     if failure := obstacle(problem):
         return failed(system, failure)

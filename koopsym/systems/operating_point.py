@@ -11,6 +11,7 @@ from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.functions import without_cot
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.systems.linearisation import unreachable_modes
+from koopsym.systems.size import require_within_reach
 from koopsym.systems.solving import (
     STARTS,
     Values,
@@ -29,6 +30,7 @@ def about_equilibrium(system: System, point: Mapping[Any, Any] | str) -> System:
     States that are left out keep their present value if they can. The rest is solved for exactly: in closed
     form, or else as a `Root`. A point that no feedback can stabilise is taken only if no other is found.
     """
+    require_within_reach(system)
     given = _given(system, point)
     hopeless = None
     for moves in _equilibria(system, given):
