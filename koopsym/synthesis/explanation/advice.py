@@ -9,6 +9,7 @@ import numpy as np
 from koopsym.certificate import Record
 from koopsym.certificate.region import boundary_points
 from koopsym.certificate.wording.feedback import feedback
+from koopsym.polynomials.printer import readable_name
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.proposal.growth import Grower
 from koopsym.synthesis.units import DEFAULT_REACH, search_box
@@ -23,6 +24,14 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
             f"The law is zero because the model needs no feedback {where}: the holding input alone brings it "
             "to rest, and the default design is the shortest law that does. For a faster return give "
             "--decay-rate, or --cost to weigh speed against effort."
+        )
+    if not problem.fixed and not all(problem.is_free):
+        names = ", ".join(
+            readable_name(u) for u, free in zip(record.model.inputs, problem.is_free, strict=True) if not free
+        )
+        yield (
+            f"The law leaves {names} alone: the holding input is at an end of the limit, so a smooth law "
+            "has no room. Choose an operating point further inside."
         )
     if record.input_limit and not design.input_limit:
         yield (

@@ -25,7 +25,7 @@ from koopsym.synthesis.units import monomial_size
 log = logging.getLogger(__name__)
 
 _BARRIERS = (1e-2, 1e-3, 1e-4)
-_STEPS = 40
+_STEPS = 30
 _UNUSED = 0.01  # a gain below this share of its unit is dropped
 _FINE_SHARES = np.concatenate(
     [np.geomspace(1e-3, 0.1, 5), np.linspace(0.14, 0.9, 20), np.linspace(0.92, 1, 5)]
@@ -138,7 +138,9 @@ class Grower:
         matrix[: region.family.size, : region.family.size] = region.family.matrix(region.parameters)
         parameters = matrix[family.upper]
         draft = replace(region.draft, terms=family.terms, shape=family.lift @ parameters)
-        return self._grow(Region(region.to_z, family, parameters, draft, region.pinches), _BARRIERS)
+        return self._grow(
+            Region(region.to_z, family, parameters, draft, region.pinches), _BARRIERS[order > 4 :]
+        )
 
     def sparser(self, region: Region) -> Region:
         """`region` without the terms of its law that buy next to nothing."""
@@ -148,7 +150,7 @@ class Grower:
             return region
         terms = tuple(term for term, keep in zip(draft.law_terms, used, strict=True) if keep)
         fewer = replace(draft, law_terms=terms, inputs=draft.inputs[used], gains=draft.gains[used])
-        sparse = self._grow(replace(region, draft=fewer), _BARRIERS[-2:])
+        sparse = self._grow(replace(region, draft=fewer), _BARRIERS[-1:])
         return sparse if sparse.log_radius > region.log_radius - 0.01 else region
 
     def _law_terms(self, order: int) -> tuple[tuple[Monomial, ...], np.ndarray]:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import sympy as sp
@@ -92,19 +92,19 @@ class RegionSearch:
         return LevelSearch(problem, self.box, smallest, seed.candidate if seed else None).run()
 
     def _prove_largest(self) -> Record | None:
-        count, attempts = len(self.box), []
-        for proposal in filter(None, (shortened(self._grower, region) for region in self._regions())):
-            order = degree(proposal.candidate.b)
+        """Try each region at each retreat, in the order of what would be gained."""
+        design, regions, attempts = self.problem.design, list(self._regions()), []
+        for index, region in enumerate(regions):
+            order = max(map(sum, region.draft.terms))
             price = 0.0 if order == 2 else math.log(_WORTH_A_DEGREE * _WORTH_A_TERM ** (order / 2 - 2))
-            price = (
-                -100.0 * (order == self.problem.design.b_degree) if self.problem.design.b_degree else price
+            gain = len(self.box) * region.log_radius - (
+                -100.0 * (order == design.b_degree) if design.b_degree else price
             )
-            shares = _RETREATS if order == 2 or self.problem.design.b is not None else _RETREATS[:4]
-            attempts += [
-                (count * proposal.log_radius + math.log(share) - price, share, proposal) for share in shares
-            ]
-        for _, share, proposal in sorted(attempts, key=lambda attempt: -attempt[0]):
-            if record := self._prove(proposal, share):
+            shares = _RETREATS if order == 2 or design.b is not None else _RETREATS[:4]
+            attempts += [(gain + math.log(share), share, index) for share in shares]
+        proposal = cache(lambda index: shortened(self._grower, self._grower.sparser(regions[index])))
+        for _, share, index in sorted(attempts, reverse=True):
+            if (found := proposal(index)) and (record := self._prove(found, share)):
                 return record
         return None
 
@@ -143,7 +143,7 @@ class RegionSearch:
             )
         if region.log_radius == -np.inf:
             return
-        yield (region := grower.sparser(region))
+        yield region
         law = max(map(sum, region.draft.law_terms), default=1)
         ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1)
         whole = math.log(np.prod(np.diff(self.box)) / ball)
@@ -160,7 +160,7 @@ class RegionSearch:
             grown = grower.with_degree(region, order)
             gain = count * (grown.log_radius - region.log_radius)
             if grown.log_radius > -np.inf:
-                yield (region := grower.sparser(grown))
+                yield (region := grown)
             if not design.b_degree and gain < math.log(_WORTH_A_TERM):
                 return
 
