@@ -23,7 +23,8 @@ DUFFING = ks.System([x1, x2], [x2, -x1 - x1**3 - 3 * x2 / 10], [0, 1])
 INVERTED = ks.System([x1, x2], [x2, 4 * x1 - x2 / 2], [0, 1])
 FAINT_CUBIC = ks.System([x1, x2], [x2, -x1 - x1**3 / 1000 - x2 / 2], [0, 1])
 FAINT_DAMPING = ks.System([x1, x2], [x2, -x1 - x2 / 25], [0, 1])
-_STEP, _SUBSTEPS, _HELD_STEPS = 0.04, 2, 20
+SLOW = ks.System([x1, x2], [-x1 / 6, (x1 - x2) / 4], [sp.Rational(1, 6), 0])
+_STEP, _SUBSTEPS = 0.04, 2
 
 Experiments = Callable[[ks.System, int], Iterator[ks.Snapshots]]
 
@@ -43,6 +44,7 @@ class Logs:
     """One trajectory under random input steps. `memory` is the disturbance's correlation per step."""
 
     samples: int = 3000
+    held: int = 20
     noise: float = 0.02
     resolution: float = 0.0
     disturbance: float = 0.0
@@ -60,8 +62,8 @@ class Logs:
 
     def simulate(self, plant: ks.System, seeds: int) -> tuple[np.ndarray, np.ndarray]:
         random, h = np.random.default_rng(0), _STEP / _SUBSTEPS
-        levels = random.uniform(-2, 2, (self.samples // _HELD_STEPS + 1, seeds, 1))
-        inputs = np.repeat(levels, _HELD_STEPS, axis=0)[: self.samples]
+        levels = random.uniform(-2, 2, (self.samples // self.held + 1, seeds, 1))
+        inputs = np.repeat(levels, self.held, axis=0)[: self.samples]
         measured = self.noise * random.standard_normal((self.samples, seeds, 2))
         x, push = np.zeros((seeds, 2)), np.zeros((seeds, 1))
         for k in range(self.samples):
@@ -89,6 +91,8 @@ WITHIN_SCOPE = [
     ("Duffing log, encoder of 0.02", DUFFING, Logs(noise=0, resolution=0.02, positions_only=True)),
     ("Duffing log, white disturbance", DUFFING, Logs(disturbance=0.5)),
     ("Unstable plant under feedback", INVERTED, Logs(noise=0.005, gains=(8, 2))),
+    ("Slow plant, four steps of the input", SLOW, Logs(samples=600, held=150, noise=0.005)),
+    ("The same, white disturbance", SLOW, Logs(samples=600, held=150, noise=0.005, disturbance=1)),
     ("Damping too faint to detect", FAINT_DAMPING, pairs(0.01, 0.02, 2000)),
 ]
 BEYOND_SCOPE = [

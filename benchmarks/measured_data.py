@@ -1,4 +1,4 @@
-"""Models of measured public data, from the raw files, beside the published or nominal values.
+"""Models of measured public data, from the raw files, beside published values and other fits.
 
 Run: KOOPSYM_DATA=FOLDER python benchmarks/measured_data.py
 
@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import print_table
+from free_runs import LOGS, compare, errors, free_run, linear_fit
+from measure import installed, print_table
 
 import koopsym as ks
 from koopsym.errors import InputError
@@ -83,6 +84,30 @@ def lipson(path: Path) -> Iterator[Row]:
     yield near("stiffness", stiffness(ks.identify(ks.load(path, states=[3, 4], time=2, run=1))), -1.285, 0.05)
 
 
+def process(path: Path) -> Iterator[Row]:
+    data = ks.load(path, **LOGS[path.name].options)
+    model = ks.identify(data, equilibrium="auto")
+    slowest = model.poles.real.max()
+    yield "slowest pole", "negative", f"{slowest:.2g}", slowest < 0
+    ratio = (errors(model.predict(data), data) / errors(free_run(linear_fit(data), data), data)).max()
+    yield "free-run RMSE over the linear fit's", "at most 1.1", f"{ratio:.2f}", ratio <= 1.1
+
+
+def beside_peers(folder: Path) -> None:
+    """Print the free-run RMSE of each file's measured states, up to two, in its own units."""
+    with_sindy = installed("pysindy")
+
+    def row(name: str) -> list[str]:
+        log = LOGS[name]
+        count = min(len(log.options["states"]), 2)
+        runs = (f"{log.steps:,} steps" if log.steps else "whole") + ", held out" * bool(log.test)
+        found = compare(log, folder / name, with_sindy)
+        cells = (", ".join(f"{e:.3g}" if e < 1e6 else "diverges" for e in each[:count]) for each in found)
+        return [f"`{name}`", runs, *cells]
+
+    print_table(["Data", "Runs", "koopsym", "Linear fit", *["PySINDy"] * with_sindy], map(row, LOGS))
+
+
 def halving() -> Iterator[Row]:
     runs = [pd.DataFrame({"x": values}) for values in ([1, 0.5, 0.25], [8, 4, 2])]
     rate = ks.identify(ks.load(runs, states=["x"], dt=1)).poles[0].real
@@ -95,6 +120,9 @@ CASES = {
     "free_pendulum.mat": free_pendulum,
     "silverbox.csv": silverbox,
     "lipson_pendulum.txt": lipson,
+    "tclab_step.csv": process,
+    "tclab_two_heaters.txt": process,
+    "cascaded_tanks.csv": process,
 }
 
 
@@ -106,6 +134,7 @@ def main() -> None:
     rows += [("Runs 1, ½, ¼ and 8, 4, 2", *row) for row in halving()]
     header = ["Data", "Quantity", "Target", "Found", "Met"]
     print_table(header, ([*row[:-1], "yes" if row[-1] else "NO"] for row in rows))
+    beside_peers(Path(folder))
     sys.exit(not all(row[-1] for row in rows))
 
 

@@ -45,7 +45,8 @@ def _jackknife_ellipsoid(shifts: np.ndarray, risk: float) -> np.ndarray:
     scaled = np.linalg.solve(shape, shifts.T)
     products = scaled.T @ scaled
     own = np.diag(products)
-    left_out = 1 / (1 - (1 - share) * own)  # by Sherman and Morrison's formula
+    # Sherman and Morrison's formula. A block far beyond its share was magnified by the jackknife already.
+    left_out = 1 / (1 - (1 - share) * np.minimum(own, 3 * size / blocks))
     mean = own @ left_out * (blocks - 1) / blocks
     crossed = left_out @ (products - np.diag(own)) ** 2 @ left_out
     freedom = np.clip(mean**2 / (crossed + 1e-300), 1, size)
