@@ -129,7 +129,13 @@ def coverage(name: str, plant: ks.System, experiments: Experiments, seeds: int) 
     distances = np.array(
         [[distance(each, model, plant) for each in model.confidence_sets] for model in models]
     )
-    return [name, *(f"{(column <= 1).sum()} of {seeds} ({np.median(column):.2f})" for column in distances.T)]
+    return [
+        name,
+        *(
+            f"{(column <= 1).sum()} of {seeds} ({np.median(column):.2f})".replace("inf", "∞")
+            for column in distances.T
+        ),
+    ]
 
 
 def main() -> None:
