@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial, reduce
 from typing import NamedTuple, TypeAlias
 
@@ -164,7 +165,7 @@ class Evaluator:
 @lru_cache(maxsize=64)
 def _solution(root: Root) -> list[arb]:
     """Balls about the solution, once Krawczyk's test shows that they hold exactly one."""
-    with working_precision(PRECISION):
+    with working_precision(PRECISION), suppress(Singular):
         centre = [ball(to_rational(value)) for value in root.near]
         radii = [abs(value) * ball(RADIUS) for value in centre]
         balls = [(value - r).union(value + r) for value, r in zip(centre, radii, strict=True)]
@@ -176,9 +177,9 @@ def _solution(root: Root) -> list[arb]:
         residuals = arb_mat([[equation.value(centre)] for equation in equations])
         offsets = arb_mat([[value - middle] for value, middle in zip(balls, centre, strict=True)])
         step = (identity - inverse * slopes) * offsets - inverse * residuals
-        if not all(map(operator.lt, map(abs, step.entries()), radii)):
-            raise InputError(f"{readable(root)} is not shown to solve the equations that define it")
-        return balls
+        if all(map(operator.lt, map(abs, step.entries()), radii)):
+            return balls
+    raise InputError(f"{readable(root)} is not shown to solve the equations that define it")
 
 
 def ball(number: sp.Expr) -> arb:

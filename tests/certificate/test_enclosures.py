@@ -219,6 +219,9 @@ def test_each_condition_of_an_enclosure_fails_alone():
     for listed in ((), (entry, entry), (replace(entry, term=entry.term._replace(direction=(sp.S(2),))),)):
         with pytest.raises(ks.InputError, match="not one for each"):
             replace(good, approximations=listed).enclose()
+    with pytest.raises(ks.InputError, match="not shown to solve"):
+        absent = "nsolve([log(z1)], [z1], [-1], prec=30)[0]"
+        failures(replace(good, system=ks.System([x], [f"{absent} - sin(x)"])))
     with pytest.raises(ks.InputError, match="leaves out a state"):
         failures(replace(good, box=(None,)))
     with pytest.raises(ks.InputError, match="must hold the equilibrium"):
@@ -256,7 +259,7 @@ def test_the_admissible_box_gives_way_only_on_the_side_of_a_singularity():
     [
         ("-x/(1 - x)", r"pole or branch point of 1/\(1 - x\)"),
         ("1 - exp(400*x)", "too large on the box"),
-        ("-sqrt(x)", r"sqrt\(x\) is not smooth at the operating point; give one with --equilibrium"),
+        ("-sqrt(x)", r"sqrt\(x\) is not smooth at the operating point; give another with --equilibrium"),
         ("cos(x)", "not an equilibrium: d/dt x"),
     ],
 )

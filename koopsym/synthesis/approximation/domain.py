@@ -15,7 +15,6 @@ from koopsym.systems import System
 
 _CLEARANCE = 0.9
 """A box ends at this share of the way to a pole or branch point."""
-_REMEDY = "give one with --equilibrium, or use --equilibrium auto"
 
 
 @lru_cache(maxsize=8)
@@ -23,11 +22,15 @@ def require_operating_point(system: System) -> None:
     """Refuse equations that are singular at the origin, or not at rest there."""
     for atom, used in _atoms(system):
         if not _is_smooth(system, atom, used, np.zeros((len(used), 2))):
-            raise InputError(f"{readable(atom)} is not smooth at the operating point; {_REMEDY}")
+            raise InputError(
+                f"{readable(atom)} is not smooth at the operating point; give another with --equilibrium, "
+                "by the value of at least one state or input"
+            )
     if moving := moving_states(system):
         name = readable_name(moving[0])
         raise InputError(
-            f"the operating point is not an equilibrium: d/dt {name} is not zero there; {_REMEDY}"
+            f"the operating point is not an equilibrium: d/dt {name} is not zero there; "
+            "give one with --equilibrium, or use --equilibrium auto"
         )
 
 
