@@ -38,6 +38,13 @@ class Core:
         rows[:, : self._terms.shape[1]] += self._fall[:, None] * self._terms
         return self.axes.T @ self._form(rows.T) @ self.axes
 
+    def bend(self, prices: np.ndarray) -> np.ndarray:
+        """As `Margins.bend`, with a price for each eigenvalue."""
+        near = self._margins
+        axes = Rays(near.rays.plant, near.rays.to_z, self.axes.T)
+        margins = Margins(near.demands, near.draft, axes, near.radius[: self._count], np.array([NEAR]))
+        return margins.bend(prices[:, None] * margins.b / (near.radius[0] * NEAR) ** 2)
+
     def valley(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Random directions of z, most of them near those in which the margin is thin."""
         sizes = np.abs(self.margins) + 1e-9 * np.abs(self.margins).max() + 1e-300

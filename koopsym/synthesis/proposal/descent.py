@@ -15,6 +15,7 @@ from koopsym.synthesis.proposal.rays import Rays
 from koopsym.synthesis.proposal.shapes import Family
 from koopsym.synthesis.proposal.step import LocalModel, penalty
 
+_STIFFEST = 1e6  # damping
 _PINCHES = 150
 _SHARPNESS = 12  # of the soft minimum of the radii
 _NEGLIGIBLE = 1e-4  # a point that weighs this much less than the mean is left out of a step
@@ -92,7 +93,10 @@ class Descent:
                 if trial and self._total(trial, pinches, rays) < merit - 0.05 * length * expected:
                     break
             else:
-                break
+                if damping >= _STIFFEST:
+                    break
+                damping = min(1000 * damping, _STIFFEST)
+                continue
             # The step stands only as far as it is still a gain at the pinches that it has opened.
             pinches = self._tracked(trial, pinches, generator)
             rays = pinches.rays(self._rays)
@@ -101,7 +105,7 @@ class Descent:
                 length /= 2
                 trial = self._point(*self._moved(point, length * step), point.grid.radius)
             point = trial if trial and length > 0.01 else point
-            damping = float(np.clip(damping * (0.3 if length == 1 else 0.75 / length), 1e-2, 1e4))
+            damping = float(np.clip(damping * (0.3 if length == 1 else 0.75 / length), 1e-2, _STIFFEST))
             merits.append(point.merit)
             if len(merits) > 4 and min(merits[:-4]) - min(merits[-4:]) < np.sqrt(self._barrier) / 10:
                 break
@@ -184,12 +188,17 @@ class Descent:
             prices.speed * (pace - 1),
         ]
         effort = prices.effort * (1 / _size(scaled) + 1) / prices.units**2
-        hessian = np.diag([*np.zeros(terms), *effort, *np.add(*bends), prices.speed * max(pace, 1)])
+        own = np.diag(
+            [*np.zeros(terms), *effort, *np.zeros(len(draft.balances)), prices.speed * max(pace, 1)]
+        )
+        hessian = own + np.add(*bends)
         metric = np.diag(
             [*np.zeros(terms), *(0.02 / prices.units**2), *np.full(len(draft.balances) + 1, 0.02)]
         )
         metric[:terms, :terms] = stretch.T @ stretch / len(stretch)
         core = self._probes and Core(self._demands, draft, self._probes)
+        if core:
+            hessian += core.bend(-penalty(core.margins, self._core_weight)[1])
         return LocalModel(
             np.array(gradient),
             hessian,
@@ -207,7 +216,7 @@ class Descent:
 
 
 def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The margins that matter, their gradients and weights, and the barrier's bend in each log-balance."""
+    """The margins that matter, their gradients and weights, and what linearising them leaves out."""
     further = Margins(
         margins.demands, margins.draft, margins.rays, margins.radius * (1 + 1e-6), margins.shares
     )
@@ -218,8 +227,7 @@ def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray
         rows.append(margins.jacobian(kind, ray, share))
         # The points move with the boundary.
         rows[-1][:, : len(margins.draft.shape)] += outward[kind, ray, share, None] * margins.stretch[ray]
-    slopes = penalty(margins.all[0], weight)[1]
-    bends = -np.tensordot(slopes / margins.scale, np.add(*margins.young), 2)
+    bends = margins.bend(-penalty(margins.all[0], weight)[1])
     return np.concatenate(values), np.concatenate(rows), np.full(sum(map(len, values)), weight), bends
 
 

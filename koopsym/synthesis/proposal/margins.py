@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from koopsym.polynomials import Monomial
 from koopsym.polynomials.numeric import evaluate_monomials
@@ -96,6 +97,7 @@ class Margins:
         balls, columns = len(draft.balances), weights.shape[-1]
         pushes = self._at(rays.pushes).reshape(*self.b.shape, balls, len(rays.to_z))
         errors = self._at(rays.errors).reshape(*self.b.shape, balls, columns, columns)
+        self._errors = errors
         slopes = np.einsum("rsn,rskn->rsk", self._gradient, pushes)
         self._pulls = np.einsum("rskcd,rsd->rskc", errors, self._weights) / draft.balances[:, None]
         self.young = (
@@ -164,6 +166,24 @@ class Margins:
             index, end = self.limits[kind - 1]
             rows[:, first:second] = -law * (draft.inputs == index) / (end * self._a[at][:, None])
         return rows
+
+    def bend(self, prices: np.ndarray) -> np.ndarray:
+        """The part of the Hessian of −Σ `prices`·fall that is surely convex: in gains, balances and pace."""
+        draft, weights = self.draft, prices / self.scale
+        gains, logs = np.zeros((len(draft.gains),) * 2), np.tensordot(weights, np.add(*self.young), 2)
+        if len(draft.balances) and len(draft.gains):
+            at = np.nonzero(weights >= 1e-3 * weights.max())
+            law = (
+                self._law_values[at[0]]
+                * self._powers[at][:, self._law_orders]
+                * self._is_free[at][:, draft.inputs]
+            )
+            errors = np.einsum("p,k,pkcd->pcd", weights[at], 1 / draft.balances, self._errors[at])
+            for index in np.unique(draft.inputs):
+                own = draft.inputs == index
+                gains[own] = law[:, own].T @ (law * errors[:, index + 1, draft.inputs + 1])
+        own_terms = np.zeros((len(draft.shape),) * 2)
+        return scipy.linalg.block_diag(own_terms, gains, np.diag([*logs, (prices * self._paced).sum()]))
 
 
 def _orders(terms: tuple[Monomial, ...]) -> np.ndarray:
