@@ -36,6 +36,9 @@ def synthesize(
     input_limit: Ranges | None = None,
     saturate: bool = False,
     decay_rate: Number | None = None,
+    rate_filter: Number | None = None,
+    sample_time: Number | None = None,
+    loop_delay: Number | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -65,6 +68,10 @@ def synthesize(
             name to a size or a (low, high) pair. For a log it is the logged range, if that leaves a region.
         saturate: clip the law to `input_limit`, and prove the clipped law.
         decay_rate: every pole of the linearised closed loop must lie left of minus this.
+        rate_filter: ω in rad/s. The law reads no rate, but its estimate from the position by ωs/(s + ω). The
+            estimates join the result's states, after the plant's.
+        sample_time: the seconds between samples. The linearised sampled loop is then proved stable.
+        loop_delay: the seconds from a sample until its input acts.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
@@ -78,16 +85,18 @@ def synthesize(
     options = dict(locals())
     from koopsym.koopman import Model
     from koopsym.synthesis.choices import checked_design
+    from koopsym.synthesis.loop.route import search_loop
+    from koopsym.synthesis.loop.setting import filtered, loop_of
     from koopsym.synthesis.paper import synthesize_by_paper
-    from koopsym.synthesis.pipeline import search, with_provenance
+    from koopsym.synthesis.pipeline import with_provenance
 
-    model = _at_operating_point(model, equilibrium)
+    model = filtered(_at_operating_point(model, equilibrium), rate_filter)
     require_executor(executor)
     design = checked_design(model, options)
-    if isinstance(model, Model) and model.method == "paper":
+    if isinstance(model, Model) and model.method == "paper" and loop_of(model, design) is None:
         record = synthesize_by_paper(model, design, executor)
     else:
-        record = search(model, design, executor)
+        record = search_loop(model, design, executor)
     return Result._of(with_provenance(record, design))
 
 
@@ -105,6 +114,9 @@ def audit(
     input_limit: Ranges | None = None,
     saturate: bool = False,
     decay_rate: Number | None = None,
+    rate_filter: Number | None = None,
+    sample_time: Number | None = None,
+    loop_delay: Number | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -118,20 +130,22 @@ def audit(
     """Find a certificate for a given controller, or a point where a given density fails.
 
     `model`, `b`, `b_degree`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `saturate`,
-    `decay_rate`, `equilibrium`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
+    `decay_rate`, `rate_filter`, `sample_time`, `loop_delay`,
+    `equilibrium`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
     `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no global certificate,
     the result's `counterexample` holds a point where p < 0, if one is found.
 
     Args:
         controller: a polynomial or rational expression per input, as sympy or text, in deviations from
-            the equilibrium. It is never changed.
+            the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
     """
     options = dict(locals())
     from koopsym.synthesis.audit import audit_controller
     from koopsym.synthesis.choices import checked_design
+    from koopsym.synthesis.loop.setting import filtered
     from koopsym.synthesis.pipeline import with_provenance
 
-    model = _at_operating_point(model, equilibrium)
+    model = filtered(_at_operating_point(model, equilibrium), rate_filter)
     require_executor(executor)
     design = checked_design(model, options)
     return Result._of(with_provenance(audit_controller(model, controller, design, executor), design))

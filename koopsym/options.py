@@ -55,6 +55,11 @@ class Design:
     input_limit: InputLimit | None = _option(Flag("bounds each whole input", "2|0:100|U1=2,U2=0:5", "ranges"))
     saturate: bool = _option(Flag("clip the law to the input limit, and prove that law", form="switch"))
     decay_rate: Rational | None = _option(Flag("prove every closed-loop pole left of -NUMBER", "NUMBER"))
+    rate_filter: Rational | None = _option(
+        Flag("estimate rates from positions by W s/(s + W), in rad/s", "W")
+    )
+    sample_time: Rational | None = _option(Flag("of the controller", "SECONDS"))
+    loop_delay: Rational | None = _option(Flag("from a sample until its input acts", "SECONDS"))
     robust: bool = _option(Flag("ignore the confidence set", form="switch", spelling="--nominal"))
     solver: str = _option(Flag("for the SOS programs", choices=("auto", "mosek", "schur", "clarabel", "scs")))
     solver_options: Mapping[str, Any] | None = _option(

@@ -42,3 +42,13 @@ class Record(Statement):
     def verification(self) -> Verification:
         """The exact verifier's findings."""
         return verify(self)
+
+    @cached_property
+    def delay_margin(self) -> float | None:
+        """An estimate of the whole delay, in seconds, at which the linearised loop first loses stability.
+
+        It is None with no certified controller, or where the linearisation does not show stability.
+        """
+        from koopsym.certificate.wording.margin import delay_margin
+
+        return delay_margin(self) if self.verification else None

@@ -21,6 +21,7 @@ from koopsym.errors import InputError
 from koopsym.files import read_json, write_atomically, write_json
 from koopsym.options import FLAGS
 from koopsym.systems import System
+from koopsym.systems.filtered import plant_in
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -159,7 +160,7 @@ def _model(arguments: Namespace) -> System:
 
 
 def _fit_lines(model: System) -> list[str]:
-    return list(model.diagnostics.lines()) if isinstance(model, ks.Model) else []
+    return list(plant.diagnostics.lines()) if isinstance(plant := plant_in(model), ks.Model) else []
 
 
 def _report(

@@ -16,10 +16,11 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.choices import MAX_DESIGN_DEGREE
 from koopsym.synthesis.explanation.violation import find_violation
-from koopsym.synthesis.pipeline import search
+from koopsym.synthesis.loop.route import search_loop
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.units import half_widths
 from koopsym.systems import System
+from koopsym.systems.filtered import reading_estimates
 from koopsym.systems.system import exact_expression
 
 _FAR = 1000
@@ -28,9 +29,9 @@ _FAR = 1000
 
 def audit_controller(system: System, controller: Any, design: Design, executor: Executor | None) -> Record:
     """Certify `controller` as it is. If a given b and α fail globally, seek a counterexample too."""
-    entries = _entries(controller, system)
+    entries = reading_estimates(_entries(controller, system), system)
     weights = _fixed_weights(entries, design)
-    record = search(system, design, executor, weights)
+    record = search_loop(system, design, executor, weights)
     if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
         return record
     density = Density(weights[0].as_expr(), design.b.as_expr(), design.alpha)

@@ -17,22 +17,17 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, lowest_degree
 from koopsym.sos.solvers import Engine
 from koopsym.systems import System
+from koopsym.systems.filtered import FilteredSystem, with_estimates
 from koopsym.systems.system import exact_expression
 
 MAX_DESIGN_DEGREE = 12
 MAX_ALPHA = 10**6
+MAX_LOOP_NUMBER = 10**12
 
 
 def checked_design(system: System, given: Mapping[str, Any]) -> Design:
     """The options among `given` as a `Design`, or an error that names the wrong one."""
-    checked = {}
-    for name, check in _CHECKS.items():
-        try:
-            checked[name] = check(given.get(name), system)
-        except InputError as error:
-            joint = " " if str(error).startswith(("must", "is ", "names", "needs")) else ": "
-            raise type(error)(f"{name}{joint}{error}") from None
-    design = Design(**checked)
+    design = Design(**{name: checked_option(name, given.get(name), system) for name in _CHECKS})
     Engine.create(design.solver, design.solver_options)
     if design.b is not None and design.b_degree not in (None, degree(design.b)):
         raise InputError(f"b_degree is for a searched b, and the given b has degree {degree(design.b)}")
@@ -44,6 +39,15 @@ def checked_design(system: System, given: Mapping[str, Any]) -> Design:
         if sum(limit is not None for limit in design.input_limit) > MAX_CLIPPED_INPUTS:
             raise LimitError(f"saturate clips more inputs than the limit of {MAX_CLIPPED_INPUTS}")
     return design
+
+
+def checked_option(name: str, value: Any, system: System) -> Any:
+    """The exact value of one option."""
+    try:
+        return _CHECKS[name](value, system)
+    except InputError as error:
+        joint = " " if str(error).startswith(("must", "is ", "names", "needs")) else ": "
+        raise type(error)(f"{name}{joint}{error}") from None
 
 
 def settings_of(design: Design) -> dict[str, Any]:
@@ -175,6 +179,8 @@ def _range(value: Any) -> sp.Rational | Interval | None:
 
 
 def _box(value: Any, system: System) -> tuple[Interval, ...]:
+    if isinstance(system, FilteredSystem):
+        return with_estimates(_box(value, system.plant), system.rates)
     sizes = _ranges(value, system.states)
     box = tuple((None, None) if x is None else x if isinstance(x, tuple) else (-x, x) for x in sizes)
     for state, (low, high) in zip(system.states, box, strict=True):
@@ -217,6 +223,9 @@ _CHECKS: dict[str, Callable[[Any, System], Any]] = {
     "input_limit": _optional(_input_limit),
     "saturate": _switch,
     "decay_rate": _optional(_positive(or_zero=True)),
+    "rate_filter": _optional(_positive(MAX_LOOP_NUMBER)),
+    "sample_time": _optional(_positive(MAX_LOOP_NUMBER)),
+    "loop_delay": _optional(_positive(MAX_LOOP_NUMBER, or_zero=True)),
     "robust": _switch,
     "solver": _as_given,
     "solver_options": _as_given,

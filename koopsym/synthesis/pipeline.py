@@ -44,8 +44,7 @@ def search(
     system: System, design: Design, executor: Executor | None, fixed: tuple[Poly, ...] | None = None
 ) -> Record:
     """The best verified record for `system`, or the verdict `none`. An audit passes `fixed` weights."""
-    require_within_reach(system)
-    problem = with_offset(_near_equilibrium(Problem(system, design, fixed=fixed)))
+    problem = posed_problem(system, design, fixed)
     if failure := obstacle(problem):
         return failed(system, failure)
     try:
@@ -57,6 +56,12 @@ def search(
     return replace(
         record, warnings=tuple(warnings_of(problem, record)), advice=tuple(advice_on(problem, record))
     )
+
+
+def posed_problem(system: System, design: Design, fixed: tuple[Poly, ...] | None = None) -> Problem:
+    """The problem with a polynomial model that holds near the equilibrium."""
+    require_within_reach(system)
+    return with_offset(_near_equilibrium(Problem(system, design, fixed=fixed)))
 
 
 def failed(system: System, failure: Failure) -> Record:

@@ -19,7 +19,7 @@ class FilteredSystem(System):
 
     def __init__(self, whole: System, plant: System, rates: Pairs) -> None:
         self.states, self.inputs, self.equilibrium = whole.states, whole.inputs, whole.equilibrium
-        self.F, self.G, self.plant = whole.F, whole.G, plant
+        self.F, self.G, self.plant, self.rates = whole.F, whole.G, plant, rates
         self.data_range = plant.data_range and with_estimates(plant.data_range, rates)
         self.input_range, self.data_hash = plant.input_range, plant.data_hash
         self.is_exact, self.warnings = plant.is_exact, plant.warnings
@@ -31,6 +31,11 @@ class FilteredSystem(System):
             )
             for models in plant.confidence_sets
         )
+
+    @property
+    def cutoff(self) -> sp.Rational:
+        """The filter's ω, in rad/s."""
+        return -self.F[-1].diff(self.states[-1])
 
     def to_record(self) -> dict[str, Any]:
         """The whole equations, with the record of the plant's fit."""
@@ -60,6 +65,14 @@ def with_filter(plant: System, rates: Pairs, cutoff: sp.Rational) -> FilteredSys
         (with_estimates(plant.equilibrium.state, rates), plant.equilibrium.input),
     )
     return FilteredSystem(whole, plant, rates)
+
+
+def reading_estimates(law: sp.ImmutableMatrix, system: System) -> sp.ImmutableMatrix:
+    """`law` with each rate that `system` filters replaced by its estimate."""
+    if not isinstance(system, FilteredSystem):
+        return law
+    pairs = zip(system.rates, system.states[len(system.plant.states) :], strict=True)
+    return law.xreplace({system.states[rate]: estimate for (_, rate), estimate in pairs})
 
 
 def without_filter(whole: System, estimates: int) -> System:

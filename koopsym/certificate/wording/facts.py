@@ -10,6 +10,7 @@ import sympy as sp
 from koopsym.certificate.claims.decay import is_uncertain
 from koopsym.certificate.record import Record
 from koopsym.certificate.region import sample_region, share_of_box
+from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
 from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.certificate.wording.feedback import feedback
@@ -175,6 +176,9 @@ _FACTS: dict[str, Callable[[Record], str]] = {
     "Input": _effort,
     "Decay rate": _decay_rate,
     "Cost": cost_fact,
+    "Rate filter": loop.rate_filter,
+    "Sampled loop": loop.sampled_loop,
+    "Delay margin": loop.delay_margin,
     "Confidence set": _confidence_set,
     "Approximation": _approximation,
     "Density": _density,

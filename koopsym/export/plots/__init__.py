@@ -9,6 +9,7 @@ from koopsym.export.plots.response import plot_response
 from koopsym.export.plots.scene import Scene
 from koopsym.koopman import Model
 from koopsym.systems import System
+from koopsym.systems.filtered import plant_in
 
 
 def standard_figures(record: Record, plant: System | None = None) -> dict[str, bytes]:
@@ -19,6 +20,6 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, b
         figures["time-response"] = plot_response(scene)
     if scene.certified and not record.saturate:
         figures["density"] = plot_density(scene)
-    if isinstance(record.model, Model):
+    if isinstance(plant_in(record.model), Model):
         figures["fit"] = plot_fit(record)
     return {name: png(figure) for name, figure in figures.items()}

@@ -19,6 +19,7 @@ from koopsym.export.plots.canvas import (
     panels,
 )
 from koopsym.koopman import Model
+from koopsym.systems.filtered import plant_in
 
 _MOST_STATES = 12
 _MEASURED: Style = {"color": BLUE, "linewidth": 1.8, "alpha": 0.6}
@@ -33,7 +34,7 @@ def plot_fit(record: Record) -> Figure:
     The title says whether those data were held out. Up to 12 states are drawn.
     """
     refuse_rejected(record)
-    model = record.model
+    model = plant_in(record.model)
     if not isinstance(model, Model):
         raise InputError("the system was not identified from data, so there is no fit to plot")
     prediction, states = model.diagnostics.prediction, model.states[:_MOST_STATES]

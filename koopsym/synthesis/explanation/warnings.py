@@ -14,6 +14,7 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.units import column_rates, half_widths, monomial_size
+from koopsym.systems.filtered import plant_in
 
 _NOTICEABLE = 0.03  # of the data's reach, or of the region's
 _NEGLIGIBLE = 0.01  # of the box, or with none of a state's natural size
@@ -30,8 +31,9 @@ def warnings_of(nominal: Problem, record: Record) -> Iterator[str]:
     yield from model.warnings
     yield from _negligible(nominal, record)
     yield from _beyond_the_log(record)
-    if isinstance(model, Model):
-        yield from _displacement(nominal, record, np.array(model.diagnostics.offset))
+    if isinstance(plant := plant_in(model), Model):
+        offset = np.pad(plant.diagnostics.offset, (0, len(model.states) - len(plant.states)))
+        yield from _displacement(nominal, record, offset)
 
 
 def _negligible(problem: Problem, record: Record) -> Iterator[str]:

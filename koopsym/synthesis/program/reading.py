@@ -36,7 +36,7 @@ def program_of(record: Record) -> Program:
     design = replace(design, b=record.b if settings.get("b") else None)
     offset = tuple(sp.QQ.to_sympy(constant_term(c) / constant_term(a)) for c in law)
     problem = Problem(record.model, design, record.confidence_set, record.equations, offset=offset)
-    if not problem.is_convex:
+    if not problem.is_convex or record.loop:
         return _pinned(record)
     asked = search.get("degree")
     order = asked if isinstance(asked, int) and 1 <= asked <= MAX_DESIGN_DEGREE else 1

@@ -17,7 +17,10 @@ _USEFUL = 0.2
 def region_search(problem: Problem, box: np.ndarray) -> RegionSearch:
     """The search under the user's limits; with none, under the logged range if that leaves enough."""
     free, model = RegionSearch(problem, box), problem.model
-    if problem.design.input_limit or not model.input_range or not any(problem.is_free):
+    # A loop's law is fixed before its region is sought, even where it is designed.
+    design = problem.design
+    has_loop = any(value is not None for value in (design.rate_filter, design.sample_time, design.loop_delay))
+    if design.input_limit or not model.input_range or not (any(problem.is_free) or has_loop):
         return free
     limits = []
     for (low, high), held in zip(model.input_range, model.equilibrium.input, strict=True):

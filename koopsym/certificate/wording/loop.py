@@ -1,0 +1,65 @@
+"""The rate filter, the sampled loop and the delay margin, in words."""
+
+import math
+
+import sympy as sp
+
+from koopsym.certificate.loop import Loop
+from koopsym.certificate.record import Record
+from koopsym.polynomials.printer import readable, readable_name
+
+
+def duration(seconds: float | sp.Rational, digits: int = 12) -> str:
+    """In milliseconds below a second."""
+    value, unit = (1000 * seconds, "ms") if seconds < 1 else (seconds, "s")
+    return f"{float(f'{float(value):.{digits}g}'):.12g} {unit}"
+
+
+def timing(loop: Loop) -> str:
+    """How the law is run, to follow "when"."""
+    delay = f"a delay of {duration(loop.delay)}" if loop.delay else "no delay"
+    return f"sampled every {duration(loop.sample_time)} with {delay}"
+
+
+def linearised(record: Record) -> str:
+    """The one system whose linearisation the sampled loop and the margin are about."""
+    if record.equations:
+        return "the given equations"
+    return "the stated model" if record.model.data_range is None else "the identified model"
+
+
+def rate_filter(record: Record) -> str:
+    """Which states are estimates, and that the verdict takes them in."""
+    if not (loop := record.loop) or not loop.rates:
+        return ""
+    names, cutoff = list(map(readable_name, record.model.states)), readable(loop.rate_filter)
+    pairs = " and ".join(f"{names[e]} is {names[p]}" for p, _, e in loop.estimates(len(names)))
+    return (
+        f"{pairs} through {cutoff} s/(s + {cutoff}). The law reads only measured states and estimates, and "
+        "the verdict is for the plant with this filter, in continuous time."
+    )
+
+
+def sampled_loop(record: Record) -> str:
+    """What is proved of the loop as it runs, and what is not."""
+    if not (loop := record.loop):
+        return ""
+    others = ", not the rest of the confidence set" * bool(record.confidence_set)
+    return (
+        f"{timing(loop)}{' and the exported filter' * bool(loop.rates)}, the linearised loop is proved "
+        f"stable. This is local, and for {linearised(record)} only{others}. The verdict"
+        f"{' and any input limit are' if record.input_limit else ' is'} for continuous feedback "
+        "with no delay."
+    )
+
+
+def delay_margin(record: Record) -> str:
+    """The margin, worded as the estimate that it is."""
+    if not record.model.inputs:
+        return ""
+    if (margin := record.delay_margin) is None:
+        return "not estimated, since the linearised closed loop does not show stability."
+    how = f"sampled every {duration(record.loop.sample_time)}" if record.loop else "with continuous feedback"
+    total = " in all" * bool(record.loop and record.loop.delay)
+    size = f"about {duration(margin, 3)}{total}" if margin < math.inf else "no limit found"
+    return f"{size}, for the linearisation of {linearised(record)} {how} (an estimate, not proved)."

@@ -1,0 +1,99 @@
+"""From a problem to short linear laws that meet its loop."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from koopsym.certificate import Statement, Verdict
+from koopsym.certificate.loop import Loop
+from koopsym.certificate.plant import combine
+from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.polynomials import Poly, round_significant
+from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.synthesis.linear import Linearisation
+from koopsym.synthesis.loop.tuning import RESERVES, ErrorBound, Task, Tuner
+from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.search.model_sets import as_ellipsoids
+from koopsym.synthesis.units import half_widths
+
+log = logging.getLogger(__name__)
+
+
+def linear_law(problem: Problem, loop: Loop) -> tuple[Poly, ...] | None:
+    """The weights (a, c) of a law that reads only what is measured, with the most reserve that was found."""
+    task = _task(problem, loop)
+    for reserve in RESERVES:
+        log.info("tuning a linear law for the sampled loop, with %.0f%% more lag in reserve", 100 * reserve)
+        if (gains := Tuner(task).gains(reserve)) is not None:
+            a, *numerators = problem.base_weights
+            rows = zip(numerators, _shortened(task, gains), problem.is_free, strict=True)
+            return a, *(c + a * _linear_form(row, a) if free else c for c, row, free in rows)
+    return None
+
+
+def _linear_form(row: np.ndarray, like: Poly) -> Poly:
+    terms = zip(like.ring.gens, row, strict=True)
+    return sum((x * to_coefficient(round_significant(gain, 12)) for x, gain in terms), like.ring.zero)
+
+
+def _shortened(task: Task, gains: np.ndarray) -> np.ndarray:
+    """With the fewest digits, from 3, that keep nearly all of the decay."""
+
+    def decays(K: np.ndarray) -> np.ndarray:
+        slowest = np.linalg.eigvals(task.A + task.B @ K).real.max() + task.decay
+        return -np.array([slowest, LinearLoop(task.A, task.B, K).growth(task.loop)])
+
+    effects = np.abs(gains) * task.sizes / task.input_sizes[:, None]
+    for digits in range(3, 12):
+        kept = np.where(effects > 10.0**-digits * effects.max(), gains, 0)
+        short = np.array([[float(round_significant(gain, digits)) for gain in row] for row in kept])
+        if (decays(short) > 0.9 * decays(gains)).all():
+            return short
+    return gains
+
+
+def _task(problem: Problem, loop: Loop) -> Task:
+    """Each state counts in units of its range, and each input in units of its limit or logged range."""
+    sizes = half_widths(problem, 1)
+    for _, rate, estimate in loop.estimates(len(sizes)):
+        sizes[estimate] = sizes[rate]
+    linear = LinearLoop.of(Statement(problem.system, Verdict.NONE), list(problem.base_weights))
+    own = len(sizes) - len(loop.rates)
+    A, B = linear.A, linear.B * problem.is_free
+    natural = _natural_inputs(A[:own, :own], B[:own], sizes[:own], Linearisation.of(problem, sizes).rate)
+    logged = problem.model.input_range or [(None, None)] * len(natural)
+    input_sizes = np.array(
+        [
+            next((float(min(found)) for ends in given if (found := [abs(e) for e in ends if e])), size)
+            for *given, size in zip(problem.input_room, logged, natural, strict=True)
+        ]
+    )
+    Q, R = np.diag((np.arange(len(sizes)) < own) / sizes**2), np.diag(input_sizes**-2)
+    decay = 1.1 * float(problem.design.decay_rate or 0)
+    return Task(A, B, loop, sizes, input_sizes, Q, R, decay, list(_error_bounds(problem)))
+
+
+def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: float) -> np.ndarray:
+    """Inputs that move the plant about as fast as it moves by itself."""
+    scaled = A * sizes / sizes[:, None]
+    radius, norm = np.abs(np.linalg.eigvals(scaled)).max(), np.linalg.norm(scaled, 2)
+    rate = float(radius if radius > 1e-3 * norm else norm) or fallback
+    return rate / np.array([np.linalg.norm(column / sizes) or rate for column in B.T])
+
+
+def _error_bounds(problem: Problem) -> Iterator[ErrorBound]:
+    """The linear part of the narrowest confidence set, which every robust certificate must cover."""
+    sets = [models for models in problem.model.confidence_sets if models.coefficients]
+    if not (sets and problem.design.robust):
+        return
+    weights = problem.base_weights
+    for ball in as_ellipsoids(replace(problem, equations=None), sets[-1]).plant.errors:
+        drifts = [combine(weights, generator) for generator in ball.generators]
+        of_state = [[constant_term(drift.diff(x)) for x in drift.ring.gens] for drift in drifts]
+        yield ErrorBound(
+            np.array(list(map(constant_term, ball.direction)), dtype=float),
+            np.array(of_state, dtype=float) / float(constant_term(weights[0])),
+            np.array([list(map(constant_term, generator[1:])) for generator in ball.generators], dtype=float),
+        )

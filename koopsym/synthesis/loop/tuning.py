@@ -1,0 +1,202 @@
+"""A linear law for the linearised loop, in floating point. It proposes; the verifier decides.
+
+From LQR's gain, the law's quadratic cost is lowered over several versions of the loop at once: continuous,
+sampled as stated, and with more delay or another gain. A penalty keeps room for the model's errors. A start
+that is not stable is judged under a discount, which is then withdrawn step by step.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import sympy as sp
+
+from koopsym.certificate.loop import Loop
+from koopsym.certificate.wording.margin import LinearLoop
+
+RESERVES = (0.5, 0.2, 0.05, 0.0)
+"""The shares of further lag that are tried in turn. The gain may be off by half as much, either way."""
+_ERROR_GAIN = 0.6
+"""The small-gain bound on the model's errors that is aimed at. A robust certificate needs it below 1."""
+_SAMPLES, _ROUNDS, _ITERATIONS, _UNSTABLE = 12, 25, 60, 1e6
+
+
+class ErrorBound(NamedTuple):
+    """An error along `direction` in x′, at most |`of_state`·x + `of_input`·u|."""
+
+    direction: np.ndarray
+    of_state: np.ndarray
+    of_input: np.ndarray
+
+
+@dataclass(frozen=True)
+class Task:
+    """The plant with its filter, and the cost xᵀQx + uᵀRu.
+
+    `sizes` and `input_sizes` are typical values. Poles must lie left of −`decay` in continuous time.
+    """
+
+    A: np.ndarray
+    B: np.ndarray
+    loop: Loop
+    sizes: np.ndarray
+    input_sizes: np.ndarray
+    Q: np.ndarray
+    R: np.ndarray
+    decay: float
+    errors: Sequence[ErrorBound]
+
+
+class _Version(NamedTuple):
+    """z ← `transition`·z + `drive`·u every `step` seconds, in units of the typical sizes."""
+
+    transition: np.ndarray
+    drive: np.ndarray
+    step: float
+
+
+class Tuner:
+    """Its parameters are the gains on what the law may read, then a log scale for each error bound."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, (count, inputs) = task, task.B.shape
+        sizes, units, triples = task.sizes, task.input_sizes, task.loop.estimates(count)
+        self._A, self._B = task.A * sizes / sizes[:, None], task.B * units / sizes[:, None]
+        self._Q, self._R = task.Q * np.outer(sizes, sizes), task.R * np.outer(units, units)
+        self._own = count - len(triples)
+        self._read = list(range(self._own))
+        for _, rate, estimate in triples:
+            self._read[rate] = estimate
+        self._gain_count = inputs * self._own
+        self._speed = float(np.abs(np.linalg.eigvals(self._A[: self._own, : self._own])).max()) or 1.0
+
+    def gains(self, reserve: float) -> np.ndarray | None:
+        """K, in the user's units, under which every version with this `reserve` is stable; or None."""
+        versions, parameters = self._versions(reserve), self._start()
+        if parameters is None:
+            return None
+        growth = self._growth(parameters, versions)
+        room = 0.2 * max(abs(growth), 1e-2 * self._speed)
+        for _ in range(_ROUNDS):
+            if growth < 0:
+                break
+            discount = growth + room
+            parameters = self._lowered(parameters, versions, discount, robust=False)
+            last, growth = growth, self._growth(parameters, versions)
+            room = (discount - growth) / 4
+            if room < 1e-3 * growth and last - growth < 1e-2 * growth:
+                return None
+        if growth >= 0:
+            return None
+        parameters = self._lowered(parameters, versions, 0.0, robust=bool(self._task.errors))
+        return self._K(parameters) * self._task.input_sizes[:, None] / self._task.sizes
+
+    def _K(self, parameters: np.ndarray) -> np.ndarray:
+        K = np.zeros(self._B.T.shape)
+        K[:, self._read] = parameters[: self._gain_count].reshape(len(K), -1)
+        return K
+
+    def _start(self) -> np.ndarray | None:
+        """LQR for the plant alone, with each rate's gain put on its estimate."""
+        own = slice(self._own)
+        A, B = self._A[own, own] + self._task.decay * np.eye(self._own), self._B[own]
+        try:
+            P = scipy.linalg.solve_continuous_are(
+                A / self._speed, B / self._speed, self._Q[own, own], self._R
+            )
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+        K = -np.linalg.solve(self._R, B.T @ P / self._speed)
+        return np.concatenate([K.ravel(), np.zeros(len(self._task.errors))])
+
+    def _versions(self, reserve: float) -> list[_Version]:
+        task, loop = self._task, self._task.loop
+        later = loop.delay + (loop.delay + loop.sample_time / 2) * sp.Rational(str(reserve))
+        cases = [(loop, 1.0), (replace(loop, delay=later), 1.0), (replace(loop, delay=sp.S.Zero), 1.0)]
+        cases += [(loop, (1 + reserve / 2) ** sign) for sign in (-1, 1)]
+        versions = []
+        for case, gain in dict.fromkeys(cases):
+            transition, drive, step = LinearLoop(task.A, task.B * gain, task.B.T).sampled(case, _SAMPLES)
+            pending = (len(transition) - len(task.A)) // len(task.input_sizes)
+            sizes = np.concatenate([task.sizes, np.tile(task.input_sizes, pending)])[:, None]
+            versions.append(_Version(transition * sizes.T / sizes, drive * task.input_sizes / sizes, step))
+        return versions
+
+    @staticmethod
+    def _closed(version: _Version, K: np.ndarray) -> np.ndarray:
+        closed = version.transition.copy()
+        closed[:, : K.shape[1]] += version.drive @ K
+        return closed
+
+    def _growth(self, parameters: np.ndarray, versions: list[_Version]) -> float:
+        K = self._K(parameters)
+        radii = (np.abs(np.linalg.eigvals(self._closed(version, K))).max() for version in versions)
+        rates = [math.log(radius + 1e-300) / each.step for radius, each in zip(radii, versions, strict=True)]
+        return float(max(*rates, np.linalg.eigvals(self._A + self._B @ K).real.max() + self._task.decay))
+
+    def _lowered(
+        self, start: np.ndarray, versions: list[_Version], discount: float, robust: bool
+    ) -> np.ndarray:
+        best = (_UNSTABLE, start)
+        scale = np.maximum(np.abs(start), 0.3)
+
+        def objective(point: np.ndarray) -> float:
+            nonlocal best
+            value = self._log_cost(point * scale, versions, discount)
+            if robust and value < _UNSTABLE:
+                value += 20 * max(math.log(self._error_gain(point * scale) / _ERROR_GAIN), 0) ** 2
+            if value < best[0]:
+                best = value, point * scale
+            return value
+
+        options = {"maxiter": _ITERATIONS // (3 if discount else 1), "ftol": 1e-5, "eps": 1e-6}
+        scipy.optimize.minimize(objective, start / scale, method="SLSQP", options=options)
+        return best[1]
+
+    @np.errstate(all="ignore")
+    def _log_cost(self, parameters: np.ndarray, versions: list[_Version], discount: float) -> float:
+        K, count, own = self._K(parameters), len(self._A), self._own
+        weight, shifted = self._Q + K.T @ self._R @ K, self._task.decay - discount
+        closed = self._A + self._B @ K + shifted * np.eye(count)
+        if not np.isfinite(closed).all() or np.linalg.eigvals(closed).real.max() >= -1e-9 * self._speed:
+            return _UNSTABLE
+        total = np.trace(scipy.linalg.solve_continuous_lyapunov(closed.T, -weight)[:own, :own])
+        for version in versions:
+            power = self._closed(version, K) * math.exp(-discount * version.step)
+            cost = np.zeros_like(power)
+            cost[:count, :count] = weight * version.step
+            # Each pass doubles the number of samples that the cost is summed over.
+            for _ in range(40):
+                cost += power.T @ cost @ power
+                power = power @ power
+                if not 1e-12 < (size := np.vdot(power, power)) < 1e30:
+                    break
+            if not size <= 1e-12:
+                return _UNSTABLE
+            total += np.trace(cost[:own, :own])
+        return math.log(total) if total > 0 else _UNSTABLE
+
+    def _error_gain(self, parameters: np.ndarray) -> float:
+        """The scaled peak gain from the errors to their own bounds. Below 1, one quadratic b covers all."""
+        task, K = self._task, self._K(parameters)
+        scales = np.exp(np.clip(parameters[self._gain_count :], -20, 20))
+        # With directions of unit length, equal scales are a fair start.
+        directions = np.array([error.direction / task.sizes for error in task.errors]).T
+        lengths = np.linalg.norm(directions, axis=0)
+        bounds = np.vstack(
+            [
+                (error.of_state * task.sizes + error.of_input * task.input_sizes @ K) * factor
+                for error, factor in zip(task.errors, scales * lengths, strict=True)
+            ]
+        )
+        closed = self._A + self._B @ K + task.decay * np.eye(len(self._A))
+        poles = np.linalg.eigvals(closed)
+        grid = np.r_[0, np.geomspace(np.abs(poles).min() / 3, np.abs(poles).max(), 30), np.abs(poles.imag)]
+        resolvents = 1j * grid[:, None, None] * np.eye(len(closed)) - closed
+        responses = bounds @ np.linalg.solve(resolvents, (directions / lengths / scales)[None])
+        squares = np.linalg.eigvalsh(responses.conj().swapaxes(1, 2) @ responses)
+        return math.sqrt(squares.max()) + 1e-12
