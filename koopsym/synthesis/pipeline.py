@@ -25,6 +25,7 @@ from koopsym.synthesis.explanation.warnings import warnings_of
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.program.solving import SolverBreakdown
 from koopsym.synthesis.search.equations import on_box, search_equations
+from koopsym.synthesis.search.fixed_law import search_robustly
 from koopsym.synthesis.search.logged_inputs import region_search
 from koopsym.synthesis.search.model_sets import as_box, as_ellipsoids
 from koopsym.synthesis.search.offsets import with_offset
@@ -139,6 +140,8 @@ def _search_scopes(nominal: Problem, executor: Executor | None) -> Record | None
                     record = search_globally(posed, executor)
                 elif posed.equations:
                     record = search_equations(posed)
+                elif posed.fixed and posed.confidence_set:
+                    record = search_robustly(posed, search_box(posed, DEFAULT_REACH), smallest)
                 else:
                     record = region_search(posed, search_box(posed, DEFAULT_REACH)).run(smallest)
             except LimitError:

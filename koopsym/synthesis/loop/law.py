@@ -1,21 +1,19 @@
 """From a problem to short linear laws that meet its loop."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.plant import combine
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.polynomials import Poly, round_significant
-from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.synthesis.linear import Linearisation
-from koopsym.synthesis.loop.tuning import RESERVES, ErrorBound, Task, Tuner
+from koopsym.synthesis.loop.tuning import RESERVES, Task, Tuner
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.search.model_sets import as_ellipsoids
+from koopsym.synthesis.small_gain import ErrorBound, error_bounds
 from koopsym.synthesis.units import half_widths
 
 log = logging.getLogger(__name__)
@@ -72,7 +70,7 @@ def _task(problem: Problem, loop: Loop) -> Task:
     )
     Q, R = np.diag((np.arange(len(sizes)) < own) / sizes**2), np.diag(input_sizes**-2)
     decay = 1.1 * float(problem.design.decay_rate or 0)
-    return Task(A, B, loop, sizes, input_sizes, Q, R, decay, list(_error_bounds(problem)))
+    return Task(A, B, loop, sizes, input_sizes, Q, R, decay, _error_bounds(problem, sizes))
 
 
 def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: float) -> np.ndarray:
@@ -83,17 +81,9 @@ def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: f
     return rate / np.array([np.linalg.norm(column / sizes) or rate for column in B.T])
 
 
-def _error_bounds(problem: Problem) -> Iterator[ErrorBound]:
+def _error_bounds(problem: Problem, sizes: np.ndarray) -> list[ErrorBound]:
     """The linear part of the narrowest confidence set, which every robust certificate must cover."""
     sets = [models for models in problem.model.confidence_sets if models.coefficients]
     if not (sets and problem.design.robust):
-        return
-    weights = problem.base_weights
-    for ball in as_ellipsoids(replace(problem, equations=None), sets[-1]).plant.errors:
-        drifts = [combine(weights, generator) for generator in ball.generators]
-        of_state = [[constant_term(drift.diff(x)) for x in drift.ring.gens] for drift in drifts]
-        yield ErrorBound(
-            np.array(list(map(constant_term, ball.direction)), dtype=float),
-            np.array(of_state, dtype=float) / float(constant_term(weights[0])),
-            np.array([list(map(constant_term, generator[1:])) for generator in ball.generators], dtype=float),
-        )
+        return []
+    return error_bounds(as_ellipsoids(problem, sets[-1]).plant, problem.base_weights, sizes)

@@ -17,20 +17,13 @@ import sympy as sp
 
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.synthesis.small_gain import ErrorBound, peak_gain
 
 RESERVES = (0.5, 0.2, 0.05, 0.0)
 """The shares of further lag that are tried in turn. The gain may be off by half as much, either way."""
 _ERROR_GAIN = 0.6
 """The small-gain bound on the model's errors that is aimed at. A robust certificate needs it below 1."""
 _SAMPLES, _ROUNDS, _ITERATIONS, _UNSTABLE = 12, 25, 60, 1e6
-
-
-class ErrorBound(NamedTuple):
-    """An error along `direction` in x′, at most |`of_state`·x + `of_input`·u|."""
-
-    direction: np.ndarray
-    of_state: np.ndarray
-    of_input: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -181,22 +174,6 @@ class Tuner:
         return math.log(total) if total > 0 else _UNSTABLE
 
     def _error_gain(self, parameters: np.ndarray) -> float:
-        """The scaled peak gain from the errors to their own bounds. Below 1, one quadratic b covers all."""
         task, K = self._task, self._K(parameters)
-        scales = np.exp(np.clip(parameters[self._gain_count :], -20, 20))
-        # With directions of unit length, equal scales are a fair start.
-        directions = np.array([error.direction / task.sizes for error in task.errors]).T
-        lengths = np.linalg.norm(directions, axis=0)
-        bounds = np.vstack(
-            [
-                (error.of_state * task.sizes + error.of_input * task.input_sizes @ K) * factor
-                for error, factor in zip(task.errors, scales * lengths, strict=True)
-            ]
-        )
         closed = self._A + self._B @ K + task.decay * np.eye(len(self._A))
-        poles = np.linalg.eigvals(closed)
-        grid = np.r_[0, np.geomspace(np.abs(poles).min() / 3, np.abs(poles).max(), 30), np.abs(poles.imag)]
-        resolvents = 1j * grid[:, None, None] * np.eye(len(closed)) - closed
-        responses = bounds @ np.linalg.solve(resolvents, (directions / lengths / scales)[None])
-        squares = np.linalg.eigvalsh(responses.conj().swapaxes(1, 2) @ responses)
-        return math.sqrt(squares.max()) + 1e-12
+        return peak_gain(closed, task.errors, K * task.input_sizes[:, None], parameters[self._gain_count :])
