@@ -104,6 +104,8 @@ class Result(Record):
     ) -> "Validation":
         """Simulate the closed loop from random starts, and count those that converge.
 
+        A result with a `loop` is simulated as it runs: sampled, delayed and with the exported filter.
+
         Args:
             plant: the system to simulate, in deviations from the same equilibrium; by default the
                 result's own.

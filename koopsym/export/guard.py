@@ -21,6 +21,10 @@ def refuse_rejected(record: Record) -> None:
 def plant_for(record: Record, plant: System | None) -> System:
     """The system to simulate for a record."""
     refuse_rejected(record)
+    if isinstance(plant, System) and record.loop:
+        from koopsym.synthesis.loop.simulation import joined
+
+        return joined(record, plant)
     if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):
         raise InputError("the plant must be a System with as many states and inputs as the model")
     return plant or record.system

@@ -16,6 +16,7 @@ from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.scope import letter, subject
 from koopsym.certificate.wording.spread import spread_of
+from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import readable, readable_name
 
 
@@ -39,13 +40,19 @@ def certified_share(record: Record) -> float | None:
     """The part of the data's range that a regional certificate covers, by volume."""
     if record.level is None or record.density is None or record.model.data_range is None:
         return None
-    return share_of_box(record.b, record.level, record.model.data_range)
+    b, own = record.b, len(record.model.states) - len(record.loop.rates if record.loop else ())
+    if record.loop and record.loop.rates:
+        x = record.model.states
+        settled = {x[estimate]: x[rate] for _, rate, estimate in record.loop.estimates(len(x))}
+        b = to_poly(b.as_expr().xreplace(settled), ring_of(x[:own]))
+    return share_of_box(b, record.level, record.model.data_range[:own])
 
 
 def coverage(record: Record) -> str:
     """A sentence on `certified_share` after a space, if there are data."""
     share = certified_share(record)
-    return "" if share is None else f" It covers {100 * share:.3g}% of the data's range, by volume."
+    subject = "With each estimate equal to its rate, it" if record.loop and record.loop.rates else "It"
+    return "" if share is None else f" {subject} covers {100 * share:.3g}% of the data's range, by volume."
 
 
 def spans_of(record: Record) -> dict[sp.Symbol, list[str]]:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from koopsym.certificate import Record
 from koopsym.errors import InputError
+from koopsym.export.code.stateful import stateful
 from koopsym.export.guard import require_certificate, require_controller
 from koopsym.export.notice import comment_text, notice
 from koopsym.polynomials import Poly, ring_of, to_poly
@@ -66,7 +67,10 @@ def python_code(record: Record, function_name: str = "controller") -> str:
         f"if len(x) != {count}:",
         f'    raise ValueError("x must hold {count} state{"s" * (count > 1)}")',
     ]
-    lines = _comment(record, _PYTHON, "#")
+    running = stateful(record, function_name)
+    check = [*(running.python_padding() if running else []), *check]
+    usage = running.comment(_PYTHON.at, "the method step(measured) of one Controller()") if running else []
+    lines = _comment(record, _PYTHON, "#", usage)
     if outputs:
         lines += ["", "", f"def {function_name}(x):", '    """The list of inputs to apply at the state x."""']
         lines += _indented([*check, *law, f"return [{', '.join(outputs)}]"])
@@ -74,6 +78,7 @@ def python_code(record: Record, function_name: str = "controller") -> str:
         steps, test = _region(record, _PYTHON)
         lines += ["", "", "def in_region(x):", '    """Whether the certificate covers the state x."""']
         lines += _indented([*check, *steps, f"return {test}"])
+    lines += running.python() if running else []
     return "\n".join(lines) + "\n"
 
 
@@ -83,7 +88,8 @@ def c_code(record: Record, function_name: str = "controller") -> str:
     law, outputs = _law(record, _C)
     state = f"const double x[{len(record.model.states)}]"
     unused = [] if any("x[" in line for line in law) else ["(void)x;"]
-    lines = ["/*", *_comment(record, _C, " *"), " */"]
+    running, call = stateful(record, function_name), f"{function_name}_reset once, then {function_name}_step"
+    lines = ["/*", *_comment(record, _C, " *", running.comment(_C.at, call) if running else []), " */"]
     if outputs:
         body = [*unused, *law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]
         lines += ["", f"void {function_name}({state}, double u[{len(outputs)}])", "{", *_indented(body), "}"]
@@ -95,6 +101,7 @@ def c_code(record: Record, function_name: str = "controller") -> str:
             f"int {function_name}_in_region({state})",
         ]
         lines += ["{", *_indented([*steps, f"return {test};"]), "}"]
+    lines += running.c() if running else []
     return "\n".join(lines) + "\n"
 
 
@@ -107,7 +114,12 @@ def matlab_code(record: Record, function_name: str = "controller") -> str:
     body = [f"if numel(x) ~= {count}", f"    error('x must hold {count} state{'s' * (count > 1)}');", "end"]
     body += ["x = double(x);", *law, f"u = [{'; '.join(outputs)}];"]
     body += [*(step for step in steps if step not in law), f"in_region = {test};"]
-    lines = [f"function [u, in_region] = {function_name}(x)", *_comment(record, _MATLAB, "%")]
+    head, usage = f"[u, in_region] = {function_name}(x)", []
+    if running := stateful(record, function_name):
+        call = f"[u, memory] = {function_name}(measured, memory), at first with memory = [],"
+        usage = [*running.comment(_MATLAB.at, call), "", f"With one argument it is the law alone: {head}."]
+        head, body = f"[u, extra] = {function_name}(x, memory)", running.matlab(body)
+    lines = [f"function {head}", *_comment(record, _MATLAB, "%", usage)]
     return "\n".join([*lines, *_indented(body), "end"]) + "\n"
 
 
@@ -177,13 +189,14 @@ def _float(number: sp.Expr) -> float:
     return value
 
 
-def _comment(record: Record, language: _Language, mark: str) -> list[str]:
+def _comment(record: Record, language: _Language, mark: str, usage: list[str]) -> list[str]:
     model = record.model
     # Two fixed lines come first, because Python reads a source encoding from them.
     what = "State feedback from x to u" if model.inputs else "A region of attraction"
     lines = [f"{what}, written by koopsym.", "", *notice(record), ""]
     proof = "exact, continuous feedback" if model.inputs else "exact arithmetic"
-    lines += [f"The proof is for {proof}; this code rounds to double precision."]
+    subject = "The verdict" if record.loop else "The proof"
+    lines += [f"{subject} is for {proof}; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
     # An audited controller need not vanish at the equilibrium.
     a, *numerators = map(constant_term, record.weights())
@@ -194,7 +207,7 @@ def _comment(record: Record, language: _Language, mark: str) -> list[str]:
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
             name = comment_text(symbol.name).replace('"', "'")
             lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')
-    return [f"{mark} {line}".rstrip() for line in lines]
+    return [f"{mark} {line}".rstrip() for line in (*lines, *usage)]
 
 
 def _indented(lines: list[str]) -> list[str]:

@@ -85,7 +85,10 @@ class Tuner:
                 return None
         if growth >= 0:
             return None
-        parameters = self._lowered(parameters, versions, 0.0, robust=bool(self._task.errors))
+        parameters = self._lowered(parameters, versions, 0.0, robust=True)
+        # A slow mode with a small share of the cost would be left to drift, so later times count for more.
+        haste = min(-0.8 * self._growth(parameters, versions), self._speed / 8)
+        parameters = self._lowered(parameters, versions, -haste, robust=True)
         return self._K(parameters) * self._task.input_sizes[:, None] / self._task.sizes
 
     def _K(self, parameters: np.ndarray) -> np.ndarray:
@@ -140,13 +143,13 @@ class Tuner:
         def objective(point: np.ndarray) -> float:
             nonlocal best
             value = self._log_cost(point * scale, versions, discount)
-            if robust and value < _UNSTABLE:
+            if robust and self._task.errors and value < _UNSTABLE:
                 value += 20 * max(math.log(self._error_gain(point * scale) / _ERROR_GAIN), 0) ** 2
             if value < best[0]:
                 best = value, point * scale
             return value
 
-        options = {"maxiter": _ITERATIONS // (3 if discount else 1), "ftol": 1e-5, "eps": 1e-6}
+        options = {"maxiter": _ITERATIONS // (1 if robust else 3), "ftol": 1e-5, "eps": 1e-6}
         scipy.optimize.minimize(objective, start / scale, method="SLSQP", options=options)
         return best[1]
 

@@ -8,6 +8,7 @@ from koopsym.export.document.claims.decrease import Decrease
 from koopsym.export.document.claims.density import Density
 from koopsym.export.document.claims.equations import RealEquations
 from koopsym.export.document.claims.input_limit import InputLimit
+from koopsym.export.document.claims.loop import SampledLoop
 from koopsym.export.document.claims.perturbations import Perturbations
 from koopsym.export.document.claims.series import Series
 from koopsym.export.document.claims.setting import Setting
@@ -23,6 +24,7 @@ _KINDS: tuple[type[Wording], ...] = (
     InputLimit,
     DecayRate,
     Perturbations,
+    SampledLoop,
 )
 
 

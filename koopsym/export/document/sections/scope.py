@@ -55,10 +55,11 @@ def _region(record: Record, n: Notation) -> Paragraph:
 
 def scope_section(record: Record, notation: Notation) -> list[Block]:
     """The limits of the theorem, and the facts that it does not state."""
+    opening = "Except in the claim on the sampled loop, the" if record.loop else "The"
     meaning = prose(
         "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
         * (not record.every_start)
-        + "The feedback is taken to act continuously on the exact state, with no delay. "
+        + f"{opening} feedback is taken to act continuously on the exact state, with no delay. "
         * bool(record.model.inputs)
         + r"In a displayed formula, a number after $=$ is exact. One after $\approx$ is rounded, and the "
         "theorem is about its exact value, which result.json holds.",

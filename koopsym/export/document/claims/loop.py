@@ -1,0 +1,62 @@
+"""The rate filter that is part of the system, and the sampled, delayed loop."""
+
+import sympy as sp
+
+from koopsym.certificate.claims.sampled import pending_samples
+from koopsym.certificate.wording.loop import linearised, timing
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
+from koopsym.export.document.typeset.formulas import equals
+from koopsym.polynomials.latex import latex_number
+
+_CUTOFF, _STEP, _DELAY = r"\omega_{\mathrm{f}}", r"T_{\mathrm{s}}", r"T_{\mathrm{d}}"
+_POSITION, _ESTIMATE = r"\mathsf{y}", r"\mathsf{r}"
+
+
+class SampledLoop(Wording):
+    def applies(self) -> bool:
+        return self.record.loop is not None
+
+    def theorem(self) -> str:
+        assert (loop := self.record.loop) is not None
+        names, text = [self.n.deviations[state] for state in self.record.model.states], ""
+        if loop.rates:
+            cutoff = latex_number(loop.rate_filter)
+            pairs = ", ".join(f"${names[e]}$ is ${names[p]}$" for p, _, e in loop.estimates(len(names)))
+            text = (
+                f"The law reads no rate but through its estimate: {pairs} filtered by "
+                rf"${cutoff}\,\mathsf{{s}}/(\mathsf{{s}} + {cutoff})$. "
+            )
+        return text + (
+            f"Moreover, for {linearised(self.record)} alone, when the law is {timing(loop)}"
+            f"{' and the filter follows Tustin’s rule' * bool(loop.rates)}, the linearised loop is "
+            "asymptotically stable; no region is claimed for that loop."
+        )
+
+    def proof(self) -> list[Block]:
+        assert (loop := self.record.loop) is not None
+        blocks: list[Block] = []
+        if loop.rates:
+            text = (
+                f"The derivative of each position ${_POSITION}$ is exactly its rate in every covered system. "
+                f"Each estimate ${_ESTIMATE}$ follows that rate with the lag ${_CUTOFF}/(\\mathsf{{s}} + "
+                f"{_CUTOFF})$, where ${_CUTOFF} {equals(loop.rate_filter)}$, and enters no equation of the "
+                "plant. The law’s derivative in each such rate is zero. With the very doubles that are "
+                "exported, the filter computes at sample $k$"
+            )
+            change = rf"+ \mathsf{{g}}\,({_POSITION}_{{k}} - {_POSITION}_{{k-1}})"
+            step = Equation(f"{_ESTIMATE}_{{k}}", [(rf"\mathsf{{p}}\,{_ESTIMATE}_{{k-1}}",), (change,)])
+            doubles = zip((r"\mathsf{p}", r"\mathsf{g}"), map(sp.Rational, loop.recurrence), strict=True)
+            shown = [step, *(self.n.formulas.equation(*pair) for pair in doubles)]
+            blocks += [prose(text, "Rate filter."), Display(shown)]
+        inputs = len(self.record.model.inputs)
+        size = len(self.record.model.states) + inputs * pending_samples(loop, inputs)
+        text = (
+            f"The law is evaluated every ${_STEP} {equals(loop.sample_time)}$ seconds, and each input is "
+            f"held from ${_DELAY} {equals(loop.delay)}$ seconds later. Linearised at the equilibrium, one sample "
+            r"multiplies the states and the inputs that are on their way by a matrix $\mathbf{T}$ of "
+            f"{size} rows. Ball arithmetic encloses it, by matrix exponentials, and then its repeated "
+            "squares, until every row of one of them has absolute values that sum to less than $1$. So every "
+            r"eigenvalue of $\mathbf{T}$ lies inside the unit circle."
+        )
+        return [*blocks, prose(text, "Sampled loop.")]
