@@ -62,7 +62,11 @@ def miss_of(found: Estimate) -> Miss:
             with_rates(found),
         )
     warnings = []
-    if remedies or excess.max() > _POOR:
+    is_poor = excess.max() > _POOR
+    if _POOR / 2 < excess.max() <= _POOR and not found.field.unstable_poles:
+        # Fitted starts hide part of a swing's miss, and a stable plant forgets the noise in measured ones.
+        is_poor = error(found) > np.hypot(_POOR, 1.5 * shooting.noise[row] / shooting.spread[row])
+    if remedies or is_poor:
         prediction, name = (
             assess(experiment, without_constant(found.field), None),
             readable_name(data.states[row]),
