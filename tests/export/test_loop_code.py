@@ -83,8 +83,10 @@ def test_matlab_follows_it(result, tmp_path, run):
     (tmp_path / "controller.m").write_text(result.code("matlab"))
     np.savetxt(tmp_path / "rows.txt", MEASURED)
     script = (
-        "rows = load('rows.txt'); memory = []; for k = 1:12, [u(k), memory] = controller(rows(k, :), memory); "
-        "end; [u(13), inside] = controller([2 3 5.01]); u(14) = inside; save('-ascii', '-double', 'u.txt', 'u')"
+        "rows = load('rows.txt'); memory = []; "
+        "for k = 1:12, [u(k), memory] = controller(rows(k, :), memory); end; "
+        "[u(13), inside] = controller([2 3 5.01]); u(14) = inside; "
+        "save('-ascii', '-double', 'u.txt', 'u')"
     )
     run("octave", "--no-gui", "--eval", script)
     assert np.loadtxt(tmp_path / "u.txt") == pytest.approx([*expected(), 6.97, 1])

@@ -53,8 +53,8 @@ class SampledLoop(Wording):
         size = len(self.record.model.states) + inputs * pending_samples(loop, inputs)
         text = (
             f"The law is evaluated every ${_STEP} {equals(loop.sample_time)}$ seconds, and each input is "
-            f"held from ${_DELAY} {equals(loop.delay)}$ seconds later. Linearised at the equilibrium, one sample "
-            r"multiplies the states and the inputs that are on their way by a matrix $\mathbf{T}$ of "
+            f"held from ${_DELAY} {equals(loop.delay)}$ seconds later. Linearised at the equilibrium, one "
+            r"sample multiplies the states and the pending inputs by a matrix $\mathbf{T}$ of "
             f"{size} rows. Ball arithmetic encloses it, by matrix exponentials, and then its repeated "
             "squares, until every row of one of them has absolute values that sum to less than $1$. So every "
             r"eigenvalue of $\mathbf{T}$ lies inside the unit circle."
