@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.rationals import to_rational
@@ -43,6 +44,11 @@ class Root(sp.AtomicExpr):
     def unknowns(self) -> tuple[sp.Symbol, ...]:
         """z1, z2, ..., one for each equation."""
         return UNKNOWNS[: len(self.equations)]
+
+    @property
+    def precedence(self) -> int:
+        """For sympy's printers: a negative decimal needs brackets in a product or a power."""
+        return PRECEDENCE["Add" if self.near[self.index] < 0 else "Atom"]
 
     def zeros(self) -> list[sp.Expr]:
         """The equations at the solution: constants that are zero by definition."""

@@ -11,6 +11,7 @@ from koopsym.certificate.balls import bracket
 from koopsym.certificate.equations.terms import moving_states
 from koopsym.polynomials import format_expression, parse_expression
 from koopsym.polynomials.atoms import is_zero
+from koopsym.polynomials.printer import readable
 from koopsym.polynomials.roots import Root
 from koopsym.systems.operating_point import about_equilibrium
 
@@ -92,6 +93,11 @@ def test_a_point_that_can_be_stabilised_is_preferred_to_a_chemostats_washout():
 def test_an_angle_is_solved_for_within_the_first_turn():
     plant = ks.System(["d", "w", "E"], ["w", "0.8 - 1.5*E*sin(d) - w/10", "cos(d) - 2*E"], [0, 0, 1])
     assert 0 < about_equilibrium(plant, {"u": 1.5}).equilibrium.state[0] < 1
+
+
+def test_a_negative_root_is_bracketed_where_its_sign_could_be_misread():
+    (root,) = about_equilibrium(ks.System(["x"], ["-cos(x) - x"]), "auto").equilibrium.state
+    assert readable(3 * root**2) == "3*(-0.7390851332…)**2" and readable(H + root) == "h - 0.7390851332…"
 
 
 def test_a_root_is_shown_as_its_decimal_and_bounded_only_if_it_solves_its_equation():
