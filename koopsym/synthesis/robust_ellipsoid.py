@@ -9,9 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
-from koopsym.synthesis.small_gain import ErrorBound, peak_gain, scaled
+from koopsym.synthesis.small_gain import ErrorBound, least_gain, scaled
 
 _BARRIERS = (1.0, 0.1, 0.02, 0.004)
 _Solution = tuple[np.ndarray, np.ndarray]
@@ -33,12 +32,10 @@ def largest_ellipsoid(
 
 def _start(closed: np.ndarray, errors: Sequence[ErrorBound]) -> _Solution | None:
     no_law = np.zeros((errors[0].of_input.shape[1], len(closed)))
-    best = scipy.optimize.minimize(
-        lambda logs: np.log(peak_gain(closed, errors, no_law, logs)), np.zeros(len(errors)), method="SLSQP"
-    )
-    if best.fun >= 0:
+    gain, logs = least_gain(closed, errors, no_law)
+    if gain >= 1:
         return None
-    directions, bounds = scaled(errors, no_law, best.x)
+    directions, bounds = scaled(errors, no_law, logs)
     weights, squares = (directions**2).sum(axis=0), bounds.T @ bounds
     for share in 0.1 ** np.arange(7):
         padded = squares + share * np.trace(squares) * np.eye(len(closed))

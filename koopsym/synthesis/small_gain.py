@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.optimize
 
 from koopsym.certificate.plant import Plant, combine
 from koopsym.polynomials import Poly
@@ -55,3 +56,11 @@ def peak_gain(closed: np.ndarray, errors: Sequence[ErrorBound], K: np.ndarray, l
     resolvents = 1j * grid[:, None, None] * np.eye(len(closed)) - closed
     responses = bounds @ np.linalg.solve(resolvents, directions[None])
     return float(np.sqrt(np.linalg.eigvalsh(responses.conj().swapaxes(1, 2) @ responses).max())) + 1e-12
+
+
+def least_gain(closed: np.ndarray, errors: Sequence[ErrorBound], K: np.ndarray) -> tuple[float, np.ndarray]:
+    """The peak gain under the best scales, and their logs."""
+    best = scipy.optimize.minimize(
+        lambda logs: np.log(peak_gain(closed, errors, K, logs)), np.zeros(len(errors)), method="SLSQP"
+    )
+    return float(np.exp(best.fun)), best.x

@@ -1,6 +1,8 @@
 """From a problem to short linear laws that meet its loop."""
 
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,21 +16,40 @@ from koopsym.synthesis.loop.tuning import RESERVES, Task, Tuner
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.search.model_sets import as_ellipsoids
 from koopsym.synthesis.small_gain import ErrorBound, error_bounds
-from koopsym.synthesis.units import half_widths
+from koopsym.synthesis.units import half_widths, search_box
 
 log = logging.getLogger(__name__)
+
+_COVERED, _OUT_OF_REACH = 0.92, 1.4
+"""Peak gains of the errors: one that leaves a certificate room, and one that less reserve will not mend."""
 
 
 def linear_law(problem: Problem, loop: Loop) -> tuple[Poly, ...] | None:
     """The weights (a, c) of a law that reads only what is measured, with the most reserve that was found."""
     task = _task(problem, loop)
+    if (gains := _tuned(task, list(_error_sets(problem, task.sizes)))) is None:
+        return None
+    a, *numerators = problem.base_weights
+    rows = zip(numerators, _shortened(task, gains), problem.is_free, strict=True)
+    return a, *(c + a * _linear_form(row, a) if free else c for c, row, free in rows)
+
+
+def _tuned(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:
+    """Reserve is given up to cover a confidence set. If none can be covered, the most reserve is kept."""
+    plain = None
     for reserve in RESERVES:
         log.info("tuning a linear law for the sampled loop, with %.0f%% more lag in reserve", 100 * reserve)
-        if (gains := Tuner(task).gains(reserve)) is not None:
-            a, *numerators = problem.base_weights
-            rows = zip(numerators, _shortened(task, gains), problem.is_free, strict=True)
-            return a, *(c + a * _linear_form(row, a) if free else c for c, row, free in rows)
-    return None
+        if (gains := Tuner(task).gains(reserve)) is None:
+            continue
+        plain, within_reach = gains if plain is None else plain, []
+        for errors in error_sets:
+            robust, error_gain = Tuner(replace(task, errors=errors)).with_room(gains, reserve)
+            if error_gain < _COVERED:
+                return robust
+            within_reach += [errors] * (error_gain < _OUT_OF_REACH)
+        if not (error_sets := within_reach):
+            break
+    return plain
 
 
 def _linear_form(row: np.ndarray, like: Poly) -> Poly:
@@ -54,7 +75,8 @@ def _shortened(task: Task, gains: np.ndarray) -> np.ndarray:
 
 def _task(problem: Problem, loop: Loop) -> Task:
     """Each state counts in units of its range, and each input in units of its limit or logged range."""
-    sizes = half_widths(problem, 1)
+    # A log that barely crosses the equilibrium in a state does not mean that it must be held tight.
+    sizes = np.maximum(half_widths(problem, 1), np.ptp(search_box(problem, 1), axis=1) / 8)
     for _, rate, estimate in loop.estimates(len(sizes)):
         sizes[estimate] = sizes[rate]
     linear = LinearLoop.of(Statement(problem.system, Verdict.NONE), list(problem.base_weights))
@@ -70,7 +92,7 @@ def _task(problem: Problem, loop: Loop) -> Task:
     )
     Q, R = np.diag((np.arange(len(sizes)) < own) / sizes**2), np.diag(input_sizes**-2)
     decay = 1.1 * float(problem.design.decay_rate or 0)
-    return Task(A, B, loop, sizes, input_sizes, Q, R, decay, _error_bounds(problem, sizes))
+    return Task(A, B, loop, sizes, input_sizes, Q, R, decay)
 
 
 def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: float) -> np.ndarray:
@@ -81,9 +103,9 @@ def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: f
     return rate / np.array([np.linalg.norm(column / sizes) or rate for column in B.T])
 
 
-def _error_bounds(problem: Problem, sizes: np.ndarray) -> list[ErrorBound]:
-    """The linear part of the narrowest confidence set, which every robust certificate must cover."""
-    sets = [models for models in problem.model.confidence_sets if models.coefficients]
-    if not (sets and problem.design.robust):
-        return []
-    return error_bounds(as_ellipsoids(problem, sets[-1]).plant, problem.base_weights, sizes)
+def _error_sets(problem: Problem, sizes: np.ndarray) -> Iterator[list[ErrorBound]]:
+    """The linear part of each confidence set, the widest first."""
+    for models in dict.fromkeys(problem.model.confidence_sets if problem.design.robust else ()):
+        plant = as_ellipsoids(problem, models).plant if models.coefficients else problem.plant
+        if errors := error_bounds(plant, problem.base_weights, sizes):
+            yield errors

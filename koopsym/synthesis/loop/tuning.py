@@ -41,7 +41,7 @@ class Task:
     Q: np.ndarray
     R: np.ndarray
     decay: float
-    errors: Sequence[ErrorBound]
+    errors: Sequence[ErrorBound] = ()
 
 
 class _Version(NamedTuple):
@@ -78,17 +78,29 @@ class Tuner:
             if growth < 0:
                 break
             discount = growth + room
-            parameters = self._lowered(parameters, versions, discount, robust=False)
+            parameters = self._lowered(parameters, versions, discount)
             last, growth = growth, self._growth(parameters, versions)
             room = (discount - growth) / 4
             if room < 1e-3 * growth and last - growth < 1e-2 * growth:
                 return None
         if growth >= 0:
             return None
-        parameters = self._lowered(parameters, versions, 0.0, robust=True)
+        return self._unscaled(self._polished(parameters, versions))
+
+    def with_room(self, gains: np.ndarray, reserve: float) -> tuple[np.ndarray, float]:
+        """From what `gains` gave for this `reserve`, a K with room for the errors, and their peak gain."""
+        task = self._task
+        start = (gains * task.sizes / task.input_sizes[:, None])[:, self._read]
+        parameters = self._polished(np.r_[start.ravel(), np.zeros(len(task.errors))], self._versions(reserve))
+        return self._unscaled(parameters), self._error_gain(parameters)
+
+    def _polished(self, parameters: np.ndarray, versions: list[_Version]) -> np.ndarray:
+        parameters = self._lowered(parameters, versions, 0.0)
         # A slow mode with a small share of the cost would be left to drift, so later times count for more.
         haste = min(-0.8 * self._growth(parameters, versions), self._speed / 8)
-        parameters = self._lowered(parameters, versions, -haste, robust=True)
+        return self._lowered(parameters, versions, -haste)
+
+    def _unscaled(self, parameters: np.ndarray) -> np.ndarray:
         return self._K(parameters) * self._task.input_sizes[:, None] / self._task.sizes
 
     def _K(self, parameters: np.ndarray) -> np.ndarray:
@@ -134,22 +146,20 @@ class Tuner:
         rates = [math.log(radius + 1e-300) / each.step for radius, each in zip(radii, versions, strict=True)]
         return float(max(*rates, np.linalg.eigvals(self._A + self._B @ K).real.max() + self._task.decay))
 
-    def _lowered(
-        self, start: np.ndarray, versions: list[_Version], discount: float, robust: bool
-    ) -> np.ndarray:
+    def _lowered(self, start: np.ndarray, versions: list[_Version], discount: float) -> np.ndarray:
         best = (_UNSTABLE, start)
         scale = np.maximum(np.abs(start), 0.3)
 
         def objective(point: np.ndarray) -> float:
             nonlocal best
             value = self._log_cost(point * scale, versions, discount)
-            if robust and self._task.errors and value < _UNSTABLE:
+            if self._task.errors and value < _UNSTABLE:
                 value += 20 * max(math.log(self._error_gain(point * scale) / _ERROR_GAIN), 0) ** 2
             if value < best[0]:
                 best = value, point * scale
             return value
 
-        options = {"maxiter": _ITERATIONS // (1 if robust else 3), "ftol": 1e-5, "eps": 1e-6}
+        options = {"maxiter": _ITERATIONS // (3 if discount > 0 else 1), "ftol": 1e-5, "eps": 1e-6}
         scipy.optimize.minimize(objective, start / scale, method="SLSQP", options=options)
         return best[1]
 

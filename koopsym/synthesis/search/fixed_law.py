@@ -20,7 +20,7 @@ from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program.known_law import prove_law
 from koopsym.synthesis.robust_ellipsoid import largest_ellipsoid
 from koopsym.synthesis.search.logged_inputs import is_useful, region_search, within_the_log
-from koopsym.synthesis.small_gain import error_bounds
+from koopsym.synthesis.small_gain import error_bounds, least_gain
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,8 @@ class _Shape(NamedTuple):
 
 def search_robustly(problem: Problem, box: np.ndarray, smallest: float) -> Record | None:
     """The larger of the linear part's ellipsoid and a grown region, if it reaches the share `smallest`."""
+    if _is_hopeless(problem, box):
+        return None
     design = problem.design
     is_plain = problem.base_weights[0] == 1 and not (design.a_degree or design.alpha or design.b)
     if not is_plain or (design.b_degree or 2) > 2 or not (shape := _limited_shape(problem, box)):
@@ -47,6 +49,19 @@ def search_robustly(problem: Problem, box: np.ndarray, smallest: float) -> Recor
         return record
     found = filter(None, (record, region_search(problem, box).run(smallest)))
     return max(found, key=lambda each: (degree(each.b), _log_radius(_form(each))), default=None)
+
+
+def _is_hopeless(problem: Problem, box: np.ndarray) -> bool:
+    """Whether the errors' linear part already leaves no quadratic part for b."""
+    sizes = np.abs(box).min(axis=1)
+    linear, errors = (
+        Linearisation.of(problem, sizes),
+        error_bounds(problem.plant, problem.base_weights, sizes),
+    )
+    closed = linear.A + float(problem.design.decay_rate or 0) * np.eye(len(sizes))
+    if not errors or np.linalg.eigvals(closed).real.max() > -1e-9 * linear.rate:
+        return False
+    return least_gain(closed, errors, np.zeros(linear.B.T.shape))[0] >= 1
 
 
 def _form(record: Record) -> np.ndarray:
