@@ -2,7 +2,7 @@
 
     python benchmarks/noisy_states.py [--states 2 3 4 5 6 7 8] [--against COMMIT]
 
-Times are CPU seconds for identification and synthesis. With --against, a plant of four states is also certified
+Times are CPU seconds of identification and synthesis. With --against, a four-state plant is also certified
 by that commit of this repository, in the same run.
 """
 

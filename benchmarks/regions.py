@@ -2,7 +2,7 @@
 
     python benchmarks/regions.py [NAME ...] [--picture docs/images/van-der-pol.png]
 
-Each plant is run by the command in the head of its file in examples/. Sizes are areas or volumes. The basin is
+Each plant is run by the command at the head of its example file. Sizes are areas or volumes. The basin is
 the part of a box 1.3 times the region's, cut to any --box, from which the true equations converge under the
 same law. Times are CPU seconds of the whole command without its report, against `koopsym demo van-der-pol`.
 """

@@ -13,7 +13,7 @@ def probes(plant: FloatPlant, to_z: np.ndarray) -> Rays:
 
 
 class Core:
-    """The form's eigenvalues `margins` and their directions `axes`, from the `probes`."""
+    """The form's eigenvalues relative to b, `margins`, and their directions `axes`, from the `probes`."""
 
     def __init__(self, demands: Demands, draft: Draft, probes: Rays) -> None:
         self._margins = Margins(demands, draft, probes, np.full(len(probes.units), 1e-3), np.array([NEAR]))
@@ -23,7 +23,12 @@ class Core:
             self._terms @ draft.shape,
             self._margins.fall()[:, 0],
         )
-        self.margins, self.axes = np.linalg.eigh(np.nan_to_num(self._form(self._fall * self._b), nan=-1e9))
+        sizes, turn = np.linalg.eigh(self._form(self._b))
+        root = turn / np.sqrt(np.maximum(sizes, 1e-12 * sizes[-1]))
+        self.margins, turn = np.linalg.eigh(
+            np.nan_to_num(root.T @ self._form(self._fall * self._b) @ root, nan=-1e9)
+        )
+        self.axes = root @ turn
 
     def _form(self, values: np.ndarray) -> np.ndarray:
         matrix, upper = np.zeros((*values.shape[:-1], self._count, self._count)), np.triu_indices(self._count)
@@ -36,14 +41,17 @@ class Core:
         rays = np.arange(len(self._b))
         rows = self._margins.jacobian(0, rays, np.zeros_like(rays)) * self._b[:, None]
         rows[:, : self._terms.shape[1]] += self._fall[:, None] * self._terms
-        return self.axes.T @ self._form(rows.T) @ self.axes
+        changes = self.axes.T @ self._form(rows.T) @ self.axes
+        of_b = self.axes.T @ self._form(self._terms.T) @ self.axes
+        changes[: len(of_b)] -= of_b * (self.margins[:, None] + self.margins) / 2
+        return changes
 
     def bend(self, prices: np.ndarray) -> np.ndarray:
         """As `Margins.bend`, with a price for each eigenvalue."""
         near = self._margins
         axes = Rays(near.rays.plant, near.rays.to_z, self.axes.T)
         margins = Margins(near.demands, near.draft, axes, near.radius[: self._count], np.array([NEAR]))
-        return margins.bend(prices[:, None] * margins.b / (near.radius[0] * NEAR) ** 2)
+        return margins.bend(prices[:, None])
 
     def valley(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Random directions of z, most of them near those in which the margin is thin."""

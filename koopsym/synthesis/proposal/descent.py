@@ -18,7 +18,6 @@ from koopsym.synthesis.proposal.step import LocalModel, penalty
 _STIFFEST = 1e6  # damping
 _PINCHES = 150
 _SHARPNESS = 12  # of the soft minimum of the radii
-_NEGLIGIBLE = 1e-4  # a point that weighs this much less than the mean is left out of a step
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ class Descent:
         self._demands, self._prices, self._family = demands, prices, family
         self._rays, self._shares, self._barrier = rays, shares, barrier
         self._probes = None if demands.flatness else probes(rays.plant, rays.to_z)
+        self.steps = 0
         self._lengths = np.linalg.norm(rays.directions / prices.sizes, axis=1)
         self._grid_weight = barrier / len(rays.units) / len(shares)
         self._pinch_weight, self._core_weight = barrier / _PINCHES, barrier / 10
@@ -81,11 +81,19 @@ class Descent:
         pinches = self._tracked(point, pinches, generator)
         rays = pinches.rays(self._rays)
         for _ in range(steps):
+            self.steps += 1
             pinched = self._pinched(point, pinches, rays)
             if (shrunk := self._retreat(point, pinched)) is not None:
                 point, pinches = shrunk, self._tracked(shrunk, pinches, generator)
                 rays, damping, merits = pinches.rays(self._rays), max(min(damping, 10), 1), []
                 continue
+            while (
+                point.grid.all[-1].min() > 0.45
+                and (wider := self._scaled(point, 1 / 3))
+                and self._is_better(wider, point, pinches, rays)
+            ):
+                point, pinches = wider, self._tracked(wider, pinches, generator)
+                pinched = self._pinched(point, pinches, rays := pinches.rays(self._rays))
             step, expected = self._model(point, pinched).step(damping)
             merit = point.merit + penalty(pinched.all, self._pinch_weight)[0].sum()
             for length in 0.5 ** np.arange(8):
@@ -120,9 +128,16 @@ class Descent:
             or (self._probes and Core(self._demands, draft, self._probes).margins[0] <= 0)
         ):
             return None
-        factor = float(np.clip(1.3 / rising.min(), 1, 16))
-        smaller = replace(draft, shape=draft.shape * factor, balances=draft.balances / factor)
-        return self._point(point.parameters * factor, smaller, None)
+        return self._scaled(point, float(np.clip(1.3 / rising.min(), 1, 16)))
+
+    def _scaled(self, point: Point, factor: float) -> Point | None:
+        draft = point.grid.draft
+        scaled = replace(draft, shape=draft.shape * factor, balances=draft.balances / factor)
+        return self._point(point.parameters * factor, scaled, None)
+
+    def _is_better(self, trial: Point, point: Point, pinches: Pinches, rays: Rays) -> bool:
+        gains = trial.merit < point.merit - 0.1 and (trial.grid.all > 0).all()
+        return bool(gains) and self._total(trial, pinches, rays) < self._total(point, pinches, rays)
 
     def _tracked(self, point: Point, pinches: Pinches, generator: np.random.Generator) -> Pinches:
         """The `pinches` where they are now, new ones from the grid, and the lowest of the earlier ones."""
@@ -145,7 +160,13 @@ class Descent:
     def _moved(self, point: Point, step: np.ndarray) -> tuple[np.ndarray, Draft]:
         parameters, draft = point.parameters, point.grid.draft
         shape, gains, logs = np.split(step, np.cumsum([len(parameters), len(draft.gains)]))
-        factors, parameters = np.exp(np.clip(logs, -3, 3)), parameters + shape
+        # An ellipsoid's mean growth is taken as a logarithm, like the balances that keep in step with it.
+        growth = float(np.clip(-2 * (point.grid.stretch @ self._family.lift @ shape).mean(), -3, 3))
+        growth *= self._family.size <= len(self._rays.to_z) and not draft.pinned
+        factors, parameters = (
+            np.exp(np.clip(logs, -3, 3)),
+            np.exp(growth) * ((1 - growth) * parameters + shape),
+        )
         return parameters, replace(
             draft,
             shape=self._family.lift @ parameters,

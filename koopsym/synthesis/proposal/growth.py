@@ -48,10 +48,14 @@ class Region:
 
 
 class Grower:
-    """Grows regions for `problem` inside `box`, which has a (low, high) row per state."""
+    """Grows regions for `problem` inside `box`, which has a (low, high) row per state.
+
+    `work` counts the steps so far, each weighted by its size.
+    """
 
     def __init__(self, problem: Problem, box: np.ndarray) -> None:
         self.problem, self.box, self._plant = problem, box, FloatPlant(problem)
+        self.work = 0.0
         self._half = np.abs(box).min(axis=1)
         self._linear = linear = Linearisation.of(problem, self._half)
         self._generator = np.random.default_rng(problem.design.seed)
@@ -113,12 +117,15 @@ class Grower:
             pace=region.draft.pace / 10,
             pinned=True,
         )
-        start = self._descended(Region(to_z, family, parameters, draft, Pinches.none(count)), _BARRIERS[1])
-        if self.margins(start.draft, self.rays(start, self._ray_count(start))).all.min() <= 0:
-            return None
-        return self._grow(
-            self._shrunk(replace(start, draft=replace(start.draft, pinned=False))), _BARRIERS[1:]
-        )
+        start = Region(to_z, family, parameters, draft, Pinches.none(count))
+        for hope in (-0.5, -0.1):
+            start = self._descended(start, _BARRIERS[1])
+            if (least := self.margins(start.draft, self.rays(start, self._ray_count(start))).all.min()) > 0:
+                free = replace(start, draft=replace(start.draft, pinned=False))
+                return self._grow(self._shrunk(free), _BARRIERS[1:])
+            if not least > hope:
+                break
+        return None
 
     def with_law(self, region: Region, order: int) -> Region:
         """`region`, grown with a law of a higher degree."""
@@ -245,6 +252,7 @@ class Grower:
         parameters, draft, pinches = descent.run(
             region.parameters, draft, region.pinches, _STEPS, self._generator
         )
+        self.work += descent.steps * len(self.box) * (1 + len(parameters) / 40 + len(draft.balances) / 6)
         return replace(region, parameters=parameters, draft=draft, pinches=pinches)
 
     @np.errstate(all="ignore")

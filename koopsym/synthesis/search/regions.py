@@ -31,7 +31,9 @@ _WORTH_A_DEGREE = 1.2
 """The gain in volume for which an ellipsoid is given up."""
 _WORTH_A_TERM = 1.1
 """That for which b gets two more degrees, or the law gets nonlinear terms."""
-_LEAPS = (0.9, 0.35)
+_LEAPS = (0.9, 0.5)
+_WORK = 1200
+"""Once the search has done this much work, it raises the degree of b no further unasked."""
 _RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)
 """Shares of a proposal's volume at which a proof is tried. A b of high degree gets only the first four."""
 
@@ -154,7 +156,9 @@ class RegionSearch:
                 and _b_size(count, order) <= _CHEAP_B
                 and self.problem.gram_size(law, order) <= _CHEAP_GRAM
             )
-            if not design.b_degree and not (is_cheap and whole - count * region.log_radius > worth):
+            if not design.b_degree and not (
+                is_cheap and grower.work < _WORK and whole - count * region.log_radius > worth
+            ):
                 return
             log.info("growing the region with a b of degree %d", order)
             grown = grower.with_degree(region, order)
