@@ -12,6 +12,7 @@ from koopsym.certificate.region import evaluate, extent
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.rationals import floor_significant
 from koopsym.synthesis.problem import Problem
+from koopsym.systems.filtered import FilteredSystem, with_estimates
 
 DEFAULT_REACH = 10
 """With no data and no box, a region may reach this many times each state's natural size."""
@@ -65,9 +66,11 @@ def state_scales(problem: Problem) -> np.ndarray:
         sizes: Iterable[float] = (float(high - low) / 6 for low, high in problem.model.data_range)
         return np.array([10.0 ** power_of_ten(size) for size in sizes])
     columns, count = problem.plant.nominal, len(problem.model.states)
-    rows, logs = [], []
+    # A rate filter is far faster than its plant, and its estimates have the size of their rates.
+    rates = problem.system.rates if isinstance(problem.system, FilteredSystem) else ()
+    rows, logs, own = [], [], count - len(rates)
     for column, field in enumerate(columns):
-        for row, entry in enumerate(field.components):
+        for row, entry in enumerate(field.components[:own]):
             # A series has tiny high-order terms that say nothing about size.
             for monomial, value in entry.items():
                 if problem.equations is None or sum(monomial) <= 1:
@@ -78,7 +81,8 @@ def state_scales(problem: Problem) -> np.ndarray:
     exponents = np.linalg.lstsq(np.vstack([*rows, *prior]), np.array([*logs, *np.zeros(count)]), rcond=None)[
         0
     ]
-    return 10.0 ** np.trunc(exponents[:count] + 0.1 * np.sign(exponents[:count]))
+    exponents = np.array(with_estimates(list(exponents[:own]), rates))
+    return 10.0 ** np.trunc(exponents + 0.1 * np.sign(exponents))
 
 
 def monomial_size(monomial: Monomial, sizes: np.ndarray) -> float:

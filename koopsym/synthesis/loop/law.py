@@ -20,7 +20,8 @@ from koopsym.synthesis.units import half_widths, search_box
 
 log = logging.getLogger(__name__)
 
-_COVERED, _OUT_OF_REACH = 0.92, 1.4
+_LEAST_RESERVE = 0.2
+_COVERED, _OUT_OF_REACH = 0.96, 1.3
 """Peak gains of the errors: one that leaves a certificate room, and one that less reserve will not mend."""
 
 
@@ -35,7 +36,7 @@ def linear_law(problem: Problem, loop: Loop) -> tuple[Poly, ...] | None:
 
 
 def _tuned(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:
-    """Reserve is given up to cover a confidence set. If none can be covered, the most reserve is kept."""
+    """Some reserve is given up to cover a confidence set; if none can be covered, it is all kept."""
     plain = None
     for reserve in RESERVES:
         log.info("tuning a linear law for the sampled loop, with %.0f%% more lag in reserve", 100 * reserve)
@@ -47,7 +48,7 @@ def _tuned(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:
             if error_gain < _COVERED:
                 return robust
             within_reach += [errors] * (error_gain < _OUT_OF_REACH)
-        if not (error_sets := within_reach):
+        if not (error_sets := within_reach) or reserve <= _LEAST_RESERVE:
             break
     return plain
 
@@ -77,8 +78,6 @@ def _task(problem: Problem, loop: Loop) -> Task:
     """Each state counts in units of its range, and each input in units of its limit or logged range."""
     # A log that barely crosses the equilibrium in a state does not mean that it must be held tight.
     sizes = np.maximum(half_widths(problem, 1), np.ptp(search_box(problem, 1), axis=1) / 8)
-    for _, rate, estimate in loop.estimates(len(sizes)):
-        sizes[estimate] = sizes[rate]
     linear = LinearLoop.of(Statement(problem.system, Verdict.NONE), list(problem.base_weights))
     own = len(sizes) - len(loop.rates)
     A, B = linear.A, linear.B * problem.is_free
@@ -105,7 +104,10 @@ def _natural_inputs(A: np.ndarray, B: np.ndarray, sizes: np.ndarray, fallback: f
 
 def _error_sets(problem: Problem, sizes: np.ndarray) -> Iterator[list[ErrorBound]]:
     """The linear part of each confidence set, the widest first."""
-    for models in dict.fromkeys(problem.model.confidence_sets if problem.design.robust else ()):
-        plant = as_ellipsoids(problem, models).plant if models.coefficients else problem.plant
+    distinct = {
+        models.coefficients: models for models in problem.model.confidence_sets if models.coefficients
+    }
+    for models in distinct.values() if problem.design.robust else ():
+        plant = as_ellipsoids(problem, models).plant
         if errors := error_bounds(plant, problem.base_weights, sizes):
             yield errors

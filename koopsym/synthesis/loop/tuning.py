@@ -21,7 +21,7 @@ from koopsym.synthesis.small_gain import ErrorBound, peak_gain
 
 RESERVES = (0.5, 0.2, 0.05, 0.0)
 """The shares of further lag that are tried in turn. The gain may be off by half as much, either way."""
-_ERROR_GAIN = 0.6
+_ERROR_GAIN = 0.7
 """The small-gain bound on the model's errors that is aimed at. A robust certificate needs it below 1."""
 _SAMPLES, _ROUNDS, _ITERATIONS, _UNSTABLE = 12, 25, 60, 1e6
 

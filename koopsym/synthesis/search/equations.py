@@ -11,6 +11,7 @@ from koopsym.certificate import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.synthesis.approximation import admissible_box, approximate, relative_errors
 from koopsym.synthesis.problem import Problem
+from koopsym.synthesis.search.fixed_law import is_hopeless
 from koopsym.synthesis.search.regions import RegionSearch
 from koopsym.synthesis.units import search_box
 
@@ -54,7 +55,10 @@ def search_equations(local: Problem) -> Record | None:
         best = max((found.ellipsoid.log_radius for found in searches), default=-np.inf)
         equations = search.problem.equations
         assert equations is not None
-        if search.ellipsoid.log_radius == -np.inf == best and any(equations.box):
+        is_lost = best == -np.inf and (
+            is_hopeless(search.problem, box) or search.ellipsoid.log_radius == best
+        )
+        if is_lost and any(equations.box):
             box = _more_accurate(local, box)
             continue
         if searches and search.ellipsoid.log_radius < best + 0.03:

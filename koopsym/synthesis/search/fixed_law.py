@@ -25,6 +25,8 @@ from koopsym.synthesis.small_gain import error_bounds, least_gain
 log = logging.getLogger(__name__)
 
 _LEVELS = (0.998, 0.7, *0.5 ** np.arange(1, 10))
+_ENOUGH = 0.25
+"""The share of the highest level at which growth on samples has too little to add."""
 
 
 class _Shape(NamedTuple):
@@ -37,29 +39,29 @@ class _Shape(NamedTuple):
 
 def search_robustly(problem: Problem, box: np.ndarray, smallest: float) -> Record | None:
     """The larger of the linear part's ellipsoid and a grown region, if it reaches the share `smallest`."""
-    if _is_hopeless(problem, box):
+    if is_hopeless(problem, box):
         return None
     design = problem.design
     is_plain = problem.base_weights[0] == 1 and not (design.a_degree or design.alpha or design.b)
     if not is_plain or (design.b_degree or 2) > 2 or not (shape := _limited_shape(problem, box)):
         return region_search(problem, box).run(smallest)
     record, share = _proved(shape, box, smallest)
-    # At its full level no ellipsoid is larger, and a b of a higher degree is grown only in few states.
-    if record and share == _LEVELS[0] and len(box) > 3 and not design.saturate:
+    # No ellipsoid is larger than the full one, and a b of a higher degree is grown only in few states.
+    if record and share >= _ENOUGH and len(box) > 3 and not design.saturate:
         return record
     found = filter(None, (record, region_search(problem, box).run(smallest)))
     return max(found, key=lambda each: (degree(each.b), _log_radius(_form(each))), default=None)
 
 
-def _is_hopeless(problem: Problem, box: np.ndarray) -> bool:
-    """Whether the errors' linear part already leaves no quadratic part for b."""
+def is_hopeless(problem: Problem, box: np.ndarray) -> bool:
+    """Whether the errors' linear part already leaves a fixed law no quadratic part for b."""
     sizes = np.abs(box).min(axis=1)
     linear, errors = (
         Linearisation.of(problem, sizes),
         error_bounds(problem.plant, problem.base_weights, sizes),
     )
     closed = linear.A + float(problem.design.decay_rate or 0) * np.eye(len(sizes))
-    if not errors or np.linalg.eigvals(closed).real.max() > -1e-9 * linear.rate:
+    if not (errors and problem.fixed) or np.linalg.eigvals(closed).real.max() > -1e-9 * linear.rate:
         return False
     return least_gain(closed, errors, np.zeros(linear.B.T.shape))[0] >= 1
 
