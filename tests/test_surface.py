@@ -14,7 +14,7 @@ from koopsym.files import atomic_path
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "koopsym").rglob("*.py"))
-LAYERS = ["polynomials", "systems", "data", "koopman", "certificate", "sos", "synthesis", "export", "cli"]
+LAYERS = ["polynomials", "systems", "certificate", "data", "koopman", "sos", "synthesis", "export", "cli"]
 
 
 def public_callables():

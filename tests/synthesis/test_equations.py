@@ -86,7 +86,7 @@ def test_a_rational_field_with_a_slow_mode_is_certified_globally_without_a_densi
     rate = sp.Matrix([result.density.b]).jacobian(result.model.states) * result.system.F
     points = np.random.default_rng(0).standard_cauchy((3, 2000))
     assert (sp.lambdify(result.model.states, rate[0])(*points) < 0).all()
-    assert "Lyapunov function b" in str(result)
+    assert "Lyapunov function b" in str(result) and r"\rho" not in result.latex()
     result.save(tmp_path / "result.json")
     content = json.loads((tmp_path / "result.json").read_text())
     for change in ({"every_start": False}, {"proofs": {"decrease": content["proofs"]["decrease"]}}):

@@ -18,7 +18,7 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, b
     if scene.certified:
         figures["phase-portrait"] = plot_phase(scene)
         figures["time-response"] = plot_response(scene)
-    if scene.certified and not record.saturate:
+    if scene.certified and record.density and record.density.alpha is not None:
         figures["density"] = plot_density(scene)
     if isinstance(plant_in(record.model), Model):
         figures["fit"] = plot_fit(record)

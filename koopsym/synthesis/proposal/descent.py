@@ -94,7 +94,10 @@ class Descent:
             ):
                 point, pinches = wider, self._tracked(wider, pinches, generator)
                 pinched = self._pinched(point, pinches, rays := pinches.rays(self._rays))
-            step, expected = self._model(point, pinched).step(damping)
+            try:
+                step, expected = self._model(point, pinched).step(damping)
+            except np.linalg.LinAlgError:  # the margins have overflowed
+                break
             merit = point.merit + penalty(pinched.all, self._pinch_weight)[0].sum()
             for length in 0.5 ** np.arange(8):
                 trial = self._point(*self._moved(point, length * step), point.grid.radius)

@@ -234,7 +234,12 @@ class Grower:
         best = region = replace(region, log_radius=-np.inf)
         for barrier in barriers:
             log.info("enlarging the region, with a barrier of %g", barrier)
-            region = self._measured(self._rounded_off(self._descended(self._rounded_off(region), barrier)))
+            try:
+                region = self._measured(
+                    self._rounded_off(self._descended(self._rounded_off(region), barrier))
+                )
+            except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
+                break
             best = region if region.log_radius > best.log_radius - 0.002 else best
         return best
 

@@ -14,7 +14,7 @@ class Density(Wording):
     """Beside a proof that b decreases, it is a further fact about the stated model."""
 
     def applies(self) -> bool:
-        return not self.record.saturate
+        return self.record.density is not None and self.record.density.alpha is not None
 
     def side(self, name: str) -> Side | None:
         return {"density": Side(self.n.p), "invariance": Side(r"\mathsf{J}")}.get(name)
