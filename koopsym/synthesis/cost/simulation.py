@@ -1,0 +1,112 @@
+"""Costs by simulation, and LQR as their yardstick. All is in floating point, and proves nothing."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.linalg
+
+from koopsym.certificate import Statement
+from koopsym.certificate.cost import Running
+from koopsym.certificate.region import evaluate, float_matrix
+from koopsym.certificate.stability import jacobian, quadratic_form
+from koopsym.certificate.wording.feedback import clipped
+from koopsym.polynomials.rings import constant_term
+from koopsym.systems import System
+from koopsym.systems.simulation import simulate
+
+Feedback: TypeAlias = Callable[[np.ndarray], np.ndarray]
+
+_STEPS = 48
+_PERIODS = 12
+"""The horizon, in time constants of LQR's slowest pole. LQR's value is charged for what is left then."""
+
+
+class Regulator(NamedTuple):
+    """LQR's `gain` K, with u = Kx, its value xᵀPx, and the closed loop's `poles`."""
+
+    gain: np.ndarray
+    P: np.ndarray
+    poles: np.ndarray
+
+
+def regulator(statement: Statement, running: Running, sizes: np.ndarray, shift: float = 0) -> Regulator | None:
+    """LQR for the model's linearisation and the cost's quadratic part, with every pole left of −`shift`."""
+    (drift, *gains), R = statement.plant.nominal, float_matrix(running.R)
+    rest = float(constant_term(statement.plant.denominator)) if statement.plant.denominator else 1.0
+    A = float_matrix(jacobian(drift.components)) * sizes / sizes[:, None] / rest
+    B = np.array([[float(constant_term(entry)) for entry in gain.components] for gain in gains])
+    B = B.reshape(-1, len(sizes)).T / sizes[:, None] / rest
+    Q = float_matrix(quadratic_form(running.q)) * np.outer(sizes, sizes)
+    # A mode that the cost does not see has to come to rest all the same.
+    unit = np.abs(Q).max() or abs(evaluate(running.q, sizes[None])[0]) / 100 or 1.0
+    Q = Q / unit + np.eye(len(Q)) * 1e-4 * (np.linalg.matrix_rank(Q) < len(Q))
+    root, shifted = np.linalg.cholesky(np.linalg.inv(R) * unit), A + shift * np.eye(len(A))
+    try:
+        if B.any():
+            P = scipy.linalg.solve_continuous_are(shifted, B @ root, Q, np.eye(len(R)))
+        else:
+            P = scipy.linalg.solve_continuous_lyapunov(shifted.T, -Q)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    gain = -root @ root.T @ B.T @ P
+    if not np.isfinite(P).all() or (poles := np.linalg.eigvals(A + B @ gain)).real.max() >= -shift:
+        return None
+    return Regulator(gain / sizes, P * unit / np.outer(sizes, sizes), poles)
+
+
+class Runs(NamedTuple):
+    """Paths of shape (times, starts, ...), with the cost still to come. One that escapes has NaN costs."""
+
+    states: np.ndarray
+    inputs: np.ndarray
+    rates: np.ndarray
+    to_go: np.ndarray
+
+    @property
+    def costs(self) -> np.ndarray:
+        """The cost from each start."""
+        return self.to_go[0]
+
+
+class Simulator:
+    """Runs laws on `plant`, by default the statement's own, from the same `starts`."""
+
+    def __init__(
+        self, statement: Statement, running: Running, starts: np.ndarray, plant: System | None = None
+    ) -> None:
+        self.statement, self.running, self.starts = statement, running, starts
+        self.plant, self.R = plant or statement.system, float_matrix(running.R)
+        self.sizes = np.abs(starts).max(axis=0)
+        self.regulator = regulator(statement, running, self.sizes)
+        inputs = starts @ self.regulator.gain.T if self.regulator else np.zeros((len(starts), len(self.R)))
+        speeds = np.linalg.norm(self.plant.rhs(starts, inputs) / self.sizes, axis=1)
+        fastest = np.nanmax(speeds / np.linalg.norm(starts / self.sizes, axis=1)) or 1.0
+        slowest = max(-self.regulator.poles.real.max(), fastest / 1e4) if self.regulator else fastest / 100
+        # Times grow geometrically, from the fastest motion to the end of the slowest.
+        stretch = np.linspace(0, np.log1p(_PERIODS * max(fastest / slowest, 1)), _STEPS + 1)
+        self.times = np.expm1(stretch) / fastest
+        self.durations = np.exp(stretch) * stretch[1] / fastest
+
+    def lqr(self, states: np.ndarray) -> np.ndarray:
+        """LQR's inputs, clipped to any limits."""
+        assert self.regulator is not None
+        return clipped(states @ self.regulator.gain.T, self.statement.clip_bounds)
+
+    @np.errstate(all="ignore")
+    def run(self, law: Feedback, reach: float = 30) -> Runs:
+        """The paths under `law`. One escapes if it goes `reach` times as far as the starts, or stays out."""
+
+        def within(states: np.ndarray) -> np.ndarray:
+            return np.where((np.abs(states) < reach * self.sizes).all(axis=-1)[..., None], law(states), np.nan)
+
+        states = simulate(self.plant, within, self.starts, self.times, tolerance=1e-4)
+        inputs, last = law(states), states[-1]
+        rates = evaluate(self.running.q, states) + ((inputs @ self.R) * inputs).sum(axis=-1)
+        left = ((last @ self.regulator.P) * last).sum(axis=1) if self.regulator else 0 * last[:, 0]
+        left[~(np.abs(last) < self.sizes / 2).all(axis=1)] = np.nan
+        # The trapezoid rule in the stretched time, with its end correction.
+        spent = (rates * self.durations[:, None])[::-1]
+        slopes = np.gradient(spent, axis=0, edge_order=2)
+        to_go = np.cumsum(spent, axis=0) - (spent + spent[0]) / 2 - (slopes - slopes[0]) / 12
+        return Runs(states, inputs, rates, to_go[::-1] + left)
