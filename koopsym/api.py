@@ -39,6 +39,7 @@ def synthesize(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
+    cost: Expression | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -72,6 +73,8 @@ def synthesize(
             estimates join the result's states, after the plant's.
         sample_time: the seconds between samples. The linearised sampled loop is then proved stable.
         loop_delay: the seconds from a sample until its input acts.
+        cost: a polynomial in the states plus a positive definite quadratic form in the inputs, in
+            deviations. The law lowers its integral over a region, and `result.cost` holds proved bounds.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
@@ -117,6 +120,7 @@ def audit(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
+    cost: Expression | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -136,6 +140,7 @@ def audit(
     the result's `counterexample` holds a point where p < 0, if one is found.
 
     Args:
+        cost: as in `synthesize`; `result.cost` then bounds this controller's cost, and any controller's.
         controller: a polynomial or rational expression per input, as sympy or text, in deviations from
             the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
     """

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from sympy import Rational
+    from sympy import Expr, Rational
 
     from koopsym.certificate.statement import InputLimit, Interval
     from koopsym.polynomials import Poly
@@ -60,6 +60,7 @@ class Design:
     )
     sample_time: Rational | None = _option(Flag("of the controller", "SECONDS"))
     loop_delay: Rational | None = _option(Flag("from a sample until its input acts", "SECONDS"))
+    cost: Expr | None = _option(Flag("lower and bound its integral, as in x^2 + 10*u^2", "EXPR"))
     robust: bool = _option(Flag("ignore the confidence set", form="switch", spelling="--nominal"))
     solver: str = _option(Flag("for the SOS programs", choices=("auto", "mosek", "schur", "clarabel", "scs")))
     solver_options: Mapping[str, Any] | None = _option(

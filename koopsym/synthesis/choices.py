@@ -16,6 +16,7 @@ from koopsym.polynomials import Poly, degree, format_expression, ring_of, to_pol
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, lowest_degree
 from koopsym.sos.solvers import Engine
+from koopsym.synthesis.cost.running import checked_cost, require_compatible
 from koopsym.systems import System
 from koopsym.systems.filtered import FilteredSystem, with_estimates
 from koopsym.systems.system import exact_expression
@@ -31,6 +32,7 @@ def checked_design(system: System, given: Mapping[str, Any]) -> Design:
     Engine.create(design.solver, design.solver_options)
     if design.b is not None and design.b_degree not in (None, degree(design.b)):
         raise InputError(f"b_degree is for a searched b, and the given b has degree {degree(design.b)}")
+    require_compatible(design, system)
     if design.saturate:
         if design.input_limit is None:
             raise InputError("saturate clips the law to the input limit, so it needs one: give input_limit")
@@ -56,7 +58,7 @@ def settings_of(design: Design) -> dict[str, Any]:
 
 
 def _text(value: Any) -> Any:
-    if isinstance(value, Poly):
+    if isinstance(value, Poly | sp.Expr):
         return format_expression(value.as_expr())
     if isinstance(value, tuple):
         return [_text(entry) for entry in value]
@@ -226,6 +228,7 @@ _CHECKS: dict[str, Callable[[Any, System], Any]] = {
     "rate_filter": _optional(_positive(MAX_LOOP_NUMBER)),
     "sample_time": _optional(_positive(MAX_LOOP_NUMBER)),
     "loop_delay": _optional(_positive(MAX_LOOP_NUMBER, or_zero=True)),
+    "cost": _optional(checked_cost),
     "robust": _switch,
     "solver": _as_given,
     "solver_options": _as_given,

@@ -52,11 +52,14 @@ def search(
         record = _search_scopes(problem, executor)
         if record is None:
             return failed(system, explain(problem, _scopes(problem)))
+        if design.cost is not None:
+            from koopsym.synthesis.cost.design import with_cost
+
+            record = with_cost(problem, record)
     except SolverBreakdown as error:
         return failed(system, breakdown(str(error)))
-    return replace(
-        record, warnings=tuple(warnings_of(problem, record)), advice=tuple(advice_on(problem, record))
-    )
+    warnings, advice = warnings_of(problem, record), advice_on(problem, record)
+    return replace(record, warnings=(*record.warnings, *warnings), advice=(*record.advice, *advice))
 
 
 def posed_problem(system: System, design: Design, fixed: tuple[Poly, ...] | None = None) -> Problem:
@@ -123,6 +126,8 @@ def _near_equilibrium(problem: Problem) -> Problem:
 
 def _scopes(problem: Problem) -> list[str]:
     """Only known equations, or data that a polynomial explains exactly, are trusted beyond a box."""
+    if problem.design.cost is not None:
+        return ["regional"]
     if problem.design.scope != "auto":
         return [problem.design.scope]
     return ["global", "regional"] if problem.model.is_exact and not global_obstacle(problem) else ["regional"]

@@ -78,7 +78,9 @@ def _rounded(
     def margins(record: Record) -> Iterator[np.ndarray]:
         for claim in cost_claims.claims(record, record.weights()):
             if claim.name not in record.proofs and not claim.evident:
-                inside = np.all([np.ones(len(points)), *(evaluate(s, points) >= 0 for s in claim.where)], axis=0)
+                inside = np.all(
+                    [np.ones(len(points)), *(evaluate(s, points) >= 0 for s in claim.where)], axis=0
+                )
                 yield evaluate(claim.nominal, points[inside])
 
     def trial(digits: int) -> Record:
@@ -97,7 +99,9 @@ def _rounded(
 
 def _short(poly: Poly, digits: int, points: np.ndarray) -> sp.Expr:
     """`poly` with each coefficient rounded, less the terms that are too small to show in those `digits`."""
-    effects = np.abs(evaluate_monomials(list(poly), points)).max(axis=0) * np.abs([*map(float, poly.values())])
+    effects = np.abs(evaluate_monomials(list(poly), points)).max(axis=0) * np.abs(
+        [*map(float, poly.values())]
+    )
     pairs = zip(poly.items(), effects > 10.0 ** -(digits + 1) * effects.max(initial=0), strict=True)
     terms = {term: to_coefficient(round_significant(float(v), digits)) for (term, v), keep in pairs if keep}
     return poly.ring.from_dict(terms).as_expr()
@@ -107,7 +111,9 @@ def _balances(bound: Bound, factor: float, digits: int) -> tuple[sp.Rational, ..
     return tuple(round_significant(1 / (factor * max(value, 1e-30)), digits) for value in bound.reciprocals)
 
 
-def _with_upper(base: Record, bound: Bound, share: float, short: Callable[..., sp.Expr], digits: int) -> Record:
+def _with_upper(
+    base: Record, bound: Bound, share: float, short: Callable[..., sp.Expr], digits: int
+) -> Record:
     """Scaling V and 1/λ by 1 + `share` leaves that share of the running cost to spare."""
     assert base.cost is not None
     balances = {"cost.upper": _balances(bound, 1 + share, digits)} if bound.reciprocals else {}
@@ -115,7 +121,9 @@ def _with_upper(base: Record, bound: Bound, share: float, short: Callable[..., s
     return replace(base, cost=cost, balances={**base.balances, **balances})
 
 
-def _with_lower(base: Record, bound: Bound, share: float, short: Callable[..., sp.Expr], digits: int) -> Record:
+def _with_lower(
+    base: Record, bound: Bound, share: float, short: Callable[..., sp.Expr], digits: int
+) -> Record:
     """And likewise for W, its prices and 1/λ, scaled by 1 − `share`."""
     assert base.cost is not None
     factor = to_coefficient(1 - share)

@@ -47,7 +47,9 @@ class Designer:
         symmetry = Symmetry.of(problem, [running.q, *(default.b.ring.gens if is_coupled else ())])
         self.highest = _law_degree(problem)
         candidates, free = monomials(count, self.highest, 1), np.flatnonzero(problem.is_free)
-        pairs = [(t, j) for j in free for t in (candidates if is_coupled else symmetry.allowed(candidates, j + 1))]
+        pairs = [
+            (t, j) for j in free for t in (candidates if is_coupled else symmetry.allowed(candidates, j + 1))
+        ]
         self._laws = Laws(tuple(t for t, _ in pairs), np.array([j for _, j in pairs]), len(problem.is_free))
         orders = range(2, self.highest + 4)
         order = max(k for k in orders if k == 2 or math.comb(count + k, count) <= _VALUE_TERMS)

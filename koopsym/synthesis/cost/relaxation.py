@@ -62,7 +62,9 @@ class Relaxation:
         self._weights = 1 / lengths.mean() + 0.3 / (lengths + lengths.mean() / 50)
         # Units: the running cost, and that over the speed at which the state moves.
         self._rate = _short(self._size([spending(record, running, weights)]))
-        speed = self._size([lie_derivative(closed_loop(record.plant.nominal, weights), z) for z in self._axes])
+        speed = self._size(
+            [lie_derivative(closed_loop(record.plant.nominal, weights), z) for z in self._axes]
+        )
         self._unit = self._rate / _short(speed)
         # A loop that settles slower than exponentially has nothing of second order to spare.
         share = _MARGIN * record.verification.locally_stable
@@ -111,7 +113,11 @@ class Relaxation:
                     terms = monomials(self._ring.ngens, max(g[index].degree, 2), 2)
                     price = program.unknown([self._ring.from_dict({term: unit}) for term in terms], name)
                     obligations.pose(Claim(name, Domain.REGION, price - self._margin * unit))
-                    prices[index][side], g[index], h = price, g[index] + price * sign, h - price * (sign * end)
+                    prices[index][side], g[index], h = (
+                        price,
+                        g[index] + price * sign,
+                        h - price * (sign * end),
+                    )
         sides = [*(entry * fmpq(1, 2) for entry in g), *slopes]
         form = [row + [zero] * len(slopes) for row in weights] + [[zero] * len(g) + row for row in form]
         d = enter(record.plant.denominator or self._ring.one)
@@ -132,7 +138,9 @@ class Relaxation:
 
     def _along(self, field: Sequence[Poly], unknown: AffinePoly) -> AffinePoly:
         """The rate of an `unknown` in z along a `field` in x."""
-        return unknown.map(partial(lie_derivative, [self._enter(lie_derivative(field, z)) for z in self._axes]))
+        return unknown.map(
+            partial(lie_derivative, [self._enter(lie_derivative(field, z)) for z in self._axes])
+        )
 
     def _young(
         self, program: Program, unknown: AffinePoly
@@ -143,19 +151,28 @@ class Relaxation:
             slope = float(self._unit) * self._size([lie_derivative(ball.direction, z) for z in self._axes])
             error = self._size([combine(weights, generator) for generator in ball.generators])
             reciprocals.append(program.unknown([self._ring(_short(slope / (error or 1)))], f"young.{index}"))
-        form = [[reciprocal * (2 * (i == j)) for j in range(len(balls))] for i, reciprocal in enumerate(reciprocals)]
+        form = [
+            [reciprocal * (2 * (i == j)) for j in range(len(balls))]
+            for i, reciprocal in enumerate(reciprocals)
+        ]
         return reciprocals, [self._along(ball.direction, unknown) for ball in balls], form
 
-    def _at_least(self, program: Program, sides: list[AffinePoly], form: list[list[AffinePoly]]) -> AffinePoly:
+    def _at_least(
+        self, program: Program, sides: list[AffinePoly], form: list[list[AffinePoly]]
+    ) -> AffinePoly:
         """An unknown that is at least sidesᵀ·form⁻¹·sides: by Schur's complement, a linear condition."""
         if not sides:
             return as_affine(self._ring.zero)
         terms = monomials(self._ring.ngens, max(2 * max(side.degree for side in sides), 2), 2)
         total = program.unknown([self._ring.from_dict({term: self._rate}) for term in terms], "squares")
         matrix = [[total, *sides], *([side, *row] for side, row in zip(sides, form, strict=True))]
-        diagonal = (row[index].constant or next(iter(row[index].parts.values())) for index, row in enumerate(matrix))
+        diagonal = (
+            row[index].constant or next(iter(row[index].parts.values())) for index, row in enumerate(matrix)
+        )
         scales = [_short(abs(float(entry.LC)) ** -0.5) for entry in diagonal]
-        program.add_sos([[entry * (scales[i] * scales[j]) for j, entry in enumerate(row)] for i, row in enumerate(matrix)])
+        program.add_sos(
+            [[entry * (scales[i] * scales[j]) for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
+        )
         return total
 
     def _solved(
@@ -193,7 +210,9 @@ class Relaxation:
         else:
             moved, least = d + max(map(degree, plant.nominal[0].components)), 2 * d + degree(self._running.q)
             squared += [gain.components for gain in plant.nominal[1:]]
-        half = max((max(order - 1 + moved, least) + 1) // 2, *(order - 1 + max(map(degree, f)) for f in squared), 1)
+        half = max(
+            (max(order - 1 + moved, least) + 1) // 2, *(order - 1 + max(map(degree, f)) for f in squared), 1
+        )
         return len(monomials(count, half, 1))
 
 

@@ -8,6 +8,7 @@ from koopsym.certificate.claims.cost import is_plainly_nonnegative
 from koopsym.certificate.cost import Running
 from koopsym.certificate.proof import definiteness
 from koopsym.errors import InputError, LimitError
+from koopsym.options import Design
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, to_coefficient
@@ -44,6 +45,24 @@ def checked_cost(value: Any, system: System) -> sp.Expr:
     return expression
 
 
+def require_compatible(design: Design, system: System) -> None:
+    """Refuse the options that a cost cannot be combined with."""
+    if design.cost is None:
+        return
+    if design.scope == "global":
+        raise InputError(
+            "a cost is averaged and bounded over a region, so scope cannot be global; give a box"
+        )
+    if getattr(system, "method", None) == "paper":
+        raise InputError("the paper's method has no cost; identify the model with the default method")
+    if any(getattr(design, name, None) for name in ("rate_filter", "sample_time", "loop_delay")):
+        raise InputError(
+            "a cost is bounded only for a law that acts continuously on the whole state, so it cannot be "
+            "combined with rate_filter, sample_time or loop_delay; design with the cost, then audit that law "
+            "with those"
+        )
+
+
 def _negative_point(q: Poly) -> tuple[sp.Rational, ...] | None:
     """A point where q < 0 exactly, if one is found."""
     if is_plainly_nonnegative(q):
@@ -55,7 +74,9 @@ def _negative_point(q: Poly) -> tuple[sp.Rational, ...] | None:
         exponents.append(-power_of_ten(abs(float(value)) ** (1 / power)))
     for zoom in (0, -3, 3):
         sizes = [sp.Integer(10) ** (exponent + zoom) for exponent in exponents]
-        scaled = q.compose([(x, x * to_coefficient(size)) for x, size in zip(q.ring.gens, sizes, strict=True)])
+        scaled = q.compose(
+            [(x, x * to_coefficient(size)) for x, size in zip(q.ring.gens, sizes, strict=True)]
+        )
         if point := negative_point(scaled):
             return tuple(sp.QQ.to_sympy(at) * size for at, size in zip(point, sizes, strict=True))
     return None

@@ -86,7 +86,9 @@ class LeastSquares:
         )
         ranks = self._ranks(self.orders <= order)
         count = bisect_left(
-            range(ranks.max() + 1), True, key=lambda n: self.loss(self.solve(ranks < n)) <= least + 0.8 * allowance
+            range(ranks.max() + 1),
+            True,
+            key=lambda n: self.loss(self.solve(ranks < n)) <= least + 0.8 * allowance,
         )
         law = self.solve((ranks < count) & (self.orders <= order))
         assert law is not None

@@ -30,7 +30,9 @@ class Regulator(NamedTuple):
     poles: np.ndarray
 
 
-def regulator(statement: Statement, running: Running, sizes: np.ndarray, shift: float = 0) -> Regulator | None:
+def regulator(
+    statement: Statement, running: Running, sizes: np.ndarray, shift: float = 0
+) -> Regulator | None:
     """LQR for the model's linearisation and the cost's quadratic part, with every pole left of −`shift`."""
     (drift, *gains), R = statement.plant.nominal, float_matrix(running.R)
     rest = float(constant_term(statement.plant.denominator)) if statement.plant.denominator else 1.0
@@ -98,7 +100,9 @@ class Simulator:
         """The paths under `law`. One escapes if it goes `reach` times as far as the starts, or stays out."""
 
         def within(states: np.ndarray) -> np.ndarray:
-            return np.where((np.abs(states) < reach * self.sizes).all(axis=-1)[..., None], law(states), np.nan)
+            return np.where(
+                (np.abs(states) < reach * self.sizes).all(axis=-1)[..., None], law(states), np.nan
+            )
 
         states = simulate(self.plant, within, self.starts, self.times, tolerance=1e-4)
         inputs, last = law(states), states[-1]
