@@ -12,7 +12,7 @@ from koopsym.certificate.claims import cost as cost_claims
 from koopsym.certificate.cost import Cost, Running
 from koopsym.certificate.region import evaluate
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Poly, degree, round_significant
+from koopsym.polynomials import Poly, round_significant, to_poly
 from koopsym.polynomials.numeric import evaluate_monomials
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.synthesis.cost.relaxation import Bound, Relaxation
@@ -88,7 +88,11 @@ def _rounded(
 
     try:
         whole = np.concatenate(list(margins(longest := trial(_DIGITS[-1]))))
+        values = evaluate(bound.poly, points)
         for digits in _DIGITS[:-1]:
+            error = evaluate(to_poly(_short(bound.poly, digits, points), bound.poly.ring), points) - values
+            if np.abs(error).max() > 3 * share * np.abs(values).max():
+                continue
             if (np.concatenate(list(margins(record := trial(digits)))) >= 0.7 * whole).all():
                 return record
     except (InputError, LimitError) as error:

@@ -12,11 +12,12 @@ import sympy as sp
 from koopsym.certificate import Record
 from koopsym.certificate.cost import Running
 from koopsym.certificate.region import evaluate
+from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.errors import LimitError
-from koopsym.polynomials import Poly
-from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials import Poly, degree
+from koopsym.polynomials.rationals import ceil_significant, floor_significant
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.cost.bounds import with_bounds
 from koopsym.synthesis.cost.laws import Designer
@@ -49,6 +50,7 @@ def with_cost(nominal: Problem, default: Record) -> Record:
     if any(map(constant_term, default.weights()[1:])):
         why = "the law has a constant part, so the integral of its cost is infinite."
         return replace(default, warnings=(f"The cost has NO BOUNDS: {why}",))
+    default = _filling_the_box(problem, default)
     ranked = _ranked(problem, default, running) if any(problem.is_free) else [(0.0, default)]
     for ratio, record in ranked:
         if bounded := with_bounds(problem, record, running):
@@ -58,6 +60,18 @@ def with_cost(nominal: Problem, default: Record) -> Record:
         "rest slower than exponentially; otherwise try a smaller --box, or a cost of lower degree."
     )
     return replace(ranked[0][1], warnings=(f"The cost has NO BOUNDS: {why}",))
+
+
+def _filling_the_box(problem: Problem, record: Record) -> Record:
+    """An ellipsoid that all but touches the user's box is taken up to it, so that the bounds hold there too."""
+    if degree(record.b) > 2 or record.model.data_range:
+        return record
+    spread = quadratic_form(record.b).inv()
+    ends = ((index, end) for index, pair in enumerate(problem.design.box) for end in pair if end)
+    level = floor_significant(min((end**2 / sp.QQ.to_sympy(spread[i, i]) for i, end in ends), default=0), 6)
+    if not 1 < level / record.level < 1.02:
+        return record
+    return prove_law(problem, replace(record, level=level, proofs={})) or record
 
 
 def _ranked(problem: Problem, default: Record, running: Running) -> list[tuple[float, Record]]:

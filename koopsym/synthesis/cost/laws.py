@@ -41,6 +41,7 @@ class Designer:
         count, a = len(default.model.states), default.weights()[0]
         starts = uniform_points(default.b, level, 60 + 60 * count)[0]
         starts[::5] *= np.random.default_rng(0).random((len(starts[::5]), 1))
+        starts[1::8] = boundary_points(default.b, level, len(starts[1::8]), np.random.default_rng(0))
         self._simulator = Simulator(default, running, starts)
         # Inputs that the cost couples have no sign symmetry of their own.
         is_coupled = np.count_nonzero(self._simulator.R) > len(self._simulator.R)
@@ -83,18 +84,20 @@ class Designer:
             return
         if (whole := fit.solve()) is None:
             return
-        least, allowance = policy.score(policy.run(whole)), self._problem.design.slack
+        best, count = policy.run(whole), len(self._default.model.states)
+        least, allowance = policy.score(best), self._problem.design.slack
         if allowance is None:  # most of the gain over LQR is kept, however small that is
             gain = policy.score(policy.run(self._starts[0])) - least
             allowance = min(SLACK, max(gain / 5, 1e-6)) if gain > -SLACK else SLACK
         highest = self.highest
         while highest >= 1:
-            for share in (1, 0.1, 0.01):
+            for share in (1, 0.3, 0.1, 0.01):
                 if (short := fit.shortest(allowance * share, highest)) is None:
                     return
-                # The quadratic does not see a start that a dropped term lets escape.
-                excess = policy.score(policy.run(np.array(short, dtype=float))) - least
-                if excess < 2 * allowance + 1e-4 or highest < self.highest:
+                # The quadratic is a mean, and does not see a start that a dropped term harms or lets escape.
+                runs = policy.run(np.array(short, dtype=float))
+                is_even = not (runs.costs > best.costs * (1 + 2 * count**2 * allowance + 1e-3)).any()
+                if (is_even and policy.score(runs) < least + 2 * allowance + 1e-4) or highest < self.highest:
                     break
             yield (polys := self._polys(short))
             highest = max((order for order in (0, 1, 3) if order < max(map(degree, polys))), default=0)

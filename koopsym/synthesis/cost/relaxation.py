@@ -15,7 +15,7 @@ from koopsym.certificate.claims.decrease import pieces
 from koopsym.certificate.cost import Running
 from koopsym.certificate.plant import closed_loop, combine
 from koopsym.certificate.proof import quadratic_sum
-from koopsym.certificate.region import evaluate
+from koopsym.certificate.region import boundary_points, evaluate
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.polynomials import Poly, degree, lie_derivative, round_significant
@@ -53,6 +53,9 @@ class Relaxation:
         self._enter, self._axes = self._coordinates.enter, list(map(self._coordinates.leave, self._ring.gens))
         self._frame = replace(record, density=replace(record.density, b=self._enter(record.b).as_expr()))
         self.points, weights = uniform_points(record.b, record.level, 3000)[0], record.weights()
+        self.points[::8] = boundary_points(
+            record.b, record.level, len(self.points[::8]), np.random.default_rng(0)
+        )
         self._z = np.column_stack([evaluate(axis, self.points) for axis in self._axes])
         self._inputs = feedback(record)(self.points)
         self._symmetry = Symmetry.of(

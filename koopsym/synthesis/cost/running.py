@@ -26,7 +26,9 @@ def checked_cost(value: Any, system: System) -> sp.Expr:
     q, R = Running.of(expression, system)
     if degree(q) > MAX_COST_DEGREE:
         raise LimitError(f"the degree is above the limit of {MAX_COST_DEGREE}")
-    if any(value and not 1e-30 < abs(value) < 1e30 for value in (*q.values(), *R.entries())):
+    if any(
+        value and not 10**-30 < abs(sp.QQ.to_sympy(value)) < 10**30 for value in (*q.values(), *R.entries())
+    ):
         raise LimitError("its coefficients must lie between 1e-30 and 1e30 in size")
     if definiteness(R) != 1:
         free = [readable_name(name) for index, name in enumerate(system.inputs) if R[index, index] <= 0]

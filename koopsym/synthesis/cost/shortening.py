@@ -92,7 +92,7 @@ class LeastSquares:
         )
         law = self.solve((ranks < count) & (self.orders <= order))
         assert law is not None
-        for digits in range(1, 10):
+        for digits in range(2, 10):
             rounded = [round_significant(value, digits) for value in law]
             floats = np.array(rounded, dtype=float)
             if self.loss(floats) <= least + allowance and self.restrictions.allow(floats):
