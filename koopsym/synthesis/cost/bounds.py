@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 MAX_BOUND_GRAM = 210
 _HIGHEST_DEGREE = 14
-_EFFORT = ((20, 0.002), (56, 0.01), (130, 0.04))
-"""Gram matrices of up to these many rows are worth solving for while the gap is above this."""
+_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 6, 0.04), (130, 4, 0.04))
+"""A bound with Gram matrices of so many rows, and of this degree, is sought while the gap is above this."""
 _ALLOWANCES = (3e-4, 5e-3, 0.1)
 """The shares by which a bound is loosened for room to round, in the order in which they are tried."""
 _DIGITS = (3, 4, 5, 6, 8, 10, 14)
@@ -55,7 +55,7 @@ def _proposals(relaxation: Relaxation) -> tuple[list[Bound], list[Bound]]:
         for is_upper, found, propose in ((True, uppers, relaxation.upper), (False, lowers, relaxation.lower)):
             gap = uppers[0].mean / lowers[0].mean - 1 if uppers and lowers and lowers[0].mean > 0 else np.inf
             rows = relaxation.gram_rows(order, is_upper)
-            is_worth = any(rows <= most and gap > least for most, least in _EFFORT)
+            is_worth = any(rows <= most and order <= top and gap > least for most, top, least in _EFFORT)
             is_needed = rows <= MAX_BOUND_GRAM and not found
             if idle[is_upper] >= 1 + (rows <= _EFFORT[0][0]) or not (is_worth or is_needed):
                 continue

@@ -14,7 +14,7 @@ from koopsym.certificate.cost import Running
 from koopsym.certificate.region import evaluate
 from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import feedback
+from koopsym.certificate.wording.feedback import clipped, feedback
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.rationals import ceil_significant, floor_significant
@@ -106,7 +106,7 @@ def _certified(problem: Problem, default: Record, running: Running) -> Iterator[
     def certify(laws: Iterator[list[Poly]], is_guarded: bool = False) -> Iterator[Record]:
         """The first of the `laws` that keeps enough of a region."""
         for law in laws:
-            if law in tried:
+            if law in tried or _oversteps(law, default, points[heights <= np.quantile(heights, 0.4)]):
                 continue
             tried.append(law)
             log.info("certifying the law %s", [poly.as_expr() for poly in law])
@@ -123,6 +123,12 @@ def _certified(problem: Problem, default: Record, running: Running) -> Iterator[
     yield from certify(islice(inner.best(within_limits=True), 2))
     yield from certify(inner.lqr())
     yield from certify(inner.guarded(), is_guarded=True)
+
+
+def _oversteps(law: list[Poly], default: Record, points: np.ndarray) -> bool:
+    """Whether a law that is not clipped breaks an input limit at one of the `points`."""
+    inputs = np.column_stack([evaluate(poly, points) for poly in law])
+    return not default.saturate and bool((clipped(inputs, default.clip_bounds) != inputs).any())
 
 
 def _regions(

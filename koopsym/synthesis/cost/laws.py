@@ -46,7 +46,7 @@ class Designer:
         # Inputs that the cost couples have no sign symmetry of their own.
         is_coupled = np.count_nonzero(self._simulator.R) > len(self._simulator.R)
         symmetry = Symmetry.of(problem, [running.q, *(default.b.ring.gens if is_coupled else ())])
-        self.highest = _law_degree(problem)
+        self.highest = _law_degree(problem, is_plain=default.saturate or level < default.level)
         candidates, free = monomials(count, self.highest, 1), np.flatnonzero(problem.is_free)
         pairs = [
             (t, j) for j in free for t in (candidates if is_coupled else symmetry.allowed(candidates, j + 1))
@@ -156,14 +156,17 @@ class Designer:
         return (rows / margin[:, None])[kept], (floors / margin)[kept]
 
 
-def _law_degree(problem: Problem) -> int:
-    """The degree that was asked for, or else the highest whose proofs stay cheap."""
+def _law_degree(problem: Problem, is_plain: bool) -> int:
+    """The degree that was asked for, or else the highest whose proofs stay cheap.
+
+    A law that meets limits `is_plain`: at a high degree it would ripple along them, and its bounds be loose.
+    """
     design, count = problem.design, len(problem.model.states)
     if design.controller_degree:
         return max(design.controller_degree - degree(design.a), 1)
     cheap = (
         order
-        for order in range(2, (3 if design.saturate else 9 if count == 1 else 5) + 1)
+        for order in range(2, (3 if is_plain else 9 if count == 1 else 5) + 1)
         if max(math.comb(count + order, count), problem.gram_size(order)) <= _LAW_GRAM
     )
     return max(cheap, default=1)

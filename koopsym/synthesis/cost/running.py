@@ -57,7 +57,7 @@ def require_compatible(design: Design, system: System) -> None:
         )
     if getattr(system, "method", None) == "paper":
         raise InputError("the paper's method has no cost; identify the model with the default method")
-    if any(getattr(design, name, None) for name in ("rate_filter", "sample_time", "loop_delay")):
+    if any(value is not None for value in (design.rate_filter, design.sample_time, design.loop_delay)):
         raise InputError(
             "a cost is bounded only for a law that acts continuously on the whole state, so it cannot be "
             "combined with rate_filter, sample_time or loop_delay; design with the cost, then audit that law "

@@ -1,0 +1,133 @@
+"""Bounds on the cost of the law, and on that of any control."""
+
+import sympy as sp
+
+from koopsym.certificate.cost import Cost
+from koopsym.certificate.wording.cost import admissible, gap_sentence, lower_subject
+from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.claims.decrease import piece_side
+from koopsym.export.document.sections.gram import Side
+from koopsym.export.document.typeset.blocks import Block, Display, plain, prose
+from koopsym.export.document.typeset.formulas import WORKING_DIGITS
+from koopsym.export.document.typeset.notation import FIELD, INPUT, STATE
+
+_UPPER, _LOWER, _RUNNING = r"\mathsf{V}", r"\mathsf{W}", r"\mathsf{r}"
+_STATES, _WEIGHT = r"\mathsf{q}", r"\mathbf{R}"
+_FALL, _LEAST, _PRICE = r"\mathsf{M}", r"\mathsf{N}", r"\mathsf{m}"
+
+
+class CostBounds(Wording):
+    @property
+    def cost(self) -> Cost:
+        assert self.record.cost is not None
+        return self.record.cost
+
+    def applies(self) -> bool:
+        return self.record.cost is not None
+
+    def side(self, name: str) -> Side | None:
+        match name.split("."):
+            case ["cost", "running"]:
+                return Side(_STATES)
+            case ["cost", "upper", "sign"]:
+                return Side(_UPPER)
+            case ["cost", "upper", *clips]:
+                return piece_side(self.record, _FALL, clips)
+            case ["cost", "lower"]:
+                return Side(_LEAST)
+            case ["cost", "price", end]:
+                is_low = end.startswith("low")
+                return Side(_price(int(end.removeprefix("low" if is_low else "high")), is_low))
+        return None
+
+    def further(self) -> list[Block]:
+        record, n, cost = self.record, self.n, self.cost
+        bounds = [n.formulas.equation(_UPPER, cost.upper)]
+        text = (
+            f"From every initial state in ${n.region}$, the law above costs at most ${_UPPER}$ at that state"
+            + ", for every system that is covered above" * record.robust
+            + "."
+        )
+        if cost.lower is not None:
+            bounds.append(n.formulas.equation(_LOWER, cost.lower))
+            text += (
+                f" For {lower_subject(record)}, no {admissible(record)} that keeps the state in "
+                f"${n.region}$, and brings it to rest, costs less than ${_LOWER}$."
+            )
+        return [
+            prose(rf"Let the cost of a solution be $\int_0^\infty {_RUNNING}\,\mathrm{{d}}t$, where"),
+            Display([n.formulas.equation(_RUNNING, cost.running)]),
+            prose(f"{text} Here"),
+            Display(bounds),
+        ]
+
+    def remarks(self) -> list[Block]:
+        return [plain(gap_sentence(self.cost), "Cost:")]
+
+    def derivation(self) -> list[Block]:
+        record, n = self.record, self.n
+        d = "" if record.plant.denominator is None else rf"{n.denominator}\,"
+        text = (
+            rf"Write ${_RUNNING} = {_STATES} + {INPUT}^{{\top}}{_WEIGHT}{INPUT}$, with ${_WEIGHT}$ positive "
+            rf"definite. Under the law, ${n.a}^{{2}}{d}(-\dot{{{_UPPER}}} - {_RUNNING})$ is at least "
+            rf"${_FALL} = -{n.a}\,\nabla{_UPPER}\cdot{FIELD} - {n.a}^{{2}}{d}{_RUNNING}$"
+            + f", less ${n.a}$ times Young’s allowance for the errors, with ${_UPPER}$ in the place of ${n.b}$"
+            * bool(record.plant.errors)
+            + "."
+            + f" Each piece of the clipped law has its own ${_FALL}$." * record.saturate
+        )
+        blocks: list[Block] = [prose(text, "Upper bound."), *self._balances("cost.upper")]
+        return blocks + (self._lower(d) if self.cost.lower is not None else [])
+
+    def _lower(self, d: str) -> list[Block]:
+        n, has_errors = self.n, bool(self.record.equations and self.record.plant.errors)
+        prices = [
+            n.formulas.equation(_price(number, is_low), price, WORKING_DIGITS)
+            for number, pair in enumerate(self.cost.prices, 1)
+            for is_low, price in zip((True, False), pair, strict=True)
+            if price != sp.S.Zero
+        ]
+        less = [f"Young’s allowance for the errors, with ${_LOWER}$ in the place of ${n.b}$"] * has_errors
+        less += [
+            rf"each price ${_PRICE}_{{j}}^{{\pm}} \ge 0$ times the room between input $j$ and that limit"
+        ] * bool(prices)
+        text = (
+            rf"For the model, ${d}(\dot{{{_LOWER}}} + {_RUNNING})$ is a convex quadratic in ${INPUT}$"
+            + f", and stays so when we take off {', and '.join(less)}" * bool(less)
+            + f". Let ${_LEAST}$ be {f'${n.denominator}$ times ' * bool(d)}the least value over all "
+            f"${INPUT}$, which is a polynomial in ${STATE}$."
+        )
+        balances = self._balances("cost.lower") if has_errors else []
+        return [prose(text, "Lower bound."), *[Display(prices)] * bool(prices), *balances]
+
+    def _balances(self, key: str) -> list[Block]:
+        values = enumerate(self.record.balances.get(key, ()), 1)
+        lines = [self.n.formulas.equation(f"{self.n.balance}_{{{k}}}", v, WORKING_DIGITS) for k, v in values]
+        return [prose("Its balances are"), Display(lines)] if lines else []
+
+    def proof(self) -> list[Block]:
+        zeros = f"${_UPPER}$ is" if self.cost.lower is None else f"${_UPPER}$ and ${_LOWER}$ are"
+        text = (
+            f"{zeros} zero at the equilibrium. "
+            + f"The terms of ${_STATES}$ show that it is not negative. "
+            * ("cost.running" not in self.record.proofs)
+            + f"These are non-negative {self.where}{', each on its piece' * self.record.saturate}:"
+        )
+        return [prose(text, "Cost."), *self.identities.shown("cost")]
+
+    def conclusion(self) -> str:
+        end = "tends to zero" if self.record.every_start else "is not negative"
+        text = (
+            rf"Under the law ${_RUNNING} \le -\dot{{{_UPPER}}}$, and ${_UPPER}$ {end} along the solution, so "
+            "integrating gives the upper bound on the cost."
+        )
+        if self.cost.lower is not None:
+            text += (
+                rf" Under any {admissible(self.record)}, ${_RUNNING} \ge -\dot{{{_LOWER}}}$ while the state is in "
+                f"${self.n.region}$, and ${_LOWER}$ tends to zero if it comes to rest, which gives the lower."
+            )
+        return text
+
+
+def _price(number: int, is_low: bool) -> str:
+    return f"{_PRICE}_{{{number}}}^{{{'-' if is_low else '+'}}}"

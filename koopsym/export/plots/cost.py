@@ -1,0 +1,52 @@
+"""The proved bounds on a cost, with simulated costs between them and LQR's beside them."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koopsym.certificate.cost import Running
+from koopsym.certificate.region import evaluate
+from koopsym.certificate.wording.cost import uniform_points
+from koopsym.errors import InputError
+from koopsym.export.guard import require_certificate
+from koopsym.export.notice import all_warnings
+from koopsym.export.plots.canvas import BLUE, GREEN, ORANGE, Legend, add_legend, add_warnings, name_axes, panels
+from koopsym.export.plots.scene import Scene
+from koopsym.polynomials import to_poly
+from koopsym.synthesis.cost.simulation import Simulator
+
+_STARTS = 40
+
+
+def plot_cost(scene: Scene) -> Figure:
+    """Costs from random starts in the region, as they are and as shares of the upper bound."""
+    record = scene.record
+    require_certificate(record, "cost")
+    if (cost := record.cost) is None:
+        raise InputError("the result has no bounds on a cost; give cost to synthesize or audit")
+    assert scene.feedback is not None
+    starts, ring = uniform_points(record.b, record.level, 10 * _STARTS)[0][:_STARTS], record.b.ring
+    starts = starts[np.argsort(evaluate(to_poly(cost.upper, ring), starts))]
+    simulator = Simulator(record, Running.of(cost.running, record.model), starts, scene.plant, finely=True)
+    upper, marks = evaluate(to_poly(cost.upper, ring), starts), {"linestyle": "none", "markersize": 3.5}
+    series = [("upper bound", upper, {"color": "black", "linewidth": 1.0})]
+    if cost.lower is not None:
+        lower = evaluate(to_poly(cost.lower, ring), starts)
+        series.append(("lower bound", lower, {"color": GREEN, "linewidth": 1.0}))
+    series.append(("this law", simulator.run(scene.feedback).costs, {"color": BLUE, "marker": "o", **marks}))
+    if simulator.regulator and scene.inputs:
+        theirs = simulator.run(simulator.lqr).costs
+        label, lost = "LQR" + ", clipped" * bool(record.input_limit), int(np.isnan(theirs).sum())
+        label += f" ({lost} do not settle)" * bool(lost)
+        series.append((label, theirs, {"color": ORANGE, "marker": "x", **marks}))
+    figure, (plain, relative) = panels(2, 2, 2.2)
+    legend: Legend = {label: style for label, _, style in series}
+    with np.errstate(all="ignore"):
+        for _, values, style in series:
+            plain.plot(np.arange(1, len(starts) + 1), values, **style)
+            relative.plot(np.arange(1, len(starts) + 1), values / upper, **style)
+    across = "starts in the region, by upper bound"
+    name_axes(plain, across, "cost", title=f"Proved bounds and simulated costs, {scene.subject}")
+    name_axes(relative, across, "cost / upper bound", title="The same, relative to the upper bound")
+    add_legend(figure, legend)
+    add_warnings(figure, all_warnings(record))
+    return figure
