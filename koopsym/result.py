@@ -182,23 +182,25 @@ class Result(Record):
         """A matplotlib figure; keep it with `savefig`.
 
         Args:
-            kind: "phase" (open and closed loop), "response" (against time), "density" or "fit".
-            plant: the system to simulate for "phase" and "response", as in `validate`.
+            kind: "phase" (open and closed loop), "response" (against time), "cost", "density" or "fit".
+            plant: the system to simulate for "phase", "response" and "cost", as in `validate`.
             states: the states to draw for "phase" and "density"; the first ones by default.
         """
-        from koopsym.export.plots import Scene, plot_density, plot_fit, plot_phase, plot_response
+        from koopsym.export.plots import Scene, plot_cost, plot_density, plot_fit, plot_phase, plot_response
 
         if kind == "phase":
             return plot_phase(Scene(self, plant), states)
         if kind == "response" and states is None:
             return plot_response(Scene(self, plant))
+        if kind == "cost" and states is None:
+            return plot_cost(Scene(self, plant))
         if kind == "density" and plant is None:
             return plot_density(Scene(self), states)
         if kind == "fit" and plant is None and states is None:
             return plot_fit(self)
         raise InputError(
-            "the plots are 'phase' (which takes plant and states), 'response' (plant), 'density' (states) "
-            f"and 'fit'; {kind!r} with these arguments is not one of them"
+            "the plots are 'phase' (which takes plant and states), 'response' and 'cost' (plant), "
+            f"'density' (states) and 'fit'; {kind!r} with these arguments is not one of them"
         )
 
     def __repr__(self) -> str:

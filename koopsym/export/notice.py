@@ -9,7 +9,7 @@ from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import headline
 
 _WIDTH = 96
-_LEFT_OUT = ("Input", "Approximation", "Density")
+_LEFT_OUT = ("Input", "Cost", "Approximation", "Density")
 
 
 def notice(record: Record) -> list[str]:

@@ -87,6 +87,9 @@ CERTIFIED = {
     ),
     "reactor": lambda: ks.synthesize(example("reactor"), equilibrium={"T": 350}, box={"c": 0.2, "T": 10}),
     "quotient": lambda: ks.synthesize(ks.System(["x", "y"], ["y", "x/(1 + x^2)"], [0, 1]), box=1, b_degree=2),
+    "cost": lambda: ks.synthesize(
+        ks.System(["x"], ["sin(x)"], ["cos(x/2)"]), cost="x^2 + u^2", box=1, input_limit=1.3, saturate=True
+    ),
     "twelve states": lambda: duffing_chain(6),
     **{
         f"format 1, {name}": lambda name=name: ks.Result.load(STORED / f"result-{name}.json")

@@ -30,7 +30,9 @@ def sections(record: Record, n: Notation) -> tuple[list[Block], list[Block]]:
     if not is_certified(record):
         return [*warnings, *scope.failure_section(record, n), *system], provenance
     claims, identities = wordings(record, n)
-    theorem = Theorem([prose(" ".join(filter(None, (claim.theorem() for claim in claims))))])
+    sentences = prose(" ".join(filter(None, (claim.theorem() for claim in claims))))
+    theorem: list[Block] = [Theorem([sentences, *(block for claim in claims for block in claim.further())])]
+    theorem += [block for claim in claims for block in claim.remarks()]
     checked = prose(
         f"Each ${n.sigma}_{{k}}$ below is a sum of squares "
         r"$\mathbf{z}_{k}^{\top}\mathbf{Q}_{k}\mathbf{z}_{k}$. Every identity, and that every "
@@ -42,6 +44,6 @@ def sections(record: Record, n: Notation) -> tuple[list[Block], list[Block]]:
     evidence.append(prose(" ".join(filter(None, (claim.conclusion() for claim in claims))), "Conclusion."))
     evidence += [block for claim in claims for block in claim.appendix()]
     return (
-        [*warnings, *system, *statement.result_section(record, n), theorem, *scope.scope_section(record, n)],
+        [*warnings, *system, *statement.result_section(record, n), *theorem, *scope.scope_section(record, n)],
         [*evidence, *identities.appendix(), *provenance],
     )

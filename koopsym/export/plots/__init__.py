@@ -2,6 +2,7 @@
 
 from koopsym.certificate import Record
 from koopsym.export.plots.canvas import png
+from koopsym.export.plots.cost import plot_cost
 from koopsym.export.plots.density import plot_density
 from koopsym.export.plots.fit import plot_fit
 from koopsym.export.plots.phase import plot_phase
@@ -18,6 +19,8 @@ def standard_figures(record: Record, plant: System | None = None) -> dict[str, b
     if scene.certified:
         figures["phase-portrait"] = plot_phase(scene)
         figures["time-response"] = plot_response(scene)
+    if scene.certified and record.cost:
+        figures["cost"] = plot_cost(scene)
     if scene.certified and record.density and record.density.alpha is not None:
         figures["density"] = plot_density(scene)
     if isinstance(plant_in(record.model), Model):

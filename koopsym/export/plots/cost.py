@@ -9,7 +9,17 @@ from koopsym.certificate.wording.cost import uniform_points
 from koopsym.errors import InputError
 from koopsym.export.guard import require_certificate
 from koopsym.export.notice import all_warnings
-from koopsym.export.plots.canvas import BLUE, GREEN, ORANGE, Legend, add_legend, add_warnings, name_axes, panels
+from koopsym.export.plots.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    Legend,
+    Style,
+    add_legend,
+    add_warnings,
+    name_axes,
+    panels,
+)
 from koopsym.export.plots.scene import Scene
 from koopsym.polynomials import to_poly
 from koopsym.synthesis.cost.simulation import Simulator
@@ -28,7 +38,9 @@ def plot_cost(scene: Scene) -> Figure:
     starts = starts[np.argsort(evaluate(to_poly(cost.upper, ring), starts))]
     simulator = Simulator(record, Running.of(cost.running, record.model), starts, scene.plant, finely=True)
     upper, marks = evaluate(to_poly(cost.upper, ring), starts), {"linestyle": "none", "markersize": 3.5}
-    series = [("upper bound", upper, {"color": "black", "linewidth": 1.0})]
+    series: list[tuple[str, np.ndarray, Style]] = [
+        ("upper bound", upper, {"color": "black", "linewidth": 1.0})
+    ]
     if cost.lower is not None:
         lower = evaluate(to_poly(cost.lower, ring), starts)
         series.append(("lower bound", lower, {"color": GREEN, "linewidth": 1.0}))

@@ -63,7 +63,7 @@ def with_cost(nominal: Problem, default: Record) -> Record:
 
 
 def _filling_the_box(problem: Problem, record: Record) -> Record:
-    """An ellipsoid that all but touches the user's box is taken up to it, so that the bounds hold there too."""
+    """An ellipsoid that all but touches the user's box is taken up to it, for the bounds to hold there."""
     if degree(record.b) > 2 or record.model.data_range:
         return record
     spread = quadratic_form(record.b).inv()
@@ -114,7 +114,7 @@ def _certified(problem: Problem, default: Record, running: Running) -> Iterator[
             fixed = replace(problem, fixed=(a, *(a * poly for poly in law)))
             for record in _regions(fixed, default, box, levels, is_guarded):
                 if record and uniform_points(record.b, record.level, 10_000)[1] >= whole + math.log(_KEPT):
-                    yield record
+                    yield record if a.is_ground else replace(record, controller=[u.as_expr() for u in law])
                     return
 
     designer = Designer(problem, default, running, default.level)

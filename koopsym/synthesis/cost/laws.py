@@ -47,7 +47,7 @@ class Designer:
         is_coupled = np.count_nonzero(self._simulator.R) > len(self._simulator.R)
         symmetry = Symmetry.of(problem, [running.q, *(default.b.ring.gens if is_coupled else ())])
         self.highest = _law_degree(problem, is_plain=default.saturate or level < default.level)
-        candidates, free = monomials(count, self.highest, 1), np.flatnonzero(problem.is_free)
+        candidates, free = monomials(count, self.highest, 1), np.flatnonzero(problem.is_free).tolist()
         pairs = [
             (t, j) for j in free for t in (candidates if is_coupled else symmetry.allowed(candidates, j + 1))
         ]
@@ -99,6 +99,7 @@ class Designer:
                 is_even = not (runs.costs > best.costs * (1 + 2 * count**2 * allowance + 1e-3)).any()
                 if (is_even and policy.score(runs) < least + 2 * allowance + 1e-4) or highest < self.highest:
                     break
+            assert short is not None
             yield (polys := self._polys(short))
             highest = max((order for order in (0, 1, 3) if order < max(map(degree, polys))), default=0)
 

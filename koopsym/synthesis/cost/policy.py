@@ -1,4 +1,4 @@
-"""Policy iteration on simulated paths: fit the law's value, then fit a law to the best reply to that value."""
+"""Policy iteration on simulated paths: fit the law's value, then fit a law to the best reply to it."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -111,7 +111,7 @@ class Policy:
         return replace(fit, centre=law) if fit and restrictions.allow(law) else None
 
     def _best_reply(self, law: np.ndarray, runs: Runs, restrictions: Restrictions) -> LeastSquares:
-        """Changing u to w changes the cost by ∫ |w − u*|² − |u − u*|² dt in R's norm, with u* = −R⁻¹Gᵀ∇V/2."""
+        """Going from u to w adds ∫ |w − u*|² − |u − u*|² dt in R's norm, with u* = −R⁻¹Gᵀ∇V/2."""
         simulator, laws = self._simulator, self._laws
         shares = simulator.durations[:, None] * self._weights
         shares[0] /= 2

@@ -75,10 +75,16 @@ class Simulator:
     """Runs laws on `plant`, by default the statement's own, from the same `starts`."""
 
     def __init__(
-        self, statement: Statement, running: Running, starts: np.ndarray, plant: System | None = None
+        self,
+        statement: Statement,
+        running: Running,
+        starts: np.ndarray,
+        plant: System | None = None,
+        finely: bool = False,
     ) -> None:
         self.statement, self.running, self.starts = statement, running, starts
         self.plant, self.R = plant or statement.system, float_matrix(running.R)
+        self._tolerance = 1e-6 if finely else 1e-4
         self.sizes = np.abs(starts).max(axis=0)
         self.regulator = regulator(statement, running, self.sizes)
         inputs = starts @ self.regulator.gain.T if self.regulator else np.zeros((len(starts), len(self.R)))
@@ -86,7 +92,9 @@ class Simulator:
         fastest = np.nanmax(speeds / np.linalg.norm(starts / self.sizes, axis=1)) or 1.0
         slowest = max(-self.regulator.poles.real.max(), fastest / 1e4) if self.regulator else fastest / 100
         # Times grow geometrically, from the fastest motion to the end of the slowest.
-        stretch = np.linspace(0, np.log1p(_PERIODS * max(fastest / slowest, 1)), _STEPS + 1)
+        stretch = np.linspace(
+            0, np.log1p(_PERIODS * max(fastest / slowest, 1)), _STEPS * (1 + 4 * finely) + 1
+        )
         self.times = np.expm1(stretch) / fastest
         self.durations = np.exp(stretch) * stretch[1] / fastest
 
@@ -104,7 +112,7 @@ class Simulator:
                 (np.abs(states) < reach * self.sizes).all(axis=-1)[..., None], law(states), np.nan
             )
 
-        states = simulate(self.plant, within, self.starts, self.times, tolerance=1e-4)
+        states = simulate(self.plant, within, self.starts, self.times, tolerance=self._tolerance)
         inputs, last = law(states), states[-1]
         rates = evaluate(self.running.q, states) + ((inputs @ self.R) * inputs).sum(axis=-1)
         left = ((last @ self.regulator.P) * last).sum(axis=1) if self.regulator else 0 * last[:, 0]

@@ -3,6 +3,7 @@
 from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.claims.cost import CostBounds
 from koopsym.export.document.claims.decay_rate import DecayRate
 from koopsym.export.document.claims.decrease import Decrease
 from koopsym.export.document.claims.density import Density
@@ -23,6 +24,7 @@ _KINDS: tuple[type[Wording], ...] = (
     Density,
     InputLimit,
     DecayRate,
+    CostBounds,
     Perturbations,
     SampledLoop,
 )

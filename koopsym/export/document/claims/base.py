@@ -28,6 +28,14 @@ class Wording:
         """Its sentences in the theorem, with mathematics between dollar signs."""
         return ""
 
+    def further(self) -> list[Block]:
+        """Its part of the theorem that needs displayed formulas, and so comes last."""
+        return []
+
+    def remarks(self) -> list[Block]:
+        """What follows the theorem, and is no part of it."""
+        return []
+
     def derivation(self) -> list[Block]:
         """The polynomials that its proof is about."""
         return []

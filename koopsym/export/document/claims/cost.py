@@ -71,7 +71,7 @@ class CostBounds(Wording):
             rf"Write ${_RUNNING} = {_STATES} + {INPUT}^{{\top}}{_WEIGHT}{INPUT}$, with ${_WEIGHT}$ positive "
             rf"definite. Under the law, ${n.a}^{{2}}{d}(-\dot{{{_UPPER}}} - {_RUNNING})$ is at least "
             rf"${_FALL} = -{n.a}\,\nabla{_UPPER}\cdot{FIELD} - {n.a}^{{2}}{d}{_RUNNING}$"
-            + f", less ${n.a}$ times Young’s allowance for the errors, with ${_UPPER}$ in the place of ${n.b}$"
+            + f", less ${n.a}$ times Young’s allowance for the errors, with ${_UPPER}$ in place of ${n.b}$"
             * bool(record.plant.errors)
             + "."
             + f" Each piece of the clipped law has its own ${_FALL}$." * record.saturate
@@ -87,7 +87,7 @@ class CostBounds(Wording):
             for is_low, price in zip((True, False), pair, strict=True)
             if price != sp.S.Zero
         ]
-        less = [f"Young’s allowance for the errors, with ${_LOWER}$ in the place of ${n.b}$"] * has_errors
+        less = [f"Young’s allowance for the errors, with ${_LOWER}$ in place of ${n.b}$"] * has_errors
         less += [
             rf"each price ${_PRICE}_{{j}}^{{\pm}} \ge 0$ times the room between input $j$ and that limit"
         ] * bool(prices)
@@ -123,8 +123,9 @@ class CostBounds(Wording):
         )
         if self.cost.lower is not None:
             text += (
-                rf" Under any {admissible(self.record)}, ${_RUNNING} \ge -\dot{{{_LOWER}}}$ while the state is in "
-                f"${self.n.region}$, and ${_LOWER}$ tends to zero if it comes to rest, which gives the lower."
+                rf" Under any {admissible(self.record)}, ${_RUNNING} \ge -\dot{{{_LOWER}}}$ while the state "
+                f"is in ${self.n.region}$, and ${_LOWER}$ tends to zero if it comes to rest. That gives the "
+                "lower bound."
             )
         return text
 

@@ -2,6 +2,7 @@
 
 from string import ascii_lowercase
 
+from koopsym.certificate import Record
 from koopsym.certificate.claims.decrease import pieces
 from koopsym.certificate.claims.rates import inflow
 from koopsym.certificate.plant import combine
@@ -15,22 +16,25 @@ _FALL = r"\mathsf{L}"
 _MOST_TERMS = 12
 
 
+def piece_side(record: Record, symbol: str, clips: list[str]) -> Side:
+    """The symbols for a claim on the piece of the law that `clips`, such as "low1", name."""
+    held = {int(clip.lstrip(ascii_lowercase)): "-" if clip.startswith("low") else "+" for clip in clips}
+    where = []
+    for number, ends in enumerate(record.clip_bounds if record.saturate else (), 1):
+        signs = [sign for sign, end in zip("-+", ends, strict=True) if end is not None]
+        room = {sign: rf"\mathsf{{U}}_{{{number}}}^{{{sign}}}" for sign in signs}
+        where += [f"-{room[held[number]]}"] if number in held else list(room.values())
+    index = ",".join(f"{number}^{{{sign}}}" for number, sign in held.items())
+    return Side(f"{symbol}_{{{index}}}" if held else symbol, where)
+
+
 class Decrease(Wording):
     def applies(self) -> bool:
         return self.record.every_start
 
     def side(self, name: str) -> Side | None:
         kind, *clips = name.split(".")
-        if kind != "decrease":
-            return None
-        held = {int(clip.lstrip(ascii_lowercase)): "-" if clip.startswith("low") else "+" for clip in clips}
-        where = []
-        for number, ends in enumerate(self.record.clip_bounds if self.record.saturate else (), 1):
-            signs = [sign for sign, end in zip("-+", ends, strict=True) if end is not None]
-            room = {sign: rf"\mathsf{{U}}_{{{number}}}^{{{sign}}}" for sign in signs}
-            where += [f"-{room[held[number]]}"] if number in held else list(room.values())
-        index = ",".join(f"{number}^{{{sign}}}" for number, sign in held.items())
-        return Side(f"{_FALL}_{{{index}}}" if held else _FALL, where)
+        return piece_side(self.record, _FALL, clips) if kind == "decrease" else None
 
     def theorem(self) -> str:
         n, opening = self.n, f"Then ${STATE} = 0$ is an asymptotically stable equilibrium"

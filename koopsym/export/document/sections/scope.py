@@ -65,7 +65,7 @@ def scope_section(record: Record, notation: Notation) -> list[Block]:
         "theorem is about its exact value, which result.json holds.",
         "Reading.",
     )
-    in_theorem = ("Input limit", "Decay rate") + ("Local stability",) * record.every_start
+    in_theorem = ("Input limit", "Decay rate", "Cost") + ("Local stability",) * record.every_start
     return [Heading("Scope"), *limits(record, notation, in_theorem), meaning]
 
 
