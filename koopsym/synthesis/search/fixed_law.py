@@ -47,7 +47,7 @@ def search_robustly(problem: Problem, box: np.ndarray, smallest: float) -> Recor
         return region_search(problem, box).run(smallest)
     record, share = _proved(shape, box, smallest)
     # No ellipsoid is larger than the full one, and a b of a higher degree is grown only in few states.
-    if record and share >= _ENOUGH and len(box) > 3 and not design.saturate:
+    if record and share >= _ENOUGH and (len(box) > 3 or design.b_degree) and not design.saturate:
         return record
     found = filter(None, (record, region_search(problem, box).run(smallest)))
     return max(found, key=lambda each: (degree(each.b), _log_radius(_form(each))), default=None)
