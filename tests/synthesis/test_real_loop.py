@@ -143,7 +143,8 @@ def test_a_design_from_a_log_is_robust_and_holds_the_true_plant(logged, tmp_path
     with ProcessPoolExecutor(1) as executor:
         assert result.validate(PENDULUM, starts=8, executor=executor).converged == 8
     assert result.validate(PENDULUM, starts=8, box=[(-0.1, 0.1), (0, 0)]).converged == 8
-    assert ks.audit(result.model, result.controller, b_degree=2).loop == result.loop
+    again = ks.audit(result.model, result.controller, a=2, b_degree=2)
+    assert again.robust and (again.loop, again.level) == (result.loop, result.level)
     assert result.program.solve().status.value == "proved"
 
 

@@ -42,7 +42,7 @@ def search_robustly(problem: Problem, box: np.ndarray, smallest: float) -> Recor
     if is_hopeless(problem, box):
         return None
     design = problem.design
-    is_plain = problem.base_weights[0] == 1 and not (design.a_degree or design.alpha or design.b)
+    is_plain = degree(problem.base_weights[0]) == 0 and not (design.a_degree or design.alpha or design.b)
     if not is_plain or (design.b_degree or 2) > 2 or not (shape := _limited_shape(problem, box)):
         return region_search(problem, box).run(smallest)
     record, share = _proved(shape, box, smallest)
@@ -87,10 +87,10 @@ def _shape(problem: Problem, box: np.ndarray) -> _Shape | None:
     if not errors or len(errors) < len(problem.plant.errors):
         return None
     log.info("finding the largest ellipsoid for the law's linear part")
-    walls = list(np.eye(len(sizes)))
+    walls, a = list(np.eye(len(sizes))), float(weights[0].LC)
     for c, ends in zip(weights[1:], problem.input_room, strict=True):
         if room := [abs(float(end)) for end in ends if end]:
-            walls.append(float_matrix(jacobian([c]))[0] * sizes / min(room))
+            walls.append(float_matrix(jacobian([c]))[0] * sizes / a / min(room))
     decay = 1.02 * float(problem.design.decay_rate or 0) * np.eye(len(sizes))
     try:
         found = largest_ellipsoid(Linearisation.of(problem, sizes).A + decay, errors, np.array(walls))
@@ -98,7 +98,7 @@ def _shape(problem: Problem, box: np.ndarray) -> _Shape | None:
         return None
     if found is None:
         return None
-    balances = found[1] / [2 * error.length**2 for error in errors]
+    balances = a * found[1] / [2 * error.length**2 for error in errors]
     return _Shape(problem, np.linalg.inv(found[0]) / np.outer(sizes, sizes), balances)
 
 
