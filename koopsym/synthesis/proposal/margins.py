@@ -1,7 +1,7 @@
 """The claims at sampled points of a region b ≤ 1, as margins that must be positive, with their gradients."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -51,14 +51,18 @@ def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarr
     """Where each ray meets b = 1, by Newton's method on the logarithms."""
     if draft.pinned:
         return np.ones(len(rays.units))
-    series = _by_order(draft, rays.monomials(draft.terms)[0])
-    orders, radius = np.arange(series.shape[1]), np.ones(len(series)) if start is None else start
-    for _ in range(60):
-        parts = series * _powers(radius, len(orders))
-        value = np.maximum(parts.sum(axis=1), 1e-300)
-        step = np.clip(np.log(value) / np.maximum(parts @ orders / value, 0.5), -2, 2)
-        radius = radius * np.exp(-step)
-        if np.abs(step).max(initial=0) < 1e-7:
+    series = _by_order(draft, rays.monomials(draft.terms)[0]).T[2:].copy()
+    if len(series) == 1:
+        return np.maximum(series[0], 1e-300) ** -0.5
+    radius = np.ones(len(rays.units)) if start is None else start
+    for _ in range(40):
+        value, slope = series[-1], np.zeros(len(radius))
+        for coefficients in series[-2::-1]:  # Horner's rule for b/r² and its derivative
+            value, slope = value * radius + coefficients, slope * radius + value
+        value = np.maximum(value, 1e-300)
+        step = np.log(value * radius**2) / np.maximum(2 + radius * slope / value, 0.5)
+        radius = radius * np.exp(-np.minimum(np.maximum(step, -0.7), 0.7 + 0.3 * np.abs(step)))
+        if not np.abs(step).max(initial=0) > 1e-5:
             break
     return radius
 
@@ -186,6 +190,7 @@ class Margins:
         return scipy.linalg.block_diag(own_terms, gains, np.diag([*logs, (prices * self._paced).sum()]))
 
 
+@lru_cache(maxsize=64)
 def _orders(terms: tuple[Monomial, ...]) -> np.ndarray:
     return np.array([sum(term) for term in terms], dtype=int)
 
@@ -193,7 +198,8 @@ def _orders(terms: tuple[Monomial, ...]) -> np.ndarray:
 def _by_order(draft: Draft, values: np.ndarray) -> np.ndarray:
     """The shape's terms summed by degree, along the last axis."""
     orders = _orders(draft.terms)
-    return values @ (draft.shape[:, None] * np.eye(orders.max() + 1)[orders])
+    placed = draft.shape[:, None] * (orders[:, None] == np.arange(orders.max() + 1))
+    return (values.reshape(-1, len(orders)) @ placed).reshape(*values.shape[:-1], -1)
 
 
 def _powers(base: np.ndarray, count: int) -> np.ndarray:
