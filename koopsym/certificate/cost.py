@@ -68,7 +68,7 @@ class Cost:
         """mean(upper)/mean(lower) − 1 over the region, by sampling; None without a positive lower mean."""
         from koopsym.certificate.wording.cost import mean_bounds
 
-        upper, lower = mean_bounds(self)
+        upper, lower = mean_bounds(self) if self.region else (0, None)
         return upper / lower - 1 if lower else None
 
     def to_record(self) -> dict[str, Any]:

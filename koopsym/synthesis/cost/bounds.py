@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 MAX_BOUND_GRAM = 210
 _HIGHEST_DEGREE = 14
-_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 6, 0.04), (130, 4, 0.04))
+_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 4, 0.01), (85, 6, 0.03), (130, 4, 0.03), (130, 6, 0.1))
 """A bound with Gram matrices of so many rows, and of this degree, is sought while the gap is above this."""
 _ALLOWANCES = (3e-4, 5e-3, 0.1)
 """The shares by which a bound is loosened for room to round, in the order in which they are tried."""
@@ -53,9 +53,10 @@ def _proposals(relaxation: Relaxation) -> tuple[list[Bound], list[Bound]]:
     idle = {True: 0, False: 0}
     for order in range(2, _HIGHEST_DEGREE + 1, 2):
         for is_upper, found, propose in ((True, uppers, relaxation.upper), (False, lowers, relaxation.lower)):
-            gap = uppers[0].mean / lowers[0].mean - 1 if uppers and lowers and lowers[0].mean > 0 else np.inf
+            gap = _gap(uppers[0], lowers[0]) if uppers and lowers and uppers[0].mean > 0 else np.inf
             rows = relaxation.gram_rows(order, is_upper)
-            is_worth = any(rows <= most and order <= top and gap > least for most, top, least in _EFFORT)
+            work = rows * relaxation.blocks ** (is_upper / 2)
+            is_worth = any(work <= most and order <= top and gap > least for most, top, least in _EFFORT)
             is_needed = rows <= MAX_BOUND_GRAM and not found
             if idle[is_upper] >= 1 + (rows <= _EFFORT[0][0]) or not (is_worth or is_needed):
                 continue
@@ -68,6 +69,14 @@ def _proposals(relaxation: Relaxation) -> tuple[list[Bound], list[Bound]]:
             elif found:
                 idle[is_upper] += 1
     return uppers, lowers
+
+
+def _gap(upper: Bound, lower: Bound) -> float:
+    """Between the means, or a third of that at the worst point if that is more."""
+    apart = upper.values - lower.values
+    return float(
+        max((upper.mean - lower.mean) / upper.mean, (apart / (upper.values + upper.mean / 100)).max() / 3)
+    )
 
 
 def _rounded(

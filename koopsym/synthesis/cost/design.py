@@ -162,6 +162,6 @@ def _advice(problem: Problem, record: Record, ratio: float) -> Iterator[str]:
             f"{' clipped to the limit' * bool(record.input_limit)}, which was not certified while keeping "
             f"{' and '.join(kept)}. A smaller --box gives the law more freedom."
         )
-    if record.cost and (record.cost.gap or 0) > _WIDE_GAP:
+    if record.cost and (record.cost.gap or 0) > _WIDE_GAP and not problem.fixed:
         spread = " Part of the gap is the spread of the confidence set." * bool(record.confidence_set)
         yield f"The bounds on the cost are far apart; a smaller --box usually brings them closer.{spread}"

@@ -20,7 +20,7 @@ from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.polynomials import Poly, degree, lie_derivative, round_significant
 from koopsym.polynomials.basis import monomials
-from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rings import constant_term, lowest_degree, to_coefficient
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.problem import Problem
@@ -35,9 +35,10 @@ _NEAR_LIMIT = 0.7
 
 
 class Bound(NamedTuple):
-    """A polynomial with its `mean`, 1/λ for each error ball, and the prices of the input limits."""
+    """A polynomial with its sampled `values` and their `mean`, 1/λ for each error ball, and the limits' prices."""
 
     poly: Poly
+    values: np.ndarray
     mean: float
     reciprocals: tuple[float, ...] = ()
     prices: tuple[tuple[Poly, ...], ...] = ()
@@ -61,6 +62,7 @@ class Relaxation:
         self._symmetry = Symmetry.of(
             replace(problem, fixed=tuple(weights)), [record.b, running.q, spending(record, running, weights)]
         )
+        self.blocks = len(list(pieces(record, weights))) * (1 + 2 * len(record.plant.perturbations))
         lengths = (self._z**2).sum(axis=1)
         self._weights = 1 / lengths.mean() + 0.3 / (lengths + lengths.mean() / 50)
         # Units: the running cost, and that over the speed at which the state moves.
@@ -124,7 +126,9 @@ class Relaxation:
         sides = [*(entry * fmpq(1, 2) for entry in g), *slopes]
         form = [row + [zero] * len(slopes) for row in weights] + [[zero] * len(g) + row for row in form]
         d = enter(record.plant.denominator or self._ring.one)
-        left = (h + d * enter(q)) * d - self._at_least(program, sides, form) - self._margin * self._rate
+        left = (h + d * enter(q)) * d - self._at_least(program, sides, form)
+        if lowest_degree(q) <= 2:  # or else the value itself may have no part of second order
+            left -= self._margin * self._rate
         obligations.pose(Claim("lower", Domain.REGION, left))
         return self._solved(program, W, -1, reciprocals, prices)
 
@@ -197,7 +201,8 @@ class Relaxation:
         poly, leave = solution.poly(unknown), self._coordinates.leave
         return Bound(
             leave(poly),
-            float(np.average(evaluate(poly, self._z), weights=self._weights)),
+            values := evaluate(poly, self._z),
+            float(np.average(values, weights=self._weights)),
             tuple(float(constant_term(solution.poly(reciprocal))) for reciprocal in reciprocals),
             tuple(tuple(leave(solution.poly(price)) for price in pair) for pair in prices),
         )

@@ -72,7 +72,7 @@ class Runs(NamedTuple):
 
 
 class Simulator:
-    """Runs laws on `plant`, by default the statement's own, from the same `starts`."""
+    """Runs laws on `plant`, by default the statement's own. Running `finely` takes more and further steps."""
 
     def __init__(
         self,
@@ -93,7 +93,9 @@ class Simulator:
         slowest = max(-self.regulator.poles.real.max(), fastest / 1e4) if self.regulator else fastest / 100
         # Times grow geometrically, from the fastest motion to the end of the slowest.
         stretch = np.linspace(
-            0, np.log1p(_PERIODS * max(fastest / slowest, 1)), _STEPS * (1 + 4 * finely) + 1
+            0,
+            np.log1p(_PERIODS * (1 + 9 * finely) * max(fastest / slowest, 1)),
+            _STEPS * (1 + 4 * finely) + 1,
         )
         self.times = np.expm1(stretch) / fastest
         self.durations = np.exp(stretch) * stretch[1] / fastest
