@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 MAX_BOUND_GRAM = 210
 _HIGHEST_DEGREE = 14
-_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 4, 0.01), (85, 6, 0.03), (130, 4, 0.03), (130, 6, 0.1))
+_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 4, 0.01), (85, 6, 0.03), (130, 4, 0.04))
 """A bound with Gram matrices of so many rows, and of this degree, is sought while the gap is above this."""
 _ALLOWANCES = (3e-4, 5e-3, 0.1)
 """The shares by which a bound is loosened for room to round, in the order in which they are tried."""
@@ -33,7 +33,7 @@ _DIGITS = (3, 4, 5, 6, 8, 10, 14)
 def with_bounds(problem: Problem, record: Record, running: Running) -> Record | None:
     """`record` with an upper bound and, if one is proved, a lower. None without the upper."""
     relaxation, prover = Relaxation(problem, record, running), Prover(problem, record)
-    uppers, lowers = _proposals(relaxation)
+    uppers, lowers = _proposals(relaxation, bool(record.confidence_set))
     points = np.vstack([relaxation.points, relaxation.points[:300] / 30])
 
     def proved(base: Record, bounds: list[Bound], state: Callable[..., Record]) -> Record | None:
@@ -46,7 +46,7 @@ def with_bounds(problem: Problem, record: Record, running: Running) -> Record | 
     return None
 
 
-def _proposals(relaxation: Relaxation) -> tuple[list[Bound], list[Bound]]:
+def _proposals(relaxation: Relaxation, is_spread: bool) -> tuple[list[Bound], list[Bound]]:
     """Upper and lower bounds, the best first. One of higher degree is listed only if it is tighter."""
     uppers: list[Bound] = []
     lowers: list[Bound] = []
@@ -55,7 +55,8 @@ def _proposals(relaxation: Relaxation) -> tuple[list[Bound], list[Bound]]:
         for is_upper, found, propose in ((True, uppers, relaxation.upper), (False, lowers, relaxation.lower)):
             gap = _gap(uppers[0], lowers[0]) if uppers and lowers and uppers[0].mean > 0 else np.inf
             rows = relaxation.gram_rows(order, is_upper)
-            work = rows * relaxation.blocks ** (is_upper / 2)
+            # The spread of a confidence set is part of the gap, and no degree closes that.
+            work = rows * relaxation.blocks ** (is_upper / 2) * (1.5 if is_spread and rows > 56 else 1)
             is_worth = any(work <= most and order <= top and gap > least for most, top, least in _EFFORT)
             is_needed = rows <= MAX_BOUND_GRAM and not found
             if idle[is_upper] >= 1 + (rows <= _EFFORT[0][0]) or not (is_worth or is_needed):
