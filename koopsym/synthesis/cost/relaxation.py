@@ -35,7 +35,7 @@ _NEAR_LIMIT = 0.7
 
 
 class Bound(NamedTuple):
-    """A polynomial with its sampled `values` and their `mean`, 1/λ for each error ball, and the limits' prices."""
+    """A polynomial, its sampled `values` and their `mean`, 1/λ for each error ball, and any prices."""
 
     poly: Poly
     values: np.ndarray
