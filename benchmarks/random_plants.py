@@ -189,6 +189,7 @@ def trial(seed, with_cost):
         ours, theirs = (mean_cost(case, law, points) for law in (feedback(result), lambda x: x @ gain.T))
         default = ks.synthesize(model, **options, scope="regional")
         row |= {"cost": ours / theirs, "volume": row["share"] / max(share(default, box), 1e-9)}
+        row["gap"] = result.cost.gap if result.cost and result.cost.gap else np.inf
     return row
 
 
@@ -204,9 +205,9 @@ def summary(name, rows, start_up, demo):
     cells += [sum(row["fails"] for row in good if not row["robust"])]
     cells += [f"{statistics.median(row['share'] for row in good):.0%}"]
     cells += [f"{statistics.median(times):.1f}", f"{max(times):.1f}"]
-    for key, worst in (("cost", max), ("volume", min)):
+    for key, worst in (("cost", max), ("volume", min), ("gap", max)):
         if values := [row[key] for row in good if key in row]:
-            cells += [f"{statistics.median(values):.3f}", f"{worst(values):.3f}"]
+            cells += [f"{statistics.median(values):.4f}", f"{worst(values):.4f}"]
     return cells
 
 
@@ -237,5 +238,6 @@ if __name__ == "__main__":
     ]
     header += ["median share of the range", "median time ÷ demo", "longest"]
     header += ["median cost ÷ LQR's", "worst", "median volume ÷ default's", "least"] * arguments.cost
+    header += ["median gap", "widest"] * arguments.cost
     groups = {kind: [row for row in rows if row["kind"] == kind] for kind in KINDS} | {"all": rows}
     print_table(header, (summary(name, group, start_up, demo) for name, group in groups.items() if group))

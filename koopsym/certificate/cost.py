@@ -49,8 +49,9 @@ class Cost:
     Attributes:
         running: a polynomial in the states plus a positive definite quadratic form in the inputs.
         upper: from every start in the region the law costs at most this, for every covered system.
-        lower: no admissible control that keeps the state in the region, and brings it to rest, costs less.
-            It is about the real equations if they are given, else the stated model. None if none is proved.
+        lower: no admissible control that keeps the state in the region, and brings it to rest at the
+            equilibrium, costs less. It is about the real equations if they are given, else the stated model.
+            None if none is proved.
         prices: for each input, the multipliers of its low and its high limit in the proof of `lower`.
         region: the states, b and level that `gap` is about. A record fills it in; no proof reads it.
     """

@@ -182,5 +182,7 @@ def test_the_command_line_writes_the_bounds_their_theorem_and_their_figure(tmp_p
     assert main(["synthesize", str(path), "--cost", "3*x^2 + u^2", "--box", "1", "--out", str(tmp_path)]) == 0
     assert "of the best possible, on average over the region" in capsys.readouterr().out
     assert ks.Result.load(tmp_path / "result.json").controller[0] == -3 * x
-    assert "and brings it to rest, costs less" in " ".join((tmp_path / "certificate.tex").read_text().split())
+    assert "to rest at the equilibrium, costs less" in " ".join(
+        (tmp_path / "certificate.tex").read_text().split()
+    )
     assert (tmp_path / "cost.png").exists() and ks.verify(tmp_path / "result.json")

@@ -4,7 +4,7 @@ Upper: V̇ + ℓ ≤ 0 under the law, which never leaves the region. So the cost
 V(x(0)) − V(x(T)), and V(x(T)) tends to V(0) = 0 or, where not every start is shown to converge, is ≥ 0.
 
 Lower: Ẇ + ℓ ≥ 0 in the region for every input within the limits. So the cost up to time T is at least
-W(x(0)) − W(x(T)) for a control that stays there, and W(x(T)) tends to W(0) = 0 if it comes to rest.
+W(x(0)) − W(x(T)) for a control that stays there, and W(x(T)) tends to W(0) = 0 if x(T) tends to 0.
 """
 
 from collections.abc import Iterator, Sequence

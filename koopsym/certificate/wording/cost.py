@@ -71,7 +71,7 @@ def cost_fact(record: Record) -> str:
         "No lower bound is proved."
         if cost.lower is None
         else f"For {lower_subject(record)}, no {admissible(record)} that keeps the state in the region, and "
-        "brings it to rest, costs less than the lower bound."
+        "brings it to rest at the equilibrium, costs less than the lower bound."
     )
     return (
         f"the integral of {readable(cost.running)}. From every start in the region, this law costs at most "

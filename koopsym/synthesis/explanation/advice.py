@@ -18,7 +18,7 @@ from koopsym.synthesis.units import DEFAULT_REACH, search_box
 def advice_on(problem: Problem, record: Record) -> Iterator[str]:
     """Why the law is what it is, where that may surprise, and the options that change it."""
     design = problem.design
-    if any(problem.is_free) and not any(record.weights()[1:]):
+    if any(problem.is_free) and not any(record.weights()[1:]) and design.cost is None:
         where = "everywhere" if record.level is None else "in this region"
         yield (
             f"The law is zero because the model needs no feedback {where}: the holding input alone brings it "

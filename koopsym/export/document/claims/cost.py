@@ -52,7 +52,7 @@ class CostBounds(Wording):
             bounds.append(n.formulas.equation(_LOWER, cost.lower))
             text += (
                 f" For {lower_subject(record)}, no {admissible(record)} that keeps the state in "
-                f"${n.region}$, and brings it to rest, costs less than ${_LOWER}$."
+                f"${n.region}$, and brings it to rest at the equilibrium, costs less than ${_LOWER}$."
             )
         return [
             prose(rf"Let the cost of a solution be $\int_0^\infty {_RUNNING}\,\mathrm{{d}}t$, where"),
@@ -124,8 +124,8 @@ class CostBounds(Wording):
         if self.cost.lower is not None:
             text += (
                 rf" Under any {admissible(self.record)}, ${_RUNNING} \ge -\dot{{{_LOWER}}}$ while the state "
-                f"is in ${self.n.region}$, and ${_LOWER}$ tends to zero if it comes to rest. That gives the "
-                "lower bound."
+                f"is in ${self.n.region}$, and ${_LOWER}$ tends to zero if it comes to rest at the "
+                "equilibrium. That gives the lower bound."
             )
         return text
 
