@@ -17,7 +17,7 @@ from koopsym.certificate.series import SeriesEquations
 from koopsym.certificate.statement import Interval
 from koopsym.options import Design
 from koopsym.polynomials import Monomial, Poly, degree
-from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.systems import ConfidenceSet, System
 
 T = TypeVar("T")
@@ -100,10 +100,19 @@ class Problem:
         """The real equations if they are known, else the model."""
         return self.equations.system if self.equations else self.model
 
-    @property
+    @cached_property
+    def input_at_rest(self) -> tuple[sp.Rational, ...]:
+        """u(0), in deviations from the holding input."""
+        a, *c = map(constant_term, self.base_weights)
+        return tuple(sp.QQ.to_sympy(value / a) for value in c)
+
+    @cached_property
     def input_room(self) -> tuple[Interval, ...]:
-        """How far each input may move from its holding value."""
-        return self._setting.clip_bounds
+        """How far each input may move from u(0)."""
+        pairs = zip(self._setting.clip_bounds, self.input_at_rest, strict=True)
+        return tuple(
+            (None if low is None else low - u, None if high is None else high - u) for (low, high), u in pairs
+        )
 
     @property
     def base_weights(self) -> tuple[Poly, ...]:

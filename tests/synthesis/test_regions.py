@@ -164,3 +164,16 @@ def test_a_small_alpha_leaves_the_degree_of_b_open(plant):
 def test_a_bad_option_is_refused_by_cause(options, cause):
     with pytest.raises(ks.InputError, match=cause):
         ks.synthesize(ks.System([x, y], [y, x], [0, 1]), **options)
+
+
+@pytest.mark.parametrize(
+    ("plant", "options"),
+    [
+        (ks.System([x], [x], [[1, -1]]), {"input_limit": "1:3"}),
+        (ks.System([x], [x], [-x]), {"input_limit": "2:3"}),
+        (ks.System([x], [-x], [x]), {"input_limit": 2, "decay_rate": 2}),
+    ],
+)
+def test_a_limit_that_another_holding_input_would_meet_is_no_obstacle(plant, options):
+    result = ks.synthesize(plant, box=1, **options)
+    assert result.every_start and ks.audit(plant, result.controller, box=1, **options).every_start

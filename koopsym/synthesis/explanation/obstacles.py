@@ -13,7 +13,7 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.linear import Linearisation
 from koopsym.synthesis.problem import Problem
-from koopsym.synthesis.search.offsets import idle_directions
+from koopsym.synthesis.search.offsets import idle_directions, resting_directions
 from koopsym.synthesis.search.whole_space import lowest_field_degree
 from koopsym.synthesis.units import half_widths, state_scales
 
@@ -31,15 +31,17 @@ class Failure(NamedTuple):
 def obstacle(problem: Problem) -> Failure | None:
     """A cause that rules out every candidate, so that no search is needed."""
     design, model = problem.design, problem.model
-    for name, held, (low, high) in zip(
-        model.inputs, model.equilibrium.input, problem.input_room, strict=True
-    ):
+    inputs = (held + u for held, u in zip(model.equilibrium.input, problem.input_at_rest, strict=True))
+    for name, held, (low, high) in zip(model.inputs, inputs, problem.input_room, strict=True):
         if (low or 0) > 0 or (high or 0) < 0 or (design.saturate and 0 in (low, high)):
             where = "at the end of" if 0 in (low, high) else "outside"
-            reason = (
-                f"Holding the equilibrium takes {readable_name(name)} = {readable(held)}, {where} the "
-                "input limit."
-            )
+            value = f"{readable_name(name)} = {readable(held)}, {where} the input limit"
+            if problem.fixed:
+                reason = f"At the equilibrium the controller gives {value}."
+            elif resting_directions(problem):
+                reason = f"The holding input is {value}, and no other that suits was found."
+            else:
+                reason = f"Holding the equilibrium takes {value}."
             return Failure(reason, ("Widen the input limit, or choose another operating point.",))
     if failure := _fixed_pole(problem):
         return failure
@@ -78,7 +80,8 @@ def _fixed_pole(problem: Problem) -> Failure | None:
         )
         return Failure(f"{pole} with real part {worst:+.4g}{rounded}: {consequence}.", (advice,))
     if rate is not None and not poles_left_of(unreached, rate):
-        reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} cannot be proved."
+        outcome = "cannot be proved" if is_final and not rounded else "was not reached"
+        reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} {outcome}."
         return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
     return None
 

@@ -89,10 +89,11 @@ class Margins:
             placed = np.zeros((len(draft.gains), self._law_orders.max() + 1, weights.shape[-1]))
             placed[np.arange(len(placed)), self._law_orders, draft.inputs + 1] = draft.gains
             weights = weights + self._at(np.tensordot(self._law_values, placed, 1))
-        self.law = weights[..., 1:] / self._a[..., None]
+        at_rest = rays.weights[:, :1, 1:] / rays.weights[:, :1, :1]
+        self.law = weights[..., 1:] / self._a[..., None] - at_rest
         applied = np.clip(self.law, *demands.room.T) if demands.saturate else self.law
         self._is_free = applied == self.law
-        self._weights = np.concatenate([weights[..., :1], applied * self._a[..., None]], axis=-1)
+        self._weights = np.concatenate([weights[..., :1], (applied + at_rest) * self._a[..., None]], axis=-1)
 
         self._fields = self._at(rays.fields).reshape(*weights.shape, -1)
         # The worst field within Young's bound, and each ball's two terms in it.
