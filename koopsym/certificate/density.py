@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from koopsym.errors import InputError
+from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, to_poly
 from koopsym.polynomials.printer import readable
-from koopsym.polynomials.rings import multiply
+from koopsym.polynomials.rings import MAX_TERM_PRODUCTS, bulk, multiply
 
 
 @dataclass(frozen=True)
 class Density:
-    """ρ = a / b^alpha. `alpha` is None if there is only a b that decreases, as for a clipped law."""
+    """ρ = a / b^alpha. `alpha` is None if there is only a b that decreases, as for a clipped law.
+
+    It is the density of the result's `model`. If that cleared a denominator d, the real equations have d·ρ.
+    """
 
     a: sp.Expr
     b: sp.Expr
@@ -65,7 +68,22 @@ def _times(expression: sp.Expr, a: Poly) -> Poly:
         factors = sp.Mul.make_args(term)
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
         denominator = to_poly(sp.Mul(*(1 / factor for factor in below)), a.ring)
-        if not denominator or (quotient := a.div(denominator))[1]:
+        if (quotient := _quotient(a, denominator)) is None:
             raise InputError(f"the denominator of {readable(term)} does not divide a")
-        total += multiply(to_poly(sp.Mul(*(f for f in factors if f not in below)), a.ring), quotient[0])
+        total += multiply(to_poly(sp.Mul(*(f for f in factors if f not in below)), a.ring), quotient)
     return total
+
+
+def _quotient(rest: Poly, divisor: Poly) -> Poly | None:
+    """The exact quotient, if there is one. It may be far larger than either, so the work is counted."""
+    if divisor.is_ground:
+        return rest.quo_ground(divisor.LC) if divisor else None
+    quotient, work, lead = rest.ring.zero, 0, divisor.LM
+    while rest:
+        if (work := work + bulk(rest) + bulk(divisor)) > MAX_TERM_PRODUCTS:
+            raise LimitError("the quotient of a by a denominator of the controller is too large")
+        if (monomial := rest.ring.monomial_div(rest.LM, lead)) is None:
+            return None
+        quotient[monomial] = rest.LC / divisor[lead]
+        rest = rest - divisor.mul_term((monomial, quotient[monomial]))
+    return quotient

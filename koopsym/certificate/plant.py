@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 from sympy.polys.rings import PolyRing
 
+from koopsym.errors import InputError
 from koopsym.polynomials import Poly, divergence, ring_of, to_poly
-from koopsym.polynomials.rings import multiply, to_coefficient
+from koopsym.polynomials.rings import MAX_DEGREE, multiply, to_coefficient
 from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
 
 
@@ -91,6 +92,13 @@ def plant_of(model: System, models: ConfidenceSet | None) -> Plant:
     nominal, ring = columns_of(model), ring_of(model.states)
     if models is None:
         return Plant(nominal)
+    rows, inputs, powers = range(ring.ngens), (None, *range(len(model.inputs))), range(MAX_DEGREE + 1)
+    for entry in models.coefficients:
+        is_monomial = len(entry.monomial) == ring.ngens and all(power in powers for power in entry.monomial)
+        if not (is_monomial and entry.row in rows and entry.input in inputs):
+            raise InputError(
+                "the confidence set names an equation, input or monomial that the model cannot have"
+            )
 
     def offset(entries: Sequence[UncertainCoefficient], amounts: Sequence[object]) -> tuple[Poly, ...]:
         columns = [ring.zero] * len(nominal)

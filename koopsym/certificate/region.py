@@ -8,7 +8,7 @@ import numpy as np
 
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, degree
+from koopsym.polynomials import Poly, degree, ring_of
 from koopsym.polynomials.numeric import evaluate_monomials
 
 _DIRECTIONS = 4000
@@ -22,6 +22,18 @@ def float_matrix(matrix: Any) -> np.ndarray:
 def evaluate(poly: Poly, points: np.ndarray) -> np.ndarray:
     """`poly` at each row of `points`, in floating point."""
     return evaluate_monomials(list(poly), points) @ np.array([float(value) for value in poly.values()])
+
+
+def require_doubles(b: Poly, level: Any) -> None:
+    """Raise OverflowError unless the region's numbers, and their quotients, fit in floating point."""
+    if not all(1e-150 < abs(float(value)) < 1e150 for value in (level, *b.values())):
+        raise OverflowError
+
+
+def section(b: Poly, count: int) -> Poly:
+    """b in its first `count` states, with the others at zero."""
+    terms = {monomial[:count]: value for monomial, value in b.items() if not any(monomial[count:])}
+    return ring_of(b.ring.symbols[:count]).from_dict(terms)
 
 
 def extent(b: Poly, level: Any) -> np.ndarray:

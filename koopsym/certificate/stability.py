@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpq_poly
 
+from koopsym.certificate.proof import characteristic
+from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import constant_term, to_coefficient
+
+_MAX_ROUTH_BITS = 10**7
 
 
 def jacobian(field: Sequence[Poly]) -> fmpq_mat:
@@ -22,14 +26,14 @@ def quadratic_form(poly: Poly) -> fmpq_mat:
 
 def poles_left_of(matrix: fmpq_mat, rate: Any = 0) -> bool:
     """Whether every eigenvalue has a real part below -`rate`, by Routh's test."""
-    characteristic = matrix.charpoly()
-    shift = type(characteristic)([-to_coefficient(rate), 1])
-    coefficients = characteristic(shift).coeffs()[::-1]
+    coefficients = characteristic(matrix)(fmpq_poly([-to_coefficient(rate), 1])).coeffs()[::-1]
     upper, lower = coefficients[0::2], coefficients[1::2]
     while lower:
         if lower[0] <= 0:
             return False
         ratio = upper[0] / lower[0]
+        if ratio.height_bits() * len(coefficients) > _MAX_ROUTH_BITS:
+            raise LimitError("the numbers in Routh's test of the linearisation are too large")
         padded = [*lower[1:], sp.QQ.zero]
         upper, lower = lower, [entry - ratio * below for entry, below in zip(upper[1:], padded, strict=False)]
     return True

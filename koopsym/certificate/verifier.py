@@ -56,10 +56,10 @@ def verify(statement: Statement) -> Verification:
         weights = statement.weights()
         decided = (outcome for kind in kinds_of(statement) for outcome in kind.checks(statement, weights))
         checks = (*decided, *_proof_checks(statement, weights))
+        loop = jacobian(closed_loop(statement.plant.nominal, weights))
+        return Verification(checks, all(check.passed for check in checks) and poles_left_of(loop))
     except InputError as error:
         return Verification((Check("statement", False, str(error)),))
-    stable = poles_left_of(jacobian(closed_loop(statement.plant.nominal, weights)))
-    return Verification(checks, stable and all(check.passed for check in checks))
 
 
 def _inconsistency(it: Statement) -> str:

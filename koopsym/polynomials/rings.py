@@ -129,9 +129,14 @@ def _check_expansion(product: Poly, poly: Poly, power: int) -> None:
         raise LimitError(f"an expression expands to more than {MAX_TERMS:,} terms")
 
 
+def bulk(poly: Poly) -> int:
+    """The number of terms, with a long coefficient counted once more for each 2,048 bits."""
+    return sum(1 + value.height_bits() // 2048 for value in poly.values())
+
+
 def multiply(left: Poly, right: Poly) -> Poly:
     """The product, refused beforehand if it is too large to form."""
-    if len(left) * len(right) > MAX_TERM_PRODUCTS:
+    if bulk(left) * bulk(right) > MAX_TERM_PRODUCTS:
         raise LimitError(f"a product of polynomials with {len(left):,} and {len(right):,} terms is too large")
     return left * right
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
-from koopsym.certificate.region import float_matrix, sample_region
+from koopsym.certificate.region import float_matrix, sample_region, section
 from koopsym.certificate.stability import jacobian
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.margin import LinearLoop
@@ -64,7 +64,9 @@ def validate(
         raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
     generator, count = np.random.default_rng(seed), len(plant.states)
     if box is None and record.level is not None:
-        points = sample_region(record.b, record.level, starts, generator)
+        estimates = len(loop.rates) if loop else 0  # they start at rest, as the exported ones do
+        points = sample_region(section(record.b, count - estimates), record.level, starts, generator)
+        points = np.pad(points, ((0, 0), (0, estimates)))
     else:
         bounds = np.array((record.model.data_range or [(-1, 1)] * count) if box is None else box, dtype=float)
         if loop and bounds.shape == (count - len(loop.rates), 2):  # the exported estimates start at rest

@@ -9,6 +9,8 @@ import scipy.linalg
 import scipy.signal
 
 import koopsym as ks
+from koopsym.certificate.region import evaluate
+from koopsym.synthesis import validation
 
 STEP, DELAY = 0.01, 0.035
 # A position, a measured lag and a rate, about a point where none of them is zero.
@@ -73,6 +75,36 @@ def test_the_static_law_takes_the_results_states_or_the_plants(result):
     for law in (module["controller"], result.numpy_controller()):
         assert list(law([2, 3, 99, 6])) == list(law([2, 3, 6])) == [4]
     assert module["in_region"]([2, 3, 5.01]) and not module["in_region"]([2, 3, 5.01, 7])
+
+
+@pytest.fixture(scope="module")
+def fast_start(result):
+    """A plant state that is in the region if its estimate has caught up, and not if that is at rest."""
+    exec(result.code("python"), module := {})
+    starts = np.random.default_rng(0).uniform([1, 2, 4], [3, 4, 6], (5000, 3)).tolist()
+    return next(x for x in starts if module["in_region"]([*x, x[2]]) and not module["in_region"]([*x, 5]))
+
+
+def test_a_start_is_tested_with_its_estimates_at_rest(result, fast_start):
+    exec(result.code("python"), module := {})
+    assert not module["in_region"](fast_start)
+    assert "With the estimates at rest" in repr(result)
+
+
+def test_matlab_tests_a_start_with_its_estimates_at_rest(result, fast_start, tmp_path, run):
+    (tmp_path / "controller.m").write_text(result.code("matlab"))
+    script = (
+        f"x = {fast_start}; [u, a] = controller(x); [v, b] = controller([x x(3)]); assert(u == v && ~a && b)"
+    )
+    run("octave", "--no-gui", "--eval", script)
+
+
+def test_validate_starts_in_the_region_with_the_estimates_at_rest(result, monkeypatch):
+    seen = []
+    monkeypatch.setattr(validation, "_run_sampled", lambda *given: seen.append(given[-1]) or (0, 0, [0]))
+    result.validate(starts=50)
+    assert seen[0][:, :3].all() and not seen[0][:, 3].any()
+    assert (evaluate(result.b, seen[0]) <= float(result.level)).all()
 
 
 def test_c_follows_it(result, tmp_path, run):

@@ -9,21 +9,32 @@ import sympy as sp
 
 from koopsym.certificate.claims.decay import is_uncertain
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import sample_region, share_of_box
+from koopsym.certificate.region import require_doubles, sample_region, section, share_of_box
 from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
 from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.scope import letter, subject
 from koopsym.certificate.wording.spread import spread_of
-from koopsym.polynomials import ring_of, to_poly
+from koopsym.polynomials import Poly
 from koopsym.polynomials.printer import readable, readable_name
+
+NOT_ESTIMATED = "not estimated, since its numbers are beyond the range of floating point."
 
 
 def facts(record: Record, without: Container[str] = ()) -> dict[str, str]:
     """A sentence or two under each label that applies, and is not in `without`."""
-    found = ((label, fact(record)) for label, fact in _FACTS.items() if label not in without)
+    found = ((label, _worded(fact, record)) for label, fact in _FACTS.items() if label not in without)
     return {label: text for label, text in found if text} if record.verification else {}
+
+
+def _worded(fact: Callable[[Record], str], record: Record) -> str:
+    """The verifier takes numbers of any size, but estimates are made in doubles."""
+    try:
+        with np.errstate(all="ignore"):
+            return fact(record)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return NOT_ESTIMATED
 
 
 def warnings(record: Record) -> list[str]:
@@ -40,32 +51,37 @@ def certified_share(record: Record) -> float | None:
     """The part of the data's range that a regional certificate covers, by volume."""
     if record.level is None or record.density is None or record.model.data_range is None:
         return None
-    b, own = record.b, len(record.model.states) - len(record.loop.rates if record.loop else ())
-    if record.loop and record.loop.rates:
-        x = record.model.states
-        settled = {x[estimate]: x[rate] for _, rate, estimate in record.loop.estimates(len(x))}
-        b = to_poly(b.as_expr().xreplace(settled), ring_of(x[:own]))
-    return share_of_box(b, record.level, record.model.data_range[:own])
+    b = _starts(record)
+    return share_of_box(b, record.level, record.model.data_range[: b.ring.ngens])
+
+
+def _starts(record: Record) -> Poly:
+    """b in the plant's states, with any estimates at rest, where the exported controller starts them."""
+    return section(record.b, len(record.model.states) - len(record.loop.rates if record.loop else ()))
 
 
 def coverage(record: Record) -> str:
-    """A sentence on `certified_share` after a space, if there are data."""
-    share = certified_share(record)
-    subject = "With each estimate equal to its rate, it" if record.loop and record.loop.rates else "It"
-    return "" if share is None else f" {subject} covers {100 * share:.3g}% of the data's range, by volume."
-
-
-def spans_of(record: Record) -> dict[sp.Symbol, list[str]]:
-    """The ends of each state's range over the region, as measured values and not as deviations."""
-    rows = zip(
-        record.model.states, record.model.equilibrium.state, ranges(record.b, record.level), strict=True
+    """Sentences, each after a space: on the starts of a rate filter, and on `certified_share`."""
+    share, text, subject = certified_share(record), "", "It"
+    if record.loop and record.loop.rates:
+        spans, subject = _spans(spans_of(record, _starts(record))), "That part"
+        text = f" With the estimates at rest, as the exported controller starts: {spans}."
+    return text + (
+        "" if share is None else f" {subject} covers {100 * share:.3g}% of the data's range, by volume."
     )
+
+
+def spans_of(record: Record, b: Poly) -> dict[sp.Symbol, list[str]]:
+    """The ends of each of b's states where b ≤ level, as measured values and not as deviations."""
+    rows = zip(record.model.states, record.model.equilibrium.state, ranges(b, record.level), strict=False)
     return {state: _shifted(rest, ends) for state, rest, ends in rows}
 
 
 def _shifted(rest: sp.Expr, ends: Iterable[float]) -> list[str]:
     """`rest` plus each of `ends`, with three digits of the width between them."""
     low, high = ends
+    if not math.isfinite(float(rest) + high - low):
+        raise OverflowError
     places = 2 - math.floor(math.log10((high - low) / 2 or 1))
     return [f"{round(float(rest) + end, places) + 0.0:.15g}" for end in (low, high)]
 
@@ -84,9 +100,16 @@ def _local_stability(record: Record) -> str:
     return f"asymptotically stable for {subject(record)}, by an exact test on the linearisation."
 
 
+def cleared_denominator(record: Record) -> Poly | None:
+    """The d ≠ 1 in d·ẋ = F + Gu. The model's density a/b^α is then a·d/b^α for the real equations."""
+    return None if record.plant.denominator == 1 else record.plant.denominator
+
+
 def _density(record: Record) -> str:
     if record.density is None or record.density.alpha is None or not (record.every_start and record.robust):
         return ""
+    if cleared_denominator(record):
+        return "the verdict does not rest on it."
     model = "the equations' polynomial model" if record.equations else "the stated model"
     return f"its inequality is proved only for {model}, and the verdict does not rest on it."
 
@@ -94,7 +117,8 @@ def _density(record: Record) -> str:
 def _region(record: Record) -> str:
     if record.level is None:
         return ""
-    spans = _spans(spans_of(record)) + ", as measured" * any(record.model.equilibrium.state)
+    require_doubles(record.b, record.level)
+    spans = _spans(spans_of(record, record.b)) + ", as measured" * any(record.model.equilibrium.state)
     return f"{spans}.{coverage(record)}"
 
 
@@ -124,6 +148,7 @@ def _effort(record: Record) -> str:
     free = [index for index, ends in enumerate(record.input_intervals) if None in ends]
     if record.level is None or record.controller is None or not free:
         return ""
+    require_doubles(record.b, record.level)
     inner = sample_region(record.b, record.level, 1000, np.random.default_rng(0))
     points = np.vstack([edge(record.b, record.level, 2000), inner])
     inputs, held = feedback(record)(points), model.equilibrium.input
@@ -140,7 +165,12 @@ def _held(record: Record) -> str:
 def _decay_rate(record: Record) -> str:
     if record.decay_rate is None:
         return ""
-    return f"the linearised closed loop has every pole left of {readable(-record.decay_rate)}."
+    text = f"the linearised closed loop has every pole left of {readable(-record.decay_rate)}"
+    return (
+        text
+        + ", in continuous time with no delay; no rate is proved for the sampled loop" * bool(record.loop)
+        + "."
+    )
 
 
 def _confidence_set(record: Record) -> str:

@@ -58,6 +58,8 @@ def delay_margin(record: Record) -> str:
     if not record.model.inputs:
         return ""
     if (margin := record.delay_margin) is None:
+        if record.verification.locally_stable:
+            return "not estimated, since floating point does not resolve the linearised closed loop."
         return "not estimated, since the linearised closed loop does not show stability."
     how = f"sampled every {duration(record.loop.sample_time)}" if record.loop else "with continuous feedback"
     total = " in all" * bool(record.loop and record.loop.delay)

@@ -29,8 +29,16 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             "Controller",
             _clipped_lines(record) if record.saturate else _law_lines(record.model, record.controller),
         )
-        title = "Lyapunov function b" if record.density.alpha is None else "Density a/b^alpha"
-        yield title, _density_lines(record.model, record.density)
+        lines = _density_lines(record.model, record.density)
+        if record.density.alpha is None:
+            yield "Lyapunov function b", lines
+        elif d := facts.cleared_denominator(record):
+            yield (
+                "Density a*d/b^alpha, with d the equations' denominator",
+                [*lines, f"d = {_shortened(d.as_expr())}"],
+            )
+        else:
+            yield "Density a/b^alpha", lines
         if record.cost:
             bounds = {"upper": record.cost.upper, "lower": record.cost.lower}
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]

@@ -68,16 +68,16 @@ def python_code(record: Record, function_name: str = "controller") -> str:
         f'    raise ValueError("x must hold {count} state{"s" * (count > 1)}")',
     ]
     running = stateful(record, function_name)
-    check = [*(running.python_padding() if running else []), *check]
+    padding, start = (running.python_padding(), running.python_start()) if running else ([], [])
     usage = running.comment(_PYTHON.at, "the method step(measured) of one Controller()") if running else []
     lines = _comment(record, _PYTHON, "#", usage)
     if outputs:
         lines += ["", "", f"def {function_name}(x):", '    """The list of inputs to apply at the state x."""']
-        lines += _indented([*check, *law, f"return [{', '.join(outputs)}]"])
+        lines += _indented([*padding, *check, *law, f"return [{', '.join(outputs)}]"])
     if record.level is not None:
         steps, test = _region(record, _PYTHON)
         lines += ["", "", "def in_region(x):", '    """Whether the certificate covers the state x."""']
-        lines += _indented([*check, *steps, f"return {test}"])
+        lines += _indented([*start, *check, *steps, f"return {test}"])
     lines += running.python() if running else []
     return "\n".join(lines) + "\n"
 
@@ -113,12 +113,14 @@ def matlab_code(record: Record, function_name: str = "controller") -> str:
     steps, test = ([], "true") if record.level is None else _region(record, _MATLAB)
     body = [f"if numel(x) ~= {count}", f"    error('x must hold {count} state{'s' * (count > 1)}');", "end"]
     body += ["x = double(x);", *law, f"u = [{'; '.join(outputs)}];"]
-    body += [*(step for step in steps if step not in law), f"in_region = {test};"]
+    region = [*steps, f"in_region = {test};"]
     head, usage = f"[u, in_region] = {function_name}(x)", []
     if running := stateful(record, function_name):
         call = f"[u, memory] = {function_name}(measured, memory), at first with memory = [],"
         usage = [*running.comment(_MATLAB.at, call), "", f"With one argument it is the law alone: {head}."]
-        head, body = f"[u, extra] = {function_name}(x, memory)", running.matlab(body)
+        head, body = f"[u, extra] = {function_name}(x, memory)", running.matlab(body, region)
+    else:
+        body += [step for step in region if not (step.startswith("d") and step in law)]
     lines = [f"function {head}", *_comment(record, _MATLAB, "%", usage)]
     return "\n".join([*lines, *_indented(body), "end"]) + "\n"
 

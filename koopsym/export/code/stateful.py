@@ -10,7 +10,20 @@ from koopsym.certificate.wording.loop import duration
 from koopsym.errors import InputError
 from koopsym.export.notice import comment_text
 
-_LOCALS = ("Controller", "self", "measured", "memory", "state", "extra", "x", "u", "list", "float", "nargin")
+_LOCALS = (
+    "Controller",
+    "self",
+    "measured",
+    "memory",
+    "state",
+    "extra",
+    "x",
+    "u",
+    "list",
+    "float",
+    "nargin",
+    "is_start",
+)
 
 
 class Stateful:
@@ -23,7 +36,8 @@ class Stateful:
         self._name, self._model, self._loop = name, record.model, record.loop
         count = len(record.model.states)
         self._measured, self._triples = record.loop.measured(count), record.loop.estimates(count)
-        self._own = count - len(self._triples)
+        self._own, self._has_region = count - len(self._triples), record.level is not None
+        self._at_rest = [repr(float(value)) for value in record.model.equilibrium.state[self._own :]]
 
     def comment(self, element: Callable[[str, int], str], call: str) -> list[str]:
         """How to run it, and what is measured."""
@@ -35,6 +49,8 @@ class Stateful:
             f"every {duration(self._loop.sample_time)}. The estimates start at rest. It reads only:",
             "",
             *(f'  {element("measured", place)}: "{name}"' for place, name in enumerate(names)),
+            *["", "To test a start for the region, give the estimates their equilibrium values."]
+            * self._has_region,
         ]
 
     def _updates(self, measured: str, position: str, estimate: str, first: int = 0) -> list[list[str]]:
@@ -51,9 +67,16 @@ class Stateful:
         return [kept, moved, [values[index] for index in sorted(values)]]
 
     def python_padding(self) -> list[str]:
-        """Lets a function of x take the plant's states alone."""
+        """Lets the law take the plant's states alone."""
         rates = ", ".join(f"x[{rate}]" for _, rate, _ in self._triples)
         return [f"if len(x) == {self._own}:  # each estimate equals its rate", f"    x = [*x, {rates}]"]
+
+    def python_start(self) -> list[str]:
+        """Lets the region's test take the plant's states alone, as the start of a run."""
+        return [
+            f"if len(x) == {self._own}:  # a start: the estimates are at rest, as in a new Controller",
+            f"    x = [*x, {', '.join(self._at_rest)}]",
+        ]
 
     def python(self) -> list[str]:
         """The class `Controller`."""
@@ -131,8 +154,8 @@ class Stateful:
             "}",
         ]
 
-    def matlab(self, static: list[str]) -> list[str]:
-        """The body `static`, made to take the measured states and a memory if it has two arguments."""
+    def matlab(self, law: list[str], region: list[str]) -> list[str]:
+        """The `law` and the `region`'s test, made to take the measured states and a memory as well."""
         kept, moved, whole = self._updates("measured({})", "memory.position({})", "memory.estimate({})", 1)
         count, zeros = len(self._measured), f"zeros({len(self._triples)}, 1)"
         step = [
@@ -151,12 +174,17 @@ class Stateful:
         ]
         rates = "; ".join(f"x({rate + 1})" for _, rate, _ in self._triples)
         return [
+            f"is_start = nargin < 2 && numel(x) == {self._own};",
             "if nargin > 1",
             *(f"    {line}" for line in step),
-            f"elseif numel(x) == {self._own}  % each estimate equals its rate",
+            "elseif is_start  % for the law, each estimate equals its rate",
             f"    x = [x(:); {rates}];",
             "end",
-            *static,
+            *law,
+            "if is_start  % for the region, the estimates are at rest, as with memory = []",
+            f"    x({self._own + 1}:end) = [{'; '.join(self._at_rest)}];",
+            "end",
+            *region,
             "if nargin > 1, extra = memory; else, extra = in_region; end",
         ]
 

@@ -45,7 +45,8 @@ def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) 
     b = evaluate(scene.record.b, points)
     # ρ itself overflows for a large α, and a may be negative beyond the region.
     with np.errstate(all="ignore"):
-        logarithm = np.log10(evaluate(scene.record.weights()[0], points)) - float(density.alpha) * np.log10(b)
+        numerator = scene.record.weights()[0] * (scene.record.plant.denominator or 1)
+        logarithm = np.log10(evaluate(numerator, points)) - float(density.alpha) * np.log10(b)
     logarithm = np.ma.masked_invalid(logarithm)
     places = [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)]
     figure, (panel,) = panels(1, 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)

@@ -19,7 +19,8 @@ class DecayRate(Wording):
 
     def theorem(self) -> str:
         bound = latex_number(-sp.Rational(self.record.decay_rate))
-        return f"Every pole of the linearisation at the equilibrium has a real part below ${bound}$."
+        lead = "In continuous time with no delay, every" if self.record.loop else "Every"
+        return f"{lead} pole of the linearisation at the equilibrium has a real part below ${bound}$."
 
     def proof(self) -> list[Block]:
         n, shown = self.n, self.identities.shown("decay")

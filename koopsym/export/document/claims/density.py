@@ -4,6 +4,7 @@ from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.gram import Side
+from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.formulas import equals
 from koopsym.export.document.typeset.notation import FIELD, STATE
@@ -38,7 +39,8 @@ class Density(Wording):
     def derivation(self) -> list[Block]:
         n, steps = self.n, Derivation(self.record)
         divergence, slope = rf"\nabla\cdot{FIELD}", rf"\nabla {n.b}\cdot{FIELD}"
-        flux = rf"\nabla\cdot({n.rho}\,{FIELD}/{n.a})"
+        below = numerator(self.record, n)
+        flux = rf"\nabla\cdot({n.rho}\,{FIELD}/{below if below == n.a else f'({below})'})"
         return [
             prose(
                 f"The density’s flux has the divergence ${flux} = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "

@@ -36,7 +36,9 @@ def _recorded(title: str, texts: list[str]) -> list[Block]:
 def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
     """The further facts and limits of a certificate, except those whose label is in `without`."""
     blocks: list[Block] = [
-        _region(record, notation) if label == "Region" else plain(text, f"{label}:")
+        _region(record, notation)
+        if label == "Region" and text != facts.NOT_ESTIMATED
+        else plain(text, f"{label}:")
         for label, text in facts.facts(record, without).items()
     ]
     if record.counterexample:
@@ -47,7 +49,7 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
 def _region(record: Record, n: Notation) -> Paragraph:
     spans = [
         rf"{latex_decimal(Decimal(low))} \le {n.names[state]} \le {latex_decimal(Decimal(high))}"
-        for state, (low, high) in facts.spans_of(record).items()
+        for state, (low, high) in facts.spans_of(record, record.b).items()
     ]
     lead = inline(f"${n.region}$ spans about ")
     return Paragraph((*lead, *listed(spans), f".{facts.coverage(record)}"), "Region:")

@@ -5,6 +5,7 @@ import sympy as sp
 from koopsym.certificate import Record
 from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.spread import spread_of
 from koopsym.export.document.typeset.blocks import (
     Block,
@@ -118,13 +119,22 @@ def _clipped(name: str, law: str, ends: Interval) -> Equation:
     return Equation(name, terms, exact)
 
 
+def numerator(record: Record, n: Notation) -> str:
+    """That of the density: a, times any denominator that was cleared from the equations."""
+    return rf"{n.a}\,{n.denominator}" if cleared_denominator(record) else n.a
+
+
+def _denominator(record: Record, n: Notation) -> list[Equation]:
+    return [n.formulas.equation(n.denominator, d.as_expr()) for d in [cleared_denominator(record)] if d]
+
+
 def density(record: Record, notation: Notation, most: int | None = None) -> Display:
     """ρ = a/b^α with its parts, or b alone for a clipped law, and the region if there is one."""
     stated, n = require_certificate(record, "density"), notation
     equations = [n.formulas.equation(n.b, record.b.as_expr(), most=most)]
     if stated.alpha is not None:
-        rho = Equation(n.rho, [(f"{n.a}/{n.b}^{{{n.alpha}}}",)])
-        equations = [rho, n.formulas.equation(n.a, stated.a), *equations]
+        rho = Equation(n.rho, [(f"{numerator(record, n)}/{n.b}^{{{n.alpha}}}",)])
+        equations = [rho, n.formulas.equation(n.a, stated.a), *_denominator(record, n), *equations]
         equations.append(n.formulas.equation(n.alpha, stated.alpha))
     if record.level is not None:
         equations.append(Equation(n.region, [(rf"\{{{STATE} : {n.b}({STATE}) \le {n.level}\}}",)]))
@@ -185,7 +195,8 @@ def result_section(record: Record, notation: Notation) -> list[Block]:
     parts, values = [n.formulas.equation(n.b, record.b.as_expr(), most=terms_of_b(record))], []
     named = [f"the Lyapunov function is ${n.b}$"] * record.every_start
     if stated.alpha is not None:
-        named.append(f"the density is ${n.rho} = {n.a}/{n.b}^{{{n.alpha}}}$")
+        named.append(f"the density is ${n.rho} = {numerator(record, n)}/{n.b}^{{{n.alpha}}}$")
+        parts += _denominator(record, n)
         values.append(f"${n.alpha} {equals(stated.alpha)}$")
     if record.level is not None:
         named.append(rf"the region is ${n.region} = \{{{STATE} : {n.b} \le {n.level}\}}$")
