@@ -12,10 +12,10 @@ import sympy as sp
 import koopsym as ks
 from koopsym.certificate.wording.facts import certified_share
 from koopsym.certificate.wording.scope import counterexample_sentence
-from koopsym.files import write_atomically
 from koopsym.polynomials import parse_expression
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.printer import readable
+from koopsym.saving import write_atomically
 from koopsym.systems import reference
 from koopsym.systems.reference import REFERENCES
 from koopsym.systems.simulation import simulate

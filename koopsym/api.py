@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from koopsym import certificate
-from koopsym.certificate import Record, Verification
+from koopsym.certificate import Verification
+from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json

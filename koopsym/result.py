@@ -8,13 +8,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.derivation import Derivation
+from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, encode, filtered_rates
 from koopsym.certificate.wording.summary import summary
 from koopsym.errors import InputError
-from koopsym.files import read_json, write_json
+from koopsym.files import read_json
+from koopsym.saving import write_json
 from koopsym.systems import System
 from koopsym.systems.filtered import FilteredSystem, without_filter
 

@@ -10,7 +10,7 @@ import pytest
 
 import koopsym as ks
 from koopsym.cli.arguments import build_parser
-from koopsym.files import atomic_path
+from koopsym.saving import atomic_path
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "koopsym").rglob("*.py"))

@@ -6,8 +6,7 @@ Those, with what they import, are all that an accepted certificate rests on.
 
 from koopsym.certificate.density import Density
 from koopsym.certificate.proof import FreeTerm, GramTerm
-from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Statement, Verdict
 from koopsym.certificate.verifier import Verification, verify
 
-__all__ = ["Density", "FreeTerm", "GramTerm", "Record", "Statement", "Verdict", "Verification", "verify"]
+__all__ = ["Density", "FreeTerm", "GramTerm", "Statement", "Verdict", "Verification", "verify"]

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import sympy as sp
 
 from koopsym.certificate.density import Density
-from koopsym.certificate.loop import Loop
 from koopsym.certificate.proof import FreeTerm, GramTerm
 from koopsym.certificate.statement import Interval, Statement, Verdict
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import parse_expression, to_rational
 from koopsym.systems import ConfidenceSet, System
-from koopsym.systems.fields import expect, expressions, field, number_field, optional_field, strings
+from koopsym.systems.fields import expect, expressions, field, number_field, numbers, optional_field
 
 if TYPE_CHECKING:
     from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
+    from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
 
 MAX_GRAM_SIZE = 1000
@@ -57,17 +57,12 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         cost=optional("cost", dict, lambda value: _cost(value, model)),
         every_start=bool(optional_field(content, "every_start", bool)),
         saturate=bool(optional_field(content, "saturate", bool)),
-        loop=optional("loop", dict, lambda value: Loop.from_record(value, states)),
+        loop=optional("loop", dict, lambda value: _loop(value, states)),
         balances={
             name: numbers(values, '"balances"')
             for name, values in (optional_field(content, "balances", dict) or {}).items()
         },
     )
-
-
-def numbers(values: object, name: str, count: int | None = None) -> tuple[sp.Rational, ...]:
-    """A list of exact numbers, stored as strings."""
-    return tuple(map(to_rational, strings(values, name, count)))
 
 
 def read_density(content: dict[str, Any], states: Sequence[sp.Symbol]) -> Density:
@@ -96,6 +91,12 @@ def _term(content: dict[str, Any], states: Sequence[sp.Symbol]) -> GramTerm | Fr
     entries = [entry for row in rows for entry in numbers(row, "a row of a Gram matrix", len(rows))]
     gram = sp.ImmutableMatrix(len(rows), len(rows), entries)
     return GramTerm(multiplier, tuple(expressions(basis, '"basis"', states)), gram)
+
+
+def _loop(entry: dict[str, Any], states: Sequence[sp.Symbol]) -> Loop:
+    from koopsym.certificate.loop import Loop
+
+    return Loop.from_record(entry, states)
 
 
 def _cost(entry: dict[str, Any], model: System) -> Cost:

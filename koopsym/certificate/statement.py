@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, TypeAlias
 import sympy as sp
 
 from koopsym.certificate.density import Density, weights_of
-from koopsym.certificate.loop import Loop
 from koopsym.certificate.plant import Plant, plant_of
 from koopsym.certificate.proof import Proof
 from koopsym.errors import InputError
@@ -22,6 +21,7 @@ from koopsym.systems import ConfidenceSet, System
 if TYPE_CHECKING:
     from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
+    from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
 
 Interval: TypeAlias = tuple[sp.Rational | None, sp.Rational | None]

@@ -9,12 +9,12 @@ from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import Density
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.proof import FreeTerm, GramTerm
-from koopsym.certificate.reading import numbers, read_density, read_statement
+from koopsym.certificate.reading import read_density, read_statement
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.polynomials import format_expression
 from koopsym.systems import System
-from koopsym.systems.fields import expressions, field, number_field, optional_field, strings
+from koopsym.systems.fields import expressions, field, number_field, numbers, optional_field, strings
 from koopsym.systems.filtered import Pairs, with_estimates
 
 _PROVENANCE = ("settings", "seed", "versions", "data_hash", "simulation")

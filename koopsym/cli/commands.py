@@ -18,8 +18,9 @@ from koopsym.certificate.wording.summary import model_lines, sections
 from koopsym.cli.arguments import DATA_FLAGS, FIT_FLAGS, PROGRAM_FILES
 from koopsym.cli.terminal import complain, progress, show
 from koopsym.errors import InputError
-from koopsym.files import read_json, write_atomically, write_json
+from koopsym.files import read_json
 from koopsym.options import FLAGS
+from koopsym.saving import write_atomically, write_json
 from koopsym.systems import System
 from koopsym.systems.filtered import plant_in
 

@@ -1,6 +1,7 @@
 """The one gate between a record and anything that presents its controller."""
 
-from koopsym.certificate import Density, Record, Verdict
+from koopsym.certificate import Density, Verdict
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording import recorded
 from koopsym.certificate.wording.scope import headline
 from koopsym.errors import InputError

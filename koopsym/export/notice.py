@@ -4,7 +4,7 @@ import json
 import re
 import textwrap
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import headline
 

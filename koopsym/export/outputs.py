@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.export.document.latex import latex_document, latex_fragment
 from koopsym.export.document.report import CAPTIONS, html_report
 from koopsym.export.guard import is_certified, plant_for
 from koopsym.export.plots import standard_figures
-from koopsym.files import write_atomically
+from koopsym.saving import write_atomically
 from koopsym.systems import System
 
 _NAMES = ("controller.tex", "certificate.tex", "report.html", *(f"{name}.png" for name in CAPTIONS))

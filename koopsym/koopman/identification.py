@@ -26,9 +26,9 @@ from koopsym.koopman.model import METHODS, Model
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.koopman.storage import Ranges
 from koopsym.koopman.uncertainty.confidence import confidence_sets
-from koopsym.polynomials import round_significant, to_rational
+from koopsym.polynomials import to_rational
 from koopsym.polynomials.basis import monomials
-from koopsym.polynomials.rationals import floor_significant
+from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.systems import System
 
 _PAPER_DIGITS = 10

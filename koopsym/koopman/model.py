@@ -8,7 +8,6 @@ import sympy as sp
 
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
-from koopsym.files import write_json
 from koopsym.koopman import storage
 from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
 from koopsym.koopman.equations.frame import Frame, Hold
@@ -18,6 +17,7 @@ from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.operators import Edmd, edmd, paper_degree, require_snapshots
 from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly
 from koopsym.polynomials.printer import readable_name
+from koopsym.saving import write_json
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import field, optional_field
 

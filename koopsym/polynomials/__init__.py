@@ -3,7 +3,7 @@
 from koopsym.polynomials.calculus import divergence, lie_derivative
 from koopsym.polynomials.parser import parse_expression
 from koopsym.polynomials.printer import format_expression
-from koopsym.polynomials.rationals import round_significant, simplest_rational, to_rational
+from koopsym.polynomials.rationals import to_rational
 from koopsym.polynomials.rings import Monomial, Poly, degree, ring_of, to_poly
 
 __all__ = [
@@ -15,8 +15,6 @@ __all__ = [
     "lie_derivative",
     "parse_expression",
     "ring_of",
-    "round_significant",
-    "simplest_rational",
     "to_poly",
     "to_rational",
 ]

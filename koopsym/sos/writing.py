@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from koopsym.errors import InputError, SolverUnavailableError
-from koopsym.files import atomic_path, write_atomically
+from koopsym.saving import atomic_path, write_atomically
 from koopsym.sos.compile import compile_statement
 from koopsym.sos.compile.conics import optimum_conic
 from koopsym.sos.compile.form import gram_form

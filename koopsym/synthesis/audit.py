@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Density, Record, Verdict
+from koopsym.certificate import Density, Verdict
 from koopsym.certificate.density import weights_of
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly

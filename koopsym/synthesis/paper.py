@@ -14,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from koopsym.certificate import Record, Statement, Verdict
+from koopsym.certificate import Statement, Verdict
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design
-from koopsym.polynomials import Monomial, Poly, degree, round_significant
+from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.explanation.obstacles import Failure, obstacle
 from koopsym.synthesis.pipeline import failed, search
 from koopsym.synthesis.problem import Candidate, Problem

@@ -8,8 +8,9 @@ from importlib import metadata
 
 import numpy as np
 
-from koopsym.certificate import Record, Verdict
+from koopsym.certificate import Verdict
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly

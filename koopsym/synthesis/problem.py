@@ -10,9 +10,10 @@ from typing import TypeVar
 
 import sympy as sp
 
-from koopsym.certificate import Density, Record, Verdict
+from koopsym.certificate import Density, Verdict
 from koopsym.certificate.equations import Equations
 from koopsym.certificate.plant import Plant
+from koopsym.certificate.record import Record
 from koopsym.certificate.series import SeriesEquations
 from koopsym.certificate.statement import Interval
 from koopsym.options import Design

@@ -10,7 +10,7 @@ import sympy as sp
 from koopsym.certificate.plant import Columns
 from koopsym.certificate.region import evaluate, extent
 from koopsym.polynomials import Monomial, Poly, degree
-from koopsym.polynomials.rationals import floor_significant
+from koopsym.polynomials.rounding import floor_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.systems.filtered import FilteredSystem, with_estimates
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import float_matrix, sample_region, section
 from koopsym.certificate.stability import jacobian
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.errors import InputError, LimitError, require_executor
-from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import constant_term
+from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.loop.simulation import joined, samples
 from koopsym.systems import System
 from koopsym.systems.filtered import without_filter

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from koopsym.polynomials import simplest_rational
 from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.roots import DIGITS, UNKNOWNS, Root
+from koopsym.polynomials.rounding import simplest_rational
 
 Values: TypeAlias = dict[sp.Symbol, sp.Expr]
 _Point: TypeAlias = Mapping[sp.Symbol, float]

@@ -155,27 +155,14 @@ class System:
         )
 
     def __repr__(self) -> str:
-        lines = [
-            f"d/dt {readable(x)} = {readable(rate)}"
-            for x, rate in zip(self.states, self.dynamics, strict=True)
-        ]
-        point = ", ".join(f"{readable(name)} = {readable(value)}" for name, value in self._offsets())
-        return "\n".join([*lines, f"in deviations from {point}"] if point else lines)
+        from koopsym.systems.display import as_text
 
-    def _offsets(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        values = (*self.equilibrium.state, *self.equilibrium.input)
-        return [pair for pair in zip(self.states + self.inputs, values, strict=True) if pair[1]]
+        return as_text(self)
 
     def _repr_latex_(self) -> str:
-        from koopsym.polynomials.latex import latex_expression
+        from koopsym.systems.display import as_latex
 
-        rows = [
-            rf"\frac{{d}}{{dt}}{latex_expression(x)} &= {latex_expression(rate)}"
-            for x, rate in zip(self.states, self.dynamics, strict=True)
-        ]
-        if point := [" = ".join(map(latex_expression, pair)) for pair in self._offsets()]:
-            rows.append(r"&\text{in deviations from } " + ", ".join(point))
-        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        return as_latex(self)
 
 
 def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:

@@ -13,8 +13,9 @@ from koopsym.certificate.proof import definiteness
 from koopsym.certificate.region import evaluate, extent, share_of_box
 from koopsym.certificate.series import Approximation, SeriesEquations, split_argument
 from koopsym.certificate.stability import poles_left_of
-from koopsym.polynomials import ring_of, round_significant, to_poly
+from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.numeric import numeric_function
+from koopsym.polynomials.rounding import round_significant
 
 x, y = sp.symbols("x y")
 

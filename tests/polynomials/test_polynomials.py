@@ -7,10 +7,10 @@ import pytest
 import sympy as sp
 
 from koopsym import InputError, LimitError
-from koopsym.polynomials import divergence, lie_derivative, ring_of, simplest_rational, to_poly, to_rational
+from koopsym.polynomials import divergence, lie_derivative, ring_of, to_poly, to_rational
 from koopsym.polynomials.basis import Basis, monomials
 from koopsym.polynomials.numeric import numeric_function
-from koopsym.polynomials.rationals import ceil_significant, floor_significant
+from koopsym.polynomials.rounding import ceil_significant, floor_significant, simplest_rational
 
 x, y, z = STATES = sp.symbols("x y z")
 RING = ring_of(STATES)

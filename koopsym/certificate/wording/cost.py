@@ -11,7 +11,7 @@ from koopsym.certificate.region import boundary_points, evaluate
 from koopsym.certificate.wording.scope import subject
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.printer import readable
-from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials.rounding import ceil_significant
 
 _MEAN_POINTS = 20_000
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.export.code.stateful import stateful
 from koopsym.export.guard import require_certificate, require_controller

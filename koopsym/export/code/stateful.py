@@ -5,7 +5,7 @@ The first sample only sets the filter's memory, so the estimates start at rest a
 
 from collections.abc import Callable
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration
 from koopsym.errors import InputError
 from koopsym.export.notice import comment_text

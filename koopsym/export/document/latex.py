@@ -1,6 +1,6 @@
 """LaTeX of a result: fragments to paste into a paper, and a standalone document."""
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.export.document.claims import wordings
 from koopsym.export.document.outline import FOOTNOTE, sections, title

@@ -1,6 +1,6 @@
 """The order of a write-up's sections."""
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.export.document.claims import wordings
 from koopsym.export.document.sections import scope, statement
 from koopsym.export.document.typeset.blocks import Block, Heading, Theorem, prose

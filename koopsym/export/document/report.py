@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping
 from html import escape
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.export.document import outline
 from koopsym.export.document.sections import scope, statement
 from koopsym.export.document.typeset.blocks import Block, Heading

@@ -1,6 +1,6 @@
 """Figures of a result. Each is a matplotlib Figure that pyplot knows nothing of."""
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.export.plots.canvas import png
 from koopsym.export.plots.cost import plot_cost
 from koopsym.export.plots.density import plot_density

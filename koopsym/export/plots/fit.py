@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.export.guard import refuse_rejected
 from koopsym.export.notice import all_warnings

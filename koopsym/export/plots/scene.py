@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording.extent import edge, ranges
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.errors import InputError

@@ -9,8 +9,9 @@ import sympy as sp
 from koopsym.koopman.equations.terms import Term
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.noise_free import Fit
-from koopsym.polynomials import simplest_rational, to_rational
+from koopsym.polynomials import to_rational
 from koopsym.polynomials.rings import monomial_expression
+from koopsym.polynomials.rounding import simplest_rational
 
 # The coefficient of each (state equation, term), in the user's units.
 Coefficients = Mapping[tuple[int, Term], sp.Rational]

@@ -7,7 +7,7 @@ from koopsym.koopman.equations.terms import Term
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.lift import Coefficients
 from koopsym.koopman.uncertainty.ellipsoid import error_ellipsoid, in_decimals, recentred, stretched
-from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials.rounding import ceil_significant
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
 LEVEL = sp.Rational(99, 100)

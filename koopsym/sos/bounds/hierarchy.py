@@ -11,10 +11,10 @@ from itertools import combinations
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials import Poly, simplest_rational
+from koopsym.polynomials import Poly
 from koopsym.polynomials import degree as degree_of
-from koopsym.polynomials.rationals import round_significant
 from koopsym.polynomials.rings import MAX_DEGREE
+from koopsym.polynomials.rounding import round_significant, simplest_rational
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.bounds.minimisers import LocalSearch, moments_of
 from koopsym.sos.bounds.result import CLOSE, LowerBound

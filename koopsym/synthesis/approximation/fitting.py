@@ -13,12 +13,12 @@ from koopsym.certificate.equations.approximations import MAX_ARGUMENTS, MAX_ORDE
 from koopsym.certificate.equations.remainders import Ranges
 from koopsym.certificate.equations.terms import Term, split
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Monomial, Poly, ring_of, round_significant
+from koopsym.polynomials import Monomial, Poly, ring_of
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate_monomials, numeric_function
 from koopsym.polynomials.printer import readable
-from koopsym.polynomials.rationals import ceil_significant
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import ceil_significant, round_significant
 from koopsym.precision import working_precision
 from koopsym.systems import System
 

@@ -11,7 +11,7 @@ from koopsym.certificate.equations.remainders import Ranges
 from koopsym.certificate.equations.terms import cleared, split
 from koopsym.errors import InputError
 from koopsym.polynomials import degree
-from koopsym.polynomials.rationals import ceil_significant, floor_significant
+from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.approximation.domain import require_operating_point, require_smooth
 from koopsym.synthesis.approximation.fitting import SampledTerm
 from koopsym.systems import System

@@ -9,16 +9,16 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Record
 from koopsym.certificate.cost import Running
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import evaluate
 from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import clipped, feedback
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.rationals import ceil_significant, floor_significant
 from koopsym.polynomials.rings import constant_term
+from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.cost.bounds import with_bounds
 from koopsym.synthesis.cost.laws import Designer
 from koopsym.synthesis.cost.simulation import Simulator

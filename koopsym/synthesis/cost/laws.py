@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims.rates import inflow, least_inflow
 from koopsym.certificate.cost import Running
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points, evaluate
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import feedback
-from koopsym.polynomials import Poly, degree, round_significant
+from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.cost.policy import Laws, Policy
 from koopsym.synthesis.cost.shortening import Restrictions
 from koopsym.synthesis.cost.simulation import Simulator, regulator

@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.optimize
 import sympy as sp
 
-from koopsym.polynomials import round_significant
+from koopsym.polynomials.rounding import round_significant
 
 _RIDGE = 1e-11
 _SPARE = 0.02

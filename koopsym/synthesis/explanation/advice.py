@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.polynomials.printer import readable_name

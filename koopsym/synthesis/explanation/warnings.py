@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
 from koopsym.certificate.wording.feedback import feedback

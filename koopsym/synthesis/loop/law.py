@@ -9,8 +9,9 @@ import numpy as np
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.wording.margin import LinearLoop
-from koopsym.polynomials import Poly, round_significant
+from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.linear import Linearisation
 from koopsym.synthesis.loop.tuning import RESERVES, Task, Tuner
 from koopsym.synthesis.problem import Problem

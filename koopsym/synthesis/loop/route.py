@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopsym.certificate import Record, Statement, Verdict
+from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.claims import sampled
 from koopsym.certificate.loop import Loop
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration, timing
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.options import Design

@@ -14,8 +14,8 @@ from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design
-from koopsym.polynomials import ring_of, round_significant
-from koopsym.polynomials.rationals import floor_significant
+from koopsym.polynomials import ring_of
+from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.synthesis.approximation import require_operating_point
 from koopsym.synthesis.choices import checked_option
 from koopsym.systems import System

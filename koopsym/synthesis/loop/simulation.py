@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from koopsym.certificate import Record
 from koopsym.certificate.loop import Loop
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.systems import System
 from koopsym.systems.filtered import with_filter

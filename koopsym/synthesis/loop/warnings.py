@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration, timing
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.koopman import Model

@@ -9,8 +9,9 @@ from sympy.polys.rings import PolyRing
 
 from koopsym.certificate.region import boundary_points, float_matrix
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Monomial, Poly, degree, round_significant
+from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.units import power_of_ten
 
 _THIN = 30

@@ -9,18 +9,20 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from koopsym.certificate import Record, Statement
+from koopsym.certificate import Statement
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim
 from koopsym.certificate.claims.decay import decay
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import evaluate, extent
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Monomial, Poly, degree, round_significant
+from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import constant_term, monomial_expression, to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.problem import Candidate, Problem

@@ -7,15 +7,15 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.claims.rates import inflow
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points, evaluate, float_matrix
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, divergence
-from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials.rounding import ceil_significant
 from koopsym.sos import Program
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.program.coordinates import Coordinates

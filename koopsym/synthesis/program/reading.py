@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree

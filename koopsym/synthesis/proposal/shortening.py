@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopsym.polynomials import Poly, round_significant
+from koopsym.polynomials import Poly
 from koopsym.polynomials.numeric import evaluate_monomials
-from koopsym.polynomials.rationals import floor_significant
 from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.synthesis.problem import Candidate
 from koopsym.synthesis.program.coordinates import Coordinates
 from koopsym.synthesis.program.solving import SLACK

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.synthesis.approximation import admissible_box, approximate, relative_errors
 from koopsym.synthesis.problem import Problem

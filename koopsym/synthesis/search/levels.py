@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Record
 from koopsym.certificate.proof import definiteness
+from koopsym.certificate.record import Record
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly
-from koopsym.polynomials.rationals import ceil_significant, floor_significant
+from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.linear import Linearisation, doubling, passes_screen, short_shape
 from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program.ansatz import dense_ansatz

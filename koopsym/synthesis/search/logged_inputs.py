@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from koopsym.certificate.balls import bracket
-from koopsym.polynomials.rationals import ceil_significant, floor_significant
+from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.search.regions import RegionSearch
 

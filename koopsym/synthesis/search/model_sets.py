@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopsym.polynomials.rationals import ceil_significant
+from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.units import column_rates, half_widths, monomial_size
 from koopsym.systems import ConfidenceSet

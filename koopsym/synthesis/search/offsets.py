@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.stability import jacobian
-from koopsym.polynomials import round_significant
 from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.linear import Linearisation
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.units import state_scales

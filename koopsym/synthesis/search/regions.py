@@ -9,10 +9,10 @@ from functools import cache, cached_property
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.errors import LimitError
 from koopsym.polynomials import degree
-from koopsym.polynomials.rationals import floor_significant
+from koopsym.polynomials.rounding import floor_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.program.joint import prove
 from koopsym.synthesis.program.known_law import prove_law

@@ -11,13 +11,14 @@ import numpy as np
 import sympy as sp
 from flint import fmpq_mat
 
-from koopsym.certificate import Record
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
+from koopsym.certificate.record import Record
 from koopsym.certificate.stability import jacobian, quadratic_form
-from koopsym.polynomials import Poly, degree, round_significant, to_poly
+from koopsym.polynomials import Poly, degree, to_poly
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rounding import round_significant
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.linear import Linearisation, doubling, passes_screen, short_shape

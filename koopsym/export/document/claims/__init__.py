@@ -1,7 +1,7 @@
 """Each kind of claim words its theorem and its argument in one file, and is listed here."""
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims import claims_of
+from koopsym.certificate.record import Record
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.claims.cost import CostBounds
 from koopsym.export.document.claims.decay_rate import DecayRate

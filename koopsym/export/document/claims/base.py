@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.export.document.sections.gram import Identities, Side
 from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS

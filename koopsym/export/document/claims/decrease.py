@@ -2,10 +2,10 @@
 
 from string import ascii_lowercase
 
-from koopsym.certificate import Record
 from koopsym.certificate.claims.decrease import pieces
 from koopsym.certificate.claims.rates import inflow
 from koopsym.certificate.plant import combine
+from koopsym.certificate.record import Record
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from koopsym.certificate import GramTerm, Record
+from koopsym.certificate import GramTerm
 from koopsym.certificate.claims.claim import Claim
 from koopsym.certificate.proof import Proof, exact_matrix
+from koopsym.certificate.record import Record
 from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
     Block,

@@ -2,7 +2,8 @@
 
 from decimal import Decimal
 
-from koopsym.certificate import Record, Verdict
+from koopsym.certificate import Verdict
+from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.export.document.typeset.blocks import (

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from koopsym.certificate import Record
+from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
