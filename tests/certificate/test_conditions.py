@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy as sp
 from sympy import Rational as R
 
 import koopsym as ks
 from koopsym.certificate import Density, FreeTerm, GramTerm
+from koopsym.synthesis.approximation import approximate
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
 x, y = sp.symbols("x y")
@@ -256,3 +258,66 @@ def test_equations_about_another_equilibrium():
     result = ks.synthesize(ks.System([x], [sp.sin(x)], [1]), box=1, input_limit=3)
     moved = ks.System([x], [sp.sin(x)], [1], equilibrium=([0], [100]))
     assert failures(replace(result, equations=replace(result.equations, system=moved))) == ["statement"]
+
+
+def test_equations_and_a_confidence_set_are_not_covered_together():
+    model, equations = approximate(ks.System([x], [-x / (1 + x**2)]), np.array([[-1, 1]]), 3)
+    proofs = {"denominator": (squares((1, 1), (1, x)),)}
+    result = replace(
+        stated([-x], squares((3, x)), proofs=proofs), model=model, equations=equations, robust=True
+    )
+    assert ks.verify(result)
+    assert failures(replace(result, confidence_set=uncertain(2).confidence_set)) == ["statement"]
+
+
+def test_a_free_term_on_the_boundary_must_vanish_there():
+    proofs = {
+        "density": (squares((2, x)), squares((1, x), times=1 - x**2)),
+        "invariance": (squares((1, 1)), FreeTerm(ONE, 2 * x**2 - 2 * x**4 - 1)),
+    }
+    assert failures(with_proofs(REGIONAL, proofs, level=ONE)) == ["invariance"]
+
+
+def test_two_uncertainties_with_the_same_effect_both_count():
+    # Either alone leaves the pole at -1/4; together they move it to 1/2.
+    entries = UncertainCoefficient(0, None, (1,), R(3, 4)), UncertainCoefficient(0, 0, (0,), R(3, 8))
+    one = replace(uncertain("3/4"), model=ks.System([x], [x], [-1]), controller=[2 * x])
+    assert ks.verify(one)
+    assert failures(replace(one, confidence_set=ConfidenceSet(entries, "0.99", "", ""))) == ["density"]
+
+
+def test_invariance_must_hold_for_the_whole_set():
+    # The set holds ẋ = -x + 5x³, which leaves at x = 1/2 although p = 3x² - 5x⁴ is positive.
+    box = ConfidenceSet((UncertainCoefficient(0, None, (3,), R(4)),), "0.99", "", "")
+    proofs = {
+        "density.plus.1": (),
+        "density.minus.1": (squares((4, x**2)),),
+        "density.margin": (squares((R(7, 4), x)), squares((5, x), times=SLACK)),
+    }
+    assert failures(with_proofs(REGIONAL, proofs, robust=True, confidence_set=box)) == ["invariance"]
+
+
+def test_limits_about_an_irrational_holding_input_are_moved_inwards():
+    model = ks.System([x], [x], [1], equilibrium=([0], [sp.sqrt(2)]))
+    ((low, high),) = replace(GLOBAL, model=model, input_limit=((sp.S.Zero, R(2)),)).clip_bounds
+    assert 0 < low + sp.sqrt(2) < 1e-8 and 0 < 2 - sp.sqrt(2) - high < 1e-8
+
+
+@pytest.mark.parametrize("box", [[-0.5, 2], [-2, 0.5]])
+@pytest.mark.parametrize(("level", "fits"), [(R(1, 4), True), (R(26, 100), False)])
+def test_the_region_must_fit_the_nearer_side_of_the_box(box, level, fits):
+    model, equations = approximate(ks.System([x], [-sp.sin(x)]), np.array([box]), 5)
+    fields = {"every_start": True, "balances": {"decrease": (ONE,) * len(equations.enclose().errors)}}
+    result = replace(stated([-x], level=level), model=model, equations=equations, robust=True, **fields)
+    assert ("box.1" not in failures(result)) == fits
+
+
+@pytest.mark.parametrize(("level", "broken"), [(R(1, 2), []), (ONE, ["denominator"])])
+def test_a_denominator_may_not_vanish_even_on_the_boundary(level, broken):
+    model, equations = approximate(ks.System([x], [-x / (1 - x**2)]), np.array([[-0.9, 0.9]]), 3)
+    proofs = {
+        "invariance": (squares((2 * level, 1)), FreeTerm(level - x**2, sp.S(-2))),
+        "denominator": (squares((1 - level, 1)), squares((1, 1), times=level - x**2)),
+    }
+    result = stated([-x], squares((3, x)), level=level, proofs=proofs)
+    assert failures(replace(result, model=model, equations=equations, robust=True)) == broken

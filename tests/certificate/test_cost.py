@@ -1,6 +1,7 @@
 """Bounds on a cost, written out from closed forms with no solver. Each test breaks one condition."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from sympy import Rational as R
 import koopsym as ks
 from koopsym.certificate import Density, FreeTerm, GramTerm
 from koopsym.certificate.claims import claims_of
-from koopsym.certificate.claims.cost import outer_limits
+from koopsym.certificate.claims.cost import is_plainly_nonnegative, outer_limits
 from koopsym.certificate.cost import Cost
 from koopsym.certificate.loop import Loop
+from koopsym.polynomials import to_poly
 from koopsym.synthesis.approximation import approximate
 from koopsym.systems import ConfidenceSet, Equilibrium, UncertainCoefficient
 
@@ -173,3 +175,37 @@ def test_limits_about_an_irrational_holding_input_leave_no_control_out():
     model = ks.System([x], [x], [1], equilibrium=Equilibrium((ZERO,), (sp.sqrt(2),)))
     ((low, high),) = outer_limits(replace(OPTIMAL, model=model, input_limit=((ZERO, R(2)),)))
     assert sp.QQ.to_sympy(low) < -sp.sqrt(2) and sp.QQ.to_sympy(high) > 2 - sp.sqrt(2)
+
+
+def test_the_upper_bound_covers_a_box():
+    box = ConfidenceSet((UncertainCoefficient(0, None, (1,), ONE),), R(99, 100), "", "")
+    proofs = {"decrease.plus.1": (), "decrease.minus.1": (square(2),), "decrease.margin": (square(2),)}
+    robust = replace(changed(OPTIMAL, proofs), robust=True, confidence_set=box)
+    assert failures(robust) == ["cost.upper"]
+    proofs = {"": (square(12),), ".plus.1": (), ".minus.1": (square(12),), ".margin": ()}
+    assert ks.verify(changed(robust, {f"cost.upper{k}": v for k, v in proofs.items()}, upper=6 * x**2))
+
+
+@pytest.mark.parametrize("term", [-(x**4), x**3, -ONE])
+def test_a_definite_quadratic_part_does_not_make_the_running_cost_positive(term):
+    assert not is_plainly_nonnegative(to_poly(x**2 + term, OPTIMAL.b.ring))
+    assert is_plainly_nonnegative(to_poly(x**2 + term**2, OPTIMAL.b.ring))
+
+
+def test_there_is_no_lower_bound_for_an_enclosure_of_format_1():
+    stored = ks.Result.load(Path(__file__).parents[1] / "stored" / "format-1" / "result-equations.json")
+    running = sum(symbol**2 for symbol in stored.model.states + stored.model.inputs)
+    (failure,) = ks.verify(replace(stored, cost=Cost(running, ZERO, ZERO))).failures
+    assert "not available for this enclosure" in failure.detail
+
+
+def test_there_is_no_lower_bound_if_the_error_in_a_gain_grows_with_the_state():
+    model, equations = approximate(ks.System([x], [x], [1 + sp.sin(x)]), np.array([[-1, 1]]), 3)
+    (entry,) = equations.approximations
+    equations = replace(equations, flat=True, approximations=(replace(entry, order=1),))
+    balances = dict.fromkeys(
+        ["decrease", "cost.upper", "cost.lower"], (ONE,) * len(equations.enclose().errors)
+    )
+    result = replace(OPTIMAL, model=model, equations=equations, robust=True, balances=balances)
+    (failure,) = ks.verify(result).failures
+    assert "constant bounds on the errors in G" in failure.detail

@@ -247,3 +247,66 @@ def test_youngs_bound_is_below_the_fall_of_every_model_in_the_set(seed):
     np.testing.assert_allclose(
         worst - bound, ((balances * np.abs(gradient) - spreads) ** 2 / balances).sum(0) / 2
     )
+
+
+def test_with_no_density_and_no_decrease_nothing_is_proved():
+    assert failures(replace(falling([x], x**2), every_start=False)) == ["statement"]
+
+
+def test_a_law_with_a_pole_is_rejected_though_a_is_positive_at_rest():
+    density = Density(1 - x**2, x**2, None)
+    result = replace(SMOOTH, model=ks.System([x], [0], [1]), controller=[-x / (1 - x**2)], density=density)
+    assert failures(result) == ["a"]
+
+
+def test_b_needs_a_proof_on_the_whole_space_unless_it_is_quadratic():
+    assert "b" in failures(falling([-x], x**2 - x**4))
+    b = x**2 + x**4
+    result = falling([-x], b, decrease=(squares((2, x), (4, x**2)),))
+    result = replace(result, verdict="regional", level=ONE / 2)
+    assert ks.verify(with_proofs(result, {"b": (squares((1, x), (1, x**2)),)}))
+    inside = squares((ONE / 2, x), (2, x**2), (1, x**3)), squares((1, x), times=ONE / 2 - b)
+    assert failures(result) == failures(with_proofs(result, {"b": inside})) == ["b"]
+
+
+def test_the_ends_of_a_clipped_law_allow_for_the_scale_of_a():
+    proofs = {"decrease": (squares((4, x)),)}
+    for name, side in (("low1", 4 * x - 2), ("high1", -4 * x - 2)):
+        proofs[f"decrease.{name}"] = (
+            squares((R(2, 9), 1)),
+            squares((4, 1), times=SLACK),
+            squares((1, 1), times=side),
+        )
+    assert ks.verify(replace(CLIPPED, density=Density(2 * ONE, x**2, None), proofs=proofs))
+
+
+def test_inputs_that_are_clipped_together_have_their_own_pieces():
+    fields = {"model": ks.System([x], [x], [[1, 1]]), "controller": [-x, -x], "input_limit": (ONE, ONE)}
+    pieces = {f"decrease{one}{two}" for one in ("", ".low1", ".high1") for two in ("", ".low2", ".high2")}
+    assert set(failures(replace(CLIPPED, proofs={}, **fields))) == pieces
+
+
+def boxed(radius, rate=None, a=ONE):
+    """ẋ = (-1 ± radius)x, for which the slowest model has -∇b·v = 2a(1 - radius)x²."""
+    proofs = {}
+    for name, nominal in (("decrease", 2 * a), ("decay", 2 * a * (1 - (rate or 0)))):
+        parts = {"": nominal, ".plus.1": 0, ".minus.1": 2 * a * radius, ".margin": nominal - 2 * a * radius}
+        proofs |= {name + suffix: (squares((weight, x)),) for suffix, weight in parts.items()}
+    box = ConfidenceSet([UncertainCoefficient(0, None, (1,), radius)], "0.99", "", "")
+    density = Density(a, x**2, None)
+    return replace(SMOOTH, density=density, proofs=proofs, robust=True, confidence_set=box, decay_rate=rate)
+
+
+@pytest.mark.parametrize(("radius", "broken"), [(ONE / 2, []), (ONE, ["decrease"]), (2 * ONE, ["decrease"])])
+def test_b_must_fall_strictly_for_the_whole_box(radius, broken):
+    assert failures(boxed(radius)) == broken
+
+
+@pytest.mark.parametrize("a", [ONE, R(10)])
+@pytest.mark.parametrize(("rate", "broken"), [(R(49, 100), []), (ONE / 2, ["decay"])])
+def test_the_decay_rate_of_a_box_is_strict_whatever_the_scale_of_a(a, rate, broken):
+    assert failures(boxed(ONE / 2, rate, a)) == broken
+
+
+def test_a_flat_b_bounds_no_poles_of_a_set():
+    assert "decay rate" in failures(replace(boxed(ONE / 2, ONE / 4), density=Density(ONE, x**4, None)))

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.optimize import brentq
 from sympy import Rational as R
 
 import koopsym as ks
 from koopsym.certificate import Density, GramTerm
 from koopsym.certificate.claims import rate_filter, sampled
+from koopsym.certificate.equations import Equations
 from koopsym.certificate.loop import Loop
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
@@ -141,3 +143,22 @@ def test_a_loop_that_makes_no_sense_cannot_be_stated(fields):
 def test_a_delay_of_too_many_samples_is_refused_before_any_work():
     outcome = ks.verify(pendulum(loop=replace(LOOP, sample_time=R(1, 10**9))))
     assert "above the limit of 200" in outcome.failures[0].detail
+
+
+def test_a_filtered_loop_is_stable_up_to_the_margin_of_its_transfer_function():
+    """Holding and Tustin's rule together lag by half a sample."""
+
+    def gain(frequency):
+        s = 1j * frequency
+        return (3 + 20 * s / (s + 10)) / (1 - s**2)
+
+    crossing = brentq(lambda frequency: abs(gain(frequency)) - 1, 0.1, 10)
+    margin = np.angle(gain(crossing)) / crossing - float(LOOP.sample_time) / 2
+    for factor, expected in ((0.99, []), (1.01, ["sampled loop"])):
+        assert failures(pendulum(loop=replace(LOOP, delay=R(margin * factor)))) == expected
+
+
+def test_the_real_equations_are_linearised_and_not_their_model():
+    real = ks.System([x], [sp.sin(3 * x)], [2 * sp.cos(x)])
+    result = replace(certified([0], [1], -x, None), equations=Equations(real, (None,)))
+    assert sampled.linearisation(result, result.weights())[0].tolist() == [[3, 2]]
