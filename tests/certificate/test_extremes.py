@@ -10,6 +10,7 @@ from sympy import Rational as R
 import koopsym as ks
 from koopsym.certificate import Density, GramTerm
 from koopsym.certificate import density as weights
+from koopsym.certificate.cost import Cost
 from koopsym.certificate.proof import characteristic, definiteness, quadratic_sum
 from koopsym.certificate.stability import poles_left_of
 from koopsym.polynomials import ring_of, to_poly
@@ -104,3 +105,11 @@ def test_numbers_that_no_double_holds_are_still_worded(name, size):
     assert "Certified, regional" in repr(result) and "Theorem" in result.latex()
     if name in ("level", "b"):
         assert "Region: not estimated" in repr(result)
+
+
+@pytest.mark.parametrize("level", [HUGE, 1 / HUGE], ids=["1e400", "1e-400"])
+def test_so_are_bounds_on_a_cost(level):
+    result = falling(level=level)
+    cost = Cost(x**2 + result.model.inputs[0] ** 2, x**2, x**2)
+    result = replace(result, cost=cost, proofs={**result.proofs, "cost.upper": (), "cost.lower": ()})
+    assert "costs at most the upper bound" in repr(result) and "Theorem" in result.latex()

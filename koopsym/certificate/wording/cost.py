@@ -7,7 +7,7 @@ import sympy as sp
 
 from koopsym.certificate.cost import Cost
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate
+from koopsym.certificate.region import boundary_points, evaluate, require_doubles
 from koopsym.certificate.wording.scope import subject
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.printer import readable
@@ -34,7 +34,8 @@ def mean_bounds(cost: Cost) -> tuple[float, float | None]:
     """The sampled means of the two bounds; the lower is None unless there is one, and it is positive."""
     assert cost.region is not None
     states, b, level = cost.region
-    points, _ = uniform_points(to_poly(b, ring := ring_of(states)), level, _MEAN_POINTS)
+    require_doubles(poly := to_poly(b, ring := ring_of(states)), level)
+    points, _ = uniform_points(poly, level, _MEAN_POINTS)
     upper, lower = (
         float(evaluate(to_poly(bound or 0, ring), points).mean()) for bound in (cost.upper, cost.lower)
     )
@@ -53,7 +54,10 @@ def admissible(record: Record) -> str:
 
 def gap_sentence(cost: Cost) -> str:
     """How far apart the bounds are, rounded up."""
-    upper, lower = mean_bounds(cost)
+    try:
+        upper, lower = mean_bounds(cost)
+    except OverflowError:
+        return "The bounds are not compared, since their numbers are beyond the range of floating point."
     if lower is None:
         return f"The upper bound averages about {upper:.4g} over the region (sampled)."
     gap = float(ceil_significant(max(100 * (upper / lower - 1), 0.01), 2))
