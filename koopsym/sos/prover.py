@@ -31,6 +31,10 @@ PRECISE: Sequence[Strategy] = (precise.by_refinement, precise.by_path_following)
 
 _DOUBLES_REACH = 1e-9
 _LOOSE = 1e-5  # a proof that gives up more of the optimum than this, unasked, is worth more digits
+_EXTENDED = (
+    "The model has variables or constraints that the program lacks. The solver's status and optimum are "
+    "under them; the exact check does not cover them, and exact values may break them."
+)
 _NOT_REACHED = "An accuracy of {:g} was not reached: the program is too large or too degenerate to refine."
 
 
@@ -58,15 +62,19 @@ def settle(finding: Finding) -> Finding:
     return replace(better, attempt=attempt) if better else finding
 
 
-def check_answer(scaled: ScaledForm, answer: Answer, engine: Engine, request: Request) -> Finding:
-    """What follows from an `answer` that was found elsewhere."""
+def check_answer(
+    scaled: ScaledForm, answer: Answer, is_extended: bool, engine: Engine, request: Request
+) -> Finding:
+    """What follows from an `answer` that was found elsewhere, under further constraints if `is_extended`."""
+    if is_extended:
+        engine.notes.append(_EXTENDED)
     attempt = Attempt(scaled.form.statement, scaled, engine, request)
     attempt.optimum = Optimum.of(scaled, answer)
     if not (request.exact and answer.usable):
         return attempt.estimate(attempt.optimum)
     if proof := _first(attempt, (quick.beside_the_answer,)):
         return proof
-    if proof := _first(attempt, (*QUICK, *PRECISE)):
+    if not is_extended and (proof := _first(attempt, (*QUICK, *PRECISE))):
         note = "The model's own values could not be made exact; these come from solving the program again."
         return replace(proof, notes=(note,))
     return attempt.estimate(attempt.optimum, "no exact one was found near it")

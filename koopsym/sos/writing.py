@@ -50,13 +50,20 @@ def fusion_model(problem: Statement, options: Options) -> "Model":
         return fusion.fusion_model(conic, options, offset, sign)
 
 
-def read_fusion(problem: Statement, model: "Model") -> tuple[ScaledForm, Answer]:
-    """The answer in `model`, a solved `fusion_model` of `problem`, as one to `optimum_conic` of the form."""
+def read_fusion(problem: Statement, model: "Model") -> tuple[ScaledForm, Answer, bool]:
+    """The answer in `model`, a solved `fusion_model` of `problem`, as one to `optimum_conic` of the form.
+
+    The last entry is whether the user has added variables or constraints to the model.
+    """
     scaled = _scaled(problem)
     (written, offset, sign), conic = _conic(scaled), optimum_conic(scaled).conic
     with _refusals():
         if not fusion.is_model_of(model, written):
             raise InputError("that is not an open Fusion model of this program as it now stands")
+        with fusion.fusion_model(written, {}, offset, sign) as fresh:
+            if fusion.objective_of(model) != fusion.objective_of(fresh):
+                raise InputError("that Fusion model does not have the objective that this program now has")
+            is_extended = fusion.size_of(model) != fusion.size_of(fresh)
         answer = fusion.read_answer(model, written, offset, sign)
     if "Undefined" in answer.detail and answer.outcome is Outcome.STALLED:
         raise InputError("that Fusion model holds no solution: call its solve() first")
@@ -64,7 +71,7 @@ def read_fusion(problem: Statement, model: "Model") -> tuple[ScaledForm, Answer]
         raise InputError("the solution in that Fusion model does not meet this program's equations")
     x = answer.x if len(answer.x) == len(conic.cost) else np.delete(answer.x, conic.free)
     dual = answer.dual[: len(conic.target)] / scaled.cost.unit
-    return scaled, replace(answer, x=x, dual=dual, reduced=conic.cost - conic.matrix.T @ dual)
+    return scaled, replace(answer, x=x, dual=dual, reduced=conic.cost - conic.matrix.T @ dual), is_extended
 
 
 @contextmanager

@@ -151,3 +151,8 @@ def test_moments_are_means_over_the_minimisers():
     assert sos.lower_bound((x - 3) ** 2).moments == pytest.approx({1: 1, x: 3, x**2: 9}, rel=1e-4)
     expected = {1: 1, x: 0, x**2: 4, x**3: 0, x**4: 16}
     assert sos.lower_bound(x**4 - 8 * x**2).moments == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_higher_of_two_steep_wells_holds_no_minimiser():
+    found = sos.lower_bound(10**6 * (x**2 - 1) ** 2 + x / 10**4)
+    assert [round(point[x], 6) for point in found.minimisers] == [-1]

@@ -149,7 +149,7 @@ def test_a_model_that_the_user_solved_comes_back_unscaled(mosek_double, weight):
     program, level = disc(3000, weight)
     with program.fusion_model() as model:
         model.solve()
-        scaled, answer = read_fusion(program._statement(), model)
+        scaled, answer, _ = read_fusion(program._statement(), model)
         solution = program.solution_from(model)
     assert optimum_conic(scaled).conic.error(answer.x, answer.dual) < 1e-6
     assert solution.status.value == "proved"
@@ -199,3 +199,32 @@ def test_synthesis_never_blames_the_plant_for_a_failure(mosek_double, error, cau
     assert not failed.verification and cause in failed.reason and "degree" not in " ".join(failed.advice)
     rescued = ks.synthesize(plant)
     assert rescued.verification and cause in rescued.provenance["settings"]["solver_notes"][0]
+
+
+@pytest.mark.parametrize("sense", ["maximize", "minimize"])
+def test_a_model_with_an_earlier_objective_is_refused(mosek_double, sense):
+    program = sos.Program([x])
+    k = program.scalar("k")
+    program.add_sos(x**2 + 2 * k * x + 1)
+    program.minimize(k)
+    with program.fusion_model() as model:
+        model.solve()
+        getattr(program, sense)(k if sense == "maximize" else -2 * k)
+        with pytest.raises(InputError, match=r"objective|this program"):
+            program.solution_from(model)
+
+
+def test_a_model_with_further_constraints_is_not_solved_again_without_them(mosek_double, monkeypatch):
+    from mosek.fusion import Domain
+
+    program = disc()[0]
+    monkeypatch.setattr("koopsym.sos.proving.quick.beside_the_answer", lambda attempt: None)
+    with program.fusion_model() as model:
+        model.solve()
+        assert "solving the program again" in program.solution_from(model).notes[-1]
+    with program.fusion_model() as model:
+        model.constraint(model.getVariable("gram0").index([0, 0]), Domain.equalsTo(50.0))
+        model.solve()
+        solution = program.solution_from(model)
+    assert solution.status.value == "numerical" and solution.objective < -2
+    assert "that the program lacks" in solution.notes[0]

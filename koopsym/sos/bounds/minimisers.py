@@ -46,11 +46,14 @@ class LocalSearch:
                 yield end
 
     def minimisers(self, moments: Mapping[int, float], bound: float, share: float) -> list[Minimiser]:
-        """The distinct ends whose value is within `share` of `bound`."""
-        error = max(share * abs(bound), 1e-9 * self.smooth.unit)
+        """The distinct ends whose value is within `share` of `bound`, and of the lowest end."""
+        ends = sorted(self.ends(moments), key=lambda end: end.value)
+        # Beside large coefficients the solver's bound is far less accurate than the values of the ends.
+        error, tie = (max(share * abs(bound), floor * self.smooth.unit) for floor in (1e-9, 1e-13))
         distinct: list[Minimiser] = []
-        for end in sorted(self.ends(moments), key=lambda end: end.value):
-            if abs(end.value - bound) <= error and not any(self._same(end, each) for each in distinct):
+        for end in ends:
+            is_lowest = abs(end.value - bound) <= error and end.value - ends[0].value <= tie
+            if is_lowest and not any(self._same(end, each) for each in distinct):
                 distinct.append(end)
         return sorted(distinct, key=lambda end: np.round(self._place(end), 4).tolist())
 

@@ -140,3 +140,18 @@ def is_model_of(model: "Model", problem: Conic) -> bool:
             for name, shape in _shapes(problem).items()
         )
     )
+
+
+def objective_of(model: "Model") -> tuple[object, ...]:
+    """The sense, constant and non-zero coefficients of the objective, to compare with another model's."""
+    task = model.getTask()
+    scalars = [(index, cost) for index, cost in enumerate(task.getc()) if cost]
+    matrices = sorted(entry for entry in zip(*task.getbarcblocktriplet()[-4:], strict=True) if entry[-1])
+    return task.getobjsense(), task.getcfix(), scalars, matrices
+
+
+def size_of(model: "Model") -> tuple[int, ...]:
+    """The numbers of variables and constraints of each kind."""
+    task = model.getTask()
+    variables = task.getnumvar(), task.getnumbarvar(), task.getnumintvar()
+    return *variables, task.getnumcon(), task.getnumacc(), task.getnumdjc()
