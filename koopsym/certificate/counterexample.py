@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from koopsym.certificate.balls import bracket
 from koopsym.certificate.density import Density, weights_of
 from koopsym.errors import InputError
 from koopsym.polynomials import ring_of
+from koopsym.polynomials.balls import bracket
+from koopsym.polynomials.rewriting import substituted
 from koopsym.systems import System
 
 
@@ -28,7 +29,7 @@ class Counterexample:
         """Whether the statement is true for `system`, recomputed from its equations."""
         try:
             p = density_expression(system, self.controller, self.density)
-            low, high = bracket(p.xreplace(dict(zip(system.states, self.point, strict=True))))
+            low, high = bracket(substituted(p, dict(zip(system.states, self.point, strict=True))))
         except InputError:
             return False
         return bool(high <= self.value < 0 and (not self.exact or low == self.value))

@@ -13,7 +13,6 @@ from typing import Any
 import sympy as sp
 from flint import arb, arb_poly
 
-from koopsym.certificate.balls import ball, bracket
 from koopsym.certificate.plant import Columns, Field, Plant
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import (
@@ -25,7 +24,9 @@ from koopsym.polynomials import (
     to_poly,
     to_rational,
 )
+from koopsym.polynomials.balls import ball, bracket
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.rewriting import substituted
 from koopsym.precision import working_precision
 from koopsym.systems import System
 from koopsym.systems.fields import field, number_field, strings
@@ -61,7 +62,10 @@ class Approximation:
     def polynomial(self, s: sp.Expr) -> sp.Expr:
         """g(s₀) + g'(s₀)s + q(s)."""
         offset, function, t = split_argument(self.term)[0], self.term.func, sp.Dummy()
-        series = [function(offset), function(t).diff(t).subs(t, offset), *self.coefficients]
+        series = [
+            *(substituted(g, {t: offset}) for g in (function(t), function(t).diff(t))),
+            *self.coefficients,
+        ]
         return sp.Add(*(coefficient * s**power for power, coefficient in enumerate(series)))
 
     @working_precision(53)

@@ -136,7 +136,7 @@ class Statement:
         for (low, high), held in zip(self.input_intervals, self.model.equilibrium.input, strict=True):
             below = above = held
             if not held.is_Rational:
-                from koopsym.certificate.balls import bracket
+                from koopsym.polynomials.balls import bracket
 
                 below, above = bracket(held)
             bounds.append((None if low is None else low - below, None if high is None else high - above))

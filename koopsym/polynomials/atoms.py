@@ -5,13 +5,17 @@ whatever the atoms are, which is how equations are taken apart and how a constan
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
-from koopsym.errors import LimitError
+from koopsym.errors import InputError, LimitError
+from koopsym.polynomials.balls import PRECISION, ball
+from koopsym.polynomials.functions import without_cot
+from koopsym.polynomials.rewriting import applied, rewritten, substituted
 from koopsym.polynomials.rings import MAX_DEGREE, Poly, ring_of, to_coefficient
 from koopsym.polynomials.roots import Root
+from koopsym.precision import working_precision
 
 MAX_ATOMS = 300
 _MAX_PRODUCTS = 20_000
@@ -92,43 +96,63 @@ def _product(left: Poly, right: Poly) -> Poly:
     return left * right
 
 
-def is_zero(constant: sp.Expr) -> bool:
-    """Whether algebra shows that `constant`, if it is defined, is zero. False proves nothing."""
-    if constant.is_Rational:
-        return constant == 0
-    top = _numerator(constant)
-    if top.is_Rational:
-        return top == 0
-    for zero in {_numerator(zero) for root in top.atoms(Root) for zero in root.zeros()}:
-        atoms = AtomRing([top, zero], dividing=True)
-        if zero != 0 and not atoms.quotient(top)[0].rem(atoms.quotient(zero)[0]):
-            return True
-    return False
+def is_zero(expression: sp.Expr, at_zero: Iterable[sp.Symbol] = ()) -> bool:
+    """Whether algebra shows that `expression` is zero, if it is defined, once the symbols `at_zero` are.
+
+    False proves nothing.
+    """
+    try:
+        constant = substituted(without_cot(expression), dict.fromkeys(at_zero, sp.S.Zero))
+        with working_precision(PRECISION):
+            if not constant.free_symbols and not ball(constant).contains(0):
+                return False
+        top = _numerator(constant)
+        return top == 0 or any(_divides(zero, top) for zero in _defining_zeros(top))
+    except InputError:
+        return False
+
+
+def _defining_zeros(constant: sp.Expr) -> set[sp.Expr]:
+    """The equations of each `Root` in `constant`, at their solution."""
+    roots = {root.solution()[root.unknowns[0]] for root in constant.atoms(Root)}
+    return {
+        _numerator(substituted(equation, root.solution())) for root in roots for equation in root.equations
+    }
+
+
+def _divides(divisor: sp.Expr, constant: sp.Expr) -> bool:
+    atoms = AtomRing([constant, divisor], dividing=True)
+    return divisor != 0 and not atoms.quotient(constant)[0].rem(atoms.quotient(divisor)[0])
 
 
 def _numerator(constant: sp.Expr) -> sp.Expr:
     """A constant that is zero exactly if `constant` is, multiplied out and with no cos² or tan."""
     # Putting the atoms back lets sympy join them, as in √2·√2, which may call for another round.
     for _ in range(4):
-        constant = constant.replace(sp.tan, lambda angle: sp.sin(angle) / sp.cos(angle)).replace(
-            lambda part: part.is_Pow and part.base.func is sp.cos and part.exp.is_Integer and part.exp > 1,
-            lambda part: (1 - sp.sin(*part.base.args) ** 2) ** (part.exp // 2) * part.base ** (part.exp % 2),
-        )
-        constant = _normal_form(constant)[0]
+        constant = _normal_form(rewritten(constant, _in_sines))[0]
     return constant
 
 
+def _in_sines(part: sp.Expr) -> sp.Expr:
+    if part.func is sp.tan:
+        return applied(sp.sin, *part.args) / applied(sp.cos, *part.args)
+    if part.is_Pow and part.base.func is sp.cos and part.exp.is_Integer and part.exp > 1:
+        return (1 - applied(sp.sin, *part.base.args) ** 2) ** (part.exp // 2) * part.base ** (part.exp % 2)
+    return part
+
+
+@lru_cache(maxsize=1024)
 def _normal_form(constant: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Numerator and denominator, with the atoms' arguments in this form too: equal atoms then look alike."""
     tidied = {
-        atom: atom.func(*(top / bottom for top, bottom in map(_normal_form, atom.args)))
+        atom: applied(atom.func, *(top / bottom for top, bottom in map(_normal_form, atom.args)))
         for atom in AtomRing([constant], dividing=True).atoms
         if atom.args
     }
-    constant = constant.xreplace(tidied)
+    constant = constant.xreplace(tidied)  # rebuilds only sums, products and whole powers
     atoms = AtomRing([constant], dividing=True)
     top, bottom = atoms.quotient(constant)
     if not bottom:
-        return sp.nan, sp.S.One
+        raise InputError("it divides by zero")
     top, bottom = top.cancel(bottom)
     return atoms.expression(top.quo_ground(bottom.LC)), atoms.expression(bottom.monic())

@@ -1,13 +1,20 @@
-"""The functions that equations may hold, and the refusal of all others."""
+"""The functions that equations may hold, and the refusal of all others.
 
-from typing import Any
+sympy rewrites a function or a root by the signs of the constants in it, which it guesses from rounded
+values. `call` and `power` let it do so only where ball arithmetic confirms those signs.
+"""
+
+from functools import lru_cache
 
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE
 
 from koopsym.errors import InputError, LimitError
+from koopsym.polynomials.balls import PRECISION, ball
+from koopsym.polynomials.opaque import Opaque, Power
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.rationals import MAX_DIGITS
 from koopsym.polynomials.rings import MAX_DEGREE
+from koopsym.precision import working_precision
 
 FUNCTIONS = {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "tanh")}
 _HIGHEST_ROOT = 12
@@ -28,30 +35,6 @@ _REMEDIES = {
 }
 
 
-class Power(sp.Function):
-    """base^exponent for an exponent such as 0.4567. At a number, sympy's own would grow a huge radicand."""
-
-    precedence = PRECEDENCE["Pow"]
-
-    def __new__(cls, base: sp.Expr, exponent: sp.Expr, **options: bool) -> sp.Expr:
-        is_plain = base in (0, 1) or base.is_Float
-        return base**exponent if is_plain else super().__new__(cls, base, exponent, **options)
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return self.args[1] * Power(self.args[0], self.args[1] - 1)
-
-    def _eval_evalf(self, precision: int) -> sp.Expr:
-        return Power(self.args[0].evalf(precision // 3 + 5), self.args[1]) if self.is_number else self
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{printer.parenthesize(self.args[0], self.precedence)}**({printer.doprint(self.args[1])})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        base, exponent = map(printer._print, self.args)
-        text = rf"\left({base}\right)^{{{exponent}}}"
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text
-
-
 def unsupported(name: str) -> str:
     """Why the function `name` is refused, with the usual remedy."""
     if name.lower() in _REMEDIES:
@@ -59,40 +42,84 @@ def unsupported(name: str) -> str:
     return f"unknown function {name!r}; the functions are sqrt, {', '.join(FUNCTIONS)}"
 
 
+class DoubtfulSign(InputError):
+    """sympy believes something of a constant that ball arithmetic does not confirm."""
+
+
+@lru_cache(maxsize=4096)
+def _confirm_signs(expression: sp.Expr) -> None:
+    for argument in () if expression.func is Opaque else expression.args:
+        _confirm_signs(argument)
+    if expression.is_number and not expression.is_Rational:
+        # sympy tries its rules in a random order, so its rounded value counts even if a rule answered first.
+        sign, rounded = _sign(expression), expression.evalf(2)
+        for guess in (expression, rounded) if rounded.is_comparable else (expression,):
+            for belief, meant in ((guess.is_positive, 1), (guess.is_negative, -1), (guess.is_zero, 0)):
+                if belief is not None and (sign is None or belief != (sign == meant)):
+                    raise DoubtfulSign(
+                        f"rounding hides the sign of {readable(expression)}; write it as a decimal"
+                    )
+
+
+def _sign(constant: sp.Expr) -> int | None:
+    with working_precision(PRECISION):
+        value = ball(constant)
+        return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+
+
 def call(name: str, argument: sp.Expr) -> sp.Expr:
     """The function `name` of `argument`."""
+    terms = sp.Add.make_args(argument)
     # sympy evaluates constants to learn their signs, and would never finish a tower of exponentials.
-    constant = argument.as_independent(*argument.free_symbols, as_Add=True)[0]
-    if name not in ("log", "atan") and abs(constant.evalf()) > _MAX_ARGUMENT:
+    with working_precision(PRECISION):
+        size = abs(ball(sp.Add(*(term for term in terms if term.is_number))))
+    if name not in ("log", "atan") and not size <= _MAX_ARGUMENT:
         raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
+    _confirm_signs(argument)
+    _confirm_signs(sp.Add(*(term for term in terms if term.as_coeff_Mul()[1] != sp.pi)))  # as in sin(π + c)
     if name == "exp":
         # sympy would turn exp(k·log(b)) into bᵏ at once, whatever the size of k.
-        for term in sp.Add.make_args(argument):
+        for term in terms:
             if term.as_coeff_Mul()[1].func is sp.log:
                 exponent, logarithm = term.as_coeff_Mul()
                 return power(logarithm.args[0], exponent) * call("exp", argument - term)
     value = without_cot(FUNCTIONS[name](argument))
-    if value.has(sp.zoo, sp.nan, sp.I) or (
-        name == "log" and argument.is_number and not argument.evalf().is_positive
-    ):
+    if value.has(sp.zoo, sp.nan, sp.I) or (name == "log" and argument.is_number and _sign(argument) != 1):
         raise InputError(f"{name}({readable(argument)}) is not a finite real number")
+    if name == "atan" and value.is_number:
+        # sympy picks the branch of atan(tan(c)) numerically. Only one lies between -π/2 and π/2.
+        with working_precision(PRECISION):
+            if not abs(ball(value)) < ball(sp.pi / 2):
+                raise DoubtfulSign(f"rounding hides the branch of atan({readable(argument)})")
     return value
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """`base` to the `exponent`. Unless that is a whole number, the base has to be positive."""
+    if not exponent.is_Integer or exponent < 0:
+        _confirm_signs(base)
+        _confirm_signs(exponent)
     if base == 0 and exponent.is_positive:
         return base
     if base == 0 and exponent.is_negative:
         raise InputError("it divides by zero")
-    if base.is_number and not exponent.is_Integer and not base.evalf().is_positive:
+    if base.is_number and not exponent.is_Integer and _sign(base) != 1:
         raise InputError(f"{readable(base)} has no real power {readable(exponent)}: it is not positive")
     if not exponent.is_Rational:
-        return call("exp", exponent * call("log", base))
+        return bounded(call("exp", exponent * call("log", base)))
     inner = [part.exp for part in sp.Mul.make_args(base) if part.is_Pow and part.exp.is_Rational]
     if abs(exponent) * max([1, *map(abs, inner)]) > MAX_DEGREE:
         raise LimitError(f"a power is above the limit of {MAX_DEGREE}")
-    return base**exponent if exponent.q <= _HIGHEST_ROOT else Power(base, exponent)
+    return bounded(base**exponent if exponent.q <= _HIGHEST_ROOT else Power(base, exponent))
+
+
+def bounded(expression: sp.Expr) -> sp.Expr:
+    """Stop numbers from growing without end through repeated powers or products."""
+    for term in sp.Add.make_args(expression):
+        number = term.as_coeff_Mul()[0]
+        if max(number.p.bit_length(), number.q.bit_length()) > MAX_DIGITS * 10 // 3:
+            raise LimitError(f"a number has more than {MAX_DIGITS} digits")
+    return expression
 
 
 def without_cot(expression: sp.Expr) -> sp.Expr:
@@ -109,6 +136,8 @@ def checked(expression: sp.Expr) -> sp.Expr:
         known = part.is_Add or part.is_Mul or part.is_Pow or part.func in (*FUNCTIONS.values(), Power)
         if part.args and not known:
             raise InputError(unsupported(part.func.__name__))
+        if part.is_Function or (part.is_Pow and part.exp.is_negative):
+            _confirm_signs(part.args[0])
     return expression.replace(
         lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: power(*part.args)
     )

@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials.functions import FUNCTIONS, Power, unsupported
+from koopsym.polynomials.functions import FUNCTIONS, unsupported
+from koopsym.polynomials.opaque import Power
 
 _Evaluator = Callable[[np.ndarray], Any]
 _FUNCTIONS = {function: getattr(np, name.replace("atan", "arctan")) for name, function in FUNCTIONS.items()}

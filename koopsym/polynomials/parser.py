@@ -9,8 +9,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials.functions import FUNCTIONS, call, power, unsupported
-from koopsym.polynomials.rationals import MAX_DIGITS, to_rational
+from koopsym.polynomials.functions import FUNCTIONS, bounded, call, power, unsupported
+from koopsym.polynomials.rationals import to_rational
 from koopsym.polynomials.roots import DIGITS, UNKNOWNS, Root
 
 MAX_NESTING = 50
@@ -99,13 +99,13 @@ class _Parser:
         terms = [self.product()]
         while operator := self.take("+", "-"):
             terms.append(self.product() if operator == "+" else -self.product())
-        return _bounded(sp.Add(*terms))
+        return bounded(sp.Add(*terms))
 
     def product(self) -> sp.Expr:
         product = self.signed()
         while operator := self.take("*", "/"):
-            product = _bounded(
-                product * (self.signed() if operator == "*" else _power(self.signed(), -sp.S.One))
+            product = bounded(
+                product * (self.signed() if operator == "*" else power(self.signed(), -sp.S.One))
             )
         return product
 
@@ -118,7 +118,7 @@ class _Parser:
         else:
             value = self.atom()
             if self.take("^"):
-                value = _power(value, self.signed())
+                value = power(value, self.signed())
         self.depth -= 1
         return value
 
@@ -144,7 +144,7 @@ class _Parser:
         if (kind, text) == ("name", "nsolve") and self.take("("):
             return self.root()
         if (kind, text) == ("name", "sqrt") and self.take("("):
-            return _power(self.bracketed(), sp.S.Half)
+            return power(self.bracketed(), sp.S.Half)
         if text in self.names:
             return self.names[text]
         if kind == "name" and text in ("pi", "π"):
@@ -176,16 +176,3 @@ class _Parser:
         if not (entries and self.take("]")) or (closing and not self.take(closing)):
             raise InputError(_ROOT_FORM)
         return entries
-
-
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    return _bounded(power(base, exponent))
-
-
-def _bounded(expression: sp.Expr) -> sp.Expr:
-    """Stop numbers from growing without end through repeated powers or products."""
-    for term in sp.Add.make_args(expression):
-        number = term.as_coeff_Mul()[0]
-        if max(number.p.bit_length(), number.q.bit_length()) > MAX_DIGITS * 10 // 3:
-            raise LimitError(f"a number has more than {MAX_DIGITS} digits")
-    return expression

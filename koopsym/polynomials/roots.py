@@ -19,7 +19,7 @@ RADIUS = sp.Rational(1, 10**25)
 class Root(sp.AtomicExpr):
     """Entry `index` of the one solution z of `equations` = 0 with |z − `near`| ≤ RADIUS·|`near`|.
 
-    The unknowns are z1, z2, ... Nothing here checks that there is such a solution: `certificate.balls`
+    The unknowns are z1, z2, ... Nothing here checks that there is such a solution: `balls`
     proves it before it gives the constant a value. People are shown its decimal.
     """
 
@@ -50,10 +50,9 @@ class Root(sp.AtomicExpr):
         """For sympy's printers: a negative decimal needs brackets in a product or a power."""
         return PRECEDENCE["Add" if self.near[self.index] < 0 else "Atom"]
 
-    def zeros(self) -> list[sp.Expr]:
-        """The equations at the solution: constants that are zero by definition."""
-        solution = {z: Root(self.equations, self.near, index) for index, z in enumerate(self.unknowns)}
-        return list(self.equations.xreplace(solution))
+    def solution(self) -> dict[sp.Symbol, "Root"]:
+        """Every entry of the solution, by unknown."""
+        return {z: Root(self.equations, self.near, index) for index, z in enumerate(self.unknowns)}
 
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.equations, self.near, self.index

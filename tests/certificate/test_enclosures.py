@@ -11,10 +11,10 @@ import sympy as sp
 from flint import arb
 
 import koopsym as ks
-from koopsym.certificate.balls import Evaluator
 from koopsym.certificate.equations import Equations
 from koopsym.certificate.equations.remainders import is_near, is_smooth
 from koopsym.polynomials import parse_expression, ring_of, to_poly, to_rational
+from koopsym.polynomials.balls import Evaluator
 from koopsym.synthesis.approximation import admissible_box, approximate, exact_model
 from koopsym.systems.operating_point import about_equilibrium
 

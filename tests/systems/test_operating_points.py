@@ -7,10 +7,10 @@ import scipy.optimize
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.balls import bracket
 from koopsym.certificate.equations.terms import moving_states
 from koopsym.polynomials import format_expression, parse_expression
 from koopsym.polynomials.atoms import is_zero
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.roots import Root
 from koopsym.systems.operating_point import about_equilibrium

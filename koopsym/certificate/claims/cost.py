@@ -130,7 +130,7 @@ def outer_limits(statement: Statement) -> list[tuple[fmpq | None, fmpq | None]]:
     for (low, high), held in zip(statement.input_intervals, statement.model.equilibrium.input, strict=True):
         below = above = held
         if not held.is_Rational:
-            from koopsym.certificate.balls import bracket
+            from koopsym.polynomials.balls import bracket
 
             below, above = bracket(held)
         limits.append(

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from flint import arb, arb_mat
 
-from koopsym.certificate.balls import Evaluator, Singular, ball
 from koopsym.certificate.claims.claim import Check, Claim, check
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.plant import Weight
 from koopsym.certificate.statement import Statement
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
+from koopsym.polynomials.balls import Evaluator, Singular, ball
 from koopsym.polynomials.rings import constant_term
 from koopsym.precision import working_precision
 

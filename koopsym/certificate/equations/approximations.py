@@ -11,6 +11,7 @@ from koopsym.certificate.equations.terms import Term
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Monomial, Poly, degree, format_expression, parse_expression, ring_of, to_poly
 from koopsym.polynomials.atoms import is_zero
+from koopsym.polynomials.rewriting import derivative
 from koopsym.polynomials.rings import constant_term, monomial_expression
 from koopsym.systems import System
 from koopsym.systems.fields import field, numbers, optional_field, strings
@@ -63,9 +64,9 @@ class Approximation:
         # r and its derivatives below the order k vanish at 0, so |r⁽ᵏ⁻¹⁾| ≤ k!·ε|x| integrates to the claim.
         for step in range(self.order):
             if step:
-                g, p = g.diff(symbols[0]), p.diff(self.term.states[0])
-            start = 0 if self.term.is_drift and not step else g.xreplace(dict.fromkeys(symbols, sp.S.Zero))
-            if not is_zero(start - sp.QQ.to_sympy(constant_term(p))):
+                g, p = derivative(g, symbols[0]), p.diff(self.term.states[0])
+            start = 0 if self.term.is_drift and not step else g
+            if not is_zero(start - sp.QQ.to_sympy(constant_term(p)), symbols):
                 return False
         bounds = tuple(bound * math.factorial(self.order) for bound in self.bounds)
         return is_near(g, symbols, box, p - constant_term(p), bounds, True)

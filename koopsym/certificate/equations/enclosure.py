@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
-from koopsym.certificate.balls import bracket
 from koopsym.certificate.equations.approximations import Approximation
 from koopsym.certificate.equations.remainders import Ranges, is_smooth
 from koopsym.certificate.equations.terms import PolyColumns, cleared, moving_states, split
@@ -18,6 +17,7 @@ from koopsym.polynomials import (
     Monomial,
     ring_of,
 )
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import System
@@ -106,6 +106,8 @@ class Equations:
                 if not is_smooth(atom, tuple(states[j] for j in used), self._ranges(used)):
                     rough.append(readable(atom))
             yield "smoothness", not rough, f"the box may hold a pole or branch point of {', '.join(rough)}"
+            if rough:
+                return  # the other checks speak of values that may not exist
         moving = ", ".join(map(readable_name, moving_states(self.system)))
         yield "rest", not moving, f"the rate of {moving} is not shown to be exactly zero at the equilibrium"
         for number, entry in enumerate(self.approximations, start=1):

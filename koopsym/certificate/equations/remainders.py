@@ -1,5 +1,6 @@
 """Proofs on a box, by cutting it into cells: that a function is smooth, and that a polynomial is near it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from itertools import product
@@ -8,18 +9,19 @@ from typing import TypeAlias
 import sympy as sp
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from koopsym.certificate.balls import PRECISION, Evaluator, Singular
 from koopsym.polynomials import Poly
+from koopsym.polynomials.balls import PRECISION, Evaluator, Singular
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.precision import working_precision
 
 MAX_STEPS = 400_000
-"""The most cells in one proof, times the size of the function."""
+"""The most cells in one proof, times the work on each: the sizes of the function and the polynomial."""
 
 Ranges: TypeAlias = tuple[tuple[sp.Rational, sp.Rational], ...]
 _Cell: TypeAlias = tuple[tuple[fmpq, fmpq], ...]
 """Along each axis, the end nearer to zero and the end further from it."""
 _MAX_DEPTH = 60
+_TERMS_PER_STEP = 200
 
 
 class _Refuted(Exception):
@@ -35,7 +37,7 @@ def is_smooth(function: sp.Expr, symbols: tuple[sp.Symbol, ...], box: Ranges) ->
         def cut(cell: _Cell) -> None:
             evaluator.value(_balls(cell))
 
-        return _covers(box, cut, evaluator)
+        return _covers(box, cut, len(evaluator))
 
 
 @lru_cache(maxsize=1024)
@@ -53,7 +55,7 @@ def is_near(
     """
     with working_precision(PRECISION):
         remainder = _Remainder(Evaluator(function, symbols), _in_flint(poly, symbols), bounds, from_origin)
-        return _covers(box, remainder.cut, remainder.function)
+        return _covers(box, remainder.cut, len(remainder.function) + remainder.work)
 
 
 class _Remainder:
@@ -64,6 +66,8 @@ class _Remainder:
         self.bounds = [arb(to_coefficient(bound)) for bound in bounds]
         self.slopes = [poly.derivative(j) for j in range(poly.context().nvars())]
         self.curvatures = [slope.derivative(j) for j, slope in enumerate(self.slopes)]
+        # Moving a term to a cell's centre makes one of each of its divisors.
+        self.work = sum(math.prod(int(k) + 1 for k in powers) for powers in poly.monoms()) // _TERMS_PER_STEP
         self.value = cache(lambda point: function.value([arb(x) for x in point]))
 
     def room(self, point: tuple[fmpq, ...]) -> arb:
@@ -102,11 +106,11 @@ class _Remainder:
         return sags.index(max(sags))
 
 
-def _covers(box: Ranges, cut: Callable[[_Cell], int | None], function: Evaluator) -> bool:
+def _covers(box: Ranges, cut: Callable[[_Cell], int | None], work: int) -> bool:
     """Whether `cut` accepts cells that cover the box. On `Singular`, the longest side is halved."""
     orthants = product(*([(fmpq(0), to_coefficient(end)) for end in ends] for ends in box))
     pending = [(cell, (0,) * len(box)) for cell in orthants]
-    for _ in range(MAX_STEPS // (len(function) + 10)):
+    for _ in range(MAX_STEPS // (work + 10)):
         if not pending:
             return True
         cell, depths = pending.pop()

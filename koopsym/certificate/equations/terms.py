@@ -102,8 +102,7 @@ def cleared(system: System) -> tuple[PolyColumns, Poly] | None:
 
 def moving_states(system: System) -> list[sp.Symbol]:
     """The states whose rate at the origin is not shown to be exactly zero."""
-    rates = system.F.xreplace(dict.fromkeys(system.states, sp.S.Zero))
-    return [x for x, rate in zip(system.states, rates, strict=True) if not is_zero(rate)]
+    return [x for x, rate in zip(system.states, system.F, strict=True) if not is_zero(rate, system.states)]
 
 
 def _columns(system: System) -> list[list[sp.Expr]]:

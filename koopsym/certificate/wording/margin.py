@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 from flint import arb_mat
 
-from koopsym.certificate.balls import Singular
 from koopsym.certificate.claims.sampled import linearisation
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.region import float_matrix
 from koopsym.certificate.statement import Statement
 from koopsym.polynomials import Poly
+from koopsym.polynomials.balls import Singular
 
 _MOST_SAMPLES = 40
 

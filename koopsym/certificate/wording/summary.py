@@ -8,6 +8,7 @@ from koopsym.certificate.density import Density
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import counterexample_sentence, headline, letter
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable
 from koopsym.systems import System
 
@@ -106,6 +107,6 @@ def model_lines(system: System) -> list[str]:
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
     return ", ".join(
         f"{readable(x)} = {readable(value)}"
-        + ("" if value.is_Rational or value.is_Atom else f" (about {float(value):.6g})")
+        + ("" if value.is_Rational or value.is_Atom else f" (about {float(bracket(value, 12)[0]):.6g})")
         for x, value in zip(names, values, strict=True)
     )

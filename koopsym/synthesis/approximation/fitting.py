@@ -7,13 +7,13 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from koopsym.certificate.balls import PRECISION, Evaluator
 from koopsym.certificate.equations import Approximation
 from koopsym.certificate.equations.approximations import MAX_ARGUMENTS, MAX_ORDER
 from koopsym.certificate.equations.remainders import Ranges
 from koopsym.certificate.equations.terms import Term, split
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Monomial, Poly, ring_of
+from koopsym.polynomials.balls import PRECISION, Evaluator
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate_monomials, numeric_function
 from koopsym.polynomials.printer import readable

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate import Density
-from koopsym.certificate.balls import bracket
 from koopsym.certificate.counterexample import Counterexample, density_expression
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rounding import round_significant
 from koopsym.systems import System

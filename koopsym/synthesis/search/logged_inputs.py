@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopsym.certificate.balls import bracket
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.search.regions import RegionSearch

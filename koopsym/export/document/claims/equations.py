@@ -98,7 +98,7 @@ class RealEquations(Wording):
         n, equations, blocks = self.n, self.record.equations, list[Block]()
         assert isinstance(equations, Equations)
         if shown := self.identities.shown("denominator"):
-            text = f"${n.denominator} > 0$ {self.where}, so the equations have no pole there:"
+            text = f"${n.denominator} > 0$ {self.where}, so the equations as printed have no pole there:"
             blocks += [prose(text, "Denominator."), *shown]
         if any(equations.box):
             shown, text = self.identities.shown("box"), f"${n.region}$ lies in the box. "

@@ -11,9 +11,9 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from koopsym.errors import InputError
-from koopsym.polynomials import to_rational
-from koopsym.polynomials.functions import Power
+from koopsym.polynomials.opaque import Opaque, Power
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.rationals import to_rational
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.roots import RADIUS, Root
 from koopsym.precision import working_precision
@@ -109,6 +109,8 @@ _FUNCTIONS: dict[type, Callable[[arb], _Derivatives]] = {
 
 def _operation(expression: sp.Expr) -> Callable[..., Jet]:
     """What makes the jet of `expression` from those of its arguments."""
+    if expression.func is Opaque:
+        return lambda inner: inner
     if expression.is_Add or expression.is_Mul:
         combine = _sum if expression.is_Add else _product
         return lambda *parts: reduce(combine, parts)
