@@ -195,7 +195,7 @@ def _approximation(record: Record) -> str:
         return ""
     if not record.plant.errors and record.plant.denominator is not None:
         where = "anywhere" if record.level is None else "in the region"
-        return f"none; the equations' denominators are cleared exactly, and proved not to vanish {where}."
+        return f"none; the printed model's denominators are cleared, and proved not to vanish {where}."
     return "the proof allows for the error of replacing each non-polynomial term by a polynomial."
 
 
