@@ -11,9 +11,8 @@ class Opaque(sp.Function):
 
     is_number = False
 
-    @classmethod
-    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
-        return argument if argument.is_Rational else None
+    def __new__(cls, argument: sp.Expr, **options: bool) -> sp.Expr:
+        return argument if argument.is_Rational else super().__new__(cls, argument, **options)
 
 
 class Power(sp.Function):
