@@ -7,14 +7,13 @@ values. `call` and `power` let it do so only where ball arithmetic confirms thos
 from functools import lru_cache
 
 import sympy as sp
+from flint import arb
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials.balls import PRECISION, ball
 from koopsym.polynomials.opaque import Opaque, Power
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rationals import MAX_DIGITS
 from koopsym.polynomials.rings import MAX_DEGREE
-from koopsym.precision import working_precision
 
 FUNCTIONS = {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "tanh")}
 _HIGHEST_ROOT = 12
@@ -61,18 +60,25 @@ def _confirm_signs(expression: sp.Expr) -> None:
                     )
 
 
-def _sign(constant: sp.Expr) -> int | None:
+def _ball(constant: sp.Expr) -> arb:
+    # Imported here, so that the decision on a polynomial plant does not rest on ball arithmetic.
+    from koopsym.polynomials.balls import PRECISION, ball
+    from koopsym.precision import working_precision
+
     with working_precision(PRECISION):
-        value = ball(constant)
-        return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+        return ball(constant)
+
+
+def _sign(constant: sp.Expr) -> int | None:
+    value = _ball(constant)
+    return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
 
 
 def call(name: str, argument: sp.Expr) -> sp.Expr:
     """The function `name` of `argument`."""
     terms = sp.Add.make_args(argument)
     # sympy evaluates constants to learn their signs, and would never finish a tower of exponentials.
-    with working_precision(PRECISION):
-        size = abs(ball(sp.Add(*(term for term in terms if term.is_number))))
+    size = abs(_ball(sp.Add(*(term for term in terms if term.is_number))))
     if name not in ("log", "atan") and not size <= _MAX_ARGUMENT:
         raise LimitError(f"a constant inside {name} is above the limit of {_MAX_ARGUMENT:,}")
     _confirm_signs(argument)
@@ -86,11 +92,9 @@ def call(name: str, argument: sp.Expr) -> sp.Expr:
     value = without_cot(FUNCTIONS[name](argument))
     if value.has(sp.zoo, sp.nan, sp.I) or (name == "log" and argument.is_number and _sign(argument) != 1):
         raise InputError(f"{name}({readable(argument)}) is not a finite real number")
-    if name == "atan" and value.is_number:
-        # sympy picks the branch of atan(tan(c)) numerically. Only one lies between -π/2 and π/2.
-        with working_precision(PRECISION):
-            if not abs(ball(value)) < ball(sp.pi / 2):
-                raise DoubtfulSign(f"rounding hides the branch of atan({readable(argument)})")
+    # sympy picks the branch of atan(tan(c)) numerically. Only one lies between -π/2 and π/2.
+    if name == "atan" and value.is_number and not _ball(-sp.pi / 2) < _ball(value) < _ball(sp.pi / 2):
+        raise DoubtfulSign(f"rounding hides the branch of atan({readable(argument)})")
     return value
 
 

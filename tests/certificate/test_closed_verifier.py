@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests" / "stored"
 TRUSTED = {
     "koopsym": "__init__ errors files version",
-    "koopsym/polynomials": "__init__ calculus functions parser printer rationals rings roots",
+    "koopsym/polynomials": "__init__ calculus functions opaque parser printer rationals rings roots",
     "koopsym/systems": "__init__ fields system uncertainty",
     "koopsym/certificate": "__init__ density plant proof reading stability statement verifier",
     "koopsym/certificate/claims": "__init__ claim decay decrease density limits rates setting",
