@@ -122,7 +122,8 @@ def test_the_argument_is_the_one_that_the_file_holds(certified):
     assert ("Young" in document) == bool(certified.plant.errors)
     assert ("Invariance." in document) == ("invariance" in certified.proofs)
     assert ("Remainders." in document) == has_remainders
-    assert ("Clipping." in document) != (r"\nabla\cdot" in document)
+    assert ("Clipping." in document) == certified.saturate
+    assert (r"\nabla\cdot" in document) == (certified.density.alpha is not None)
 
 
 def test_the_printed_rate_of_decrease_is_that_of_the_printed_loop(result_of):
