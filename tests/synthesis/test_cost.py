@@ -6,12 +6,17 @@ import scipy.integrate
 import sympy as sp
 
 import koopsym as ks
+from koopsym.certificate.cost import Running
 from koopsym.certificate.region import share_of_box
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.cli.main import main
 from koopsym.errors import InputError
 from koopsym.polynomials.numeric import numeric_function
+from koopsym.synthesis.choices import checked_design
+from koopsym.synthesis.cost.laws import Designer
+from koopsym.synthesis.problem import Candidate, Problem
+from koopsym.synthesis.program.known_law import prove_law
 from koopsym.systems.reference import REFERENCES
 from koopsym.systems.simulation import flow, simulate
 
@@ -186,3 +191,21 @@ def test_the_command_line_writes_the_bounds_their_theorem_and_their_figure(tmp_p
         (tmp_path / "certificate.tex").read_text().split()
     )
     assert (tmp_path / "cost.png").exists() and ks.verify(tmp_path / "result.json")
+
+
+@pytest.mark.parametrize("options", [{"input_limit": 1.5}, {"input_limit": 1.5, "saturate": True}])
+def test_a_law_that_gives_way_keeps_the_default_region_and_costs_less(options):
+    default = ks.synthesize(VAN_DER_POL, box=2, b_degree=2, scope="regional", **options)
+    problem = Problem(
+        VAN_DER_POL,
+        checked_design(
+            VAN_DER_POL, {"a": 1, "a_degree": 0, "seed": 0, "scope": "auto", "solver": "auto", **options}
+        ),
+    )
+    running = Running.of(x**2 + y**2 + VAN_DER_POL.inputs[0] ** 2, VAN_DER_POL)
+    (law,) = next(Designer(problem, default, running, default.level / 2).guarded())
+    candidate = Candidate(default.b, None, default.level / 2, every_start=True)
+    result = prove_law(problem, problem.record(candidate, (law.ring.one, law)))
+    points = starts_of(result)
+    ours, theirs = (simulated(VAN_DER_POL, feedback(each), points).mean() for each in (result, default))
+    assert result.verification and ours < 0.995 * theirs
