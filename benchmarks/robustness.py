@@ -6,7 +6,9 @@ python benchmarks/robustness.py [SEEDS]
 import statistics
 import sys
 from collections import Counter
+from itertools import zip_longest
 
+import numpy as np
 from measure import print_table
 
 import koopsym as ks
@@ -32,14 +34,20 @@ def fails(result):
 
 
 def holds_true_plant(result):
-    radii = {(e.input, e.row, e.monomial): e.radius for e in result.confidence_set.coefficients}
-    columns = zip((None, 0), columns_of(LORENZ.system), columns_of(result.model), strict=True)
-    return all(
-        abs(float(error)) <= radii.get((column, row, monomial), 0)
-        for column, true, estimated in columns
-        for row, entry in enumerate(true.components)
-        for monomial, error in (entry - estimated.components[row]).items()
-    )
+    """Whether each equation's errors are its loadings times a vector of length at most 1."""
+    columns = list(zip((None, 0), columns_of(LORENZ.system), columns_of(result.model), strict=True))
+    for row in range(len(result.model.states)):
+        errors = {
+            (column, monomial): float(error)
+            for column, true, estimated in columns
+            for monomial, error in (true.components[row] - estimated.components[row]).items()
+        }
+        entries = [entry for entry in result.confidence_set.coefficients if entry.row == row]
+        offsets = [errors.pop((entry.input, entry.monomial), 0) for entry in entries]
+        loadings = np.array(list(zip_longest(*(e.loadings for e in entries), fillvalue=0)), dtype=float).T
+        if errors or np.linalg.norm(np.linalg.solve(loadings, offsets)) > 1:
+            return False
+    return True
 
 
 def row(noise, seeds):
