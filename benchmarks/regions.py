@@ -4,7 +4,8 @@
 
 Each plant is run by the command at the head of its example file. Sizes are areas or volumes. The basin is
 the part of a box 1.3 times the region's, cut to any --box, from which the true equations converge under the
-same law. Times are CPU seconds of the whole command without its report, against `koopsym demo van-der-pol`.
+same law; it is simulated for two states only. Times are CPU seconds of the whole command without its report,
+against `koopsym demo van-der-pol`.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from measure import command_seconds, installed, print_table
+from measure import command_seconds, installed, measure, print_table
 
 import koopsym as ks
 from koopsym.certificate.region import evaluate
@@ -60,7 +61,7 @@ def converges(result, points, size):
         points = simulate(result.system, law, points, [0, horizon], tolerance=1e-5)[-1]
         settled[left] = (np.abs(points) < 0.02 * size).all(axis=1)
         going = ~settled[left] & (np.abs(points) < 30 * size).all(axis=1)
-        if horizon > 10 and settled[left].sum() == 0:
+        if not going.any() or (horizon > 100 and not settled[left].any()):
             break
         points, left = points[going], left[going]
     return settled
@@ -75,10 +76,11 @@ def sizes(result):
     given = np.array([[float(Fraction(end)) if end else np.nan for end in pair] for pair in ends])
     box = np.column_stack([np.fmax(1.3 * spans[:, 0], given[:, 0]), np.fmin(1.3 * spans[:, 1], given[:, 1])])
     size = np.abs(spans).max(axis=1)
-    basin = converges(result, generator.uniform(*box.T, (1500, len(box))), size).mean() * np.prod(
-        np.diff(box)
-    )
-    return region, basin, converges(result, edge(result.b, result.level, 100), size)
+    basin = ""  # in more states, the starts that escape are many and slow to follow
+    if len(box) <= 2:
+        share = converges(result, generator.uniform(*box.T, (1500, len(box))), size).mean()
+        basin = f"{share * np.prod(np.diff(box)):.3g}"
+    return region, basin, converges(result, edge(result.b, result.level, 40), size)
 
 
 def drake(system):
@@ -108,6 +110,13 @@ def drake(system):
     return f"{ball / np.sqrt(np.linalg.det(form)):.3g} in {seconds:.1f} s"
 
 
+def drake_within_a_minute(system):
+    try:
+        return measure(drake, system, repeats=1, timeout=60).value
+    except TimeoutError:
+        return "over 60 s"
+
+
 def rows(names, with_drake, start_up, demo):
     for name, further, published in CASES:
         if names and name not in names:
@@ -122,12 +131,16 @@ def rows(names, with_drake, start_up, demo):
             continue
         region, basin, boundary = sizes(result)
         ball = (edge(result.b, result.level, 20_000) ** 2).sum(axis=1).min()
-        peer = drake(plant) if with_drake and plant.is_polynomial and not plant.inputs and not further else ""
+        peer = (
+            drake_within_a_minute(plant)
+            if with_drake and plant.is_polynomial and not plant.inputs and not further
+            else ""
+        )
         found = (
             f"{region:.4g}",
             f"{ball:.3g}",
             published,
-            f"{basin:.3g}",
+            basin,
             f"{boundary.sum()} of {len(boundary)}",
         )
         yield [label, degree(result.b), *found, ratio, peer]

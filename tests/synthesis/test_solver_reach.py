@@ -82,3 +82,8 @@ def test_a_named_solver_that_fails_says_so_and_auto_falls_back(mosek_double):
     failed, passed = prajna(solver="mosek"), prajna()
     assert failed.verdict == "none" and "says nothing about the plant" in failed.reason
     assert passed.verdict == "global" and "MOSEK" in passed.provenance["settings"]["solver_notes"][0]
+
+
+def test_the_program_of_a_grown_region_is_solvable():
+    result = ks.synthesize(reference.van_der_pol(), input_limit=1, box=3, b_degree=4)
+    assert result.program.solve(exact=False).status.value == "numerical"

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 
 import koopsym as ks
 
@@ -50,3 +51,17 @@ def test_a_fit_is_exact_only_if_its_flow_is(rate, is_resolved):
     model = ks.identify(ks.Snapshots(points[:, :2], (points @ step.T)[:, :2], points[:, 2:], 0.1))
     assert (model.fit == "exact") == (model.F[1].coeff(model.states[1]) == -rate) == is_resolved
     assert ("too fast for the step" in str(model)) != is_resolved
+
+
+def test_a_doubt_about_the_time_unit_travels_with_the_result(tmp_path):
+    u = np.repeat(np.random.default_rng(0).uniform(-1, 1, 30), 10)
+    w = scipy.signal.lfilter([0, 0.4], [1, -0.92], u)
+    np.savetxt(
+        path := tmp_path / "log.csv",
+        np.c_[20 * np.arange(300), w, u],
+        delimiter=",",
+        header="t,w,u",
+        comments="",
+    )
+    result = ks.synthesize(ks.identify(ks.load(path, states=["w"], inputs=["u"], time="t")))
+    assert "--time-unit" in " ".join(result.advice + result.warnings)

@@ -1,6 +1,7 @@
 """Sparse exact Gaussian elimination, with a say in which unknowns become dependent."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -30,17 +31,23 @@ class InconsistentError(Exception):
         self.equation = equation
 
 
+class TooMuchWorkError(Exception):
+    """The equations fill in, or their numbers grow, beyond what the caller allows."""
+
+
 def eliminate(
     equations: Iterable[Equation],
     stages: Sequence[Callable[[int], bool]] = (lambda unknown: True,),
     scale: Callable[[int], float] | None = None,
+    most_work: float = math.inf,
 ) -> list[list[Pivot]]:
     """The pivots of each stage; a stage pivots on the unknowns that it accepts until no equation holds one.
 
     `scale` gives each unknown's typical size. With it pivots are never small, so that a small change of the
-    independent unknowns moves the dependent ones little.
+    independent unknowns moves the dependent ones little. `most_work` bounds the updates, each counted by the
+    words in its pivot.
     """
-    system = _System(equations, scale)
+    system = _System(equations, scale, most_work)
     result = [system.run(accepts) for accepts in stages]
     for number, row in system.rows.items():
         if not row and system.targets[number]:
@@ -79,11 +86,13 @@ def substitute(equation: Equation, solved: dict[int, Equation]) -> Equation:
 
 
 class _System:
-    def __init__(self, equations: Iterable[Equation], scale: Callable[[int], float] | None) -> None:
+    def __init__(
+        self, equations: Iterable[Equation], scale: Callable[[int], float] | None, work: float
+    ) -> None:
         self.rows: dict[int, Values] = {}
         self.targets: list[fmpq] = []
         self.uses: dict[int, set[int]] = {}
-        self.scale = scale
+        self.scale, self.work_left = scale, work
         for number, (row, target) in enumerate(equations):
             self.rows[number] = dict(row)
             self.targets.append(target)
@@ -122,6 +131,9 @@ class _System:
         pivot = Pivot(
             unknown, {j: value * inverse for j, value in row.items()}, self.targets[number] * inverse
         )
+        self.work_left -= len(self.uses[unknown]) * len(row) * (1 + inverse.height_bits() / 64)
+        if self.work_left < 0:
+            raise TooMuchWorkError
         for user in self.uses.pop(unknown):
             changed = self.rows[user]
             factor = changed.pop(unknown)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq_mat
 
-from koopsym.sos.algebra.elimination import InconsistentError, eliminate
+from koopsym.sos.algebra.elimination import InconsistentError, TooMuchWorkError, eliminate
 from koopsym.sos.algebra.subspaces import complements, pivots_of, precise_complement
 from koopsym.sos.algebra.terms import Terms, add_multiple, entry_elements
 from koopsym.sos.compile.form import Block, Form, with_blocks
@@ -21,6 +21,7 @@ from koopsym.sos.interior.centre import Centre
 from koopsym.sos.interior.newton import DIGITS, refined_duals
 
 _NEGLIGIBLE = 1e-5
+_MOST_WORK = 2e6  # a face that costs more is a wrong guess at a thin interior, and could take hours
 
 
 def diagonal_faces(centre: Centre) -> Iterator[ScaledForm]:
@@ -114,7 +115,7 @@ def _restrict(scaled: ScaledForm, combinations: Mapping[Block, fmpq_mat]) -> Sca
     if np.abs(residual).max(initial=0) > 1e-7:
         return None
     try:
-        eliminate(face.form.equations())
-    except InconsistentError:
+        eliminate(face.form.equations(), most_work=_MOST_WORK)
+    except (InconsistentError, TooMuchWorkError):
         return None
     return face

@@ -13,6 +13,7 @@ from koopsym.sos.interior.faces import diagonal_faces, general_faces
 from koopsym.sos.solvers import Engine
 
 _MAX_SOLVES = 24
+_QUICK_GUESSES = 1e5  # each guess at a face counts as the square of its unknowns
 _WELL_CENTRED = 1e-4
 
 
@@ -25,8 +26,9 @@ class Point:
 class InteriorSearch:
     """A depth-first search over faces, for solutions whose objective is within `budget`."""
 
-    def __init__(self, engine: Engine, budget: float | None = None) -> None:
+    def __init__(self, engine: Engine, budget: float | None = None, thorough: bool = True) -> None:
         self.engine, self.budget = engine, budget
+        self._guesses_left = np.inf if thorough else _QUICK_GUESSES
         self.centres: list[Centre] = []
         self._solves = 0
 
@@ -40,7 +42,7 @@ class InteriorSearch:
             return self._improve(centre, centre.inside)
         if centre.infeasible:
             return None
-        for face in chain(diagonal_faces(centre), general_faces(centre)) if centre.may_be_singular else ():
+        for face in chain(diagonal_faces(centre), self._guessed(centre)) if centre.may_be_singular else ():
             logging.getLogger(__name__).debug("reducing to Gram sizes %s", face.sizes)
             if point := self.run(face, 0):
                 return point
@@ -49,6 +51,15 @@ class InteriorSearch:
         if rescalings and centre.weight > 0:  # the interior may be there, but too thin to see at this scale
             return self.run(scaled.rescaled(centre.homogeneous / centre.weight, 1e-4)[0], rescalings - 1)
         return None
+
+    def _guessed(self, centre: Centre) -> Iterator[ScaledForm]:
+        """The general faces. Where the interior is only thin they are all wrong, so they are rationed."""
+        faces = general_faces(centre)
+        while self._guesses_left > 0:
+            self._guesses_left -= len(centre.scaled.unknowns) ** 2
+            if (face := next(faces, None)) is None:
+                return
+            yield face
 
     def boundary_points(self) -> Iterator[Point]:
         """Approximate solutions with singular Gram matrices that the search came across."""

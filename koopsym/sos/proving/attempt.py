@@ -81,7 +81,7 @@ class Attempt:
 
     def __init__(self, statement: Statement, scaled: ScaledForm, engine: Engine, request: Request) -> None:
         self.statement, self.scaled, self.engine, self.request = statement, scaled, engine, request
-        self.search = InteriorSearch(engine)
+        self.search = InteriorSearch(engine, thorough=request.thorough)
         self._tolerance = 1e-7
         if request.exact and request.accuracy < ROOMY:
             self._tolerance = min(1e-9, request.accuracy / 100)

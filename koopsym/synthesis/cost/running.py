@@ -8,6 +8,7 @@ from koopsym.certificate.claims.cost import is_plainly_nonnegative
 from koopsym.certificate.cost import Running
 from koopsym.certificate.proof import definiteness
 from koopsym.errors import InputError, LimitError
+from koopsym.koopman import Model
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.printer import readable, readable_name
@@ -55,7 +56,7 @@ def require_compatible(design: Design, system: System) -> None:
         raise InputError(
             "a cost is averaged and bounded over a region, so scope cannot be global; give a box"
         )
-    if getattr(system, "method", None) == "paper":
+    if isinstance(system, Model) and system.method == "paper":
         raise InputError("the paper's method has no cost; identify the model with the default method")
     if any(value is not None for value in (design.rate_filter, design.sample_time, design.loop_delay)):
         raise InputError(

@@ -9,6 +9,8 @@ import numpy as np
 from koopsym.certificate.record import Record
 from koopsym.certificate.region import boundary_points
 from koopsym.certificate.wording.feedback import feedback
+from koopsym.koopman import Model
+from koopsym.koopman.diagnostics.summary import WARNING
 from koopsym.polynomials.printer import readable_name
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.proposal.growth import Grower
@@ -18,6 +20,10 @@ from koopsym.synthesis.units import DEFAULT_REACH, search_box
 def advice_on(problem: Problem, record: Record) -> Iterator[str]:
     """Why the law is what it is, where that may surprise, and the options that change it."""
     design = problem.design
+    if isinstance(model := problem.model, Model):
+        # A doubt about the time's unit scales every rate, so it has to travel with the result.
+        notes = (note for note in model.diagnostics.notes if not note.startswith(WARNING))
+        yield from (note for note in notes if "--time-unit" in note)
     if any(problem.is_free) and not any(record.weights()[1:]) and design.cost is None:
         where = "everywhere" if record.level is None else "in this region"
         yield (

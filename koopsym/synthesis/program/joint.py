@@ -74,10 +74,13 @@ class JointProgram:
         claims = {claim.name: claim for claim in claims_of(statement, self.weights)}
         if density:
             claims["density"] = claims["density"]._replace(nominal=density(statement, self.weights))
-        self._obligations = Obligations(self.program, statement, coordinates)
+        # A stored law keeps its claims, perhaps only with more room, and need have nothing to spare.
+        is_bare = for_reading and candidate.every_start
+        self._obligations = Obligations(self.program, statement, coordinates, room=is_bare)
         for name, claim in claims.items():
             if not (claim.evident or name == "b" or (name == "density" and candidate.alpha is None)):
-                self._obligations.pose(self._with_spare(claim), self._floor(claim))
+                spared = (claim, None) if is_bare else (self._with_spare(claim), self._floor(claim))
+                self._obligations.pose(*spared)
         self._steer(Obligations(self.program, statement, coordinates), claims)
         if level is None and candidate.alpha is not None:
             self._limit_growth()

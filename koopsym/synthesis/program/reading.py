@@ -45,9 +45,8 @@ def program_of(record: Record) -> Program:
     ansatz = tuple(tuple(sorted({*dense, *filter(any, c)}, key=graded)) for c in law)
     falls = record.every_start and (search.get("keeps") != "density" or bool(record.plant.errors))
     balances = record.balances.get("decrease", ())
-    candidate = Candidate(
-        record.b, record.density.alpha, record.level, ansatz, _pace(search), falls, balances
-    )
+    pace = _pace(search) * (0.45 if falls else 1)  # rounding a grown law may have cost half of its pace
+    candidate = Candidate(record.b, record.density.alpha, record.level, ansatz, pace, falls, balances)
     return JointProgram(problem, candidate, for_reading=True).minimised()
 
 
