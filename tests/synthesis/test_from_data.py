@@ -87,3 +87,9 @@ def test_the_papers_route_certifies_a_plant_that_its_dictionary_fits():
 def test_the_papers_route_is_not_believed_where_it_fails():
     result = ks.synthesize(identified("van-der-pol", method="paper"), b="x1^2 + x2^2", alpha=6)
     assert result.verdict == "none" and "--method refined" in result.advice[0]
+
+
+def test_a_barely_known_input_gain_is_outweighed_by_a_stronger_law():
+    result = ks.synthesize(identified("lorenz", noise=0.01, seed=2), b_degree=2)
+    (gain,) = (entry for entry in result.confidence_set.coefficients if entry.input is not None)
+    assert result.robust and gain.radius > 0.9 * result.model.G[1]

@@ -94,11 +94,12 @@ class Descent:
             ):
                 point, pinches = wider, self._tracked(wider, pinches, generator)
                 pinched = self._pinched(point, pinches, rays := pinches.rays(self._rays))
+            merit = point.merit + penalty(pinched.all, self._pinch_weight)[0].sum()
             try:
-                step, expected = self._model(point, pinched).step(damping)
+                # Where the start is infeasible the penalties are huge, and would drown the damping.
+                step, expected = self._model(point, pinched).step(damping * max(1, merit / 30))
             except np.linalg.LinAlgError:  # the margins have overflowed
                 break
-            merit = point.merit + penalty(pinched.all, self._pinch_weight)[0].sum()
             for length in 0.5 ** np.arange(8):
                 trial = self._point(*self._moved(point, length * step), point.grid.radius)
                 if trial and self._total(trial, pinches, rays) < merit - 0.05 * length * expected:

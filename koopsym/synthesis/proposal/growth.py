@@ -15,6 +15,7 @@ from koopsym.synthesis.linear import Linearisation
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.program.ansatz import Symmetry
 from koopsym.synthesis.program.coordinates import Coordinates
+from koopsym.synthesis.proposal.core import Core, probes
 from koopsym.synthesis.proposal.descent import Descent, Prices
 from koopsym.synthesis.proposal.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.proposal.pinches import Pinches, lowest, settled
@@ -95,9 +96,20 @@ class Grower:
         draft = Draft(
             family.terms, family.lift @ parameters, terms, inputs, gains, balances, self._natural / 20
         )
-        return self._grow(
-            self._shrunk(Region(to_z, family, parameters, draft, Pinches.none(count))), _BARRIERS
-        )
+        start = Region(to_z, family, parameters, draft, Pinches.none(count))
+        return self._grow(self._boosted(start), _BARRIERS)
+
+    @np.errstate(all="ignore")
+    def _boosted(self, start: Region) -> Region:
+        """The start with the least multiple of LQR's gain that outweighs the errors, if one does."""
+        first = self._shrunk(start)
+        is_uncertain = len(start.draft.balances) and len(start.draft.gains) and not self._demands.flatness
+        for boost in (1, 3, 10, 30, 100) if is_uncertain else ():
+            stronger = replace(start.draft, gains=boost * start.draft.gains)
+            trial = first if boost == 1 else self._shrunk(replace(start, draft=stronger))
+            if Core(self._demands, trial.draft, probes(self._plant, trial.to_z)).margins[0] > 0:
+                return trial
+        return first
 
     def leap(self, region: Region, share: float) -> Region | None:
         """A fresh ellipsoid whose b falls on this `share` of the box, if there is one.
