@@ -46,7 +46,7 @@ def test_every_released_flag_takes_every_released_value():
     assert [name for name in new if now[name]["required"]] == []
 
 
-@pytest.mark.parametrize("page", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
 def test_the_released_manuals_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(page))
