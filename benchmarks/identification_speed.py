@@ -43,6 +43,10 @@ def refined(data, degree):
     return lambda: ks.identify(ks.Snapshots(data.x, data.y, data.u, data.dt)).rhs
 
 
+def logarithm(data, degree):
+    return lambda: ks.identify(ks.Snapshots(data.x, data.y, data.u, data.dt), method="edmd").rhs
+
+
 def pykoop_edmd(data, degree, pipeline):
     """With `pipeline`, each pair is an episode of two rows; without, the regressor gets lifted pairs."""
     import pykoop
@@ -103,7 +107,7 @@ def fit_again(prepared):
 
 
 def comparison(names, repeats):
-    tools = {"koopsym, plain EDMD": plain, "koopsym, refined": refined}
+    tools = {"koopsym, plain EDMD": plain, "koopsym, edmd": logarithm, "koopsym, refined": refined}
     if installed("pykoop"):
         tools |= {"pykoop": pykoop_pipeline, "pykoop's regressor alone": pykoop_regressor}
     if installed("pysindy"):

@@ -31,6 +31,13 @@ class GramTerm:
         """zᵀQz."""
         return quadratic_sum(ring, [to_poly(entry, ring) for entry in self.basis], exact_matrix(self.gram))
 
+    @property
+    def squares(self) -> list[tuple[sp.Rational, sp.Expr]]:
+        """Pairs (weight, q) such that zᵀQz = Σ weight·q², exactly. The verifier does not use them."""
+        from koopsym.polynomials.squares import weighted_squares
+
+        return weighted_squares(exact_matrix(self.gram), self.basis)
+
 
 @dataclass(frozen=True)
 class FreeTerm:

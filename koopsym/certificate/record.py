@@ -23,7 +23,7 @@ class Record(Statement):
         advice: what to try next.
         warnings: what a user must know before relying on the certificate.
         counterexample: from an audit, a point where the density inequality fails.
-        provenance: settings, seed, versions, the data's hash and any simulation; never part of a proof.
+        provenance: the route, settings, seed, versions, data hash and any simulation; no part of a proof.
     """
 
     reason: str = ""

@@ -17,7 +17,7 @@ from koopsym.systems import System
 from koopsym.systems.fields import expressions, field, number_field, numbers, optional_field, strings
 from koopsym.systems.filtered import Pairs, with_estimates
 
-_PROVENANCE = ("settings", "seed", "versions", "data_hash", "simulation")
+_PROVENANCE = ("route", "settings", "seed", "versions", "data_hash", "simulation")
 
 
 def encode(record: Record) -> dict[str, Any]:

@@ -143,9 +143,13 @@ def _data_flags(parser: argparse.ArgumentParser) -> None:
 
 def _fit_flags(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
-        "--degree", type=int, metavar="Q", help="of the model (default: chosen on held-out data)"
+        "--degree", type=int, metavar="Q", help="of the model or EDMD's dictionary (default: from the data)"
     )
-    group.add_argument("--method", choices=("refined", "paper"), help="how to identify (default: refined)")
+    group.add_argument(
+        "--method",
+        choices=("refined", "edmd", "paper"),
+        help="how to identify (default: edmd for a demo without noise, otherwise refined)",
+    )
 
 
 def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:

@@ -38,7 +38,8 @@ def _demo(arguments: Namespace) -> int:
     with progress():
         sampling = _given(arguments, ["noise", "seed"])
         data = ks.sample(plant, reference.box, dt=reference.dt, samples=reference.samples, **sampling)
-        model = ks.identify(data, **_given(arguments, FIT_FLAGS), **seed)
+        default: dict[str, Any] = {"method": "refined" if sampling.get("noise") else "edmd"}
+        model = ks.identify(data, **default | _given(arguments, FIT_FLAGS), **seed)
         result = ks.synthesize(model, **_given(arguments, FLAGS))
         lines = []
         if result.verification:
@@ -60,7 +61,7 @@ def _identify(arguments: Namespace) -> int:
     path = Path(arguments.out) / "model.json"
     write_json(path, model.to_record())
     fit = [("Fit", _fit_lines(model)), ("WARNING", list(model.warnings))]
-    show([("Model", model_lines(model)), *fit, ("Files", [str(path)])])
+    show([("EDMD", _stage_lines(model)), ("Model", model_lines(model)), *fit, ("Files", [str(path)])])
     return 0
 
 
@@ -160,6 +161,13 @@ def _model(arguments: Namespace) -> System:
     return about_equilibrium(model, arguments.equilibrium) if "equilibrium" in arguments else model
 
 
+def _stage_lines(model: System) -> list[str]:
+    from koopsym.koopman.diagnostics.stages import stage_lines
+
+    plant = plant_in(model)
+    return stage_lines(plant.edmd, plant) if isinstance(plant, ks.Model) and plant.method == "edmd" else []
+
+
 def _fit_lines(model: System) -> list[str]:
     return list(plant.diagnostics.lines()) if isinstance(plant := plant_in(model), ks.Model) else []
 
@@ -170,13 +178,15 @@ def _report(
     folder = Path(arguments.out) if "out" in arguments else None
     if folder:
         result.save(folder / "result.json")
-    model, *rest = sections(result)
+    model, route, *rest = sections(result)
     solver = [("Solver", _solver_lines(result))]
     try:
         show(
             [
+                ("EDMD", _stage_lines(result.model)),
                 model,
                 ("Fit", _fit_lines(result.model)),
+                route,
                 *solver,
                 *rest,
                 ("Simulation of the true plant", list(simulation)),

@@ -11,7 +11,7 @@ from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
 from koopsym.koopman.diagnostics.misses import miss_of
 from koopsym.koopman.diagnostics.prediction import assess, follows_flow, prediction_of
-from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
+from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, ErrorBar
 from koopsym.koopman.diagnostics.warnings import notes, paper_notes
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Frame, Hold
@@ -19,6 +19,7 @@ from koopsym.koopman.equations.terms import Degrees, Field, term_name
 from koopsym.koopman.equilibrium.choice import Point, Request, settle
 from koopsym.koopman.fit.estimate import Estimate, estimate
 from koopsym.koopman.fit.excitation import require_excitation, require_size
+from koopsym.koopman.fit.generator import fit_generator, input_settings
 from koopsym.koopman.fit.lift import Coefficients, lift, matrices
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.fit.polish import moved, polished
@@ -49,9 +50,11 @@ def identify(
 
     Args:
         data: the snapshot pairs.
-        degree: the degree of F, or for the paper's method of the dictionary. By default it is chosen on
-            held-out data, as that of G always is; the paper's method takes 5 where the size allows.
-        method: "refined" matches the flow to the pairs and selects terms; "paper" is first-order EDMD.
+        degree: the degree of F, or for "edmd" and "paper" of the dictionary. By default it is chosen from
+            the data, as that of G always is; "paper" takes 5 where the size allows.
+        method: "refined" is a regression in integral form, for any log and for noise. "edmd" takes
+            L = log(K)/δt, for clean pairs under a few constant inputs. Both select terms. "paper" takes
+            L = (K − I)/δt, and keeps every term.
         equilibrium: None for the origin, "auto" for the equilibrium with most room inside the data, or
             values by name, such as {"angle": 3.14}; those left out are solved for.
         seed: fixes the sample of pairs that the degrees are first tried on.
@@ -59,41 +62,44 @@ def identify(
     """
     require_snapshots(data)
     if method not in METHODS:
-        raise InputError(f'method must be "refined" or "paper", not {method!r}')
+        raise InputError(f'method must be "refined", "edmd" or "paper", not {method!r}')
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     degree = None if degree is None else whole_number(degree, "degree", 1)
-    seed, is_paper = whole_number(seed, "seed", 0), method == "paper"
-    require_size(data, Degrees(degree or 1, (degree or 1) if is_paper else 0))
+    seed, is_refined = whole_number(seed, "seed", 0), method == "refined"
+    require_size(data, Degrees(degree or 1, 0 if is_refined else degree or 1))
     require_excitation(data)
+    settings = input_settings(data) if method == "edmd" else None
 
     def fit_about(origin: np.ndarray, earlier: Estimate | None, is_at_rest: bool) -> Estimate:
         frame = Frame.about(origin, data)
         if earlier and earlier.is_polished and (same := moved(earlier, frame, is_at_rest)):
             return same
-        found = estimate(Experiment.whole(data, frame, executor), None if is_paper else degree, seed)
+        found = estimate(Experiment.whole(data, frame, executor), degree if is_refined else None, seed)
         return polished(found, is_at_rest)
 
-    # The paper's method has no way to judge an operating point or the noise, so the refined fit does.
+    # EDMD has no way to judge an operating point or the noise, so the refined fit does.
     point, refined = settle(data, equilibrium, fit_about)
     if refined.fit is Fit.EXACT and not follows_flow(refined):
         refined = replace(refined, fit=Fit.APPROXIMATE)
-    operators = edmd(data, degree or paper_degree(data), about=point, executor=executor) if is_paper else None
-    lifted = lift(refined)
-    diagnostics = _diagnostics(refined, lifted)
-    if operators:
+    generator = settings and fit_generator(refined, *settings, degree)
+    found, operators = (generator.estimate, generator.operators) if generator else (refined, None)
+    lifted = lift(found)
+    diagnostics = _diagnostics(found, lifted, generator.warnings if generator else ())
+    if method == "paper":
+        operators = edmd(data, degree or paper_degree(data), about=point, executor=executor)
         lifted, diagnostics = _paper_fit(refined, diagnostics, operators)
     states, is_noisy = [sp.Symbol(name) for name in data.states], refined.fit is Fit.NOISY
     n, ranges = len(states), _ranges(data, point)
     return Model(
         System(states, *matrices(lifted, states, len(data.inputs)), data.inputs, (point[:n], point[n:])),
         method=method,
-        fit=Fit.APPROXIMATE if is_paper and not is_noisy else refined.fit,
+        fit=Fit.APPROXIMATE if method == "paper" and not is_noisy else found.fit,
         data_range=ranges[:n],
         input_range=ranges[n:] if data.inputs and refined.experiment.is_log else None,
         data_hash=data.digest(),
         diagnostics=diagnostics,
-        confidence_sets=confidence_sets(refined, lifted) if is_noisy and not is_paper else (),
+        confidence_sets=confidence_sets(refined, lifted) if is_noisy and is_refined else (),
         source=operators or data,
     )
 
@@ -102,8 +108,8 @@ def _paper_fit(refined: Estimate, better: Diagnostics, operators: Edmd) -> tuple
     """The field (L C_x)ᵀΨ with every term but the constant of F; `better` describes the refined fit."""
     data, frame = refined.experiment.data, refined.experiment.frame
     n, m, degree = len(data.states), len(data.inputs), operators.basis.degree
-    terms = tuple(monomial + unit for unit in monomials(m, 1) for monomial in operators.basis.exponents)
-    values = np.vstack([generator[:, 1 : n + 1] for generator in operators.L])
+    dense = operators.field()
+    terms, values = dense.terms, dense.coefficients
     offset, values[0] = tuple(values[0].tolist()), 0
     lifted = {
         (int(row), terms[column]): round_significant(values[column, row], _PAPER_DIGITS)
@@ -139,7 +145,7 @@ def _ranges(data: Snapshots, point: Point) -> Ranges:
     return tuple((-floor_significant(at - low, 4), floor_significant(high - at, 4)) for at, low, high in ends)
 
 
-def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
+def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...]) -> Diagnostics:
     experiment, terms = found.experiment, found.regression.terms
     data, n = experiment.data, len(experiment.data.states)
     units = experiment.frame.units(terms, n)
@@ -169,7 +175,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients) -> Diagnostics:
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
         prediction=prediction_of(found),
         error_bars=bars,
-        notes=notes(found, miss),
+        notes=(*(WARNING + text for text in warnings), *notes(found, miss)),
         rates=data.preparation.rates,
         detected_delay=miss.delay,
     )

@@ -9,6 +9,7 @@ import sympy as sp
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
 from koopsym.koopman import storage
+from koopsym.koopman.diagnostics.stages import stage_lines
 from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
 from koopsym.koopman.equations.frame import Frame, Hold
 from koopsym.koopman.equations.runs import free_run
@@ -21,7 +22,7 @@ from koopsym.saving import write_json
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.fields import field, optional_field
 
-METHODS = ("refined", "paper")
+METHODS = ("refined", "edmd", "paper")
 
 
 class Model(System):
@@ -29,7 +30,7 @@ class Model(System):
 
     Args:
         system: the states, inputs, F, G and equilibrium.
-        method: "refined" or "paper".
+        method: "refined", "edmd" or "paper".
         fit: whether the data are explained exactly, only approximated, or noisy.
         data_range: (low, high) of each state in the data, in deviations.
         input_range: the same for each input of a log; None for independent pairs.
@@ -107,7 +108,13 @@ class Model(System):
 
     @property
     def L(self) -> list[np.ndarray]:
-        """The first-order generators of `edmd`: of F, then of each column of G."""
+        """The numerical generators of `edmd`: of F, then of each column of G.
+
+        They are log(K)/δt for the method "edmd", and otherwise (K − I)/δt, which is off by O(δt). They are
+        floats, from before terms were selected. They act on coefficient vectors, so the field is
+        `C_x.T * L[0].T * Psi`, with a transpose. `operators(degree).L` is the model's exact generator in the
+        paper's notation, where `C_x.T * L[0] * Psi` is F.
+        """
         return self.edmd.L
 
     def koopman_generator(self, polynomial: sp.Expr, index: int = 0) -> sp.Expr:
@@ -167,7 +174,7 @@ class Model(System):
             "data_range": storage.encode(self.data_range),
             "confidence_sets": [box.to_record(self.states, self.inputs) for box in self.confidence_sets],
             "diagnostics": storage.encode(self.diagnostics),
-            "edmd": storage.write_edmd(self.edmd) if self.method == "paper" else None,
+            "edmd": None if self.method == "refined" else storage.write_edmd(self.edmd),
         }
         if self.input_range is not None:
             identification["input_range"] = storage.encode(self.input_range)
@@ -186,7 +193,7 @@ class Model(System):
             raise InputError("an identified model must be polynomial")
         if (method := field(entry, "method", str)) not in METHODS:
             raise InputError(f'"method" cannot be {method[:40]!r}')
-        stored = field(entry, "edmd", dict) if method == "paper" else optional_field(entry, "edmd", dict)
+        stored = (optional_field if method == "refined" else field)(entry, "edmd", dict)
         return cls(
             system,
             method=method,
@@ -201,7 +208,9 @@ class Model(System):
                 ConfidenceSet.from_record(box, states, inputs)
                 for box in field(entry, "confidence_sets", list)
             ),
-            source=None if stored is None else storage.read_edmd(stored, states, len(inputs)),
+            source=None
+            if stored is None
+            else storage.read_edmd(stored, states, len(inputs), method == "edmd"),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -224,4 +233,5 @@ class Model(System):
         heading = f"Model ({self.method} method, {self.fit} fit)" + f", in deviations from {shifted}" * bool(
             shifted
         )
-        return "\n".join([heading, repr(self), str(self.diagnostics)])
+        stages = stage_lines(self.edmd, self) if self.method == "edmd" else []
+        return "\n".join([heading, *stages, repr(self), str(self.diagnostics)])

@@ -104,7 +104,7 @@ def write_edmd(operators: Edmd) -> dict[str, Any]:
     }
 
 
-def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int) -> Edmd:
+def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int, is_logarithm: bool) -> Edmd:
     """The inverse of `write_edmd`."""
     degree = decode(field(record, "degree", str), int, '"degree"')
     dt, condition = (decode(field(record, key, str), float, f'"{key}"') for key in ("dt", "condition"))
@@ -118,4 +118,4 @@ def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int) 
         matrices = np.empty(0)
     if matrices.shape != (inputs + 1, size, size) or not np.isfinite(matrices).all():
         raise InputError(f'"L" must hold {inputs + 1} matrices of {size} x {size} finite numbers')
-    return Edmd(Basis(states, degree), list(matrices), dt, condition)
+    return Edmd(Basis(states, degree), list(matrices), dt, condition, is_logarithm)

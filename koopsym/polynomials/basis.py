@@ -1,7 +1,7 @@
 """Monomial bases, and coefficient vectors with respect to them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -12,6 +12,8 @@ import sympy as sp
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.numeric import evaluate_monomials
 from koopsym.polynomials.rings import MAX_DEGREE, MAX_TERMS, Monomial, monomial_expression, ring_of, to_poly
+
+_LISTED = 12
 
 
 def monomials(count: int, max_degree: int, min_degree: int = 0) -> list[Monomial]:
@@ -46,6 +48,12 @@ class Basis:
     def expressions(self) -> sp.ImmutableMatrix:
         """The monomials as a column."""
         return sp.ImmutableMatrix([monomial_expression(self.symbols, powers) for powers in self.exponents])
+
+    def abridged(self, show: Callable[[sp.Expr], str], dots: str) -> str:
+        """The monomials as a list for display, with `dots` for the middle of a long one."""
+        is_long = len(self) > _LISTED
+        chosen = [*self.exponents[: _LISTED - 2], None, self.exponents[-1]] if is_long else self.exponents
+        return ", ".join(dots if m is None else show(monomial_expression(self.symbols, m)) for m in chosen)
 
     def coefficients(self, expression: Any) -> sp.ImmutableMatrix:
         """The exact column C with `expression` = CᵀΨ."""

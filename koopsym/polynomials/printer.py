@@ -60,7 +60,9 @@ def printable(text: str) -> str:
 
 
 def _decimal(number: sp.Rational) -> str | None:
-    places = next((count for count in range(25) if 10**count % number.q == 0), None)
+    # Beyond 24 places, a decimal must be no longer than its fraction.
+    most = min(max(24, (number.p * number.q).bit_length() // 3), 200)
+    places = next((count for count in range(most + 1) if 10**count % number.q == 0), None)
     if not places:
         return None
     digits = str(abs(number.p) * 10**places // number.q).zfill(places + 1)

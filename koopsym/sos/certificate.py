@@ -11,7 +11,7 @@ from sympy.polys.rings import PolyRing
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Monomial, Poly, ring_of
 from koopsym.polynomials.latex import latex_expression, latex_matrix, latex_names
-from koopsym.sos.algebra.semidefinite import ldl
+from koopsym.polynomials.squares import ldl
 from koopsym.sos.algebra.terms import Terms, as_poly, to_sympy, unpack
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.rounding.witness import Gram, Witness

@@ -10,6 +10,7 @@ import sympy as sp
 from koopsym.certificate import Density, Verdict
 from koopsym.certificate.density import weights_of
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.route import with_route
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
@@ -32,7 +33,7 @@ def audit_controller(system: System, controller: Any, design: Design, executor: 
     """Certify `controller` as it is. If a given b and α fail globally, seek a counterexample too."""
     entries = reading_estimates(_entries(controller, system), system)
     weights = _fixed_weights(entries, design)
-    record = search_loop(system, design, executor, weights)
+    record = with_route(search_loop(system, design, executor, weights), law="given")
     if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
         return record
     density = Density(weights[0].as_expr(), design.b.as_expr(), design.alpha)

@@ -16,6 +16,7 @@ import numpy as np
 
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.route import with_route
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design
@@ -86,7 +87,7 @@ def synthesize_by_paper(model: Model, design: Design, executor: Executor | None)
             chosen = replace(design, b=candidate.b, b_degree=None, alpha=alpha, a_degree=0)
             record = search(model, chosen, executor, fixed)
             if record.verdict is not Verdict.NONE:
-                return record
+                return with_route(record, law="paper")
             reason = "A solver accepted the paper's constraint, but its controller could not be proved."
     return failed(model, Failure(reason, advice))
 

@@ -12,6 +12,7 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
+from koopsym.koopman import Model
 from koopsym.options import Design
 from koopsym.polynomials import Poly
 from koopsym.polynomials.printer import readable_name
@@ -33,6 +34,7 @@ from koopsym.synthesis.search.offsets import with_offset
 from koopsym.synthesis.search.whole_space import search_globally
 from koopsym.synthesis.units import DEFAULT_REACH, search_box
 from koopsym.systems import System
+from koopsym.systems.filtered import plant_in
 from koopsym.systems.size import require_within_reach
 from koopsym.version import __version__
 
@@ -77,14 +79,17 @@ def failed(system: System, failure: Failure) -> Record:
 
 
 def with_provenance(record: Record, design: Design) -> Record:
-    """`record` with the settings, seed, versions and data hash that produced it."""
+    """`record` with the route, settings, seed, versions and data hash that produced it."""
     libraries = ("sympy", "numpy", "scipy", "python-flint", "clarabel", "scs", "mosek")
     settings = settings_of(design) | record.provenance.get("settings", {})
     is_open = "mosek" not in settings.get("solver_used", "mosek") and not settings.get("solver_notes")
     if design.solver == "auto" and is_open and licence.obstacle() is None:
         note = "MOSEK is licensed here, but an open solver found this result; a worker may have no licence."
         settings["solver_notes"] = [note]
+    plant = plant_in(record.model)
     provenance = {
+        "route": {"model": plant.method if isinstance(plant, Model) else "given"}
+        | record.provenance.get("route", {}),
         "settings": settings,
         "seed": design.seed,
         "versions": {"koopsym": __version__}

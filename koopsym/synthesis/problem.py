@@ -70,6 +70,7 @@ class Problem:
         ratio, design = self.fixed or weights, self.design
         search = {"degree": candidate.controller_degree, "pace": f"{candidate.pace:.2g}"}
         search |= {"keeps": "decrease" if candidate.every_start else "density"}
+        program = "lyapunov" if design.b is None else "known"  # until a program that finds the law says more
         return Record(
             self.model,
             Verdict.GLOBAL if candidate.level is None else Verdict.REGIONAL,
@@ -84,7 +85,7 @@ class Problem:
             every_start=candidate.every_start,
             saturate=design.saturate,
             balances={"decrease": candidate.balances} if candidate.balances else {},
-            provenance={"settings": {"search": search}},
+            provenance={"route": {"program": program}, "settings": {"search": search}},
         )
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,9 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.roots import Root
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
+
+if TYPE_CHECKING:
+    from koopsym.systems.operators import Operators
 
 FORMAT = 2
 MAX_STATES = 100
@@ -109,6 +112,12 @@ class System:
         x = np.asarray(x, dtype=float)
         held = np.broadcast_to(0.0 if u is None else u, (*x.shape[:-1], len(self.inputs)))
         return self._numeric_dynamics(np.concatenate([x, held], axis=-1))
+
+    def operators(self, degree: int) -> "Operators":
+        """The paper's `Psi`, `C_x`, `L`, `P` and `divergence` on the monomials up to `degree`, exactly."""
+        from koopsym.systems.operators import Operators
+
+        return Operators(self, degree)
 
     def __getstate__(self) -> dict[str, Any]:
         # Closures cannot travel to the workers of an executor; they are rebuilt there.

@@ -7,7 +7,8 @@ from flint import fmpq, fmpq_mat
 from koopsym import sos
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import ring_of
-from koopsym.sos.algebra.semidefinite import is_semidefinite, ldl
+from koopsym.polynomials.squares import ldl
+from koopsym.sos.algebra.semidefinite import is_semidefinite
 from koopsym.sos.compile import compile_statement
 from koopsym.sos.refutation.alternatives import separates
 from koopsym.sos.rounding.witness import Witness

@@ -7,6 +7,7 @@ import sympy as sp
 from koopsym.certificate.density import Density
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
+from koopsym.certificate.wording.route import proof_lines, route_lines
 from koopsym.certificate.wording.scope import counterexample_sentence, headline, letter
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable
@@ -25,6 +26,8 @@ def summary(record: Record) -> str:
 def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
     """Titles, each with its lines."""
     yield "Model", model_lines(record.system)
+    if route := route_lines(record):
+        yield f"Route ({recorded.UNCHECKED})", route
     if record.verification and record.controller is not None and record.density is not None:
         yield (
             "Controller",
@@ -43,6 +46,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
         if record.cost:
             bounds = {"upper": record.cost.upper, "lower": record.cost.lower}
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
+        yield "Proof", proof_lines(record)
     elif (found := record.counterexample) and found.holds(record.system):
         lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]
         yield "Audited, and not certified", lines

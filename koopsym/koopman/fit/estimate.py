@@ -133,11 +133,19 @@ def _resolution(experiment: Experiment, regression: Regression, fit: Fit, artefa
     residual, magnitude = regression.residual, regression.magnitude
     worst = experiment.error(regression) * magnitude
     if fit is Fit.APPROXIMATE:
-        smooth = 0.1 * np.maximum(residual, 0.3 * worst)
+        smooth = truncation_resolution(residual, magnitude, experiment.error(regression))
     else:
         is_rounding = (residual <= 2 * rounding_floor(experiment))[experiment.fitted_rows].all()
         smooth = np.maximum(0.0 if is_rounding else 2 * worst, max(artefact, 1e-11) * magnitude)
     return np.maximum(2 * residual, smooth * np.sqrt(regression.count))
+
+
+def truncation_resolution(residual: np.ndarray, magnitude: np.ndarray, worst: float) -> np.ndarray:
+    """The rate that a term must stand out against, where a polynomial only approximates the plant.
+
+    `worst` is the largest residual relative to its rate: no equation needs to be far better than that one.
+    """
+    return 0.1 * np.maximum(residual, 0.3 * worst * magnitude)
 
 
 def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:

@@ -15,8 +15,8 @@ from koopsym.koopman.fit.degrees import Search, Trial
 from koopsym.koopman.fit.residual import is_systematic
 
 ACCURATE = 3e-4  # relative error in the rates at which an approximation stops raising its degree
-_ARITHMETIC = 1e-10  # relative error in the rates that floating point and a tight integrator leave
-_INTEGRATOR = 2e-5  # what an ordinary integrator leaves, relative to the rates
+ARITHMETIC = 1e-10  # relative error in the rates that floating point and a tight integrator leave
+INTEGRATOR = 2e-5  # what an ordinary integrator leaves, relative to the rates
 _INTEGRATOR_PER_STEP = 1e-6  # or relative to the states
 _COARSEST_ROUNDING = 3e-4  # of a state's range; anything coarser is a sensor's resolution, and so noise
 _BLOCKS = 6
@@ -121,14 +121,14 @@ class _Prober:
     def is_settled(self, trial: Trial) -> bool:
         """Whether nothing but rounding is left to explain."""
         regression = trial.regression
-        floor = np.clip(2 * self.floor, _ARITHMETIC * regression.magnitude, 1e-2 * regression.magnitude)
+        floor = np.clip(2 * self.floor, ARITHMETIC * regression.magnitude, 1e-2 * regression.magnitude)
         return bool((regression.residual <= floor)[self.experiment.fitted_rows].all())
 
     def is_integrator_error(self, regression: Regression) -> bool:
         per_step = np.minimum(
             _INTEGRATOR_PER_STEP / self.experiment.data.step, ACCURATE * regression.magnitude
         )
-        allowed = np.maximum(np.maximum(_INTEGRATOR * regression.magnitude, per_step), 2 * self.floor)
+        allowed = np.maximum(np.maximum(INTEGRATOR * regression.magnitude, per_step), 2 * self.floor)
         return bool((regression.residual <= allowed)[self.experiment.fitted_rows].all())
 
     def ends_abruptly(self, trial: Trial) -> bool:

@@ -1,35 +1,12 @@
 """Exact tests for positive semidefiniteness."""
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz
+from flint import fmpq_mat
 
+from koopsym.polynomials.squares import ldl
 from koopsym.sos.algebra.terms import ONE, ZERO, exact
 
 _DIRECT_UP_TO = 24
-
-
-def ldl(matrix: fmpq_mat) -> list[tuple[fmpq, list[fmpq]]] | None:
-    """Pairs (d, l) with every d > 0 and `matrix = sum(d * l l')`; None if `matrix` is not semidefinite.
-
-    Bareiss's fraction-free elimination. A zero pivot is allowed only if the rest of its row is zero too.
-    """
-    size = matrix.nrows()
-    integers, denominator = matrix.numer_denom()
-    rows = [row[index:] for index, row in enumerate(integers.tolist())]
-    previous, factors = fmpz(1), []
-    for index in range(size):
-        top = rows[index]
-        pivot = top[0]
-        if pivot < 0 or (pivot == 0 and any(top)):
-            return None
-        if pivot == 0:
-            continue
-        factors.append((fmpq(pivot, previous * denominator), [ZERO] * index + [fmpq(v, pivot) for v in top]))
-        for offset in range(1, size - index):
-            lead, pairs = top[offset], zip(rows[index + offset], top[offset:], strict=True)
-            rows[index + offset] = [(pivot * own - lead * above) // previous for own, above in pairs]
-        previous = pivot
-    return factors
 
 
 def is_semidefinite(matrix: fmpq_mat) -> bool:

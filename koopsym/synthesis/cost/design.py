@@ -15,6 +15,7 @@ from koopsym.certificate.region import evaluate
 from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.wording.cost import uniform_points
 from koopsym.certificate.wording.feedback import clipped, feedback
+from koopsym.certificate.wording.route import with_route
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.rings import constant_term
@@ -78,7 +79,7 @@ def _ranked(problem: Problem, default: Record, running: Running) -> list[tuple[f
     """Certified laws by their cost against LQR's, up to the first that is as good; and the default."""
     found = []
     for record in _certified(problem, default, running):
-        found.append((_against_lqr(record, running), record))
+        found.append((_against_lqr(record, running), with_route(record, law="cost")))
         if found[-1][0] <= _AS_GOOD:
             return [found[-1], (math.nan, default)]
     return sorted([*found, (_against_lqr(default, running), default)], key=lambda pair: pair[0])

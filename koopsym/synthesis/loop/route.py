@@ -12,6 +12,7 @@ from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration, timing
 from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.certificate.wording.route import with_route
 from koopsym.options import Design
 from koopsym.polynomials import Poly
 from koopsym.synthesis.explanation.obstacles import Failure, obstacle
@@ -47,7 +48,7 @@ def _designed(system: System, design: Design, loop: Loop, executor: Executor | N
     if usual and (usual.delay_margin or 0) >= lag:
         return usual
     if law := linear_law(problem, loop):
-        record = _certified(system, design, loop, executor, law)
+        record = with_route(_certified(system, design, loop, executor, law), law="loop")
     else:
         record = failed(system, _no_law(system, design, loop, problem.base_weights))
     is_weaker = not record.verification or (usual and usual.robust and not record.robust)

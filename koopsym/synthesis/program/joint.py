@@ -18,6 +18,7 @@ from koopsym.certificate.proof import definiteness
 from koopsym.certificate.record import Record
 from koopsym.certificate.region import evaluate, extent
 from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.wording.route import with_route
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.printer import readable
@@ -208,11 +209,15 @@ class JointProgram:
             if not name.startswith("decrease")
         }
         settings = solver_settings(solution) | {"l1_optimum": repr(float(solution.objective or 0))}
+        if (tolerance := problem.design.tolerance) and solution.proved_objective is not None:
+            settings["l1_norm"] = str(solution.proved_objective.evalf(math.ceil(-math.log10(tolerance)) + 1))
         record = problem.record(candidate, [solution.poly(as_affine(weight)) for weight in self.weights])
         record = replace(
             record, proofs=proofs, provenance={"settings": settings | record.provenance["settings"]}
         )
-        return prove_law(problem, record)
+        return prove_law(
+            problem, with_route(record, program="decrease" if candidate.every_start else "density")
+        )
 
 
 def highest_field_degree(problem: Problem, candidate: Candidate) -> int:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.route import provenance_entry
 from koopsym.errors import InputError
 from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree
@@ -27,8 +28,8 @@ def program_of(record: Record) -> Program:
     """The l1 program for the record's b, α and level. The unknown `u[x]` is the coefficient of x in a·u."""
     if not record.verification or record.density is None:
         raise InputError("there is no accepted certificate, so there is no program behind it")
-    settings = _mapping(record.provenance.get("settings"))
-    search, (a, *law), count = _mapping(settings.get("search")), record.weights(), len(record.model.states)
+    settings, search = provenance_entry(record, "settings"), provenance_entry(record, "settings", "search")
+    (a, *law), count = record.weights(), len(record.model.states)
     design = Design(**dict.fromkeys(FLAGS) | {"a": a, "a_degree": 0, "box": ((None, None),) * count})  # type: ignore[arg-type]
     design = replace(
         design, input_limit=record.input_limit, decay_rate=record.decay_rate, saturate=record.saturate
@@ -63,11 +64,6 @@ def _pinned(record: Record) -> Program:
         if not claim.evident:
             obligations.pose(claim)
     return program
-
-
-def _mapping(value: object) -> Mapping[str, object]:
-    """Provenance is free text in a file, so its shape is not to be relied on."""
-    return value if isinstance(value, Mapping) else {}
 
 
 def _pace(search: Mapping[str, object]) -> float:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from koopsym.certificate import GramTerm
 from koopsym.certificate.claims.claim import Claim
-from koopsym.certificate.proof import Proof, exact_matrix
+from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
 from koopsym.export.document.typeset.blocks import (
     NEW_LINE,
@@ -177,17 +177,9 @@ def _entry(number: sp.Rational, exact: bool) -> str:
 
 def squares(identity: Identity, n: Notation) -> list[Block]:
     """Each of the identity's sums of squares written out, from the exact LDLᵀ factors of its Gram matrix."""
-    from koopsym.sos.algebra.semidefinite import ldl
-
     equations = []
     for number, term in identity.numbered():
-        pairs = [
-            (
-                sp.QQ.to_sympy(weight),
-                sp.Add(*(sp.QQ.to_sympy(entry) * z for entry, z in zip(column, term.basis, strict=True))),
-            )
-            for weight, column in ldl(exact_matrix(term.gram)) or ()
-        ]
+        pairs = term.squares
         exact = n.formulas.is_exact([part for pair in pairs for part in pair], _SQUARE_DIGITS)
         terms: list[Term] = []
         for weight, root in pairs:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from koopsym.certificate import Verdict
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
+from koopsym.certificate.wording.route import route_lines
 from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.export.document.typeset.blocks import (
     Aside,
@@ -92,7 +93,7 @@ def provenance_section(record: Record) -> list[Block]:
     """How the result was obtained; none of it is part of a proof."""
     rows = [
         [(str(key).replace("_", " ").capitalize(),), (text[:_LONGEST_VALUE],)]
-        for key, value in record.provenance.items()
+        for key, value in {**record.provenance, "route": " ".join(route_lines(record))}.items()
         if (text := _described(value))
     ]
     note = prose("No proof depends on these.")

@@ -6,6 +6,7 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
+from koopsym.certificate.wording.route import asked_digits
 from koopsym.certificate.wording.spread import spread_of
 from koopsym.export.document.typeset.blocks import (
     Block,
@@ -100,13 +101,16 @@ def controller(record: Record, notation: Notation) -> list[Block]:
             equations.append(_clipped(inputs[j], n.law + indices[j], ends))
             inputs[j] = n.law + indices[j]
     a, *numerators = (weight.as_expr() for weight in record.weights())
+    digits = STATED_DIGITS + asked_digits(record)
     if density.a.is_number:
         laws = zip(inputs, numerators, strict=True)
-        equations += [n.formulas.equation(u, sp.expand(c / a)) for u, c in laws]
+        equations += [n.formulas.equation(u, sp.expand(c / a), digits) for u, c in laws]
     else:
         equations += [Equation(u, [(f"{n.c}{j}/{n.a}",)]) for u, j in zip(inputs, indices, strict=True)]
-        equations += [n.formulas.equation(n.c + j, c) for j, c in zip(indices, numerators, strict=True)]
-        equations.append(n.formulas.equation(n.a, a))
+        equations += [
+            n.formulas.equation(n.c + j, c, digits) for j, c in zip(indices, numerators, strict=True)
+        ]
+        equations.append(n.formulas.equation(n.a, a, digits))
     return [Display(equations)]
 
 

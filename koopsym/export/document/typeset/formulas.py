@@ -1,5 +1,6 @@
 """Expressions as lists of LaTeX terms, exact wherever their numbers are short enough to read."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal
 
@@ -21,6 +22,7 @@ _FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", 
 }
 _WIDEST_PIECE = 120.0
 _LONGEST_CONSTANT = 24
+_LONGEST_DECIMAL = 38  # characters
 
 
 def is_short(number: sp.Rational, digits: int) -> bool:
@@ -82,7 +84,7 @@ class Formulas:
             below = [part for part in parts if part.is_Pow and part.exp.is_negative and part.exp.is_Rational]
             factors = [self._factor(part, exact) for part in parts if part not in below]
             if abs(coefficient) != 1 or not factors:
-                factors.insert(0, [number_text(abs(coefficient), exact)])
+                factors.insert(0, _breakable(number_text(abs(coefficient), exact)))
             pieces = list(factors[0])
             for first, *others in factors[1:]:
                 pieces += [rf"\cdot {first}" if first[0].isdigit() else rf"\,{first}", *others]
@@ -131,6 +133,13 @@ class Formulas:
         is_item = base.is_Symbol or isinstance(base, sp.Function) or (base.is_Integer and exact)
         *head, last = _flat(terms if is_item else enclosed("(", terms, ")"))
         return [*head, last if exponent == 1 else f"{last}^{{{exponent}}}"]
+
+
+def _breakable(number: str) -> list[str]:
+    """A decimal that is wider than a line, in pieces."""
+    digits, times, power = number.partition(r"{\times}")
+    *head, last = [number] if "frac" in number else textwrap.wrap(digits, _LONGEST_DECIMAL)
+    return [*head, last + times + power] if head else [number]
 
 
 def _collapsed(expression: sp.Expr) -> sp.Expr:

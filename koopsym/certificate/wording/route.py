@@ -1,0 +1,75 @@
+"""Which routes made a result. That is recorded beside the proof, and no check covers it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from koopsym.certificate.proof import GramTerm
+from koopsym.certificate.record import Record
+from koopsym.polynomials.printer import printable
+
+ROUTES = {
+    "model": {
+        "edmd": "EDMD with L = log(K)/dt, then term selection and the lift to rationals.",
+        "refined": "regression in integral form, then term selection and the lift to rationals.",
+        "paper": "EDMD with L = (K - I)/dt, and every term.",
+        "given": "given as equations.",
+    },
+    "program": {
+        "density": "the convex density program: for a fixed b and alpha, p must be a sum of squares.",
+        "decrease": "a convex Lyapunov program: for a fixed b, its decrease must be a sum of squares.",
+        "lyapunov": "a Lyapunov search for b, then a sum of squares for each claim. Any density is last.",
+        "known": "a sum-of-squares proof of each claim, for a b and a law that were already chosen.",
+    },
+    "law": {
+        "given": "given, and not changed.",
+        "paper": "proposed by the paper's constraint on the first-order operators.",
+        "cost": "chosen to lower the cost.",
+        "loop": "a linear law, tuned for the sampled loop.",
+    },
+}
+"""A sentence for each route of each stage. The law has one only if the program did not find it."""
+
+
+def with_route(record: Record, **stages: str) -> Record:
+    """`record` with the route of each of `stages`, by its key in `ROUTES`."""
+    route = {**provenance_entry(record, "route"), **stages}
+    return replace(record, provenance={**record.provenance, "route": route})
+
+
+def route_lines(record: Record) -> list[str]:
+    """A line for each recorded stage. The sentences are ours, whatever a file holds."""
+    route, settings = provenance_entry(record, "route"), provenance_entry(record, "settings")
+    found = ((stage, sentences.get(str(route.get(stage)))) for stage, sentences in ROUTES.items())
+    lines = [f"{stage.capitalize()}: {text}" for stage, text in found if text]
+    if norm := settings.get("l1_norm"):
+        lines.append(f"Objective: the law's weighted l1 norm is {printable(str(norm))}.")
+    return lines
+
+
+def proof_lines(record: Record) -> list[str]:
+    """The size of what the verifier accepted."""
+    sizes = [len(t.basis) for proof in record.proofs.values() for t in proof if isinstance(t, GramTerm)]
+    matrices = f"{len(sizes)} Gram {'matrix' if len(sizes) == 1 else 'matrices'}"
+    return [
+        f"{matrices} of up to {max(sizes, default=0)} rows. All {len(record.verification.checks)} checks "
+        "pass in exact arithmetic."
+    ]
+
+
+def asked_digits(record: Record) -> int:
+    """How many digits the recorded tolerance asked for; 0 without one."""
+    try:
+        return max(
+            0, math.ceil(-math.log10(float(str(provenance_entry(record, "settings").get("tolerance")))))
+        )
+    except (ValueError, OverflowError):
+        return 0
+
+
+def provenance_entry(record: Record, *keys: str) -> Mapping[str, object]:
+    """The mapping under `keys`, or an empty one: provenance is free text in a file, and of any shape."""
+    entry = record.provenance
+    for key in keys:
+        entry = value if isinstance(value := entry.get(key), Mapping) else {}
+    return entry
