@@ -114,7 +114,7 @@ def verdict(result):
 def section(name, printed):
     case = REFERENCES[name]
     data = ks.sample(case.system, case.box, dt=case.dt, samples=case.samples)
-    model = ks.identify(data)
+    model = ks.identify(data, method="edmd")
     ours, density = ks.synthesize(model), {"b": printed.b, "alpha": printed.alpha, "scope": "global"}
     if printed.controller:
         theirs = ks.audit(case.system, printed.controller, **density)

@@ -40,6 +40,9 @@ def test_a_demo_is_certified_and_works_on_the_true_plant(run, recheck, name, ver
     status, text = run(f"demo {name} --out out")
     assert status == 0 and f"Certified, {verdict}" in text and "200 of 200" in text
     assert saved()["verdict"] == verdict and saved()["data_hash"] and saved()["versions"]["sympy"]
+    stages = ("Dictionary: Psi", "Koopman matrices", "L = log(K)/dt", "Lifted field", "Program:", "\nProof")
+    assert sorted(stages, key=text.index) == list(stages)
+    assert saved()["route"] == {"model": "edmd", "program": "density" if verdict == "global" else "lyapunov"}
     assert run("verify out/result.json")[0] == 0
     recheck("out/result.json")
 

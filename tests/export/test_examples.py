@@ -30,9 +30,9 @@ def test_the_notebook_runs_and_renders(monkeypatch):
         if cell.cell_type == "code"
     }
     assert all(
-        "text/latex" in shown[line] for line in ("plant", "model", "model.edmd", "result.derivation.p")
+        "text/latex" in shown[line] for line in ("plant", "model", "model.edmd", "ops", "result.derivation")
     )
-    assert "Certified, regional" in shown["result"]["text/html"] and "<math" in shown["result"]["text/html"]
+    assert "Certified, global" in shown["result"]["text/html"] and "<math" in shown["result"]["text/html"]
     assert sum("image/png" in data for data in shown.values()) == 2
     assert not any(
         output.output_type == "error" for cell in notebook.cells for output in cell.get("outputs", ())

@@ -122,7 +122,7 @@ def test_memory_mapped_pairs_are_fitted_without_a_copy(tmp_path):
     assert peaks[1] < 1.2 * peaks[0]
 
 
-@pytest.mark.parametrize("method", ["refined", "paper"])
+@pytest.mark.parametrize("method", ["refined", "edmd", "paper"])
 def test_a_stored_model_comes_back_whole(method, tmp_path):
     plant = ks.System(["lambda", "angle (rad)"], ["angle (rad)", "-lambda"], [0, 1], inputs=["E"])
     model = ks.identify(ks.sample(plant, [(-1, 1)] * 2, dt=0.05, samples=300, noise=1e-3), method=method)
