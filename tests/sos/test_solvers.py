@@ -6,7 +6,10 @@ import math
 import signal
 import subprocess
 import sys
+import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -150,6 +153,58 @@ def test_the_log_goes_to_the_logger_and_is_shown_only_on_request(solver, word, c
     prajna().solve(solver=solver, log=True)
     out, err = capfd.readouterr()
     assert word in err and not out
+
+
+def test_overlapping_users_of_one_blas_thread_lift_the_limit():
+    from koopsym.sos.solvers.schur.threads import _CONTROLLER, one_blas_thread
+
+    def counts():
+        return [library["num_threads"] for library in _CONTROLLER.select(user_api="blas").info()]
+
+    before, first, second = counts(), one_blas_thread(), one_blas_thread()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with second:
+            other.submit(first.__exit__, None, None, None).result()
+            assert set(counts()) <= {1}
+        assert counts() == before
+
+
+def test_overlapping_scs_logs_leave_standard_output_to_others(monkeypatch, capsys):
+    run, before = solvers.scs._run, sys.stdout
+    conic = Conic(sparse.csc_matrix([[1.0, 1.0]]), np.ones(1), np.array([1.0, 2.0]), 0, 2, ())
+    entered, leave = ({name: threading.Event() for name in (1, 2)} for _ in range(2))
+
+    def held(problem, stretches, settings, start):
+        entered[settings["scale"]].set()
+        leave[settings["scale"]].wait()
+        return run(problem, stretches, settings, start)
+
+    monkeypatch.setattr(solvers.scs, "_run", held)
+    with ThreadPoolExecutor(2) as pool:
+        futures = {}
+        for name in entered:
+            futures[name] = pool.submit(solvers.Engine("scs", {"scale": name}, log=True).solve, conic, 1e-6)
+            futures[name].add_done_callback(lambda _, name=name: entered[name].set())
+            entered[name].wait()
+        for name in leave:  # the first in is the first out
+            print("meanwhile")
+            leave[name].set()
+            futures[name].exception()
+    out, err = capsys.readouterr()
+    assert sys.stdout is before and out == "meanwhile\n" * 2 and err.count("Splitting Conic Solver") == 2
+
+
+def test_local_searches_in_threads_leave_the_warning_filters():
+    def search(shift):
+        assert sos.decompose(x**4 - (3 + shift) * x + 2).counterexample
+        return len(sos.lower_bound(x**4 - shift * x**2).minimisers)
+
+    search(1)  # imports may add filters
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(search, range(1, 13))) == {2}
+    assert warnings.filters == before
 
 
 def out_of_memory(*arguments):

@@ -3,7 +3,9 @@
 import difflib
 import numbers
 import re
+import threading
 import unicodedata
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,6 +23,7 @@ _OTHER_TIME_UNIT = re.compile(r"[(\[（] *([mµμun]s(ec)?|(milli|micro|nano)sec
 _BY_NUMBER = re.compile(r"col([0-9]{1,9})")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _MOST_LISTED = 40
+_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -179,6 +182,13 @@ def damaged(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"this is not a readable {kind} ({error})") from error
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore a library's warnings. Threads take turns, or one would restore the filter that another set."""
+    with _LOCK, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def missing_extra(what: str, extra: str) -> str:

@@ -1,6 +1,5 @@
 """Where a polynomial attains its bound: points read from the moments, or random ones, then a local search."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
@@ -83,7 +82,7 @@ class LocalSearch:
             for kind, group in (("ineq", self.above), ("eq", self.on[: len(start)]))
             for g in group
         ]
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             settings = {"method": "SLSQP", "constraints": constraints, "options": {"ftol": 1e-15}}
             end = (
                 minimize(self.smooth.value, start, jac=self.smooth.gradient, **settings).x

@@ -1,6 +1,6 @@
 """Exact evidence that a polynomial is no sum of squares: a point where it is negative."""
 
-import warnings
+import threading
 from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
 
@@ -12,6 +12,7 @@ from koopsym.sos.algebra.subspaces import nearby_rational
 from koopsym.sos.algebra.terms import Number, exact
 
 _STARTS = 12
+_LOCK = threading.Lock()  # SciPy's line search saves and restores the warning filters, which threads share
 Exact = TypeVar("Exact", fmpq, fmpq_poly)
 
 
@@ -45,7 +46,7 @@ def negative_point(poly: Poly) -> list[fmpq] | None:
         return value / weight**half, (smooth.gradient(x) - 2 * half * value * x / weight) / weight**half
 
     for start in np.random.default_rng(0).normal(size=(_STARTS, count)):
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with _LOCK, np.errstate(all="ignore"):
             found = minimize(relative, start, jac=True, options={"gtol": 1e-12, "maxiter": 200})
         if np.isfinite(found.x).all() and found.fun < 1e-12:
             for error in (1e-1, 1e-3, 1e-6, 1e-12):

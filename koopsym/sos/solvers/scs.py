@@ -7,7 +7,7 @@ every matrix is rescaled towards a unit diagonal. That often saves nine tenths o
 import io
 import signal
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from koopsym.errors import InputError
 from koopsym.sos.solvers.conic import ROUGH, Answer, Breakdown, Conic, Options, Outcome, triangle
-from koopsym.sos.solvers.log import Log
+from koopsym.sos.solvers.log import Log, printing_to
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -41,7 +41,7 @@ def check_options(options: Options) -> None:
     data = {"A": sparse.csc_matrix([[1.0]]), "b": np.ones(1), "c": np.ones(1)}
     for name, value in options.items():
         try:
-            with redirect_stdout(io.StringIO()):
+            with printing_to(io.StringIO()):
                 scs.SCS(data, {"l": 1}, **{"verbose": False, name: value})
         except (TypeError, ValueError, OverflowError, ImportError) as error:
             raise InputError(f"SCS does not take the option {name}={value!r}: {error}") from None
@@ -81,7 +81,7 @@ def _in_stages(
         **options,
     }
     stretches = [np.ones(size) for size in problem.sizes]
-    with redirect_stdout(log) if log else nullcontext():  # SCS prints through Python's standard output
+    with printing_to(log) if log else nullcontext():  # SCS prints through Python's standard output
         for steps in stages:
             if start:
                 stretches = _towards_unit_diagonal(problem, start.x, stretches)

@@ -1,6 +1,5 @@
 """NumPy, MATLAB and HDF5 files as trees of structs, cells and arrays."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from koopsym.data.readers.arrays.axes import Order
 from koopsym.data.readers.arrays.selection import select_variables
 from koopsym.data.readers.arrays.variables import Array, Catalogue, Cell, Node, Struct, unusable
-from koopsym.data.readers.request import Request, Table, damaged, missing_extra
+from koopsym.data.readers.request import Request, Table, damaged, missing_extra, quietly
 from koopsym.data.readers.tables.frames import is_frame
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
@@ -79,8 +78,7 @@ def _select_matlab(path: Path, catalogue: Catalogue, request: Request) -> list[T
 
 def _matlab_catalogue(path: Path, load: Callable[[], Mapping[str, object]]) -> Catalogue:
     require_memory(4 * path.stat().st_size, "Reading it", "save plain arrays with -v7.3, or split it")
-    with damaged("MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with damaged("MATLAB file"), quietly():
         content = load()
     nodes = {}
     for name, value in content.items():

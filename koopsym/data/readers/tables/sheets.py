@@ -1,12 +1,11 @@
 """Excel workbooks."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from koopsym.data.readers.request import Request, Table, damaged, listing
+from koopsym.data.readers.request import Request, Table, damaged, listing, quietly
 from koopsym.data.readers.tables.cells import cell_text
 from koopsym.data.readers.tables.grid import SAMPLE_ROWS, Row, find_layout, read_rows
 from koopsym.errors import InputError
@@ -21,8 +20,8 @@ def read_workbook(path: Path, request: Request) -> list[Table]:
     """The selected columns of each visible sheet that has them all."""
     import openpyxl
 
-    with path.open("rb") as file, damaged("Excel workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
+    # openpyxl warns of styles and extensions, which do not touch the values.
+    with path.open("rb") as file, damaged("Excel workbook"), quietly():
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {sheet.title: list(_rows(sheet)) for sheet in workbook if sheet.sheet_state == "visible"}
     layouts = {title: find_layout(rows[:SAMPLE_ROWS], request.names) for title, rows in sheets.items()}

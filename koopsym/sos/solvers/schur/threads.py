@@ -19,12 +19,28 @@ def one_blas_thread() -> Iterator[None]:
     global _users
     with _LOCK:
         if not _users:
-            _LIMIT.enter_context(_CONTROLLER.limit(limits=1, user_api="blas"))
+            held, released = threading.Event(), threading.Event()
+            holder = threading.Thread(target=_hold, args=(held, released), daemon=True)
+            holder.start()
+            _LIMIT.callback(holder.join)
+            _LIMIT.callback(released.set)
+            held.wait()
         _users += 1
     try:
-        yield
+        with _CONTROLLER.limit(limits=1, user_api="blas"):  # some libraries keep a limit for each thread
+            yield
     finally:
         with _LOCK:
             _users -= 1
             if not _users:
                 _LIMIT.close()
+
+
+def _hold(held: threading.Event, released: threading.Event) -> None:
+    """threadpoolctl lets only the thread that set a shared limit lift it, and the first user may be gone."""
+    try:
+        with _CONTROLLER.limit(limits=1, user_api="blas"):
+            held.set()
+            released.wait()
+    finally:
+        held.set()
