@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from koopsym.errors import InputError, SolverUnavailableError
+from koopsym.errors import InputError, LimitError, SolverUnavailableError
 from koopsym.saving import atomic_path, write_atomically
+from koopsym.sos.algebra.terms import ONE, gram_entry
 from koopsym.sos.compile import compile_statement
 from koopsym.sos.compile.conics import optimum_conic
-from koopsym.sos.compile.form import gram_form
+from koopsym.sos.compile.form import Block, Form, Row
 from koopsym.sos.compile.pruning import Contradiction
 from koopsym.sos.compile.scaled import ScaledForm
-from koopsym.sos.compile.scaling import element_scales
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.solvers import fusion
 from koopsym.sos.solvers.conic import Answer, Conic, Options, Outcome, triangle
@@ -92,9 +92,12 @@ def _refusals() -> Iterator[None]:
 def _scaled(problem: Statement) -> ScaledForm:
     try:
         return compile_statement(problem)
-    except Contradiction:  # left for the other solver to find
-        form = gram_form(problem)
-        return ScaledForm(form, element_scales(form))
+    except Contradiction:
+        # The reduced program is then a Gram matrix of trace -1. The unreduced one may have empty equations,
+        # or be so nearly feasible that a solver accepts it; with an objective, it might say "unbounded".
+        rows = (Row(0, 0, {gram_entry(0, 0): ONE, gram_entry(1, 1): ONE}, target=-ONE),)
+        form = Form(replace(problem, objective=None), ({0: ONE},) * 2, (Block(0, None, (0, 1)),), rows, {})
+        return ScaledForm(form, np.ones(2))
 
 
 def _conic(scaled: ScaledForm) -> tuple[Conic, float, int]:
@@ -103,6 +106,12 @@ def _conic(scaled: ScaledForm) -> tuple[Conic, float, int]:
 
     conic, objective = optimum_conic(scaled).conic, scaled.form.statement.objective
     conic = replace(conic, cost=conic.cost * scaled.cost.unit)
+    if not all(
+        np.isfinite(part).all() for part in (conic.matrix.data, conic.target, conic.cost, scaled.cost.offset)
+    ):
+        raise LimitError(
+            "this program's terms overflow floating point once it is scaled; rescale its variables"
+        )
     if not all(
         conic.matrix.shape
     ):  # the formats need a variable and an equation, so add s = 0 for a new s >= 0

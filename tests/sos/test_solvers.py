@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+import re
 import signal
 import subprocess
 import sys
@@ -83,6 +84,38 @@ def test_an_infeasible_program_is_infeasible_when_read_back(tmp_path, mosek_doub
         read_back(bound(x**2 - 3 * x * y + y**2), tmp_path / "program.task", mosek_double)[0]
         is Outcome.INFEASIBLE
     )
+
+
+def contradictory(kind):
+    program = sos.Program([x, y])
+    program.minimize(k := program.scalar("k"))
+    if kind == "equality":
+        program.add_equality(k * x + 1)
+    else:
+        program.add_sos({"odd": x**3 + 1, "nearly": x**2 * y**2 + k * y**4 + x * y**3 - y**2}[kind])
+    return program
+
+
+@pytest.mark.parametrize("kind", ["odd", "nearly", "equality"])
+def test_a_contradiction_is_written_as_a_negative_trace(kind, tmp_path, mosek_double):
+    program = contradictory(kind)
+    for suffix in (".dat-s", ".ptf", ".cbf"):
+        program.write(path := tmp_path / f"program{suffix}")
+        assert not re.search(r"\b(inf|nan)\b", path.read_text().lower())
+    lines = (tmp_path / "program.dat-s").read_text().splitlines()
+    assert lines[1:] == ["1", "1", "2", "-1.0", "1 1 1 1 1.0", "1 1 2 2 1.0"]
+    for suffix in (".task", ".jtask"):
+        assert read_back(program, tmp_path / f"program{suffix}", mosek_double)[0] is Outcome.INFEASIBLE
+    with program.fusion_model() as model:
+        model.solve()
+        assert "infeasible" in program.solution_from(model).status.value
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_program_that_overflows_is_not_written(tmp_path):
+    with pytest.raises(LimitError, match="overflow"):
+        bound(x**60, [x**2 <= 10**12]).write(tmp_path / "program.dat-s")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
