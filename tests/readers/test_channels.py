@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
+from scipy.io.matlab import MatlabObject
 
 import koopsym as ks
 from koopsym.data.readers import read_columns
@@ -203,6 +204,79 @@ def test_matlab_tables_and_timetables(tmp_path, monkeypatch, version):
     assert_array_equal(read_columns(path, ["plain"])[0]["plain"], T)
     with pytest.raises(ks.InputError, match=r"koopsym\[matlab\]"):
         read_columns(path, ["log.speed"])
+
+
+def cell(*items):
+    array = np.empty((1, len(items)), object)
+    for index, item in enumerate(items):
+        array[0, index] = np.array([item]) if isinstance(item, str) else np.atleast_2d(item)
+    return array
+
+
+@pytest.fixture(params=["v7", "v7.3"])
+def iddata(request, tmp_path):
+    """Saves two experiments of two outputs and one input, at steps of 20 and 50 ms."""
+
+    def save(**changes):
+        fields = {
+            "Domain": "Time",
+            "OutputData": cell(STACK[:, :, 0], STACK[:30, :, 1]),
+            "OutputName": cell("shaft angle", "speed").T,
+            "InputData": cell(DUTY[:, None], -DUTY[:30, None]),
+            "InputName": cell("duty"),
+            "Ts": cell(20.0, 50.0),
+            "Tstart": cell(0.0, np.empty((0, 0))),
+            "SamplingInstants": cell(np.empty((40, 0)), np.empty((30, 0))),
+            "TimeUnit": "milliseconds",
+        }
+        path, stored = tmp_path / "log.mat", struct(fields | changes)
+        if request.param == "v7":
+            savemat(path, {"z": MatlabObject(stored, "iddata")})
+        else:
+            matio = pytest.importorskip("matio")
+            matio.save_to_mat(
+                path, {"z": matio.utils.matclass.MatlabObject(stored, "iddata")}, version="v7.3"
+            )
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize("time", [None, "t"])
+@pytest.mark.parametrize("names", ["shaft_angle speed duty", "y u", "z.y:1 OutputData:2 InputData"])
+def test_iddata_experiments_keep_their_own_steps(iddata, names, time):
+    *states, control = names.split()
+    data = ks.load(iddata(), states=states, inputs=[control], time=time)
+    assert_array_equal(data.x, np.vstack([STACK[:-1, :, 0], STACK[:29, :, 1]]))
+    assert_array_equal(data.u[:, 0], np.r_[DUTY[:-1], -DUTY[:29]])
+    assert data.dt == pytest.approx([0.02] * 39 + [0.05] * 29)
+
+
+def test_iddata_that_is_uneven_or_cannot_be_used(iddata):
+    times, empty = np.cumsum(20 + np.arange(40.0) % 3)[:, None], np.empty((0, 0))
+    uneven = {"Ts": cell(empty, empty), "SamplingInstants": cell(times, times[:30])}
+    assert read_columns(iddata(**uneven), ["SamplingInstants"])[0]["SamplingInstants"] == pytest.approx(
+        times[:, 0] / 1000
+    )
+    for changes, message in [
+        (uneven, "time column"),
+        ({"TimeUnit": "months"}, "step"),
+        ({"Domain": "Frequency"}, "frequency"),
+        ({"Ts": cell(1.0)}, "layout"),
+    ]:
+        with pytest.raises(ks.InputError, match=message):
+            ks.load(iddata(**changes), states=["z" if message == "layout" else "speed"])
+    with pytest.raises(ks.InputError, match="no variable 'torque'.*shaft angle.*speed.*duty"):
+        ks.load(iddata(), states=["torque"])
+
+
+def test_a_measured_iddata_object(measured_data):
+    path = measured_data / "dc_motor_iddata.mat"
+    stored = loadmat(path)["data"][0, 0]
+    state, control = (stored[f"{side}Name"].item().item() for side in ("Output", "Input"))
+    data = ks.load(path, states=[state], inputs=[control])
+    assert data.dt == pytest.approx(stored["Ts"].item().item())
+    assert_array_equal([data.x, data.u], [stored[f"{side}Data"].item()[:-1] for side in ("Output", "Input")])
 
 
 def test_parquet(tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from koopsym.data.readers.arrays.axes import Order
+from koopsym.data.readers.arrays.iddata import iddata_node
 from koopsym.data.readers.arrays.selection import select_variables
 from koopsym.data.readers.arrays.variables import Array, Catalogue, Cell, Node, Struct, unusable
 from koopsym.data.readers.request import Request, Table, damaged, missing_extra, quietly
@@ -98,6 +99,8 @@ def _matlab_node(value: object, depth: int) -> Node:
     if is_frame(value):  # a timetable's row times are its index
         frame = value if value.index.name is None else value.reset_index()
         return Struct([{str(name): Array(frame[name].to_numpy) for name in frame}])
+    if isinstance(value, np.ndarray) and getattr(value, "classname", "") == "iddata" and value.dtype.names:
+        return iddata_node(_matlab_node(np.asarray(value), depth))
     if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
         return _SPARSE if issparse(value) else _OBJECT
     elements = value.ravel(order="F")
@@ -134,6 +137,10 @@ def _hdf5_node(item: "h5py.Group | h5py.Dataset", depth: int) -> Node:
     kind = _attribute(item, "MATLAB_class")
     if depth > _MAX_NESTING:
         return _TOO_DEEP
+    if kind == "iddata" and isinstance(item, h5py.Group):
+        return iddata_node(
+            Struct([{key: _hdf5_node(each, depth + 1) for key, each in _members(item).items()}])
+        )
     if "MATLAB_object_decode" in item.attrs or "MATLAB_sparse" in item.attrs:
         return _SPARSE if "MATLAB_sparse" in item.attrs else _OBJECT
     if isinstance(item, h5py.Group):

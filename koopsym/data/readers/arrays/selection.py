@@ -53,7 +53,10 @@ def select_variables(catalogue: Catalogue, request: Request) -> list[Table]:
             )
         if kept.pop():
             columns = {key: _column(key, target, run, request) for key, target in targets.items()}
-            tables.append(Table(columns, time_titles=titles, dated=dated, signal_names=names))
+            stored = (catalogue.variables[name] for name in run)
+            steps = {arrays[number % len(arrays)].step for arrays in stored} - {None}
+            step = steps.pop() if len(steps) == 1 else None
+            tables.append(Table(columns, time_titles=titles, dated=dated, step=step, signal_names=names))
     if not tables:
         raise InputError("the selected variables are empty")
     return tables

@@ -18,11 +18,12 @@ _MOST_INDEXED = 1000
 
 @dataclass(frozen=True)
 class Array:
-    """An array that is read on demand."""
+    """An array that is read on demand. `step` is the seconds between its samples, if the file tells."""
 
     read: Callable[[], np.ndarray]
     order: Order = Order.NUMPY
     unit: str = ""
+    step: float | None = None
 
 
 @dataclass(frozen=True)
