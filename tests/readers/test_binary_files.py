@@ -137,3 +137,38 @@ def test_measured_files(measured_data, name, column, lengths, first):
     runs = read_columns(measured_data / name, [column])
     assert [len(run[column]) for run in runs] == lengths
     assert runs[0][column][0] == pytest.approx(first, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("times", "days"),
+    [
+        (np.arange(3).astype("m8[Y]"), [0, 365.2425, 730.485]),
+        (np.array(["2023", "2024", "2025"], "M8[Y]"), [0, 365, 731]),
+        (np.array(["2024-01", "2024-02", "2024-03"], "M8[M]"), [0, 31, 60]),
+        (np.arange(3).astype("m8[W]"), [0, 7, 14]),
+    ],
+)
+def test_calendar_units(tmp_path, times, days):
+    np.savez(tmp_path / "log.npz", t=times, months=np.arange(3).astype("m8[M]"))
+    assert_allclose(read_columns(tmp_path / "log.npz", ["t"])[0]["t"] / 86400, days)
+    with pytest.raises(InputError, match="no fixed length"):
+        read_columns(tmp_path / "log.npz", ["months"])
+
+
+def test_periods_and_centuries_in_a_data_frame():
+    frame = pd.DataFrame({"month": pd.period_range("2024-01", periods=3, freq="M")})
+    frame["long"] = (10**10 * np.arange(3)).astype("m8[s]")
+    (run,) = read_columns(frame, ["month", "long"])
+    assert_allclose([run["month"] / 86400, run["long"]], [[0, 31, 60], [0, 1e10, 2e10]])
+
+
+def test_matlab_years_and_calendar_durations(tmp_path):
+    path, counts = tmp_path / "log.mat", np.arange(3)[:, None]
+    days, months = np.zeros((2, 3, 1), [("months", "m8[M]"), ("days", "m8[D]"), ("millis", "m8[ms]")])
+    days["days"], days["millis"], months["months"] = counts, 500 * counts, counts
+    content = {"years": counts.astype("m8[Y]"), "days": days, "months": months}
+    pytest.importorskip("matio").save_to_mat(path, content, version="v7")
+    (run,) = read_columns(path, ["years", "days"])
+    assert_allclose([run["years"], run["days"]], [[365.2425 * 86400], [86400.5]] * counts.T)
+    with pytest.raises(InputError, match="no fixed length"):
+        read_columns(path, ["months"])

@@ -12,6 +12,7 @@ from koopsym.data.readers.arrays.iddata import iddata_node
 from koopsym.data.readers.arrays.selection import select_variables
 from koopsym.data.readers.arrays.variables import Array, Catalogue, Cell, Node, Struct, unusable
 from koopsym.data.readers.request import Request, Table, damaged, missing_extra, quietly
+from koopsym.data.readers.tables.dates import MONTHS
 from koopsym.data.readers.tables.frames import is_frame
 from koopsym.errors import InputError
 from koopsym.memory import require_memory
@@ -103,6 +104,9 @@ def _matlab_node(value: object, depth: int) -> Node:
         return iddata_node(_matlab_node(np.asarray(value), depth))
     if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
         return _SPARSE if issparse(value) else _OBJECT
+    if value.dtype.names == ("months", "days", "millis") and value.dtype[0].kind == "m":  # a calendarDuration
+        fixed = Array((value["days"] + value["millis"]).view, Order.MATLAB)
+        return unusable(MONTHS) if value["months"].any() else fixed
     elements = value.ravel(order="F")
     if fields := value.dtype.names:
         return Struct([{key: _matlab_node(item[key], depth + 1) for key in fields} for item in elements])

@@ -22,6 +22,8 @@ _ELAPSED = re.compile(
     r"(?:([0-9]+) days?,? )?(?:([0-9]+):)?([0-9]+):([0-9]{2}(?:[.,][0-9]+)?) ?([AP]M)?", re.I
 )
 _DAY = 86400.0
+_DIVISIBLE = {"Y": "s", "M": "s", "as": "fs"}  # for the units that NumPy cannot divide by a second
+MONTHS = "a duration in calendar months or years has no fixed length; save dates, or give the step dt"
 
 
 def is_date(cell: str) -> bool:
@@ -31,6 +33,11 @@ def is_date(cell: str) -> bool:
 
 def seconds_from_first(dates: np.ndarray) -> np.ndarray:
     """NumPy dates as seconds from the first, or durations as seconds; NaT becomes NaN."""
+    unit = np.datetime_data(dates.dtype)[0]
+    if unit == "M" and dates.dtype.kind == "m":
+        raise InputError(MONTHS)
+    if unit in _DIVISIBLE:  # dates follow the calendar; a duration's year is 365.2425 days, as in MATLAB
+        dates = dates.astype(f"{dates.dtype.kind}8[{_DIVISIBLE[unit]}]")
     if dates.dtype.kind == "M":
         # Subtracting before dividing keeps the microseconds that a float since 1970 would lose.
         dates = dates - dates.flat[np.argmin(np.isnat(dates))]

@@ -52,10 +52,15 @@ def read_frame(frame: "pd.DataFrame", request: Request) -> list[Table]:
     for selector in request.selectors:
         index = request.find(selector, headers, len(series))
         column, cells = series[index].iloc[request.rows], []
+        if column.dtype.name.startswith("period"):
+            column = column.dt.to_timestamp()
         if selector in request.labels:
             columns[selector] = label_codes(column.factorize()[0])
         elif column.dtype.kind in "mM":  # the cast takes a zoned date to UTC
-            columns[selector] = seconds_from_first(column.to_numpy(f"{column.dtype.kind}8[ns]"))
+            own = isinstance(column.dtype, np.dtype)  # nanoseconds span only 584 years
+            columns[selector] = seconds_from_first(
+                column.to_numpy(None if own else f"{column.dtype.kind}8[ns]")
+            )
         elif column.dtype.kind in "biuf":
             columns[selector] = finite(column.to_numpy(dtype=float, na_value=np.nan))
         else:
