@@ -15,6 +15,7 @@ from koopsym.certificate.stability import jacobian
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.errors import InputError, LimitError, require_executor
+from koopsym.koopman.equations.streaming import in_order
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.loop.simulation import joined, samples
@@ -85,8 +86,8 @@ def validate(
     if loop and 10 / max(rate, 1e-300) > MAX_SAMPLES * loop.sample_time:
         raise LimitError(f"the loop takes more samples to settle than the limit of {MAX_SAMPLES:,}")
     run = partial(_run_sampled if loop else _run, plant, replace(record, proofs={}), periods, sizes)
-    chunks = [points[first : first + _CHUNK] for first in range(0, starts, _CHUNK)]
-    converged, horizons, peaks = zip(*(executor.map if executor else map)(run, chunks), strict=True)
+    chunks = [(points[first : first + _CHUNK],) for first in range(0, starts, _CHUNK)]
+    converged, horizons, peaks = zip(*in_order(run, chunks, executor), strict=True)
     return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
 
 

@@ -16,7 +16,8 @@ def outcomes(executor):
     found = ks.synthesize(model, executor=executor)
     reshaped = ks.synthesize(ks.System(["x", "y"], ["-y", "x + (x^2 - 1)*y"]), executor=executor)
     assert (found.verdict, reshaped.verdict) == ("global", "regional")
-    return encode(found), encode(reshaped), found.validate(plant, starts=450, executor=executor)
+    audited = ks.audit(plant, found.controller, executor=executor)
+    return *map(encode, (found, reshaped, audited)), found.validate(plant, starts=450, executor=executor)
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +37,8 @@ def test_processes(serial):
 
 def test_a_dask_cluster_over_loopback(serial):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert outcomes(client.get_executor()) == serial
+        assert outcomes(client) == serial  # whose `map` returns futures
