@@ -113,6 +113,20 @@ def test_the_python_control_loop_converges(result_of, kind):
     assert np.all(np.abs(response.states[:, -1] - rest) < 0.02 * np.abs(start / size).max() * size)
 
 
+@pytest.mark.parametrize(
+    "names", ["plant controller u", "controller v plant", "plant plant_ controller", "x v u"]
+)
+def test_signals_may_be_called_plant_or_controller(names):
+    control, (*states, force) = pytest.importorskip("control"), names.split()
+    result = ks.synthesize(ks.System(states, states[::-1], [0, 1], inputs=[force]))
+    plant, law = result.control_plant(), result.control_system()
+    assert names != "x v u" or (plant.name, law.name) == ("plant", "controller")
+    loop = control.interconnect([plant, law], inplist=[], outlist=[*states, force])
+    (u,) = result.numpy_controller()([0.3, 0.1])
+    assert_allclose(loop.output(0, [0.3, 0.1], []), [0.3, 0.1, u])
+    assert_allclose(loop.dynamics(0, [0.3, 0.1], []), [0.1, 0.3 + u])
+
+
 @pytest.mark.parametrize(("language", "name"), [("python", "def"), ("c", "f(){}"), ("matlab", "my-law")])
 def test_bad_function_names_are_refused(result_of, language, name):
     with pytest.raises(ks.InputError, match="cannot name the function"):

@@ -53,13 +53,12 @@ def control_system(record: Record) -> "NonlinearIOSystem":
     """
     require_controller(record)
     law, (states, inputs) = numpy_controller(record), _signal_names(record.model)
+    name = _unused("controller", states + inputs)
     if (loop := record.loop) and loop.rates:
         machine = filtered_law(law, loop, operating_point(record.model)[0])
         measured = [states[index] for index in loop.measured(len(states))]
-        return _discrete(machine, loop, "controller", measured, inputs, [])
-    return _control().nlsys(
-        None, lambda t, _, x, params: law(x), inputs=states, outputs=inputs, name="controller"
-    )
+        return _discrete(machine, loop, name, measured, inputs, [])
+    return _control().nlsys(None, lambda t, _, x, params: law(x), inputs=states, outputs=inputs, name=name)
 
 
 def control_plant(record: Record, plant: System | None = None) -> "NonlinearIOSystem":
@@ -69,15 +68,16 @@ def control_plant(record: Record, plant: System | None = None) -> "NonlinearIOSy
     """
     system = plant_for(record, plant)
     (state, holding), (states, inputs) = operating_point(record.model), _signal_names(record.model)
+    name = _unused("plant", states + inputs)
     if (loop := record.loop) and loop.rates:
         machine = held_plant(without_filter(system, len(loop.rates)), loop, state, holding)
         own = states[: -len(loop.rates)]
-        return _discrete(machine, loop, "plant", inputs, own, own)
+        return _discrete(machine, loop, name, inputs, own, own)
 
     def rates(t: float, x: np.ndarray, u: np.ndarray, params: object) -> np.ndarray:
         return system.rhs(x - state, u - holding)
 
-    return _control().nlsys(rates, None, states=states, inputs=inputs, outputs=states, name="plant")
+    return _control().nlsys(rates, None, states=states, inputs=inputs, outputs=states, name=name)
 
 
 def _discrete(
@@ -104,11 +104,15 @@ def _signal_names(system: System) -> tuple[list[str], list[str]]:
     """python-control gives points, brackets and a leading minus a meaning, so only word characters stay."""
     names: list[str] = []
     for symbol in system.states + system.inputs:
-        name = re.sub(r"\W+", "_", symbol.name).strip("_") or "signal"
-        while name in names:
-            name += "_"
-        names.append(name)
+        names.append(_unused(re.sub(r"\W+", "_", symbol.name).strip("_") or "signal", names))
     return names[: len(system.states)], names[len(system.states) :]
+
+
+def _unused(name: str, signals: list[str]) -> str:
+    """python-control takes a system's name for all of its signals, so not even a system may share one."""
+    while name in signals:
+        name += "_"
+    return name
 
 
 def _control() -> ModuleType:
