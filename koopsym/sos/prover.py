@@ -36,6 +36,7 @@ _EXTENDED = (
     "under them; the exact check does not cover them, and exact values may break them."
 )
 _NOT_REACHED = "An accuracy of {:g} was not reached: the program is too large or too degenerate to refine."
+DOUBT = "The optimum may be inaccurate"
 
 
 def solve_statement(statement: Statement, engine: Engine, request: Request) -> Finding:
@@ -46,14 +47,23 @@ def solve_statement(statement: Statement, engine: Engine, request: Request) -> F
         return Finding(Status.INFEASIBLE, str(contradiction))
     finest = request.slacks[0] < BEYOND_DOUBLES and request.exact and statement.objective
     if finest or (request.tolerance or 1.0) < _DOUBLES_REACH:
-        return replace(_beyond_doubles(attempt), attempt=attempt)
-    return _noted(request, _in_doubles(attempt))
+        finding = replace(_beyond_doubles(attempt), attempt=attempt)
+    else:
+        finding = _in_doubles(attempt)
+        if request.tolerance and _is_doubtful(request, finding):
+            finding = _with_precise_optimum(attempt, finding) or finding
+        finding = _noted(request, finding)
+    return _with_doubt(request, finding)
 
 
 def settle(finding: Finding) -> Finding:
     """`finding`, or a better one: exact evidence for the solver's claim, or a proof in multiple precision."""
     attempt, status = finding.attempt, finding.status
-    if attempt is None or (status is Status.PROVED and not _is_loose(attempt.request, finding)):
+    if attempt is None:
+        return finding
+    if status is Status.PROVED and not (
+        _is_loose(attempt.request, finding) or _is_doubtful(attempt.request, finding)
+    ):
         return finding
     better = _first(attempt, (_by_a_ray,)) if status is Status.NUMERICALLY_UNBOUNDED else None
     if status is Status.NUMERICALLY_INFEASIBLE:
@@ -70,7 +80,13 @@ def check_answer(
         engine.notes.append(_EXTENDED)
     attempt = Attempt(scaled.form.statement, scaled, engine, request)
     attempt.optimum = Optimum.of(scaled, answer)
-    if not (request.exact and answer.usable):
+    finding = _from_answer(attempt, is_extended)
+    # The duals of further constraints are not known, so such a model's gap cannot be measured.
+    return finding if is_extended else _with_doubt(request, replace(finding, attempt=attempt))
+
+
+def _from_answer(attempt: Attempt, is_extended: bool) -> Finding:
+    if not (attempt.request.exact and attempt.optimum.answer.usable):
         return attempt.estimate(attempt.optimum)
     if proof := _first(attempt, (quick.beside_the_answer,)):
         return proof
@@ -112,12 +128,38 @@ def _beyond_doubles(attempt: Attempt) -> Finding:
         finding = settle(finding)
     if finding.optimum is None or request.accuracy >= _DOUBLES_REACH:
         return _noted(request, finding)
-    if not fine and (optimum := precise.optimum_precisely(attempt)) is not None:
-        return replace(finding, optimum=optimum)
+    if not fine and (better := _with_precise_optimum(attempt, finding)):
+        return better
     if not slacks and finding.status is Status.PROVED:
         reason = f"a solution was found, but none was proved within a slack of {request.slacks[0]:g}"
         finding = replace(finding, status=Status.NUMERICAL, reason=reason)
     return replace(finding, notes=(_NOT_REACHED.format(request.tolerance or request.slacks[0]),))
+
+
+def _with_precise_optimum(attempt: Attempt, finding: Finding) -> Finding | None:
+    optimum = precise.optimum_precisely(attempt)
+    return None if optimum is None else replace(finding, optimum=optimum, error=0.0)
+
+
+def _with_doubt(request: Request, finding: Finding) -> Finding:
+    if not _is_doubtful(request, finding):
+        return finding
+    note = f"{DOUBT}: the solver's residuals allow an error of about {finding.error:.1e} in it."
+    return replace(finding, notes=(*finding.notes, note))
+
+
+def _is_doubtful(request: Request, finding: Finding) -> bool:
+    """Whether the optimum may be off by more than the tolerance, or without one the slack."""
+    return finding.error > (request.tolerance or request.slacks[0]) * _size(finding)
+
+
+def _size(finding: Finding) -> float:
+    """What a share of the optimum is a share of: zero has no relative error."""
+    size, unit = (
+        abs(finding.optimum or 0.0),
+        min(1.0, finding.attempt.scaled.cost.unit if finding.attempt else 1.0),
+    )
+    return size if size >= _LOOSE * unit else unit
 
 
 def _noted(request: Request, finding: Finding) -> Finding:
@@ -132,12 +174,8 @@ def _is_loose(request: Request, finding: Finding) -> bool:
     objective = attempt.statement.objective if attempt else None
     if attempt is None or objective is None or finding.witness is None or finding.optimum is None:
         return False
-    gap, unit = (
-        abs(float(objective.cost(finding.witness.scalars)) - finding.optimum),
-        attempt.scaled.cost.unit,
-    )
-    size = abs(finding.optimum) if abs(finding.optimum) >= _LOOSE * min(1.0, unit) else min(1.0, unit)
-    return gap > max(request.tolerance or _LOOSE, request.slacks[0]) * size  # zero has no relative error
+    gap = abs(float(objective.cost(finding.witness.scalars)) - finding.optimum)
+    return gap > max(request.tolerance or _LOOSE, request.slacks[0]) * _size(finding)
 
 
 def _by_a_ray(attempt: Attempt) -> Finding | None:

@@ -112,7 +112,8 @@ class Solution:
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.8g}"
-        return f"Solution({self.status.value}{objective}, solver {self.solver}: {self.reason})"
+        account = ". ".join(filter(None, (self.reason, " ".join(self.notes))))
+        return f"Solution({self.status.value}{objective}, solver {self.solver}: {account})"
 
 
 def _what_is_ruled_out(constraints: tuple[Constraint, ...]) -> str:

@@ -114,3 +114,42 @@ def test_a_solved_fusion_model_comes_back_named_unscaled_and_proved(kind, mosek_
     )
     assert all(abs(proved.values[k] - value) <= 1e-2 * (1 + abs(value)) for k, value in rough.values.items())
     check_identity(proved.certificate("density"), proved.value(condition))
+
+
+def chebyshev(degree, slope=False):
+    """Under |p| <= 1, the leading coefficient is at most 2^(n-1) (Chebyshev), and p'(1) n^2 (Markov)."""
+    program = sos.Program([x])
+    p = program.polynomial("p", degree)
+    for side in (1 - p, 1 + p):
+        program.add_sos(side, [x**2 <= 1])
+    program.maximize(p.diff(x).subs(x, 1) if slope else p.coeff(x, degree))
+    return program, degree**2 if slope else 2 ** (degree - 1)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("solver", ["auto", "clarabel", "schur"])
+@pytest.mark.parametrize(("degree", "slope"), [(6, False), (16, False), (16, True)])
+def test_an_objective_is_accurate_or_says_how_far_off(degree, slope, solver, exact):
+    program, optimum = chebyshev(degree, slope)
+    solution = program.solve(solver=solver, exact=exact)
+    error = abs(solution.objective - optimum)
+    if not solution.notes:
+        assert error < 2e-6 * optimum
+    else:
+        assert degree > 6 and solution.notes[0] in repr(solution)
+        assert 1e-7 * optimum < error < 3 * float(solution.notes[0].split()[-3])
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_tolerance_mends_a_named_solvers_objective(exact):
+    program, optimum = chebyshev(16)
+    solution = program.solve(solver="clarabel", exact=exact, tolerance=1e-7 if exact else 1e-6)
+    assert solution.objective == pytest.approx(optimum, rel=1e-7) and not solution.notes
+
+
+@pytest.mark.parametrize("tolerance", [None, 1e-6])
+def test_a_lower_bounds_value_is_accurate_or_says_so(tolerance):
+    found = sos.lower_bound((x - 10) ** 4 + sp.Rational(1, 997), solver="clarabel", tolerance=tolerance)
+    assert found.value == pytest.approx(1 / 997, rel=1e-6) or (
+        not tolerance and found.notes[0] in repr(found)
+    )

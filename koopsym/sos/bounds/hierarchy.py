@@ -21,6 +21,7 @@ from koopsym.sos.bounds.result import CLOSE, LowerBound
 from koopsym.sos.compile.scaling import variable_sizes
 from koopsym.sos.compile.statement import Statement
 from koopsym.sos.program import Program
+from koopsym.sos.prover import DOUBT
 from koopsym.sos.reading.arguments import checked_identity, default_degree
 from koopsym.sos.refutation.curves import falling_curve
 from koopsym.sos.status import Status
@@ -142,7 +143,8 @@ class Hierarchy:
         """Whether more digits might give a proof, or a closer one."""
         if result.bound is None:
             return result.status is not Status.INFEASIBLE
-        return abs(result.value - float(result.bound)) > CLOSE * abs(result.value)
+        is_doubtful = any(note.startswith(DOUBT) for note in result.notes)
+        return is_doubtful or abs(result.value - float(result.bound)) > CLOSE * abs(result.value)
 
     def degrees(self, given: int | None) -> list[int]:
         own = self.own
@@ -175,13 +177,16 @@ class Hierarchy:
 
     def refined(self, result: LowerBound) -> LowerBound:
         """`result` to the tolerance, if one was given."""
-        if self.tolerance is None or result.bound is None:
+        if self.tolerance is None or result.status not in (Status.PROVED, Status.NUMERICAL):
             return result
         fine = self._certify(self.poly, result.degree, True, optimise=True, tolerance=self.tolerance)
-        if fine.bound is not None and fine.bound > result.bound:
+        if fine.bound is None:
+            return replace(
+                result, notes=(*result.notes, f"An accuracy of {self.tolerance:g} was not reached.")
+            )
+        if result.bound is None or fine.bound > result.bound:
             return replace(fine, _moments=result._moments)
-        missed = () if fine.bound is not None else (f"An accuracy of {self.tolerance:g} was not reached.",)
-        return replace(result, notes=fine.notes or missed)
+        return replace(result, value=max(fine.value, float(result.bound)), notes=fine.notes)
 
     def sharpened(self, result: LowerBound) -> LowerBound:
         """If the optimum is a simpler number than chance would give, try to prove that very number."""

@@ -70,4 +70,5 @@ class LowerBound:
         return self.certificate.latex(form)
 
     def __repr__(self) -> str:
-        return f"LowerBound({self.status.value}, value {self.value:.8g}, bound {self.bound}: {self.reason})"
+        account = ". ".join(filter(None, (self.reason, " ".join(self.notes))))
+        return f"LowerBound({self.status.value}, value {self.value:.8g}, bound {self.bound}: {account})"

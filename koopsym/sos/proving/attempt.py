@@ -42,7 +42,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Finding:
-    """`optimum` is of the minimised objective. `functional` is a dual certificate, by equation."""
+    """`optimum` is of the minimised objective, and may be off by about `error`.
+
+    `functional` is a dual certificate, by equation.
+    """
 
     status: Status
     reason: str
@@ -51,6 +54,7 @@ class Finding:
     functional: dict[tuple[int, int], fmpq] | None = None
     notes: tuple[str, ...] = ()
     attempt: Attempt | None = None
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,10 @@ class Optimum(Point):
     @property
     def value(self) -> float:
         return self.scaled.cost.at(self.x)
+
+    @property
+    def error(self) -> float:
+        return self.scaled.cost.unit * self.lifted.conic.cost_error(self.answer.x, self.answer.dual)
 
     def allowance(self, slack: float) -> float:
         """`slack` times the value; or, if that is zero to the solver's accuracy, times its unit."""
@@ -124,14 +132,16 @@ class Attempt:
         values = (-self.optimum.answer.dual * self.scaled.cost.unit / self.scaled.row_units).tolist()
         return {(row.identity, row.monomial): y for row, y in zip(self.scaled.form.rows, values, strict=True)}
 
-    def proof(self, candidates: Iterable[Witness], optimum: float | None = None) -> Finding | None:
-        """The first of `candidates` that passes the exact check."""
+    def proof(self, candidates: Iterable[Witness], optimum: Optimum | float | None = None) -> Finding | None:
+        """The first of `candidates` that passes the exact check. A float `optimum` is a refined one."""
         for witness in candidates:
             if witness.proves(self.statement):
                 reason = "every constraint was checked in exact arithmetic"
                 if self.statement.objective is None:
                     return Finding(Status.PROVED, reason, witness)
                 reason += "; how near the objective is to its optimum is the solver's estimate"
+                if isinstance(optimum, Optimum):
+                    return Finding(Status.PROVED, reason, witness, optimum.value, error=optimum.error)
                 return Finding(Status.PROVED, reason, witness, optimum)
         return None
 
@@ -160,4 +170,5 @@ class Attempt:
         values = dict(zip(scaled.unknowns, np.multiply(point.x, scaled.units).tolist(), strict=True))
         optimum = scaled.cost.at(point.x) if self.statement.objective else None
         reason = f"the solver found a solution to its tolerance, which proves nothing: {why}"
-        return Finding(Status.NUMERICAL, reason, Witness(scaled.form, values), optimum)
+        error = point.error if isinstance(point, Optimum) and optimum is not None else 0.0
+        return Finding(Status.NUMERICAL, reason, Witness(scaled.form, values), optimum, error=error)

@@ -27,7 +27,7 @@ def by_refinement(attempt: Attempt) -> Finding | None:
 
 def by_path_following(attempt: Attempt) -> Finding | None:
     """Solve again from the start. This needs no strict complementarity, and sees the thinnest interior."""
-    asked = attempt.request.accuracy < BEYOND_DOUBLES
+    asked = attempt.request.tolerance or attempt.request.accuracy < BEYOND_DOUBLES
     return _prove(attempt, _follow) if attempt.engine.automatic or asked else None
 
 

@@ -87,7 +87,7 @@ def on_the_boundary(attempt: Attempt) -> Finding | None:
         return None
     cap = best.value + best.allowance(attempt.request.slacks[-1])
     affordable = (w for w in round_boundary(best) if float(objective.cost(w.scalars)) <= cap)
-    return attempt.proof(affordable, best.value)
+    return attempt.proof(affordable, best)
 
 
 def beside_the_answer(attempt: Attempt) -> Finding | None:
@@ -102,7 +102,7 @@ def beside_the_answer(attempt: Attempt) -> Finding | None:
     for slack in attempt.request.slacks:
         cap = best.value + best.allowance(slack)
         if proof := attempt.proof(
-            (w for p in points(slack) for w in round_interior(p, cap, None, slack)), best.value
+            (w for p in points(slack) for w in round_interior(p, cap, None, slack)), best
         ):
             return proof
     return None
@@ -111,7 +111,7 @@ def beside_the_answer(attempt: Attempt) -> Finding | None:
 def _round(attempt: Attempt, points: Iterator[Point], best: Optimum, slack: float) -> Finding | None:
     cap = best.value + best.allowance(slack)
     engine = attempt.engine if slack >= ROOMY else None  # in less room, more solves shorten nothing
-    return attempt.proof((w for p in points for w in round_interior(p, cap, engine)), best.value)
+    return attempt.proof((w for p in points for w in round_interior(p, cap, engine)), best)
 
 
 def _budget(best: Optimum, slack: float) -> float:

@@ -68,6 +68,28 @@ class Conic:
             abs(value - self.target @ dual) / max(1.0, abs(value)),
         )
 
+    def cost_error(self, x: np.ndarray, dual: np.ndarray) -> float:
+        """How far `cost @ x` is from the optimum, to first order: the gap, and each residual at its price.
+
+        Solvers judge residuals by their size alone, which says little where the prices are large.
+        """
+        if not (np.isfinite(x).all() and np.isfinite(dual).all()):
+            return np.inf
+        reduced = self.cost - self.matrix.T @ dual
+        too_low = abs(dual @ (self.matrix @ x - self.target)) + self._priced(x, reduced)
+        too_high = abs(self.cost @ x - self.target @ dual) + self._priced(reduced, x)
+        return float(max(too_low, too_high + np.abs(reduced * x)[: self.free].sum()))
+
+    def _priced(self, point: np.ndarray, prices: np.ndarray) -> float:
+        """The part of `point` that is outside the cones, at `prices`."""
+        scalars = slice(self.free, self.free + self.nonnegative)
+        total = np.maximum(-point[scalars], 0) @ np.abs(prices[scalars])
+        for size, span in self.spans():
+            values, vectors = np.linalg.eigh(unpack_matrix(point[span], size))
+            along = (unpack_matrix(prices[span], size) @ vectors * vectors).sum(axis=0)
+            total += np.maximum(-values, 0) @ np.abs(along)
+        return float(total)
+
     def primal_error(self, x: np.ndarray) -> float:
         miss = max(np.abs(self.matrix @ x - self.target).max(initial=0.0), self._outside(x))
         return miss / np.abs(self.target).max(initial=1.0)
