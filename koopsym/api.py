@@ -15,6 +15,7 @@ from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
 from koopsym.result import Result, read_model
+from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
 from koopsym.systems.filtered import without_filter
 
@@ -91,6 +92,7 @@ def synthesize(
     from koopsym.synthesis.choices import checked_design
     from koopsym.synthesis.loop.route import search_loop
     from koopsym.synthesis.loop.setting import filtered, loop_of
+    from koopsym.synthesis.loop.warnings import with_timing_warnings
     from koopsym.synthesis.paper import synthesize_by_paper
     from koopsym.synthesis.pipeline import with_provenance
 
@@ -98,7 +100,7 @@ def synthesize(
     require_executor(executor)
     design = checked_design(model, options)
     if isinstance(model, Model) and model.method == "paper" and loop_of(model, design) is None:
-        record = synthesize_by_paper(model, design, executor)
+        record = with_timing_warnings(synthesize_by_paper(model, design, executor))
     else:
         record = search_loop(model, design, executor)
     return Result._of(with_provenance(record, design))
@@ -161,17 +163,17 @@ def verify(result: Record | str | os.PathLike[str]) -> Verification:
     """Check a certificate in exact arithmetic, with no solver. The outcome is true only if it is accepted.
 
     Args:
-        result: a `Result`, or the path of a result.json.
+        result: a `Result`, or the path of a result.json or of its folder.
     """
     if isinstance(result, str | os.PathLike):
-        result = decode(read_json(result))
+        result = decode(read_json(stored_file(result)))
     if not isinstance(result, Record):
         raise InputError(f"verify takes a Result or the path of a result.json, not a {type(result).__name__}")
     return certificate.verify(result)
 
 
 def load_model(path: str | os.PathLike[str]) -> System:
-    """The model at `path`: a model.json, a result.json, or known equations in a .toml file.
+    """The model at `path`: a model.json, a result.json, their folder, or known equations in a .toml file.
 
     Of a result with a rate filter it is the plant alone, without the filter's states.
     """
@@ -179,7 +181,7 @@ def load_model(path: str | os.PathLike[str]) -> System:
         from koopsym.systems.known import read_equations
 
         return read_equations(path)
-    content = read_json(path)
+    content = read_json(stored_file(path, MODEL_FILES))
     if isinstance(content.get("equations"), dict):
         whole = System.from_record({**content, "model": content["equations"]})
     else:

@@ -51,7 +51,9 @@ class Design:
         Flag("the highest degree of c in u = c/a", "D", "whole", in_audit=False)
     )
     scope: str = _option(Flag("of the certificate", choices=SCOPES))
-    box: tuple[Interval, ...] = _option(Flag("bounds the region, in deviations", "3|A=3,B=-2:5", "ranges"))
+    box: tuple[Interval, ...] = _option(
+        Flag("bounds the region, in deviations", "3|1,2|A=pi,B=-2:5", "ranges")
+    )
     input_limit: InputLimit | None = _option(Flag("bounds each whole input", "2|0:100|U1=2,U2=0:5", "ranges"))
     saturate: bool = _option(Flag("clip the law to the input limit, and prove that law", form="switch"))
     decay_rate: Rational | None = _option(Flag("prove every closed-loop pole left of -NUMBER", "NUMBER"))

@@ -1,5 +1,6 @@
 """A record with the means to save, inspect, simulate and export it."""
 
+import logging
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -15,7 +16,7 @@ from koopsym.certificate.storage import decode, encode, filtered_rates
 from koopsym.certificate.wording.summary import summary
 from koopsym.errors import InputError
 from koopsym.files import read_json
-from koopsym.saving import write_json
+from koopsym.saving import stored_file, write_json
 from koopsym.systems import System
 from koopsym.systems.filtered import FilteredSystem, without_filter
 
@@ -49,8 +50,8 @@ class Result(Record):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Read the result.json at `path`. Reading does not verify it."""
-        content = read_json(path)
+        """Read the result.json at `path`, or in that folder. Reading does not verify it."""
+        content = read_json(stored_file(path))
         return cls._of(decode(content, read_model(content)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -62,13 +63,17 @@ class Result(Record):
         """Write result.json, the LaTeX, the figures and the report, as `--out` does; return their paths.
 
         Args:
-            directory: the folder, which is created if need be. An earlier result in it is replaced.
+            directory: the folder, which is created if need be. An earlier result in it is replaced; but
+                edited files, or a certificate where this result has none, are moved to `earlier-N` in it.
             plant: the system to simulate for the figures, as in `validate`.
         """
-        from koopsym.export.guard import refuse_rejected
+        from koopsym.export.folder import make_room
+        from koopsym.export.guard import plant_for
         from koopsym.export.outputs import write_outputs
 
-        refuse_rejected(self)
+        plant_for(self, plant)  # refuses a bad call before any file is touched
+        if moved := make_room(self, Path(directory)):
+            logging.getLogger(__name__).warning(moved)
         self.save(path := Path(directory, "result.json"))
         return [path, *write_outputs(self, directory, plant)]
 

@@ -10,6 +10,8 @@ from typing import Any
 
 from koopsym.errors import InputError
 
+MODEL_FILES = ("model.json", "result.json")
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -39,6 +41,14 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
 def write_json(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """Write a JSON object atomically, with each list of plain values (a matrix row) on one line."""
     write_atomically(path, _layout(content, "") + "\n")
+
+
+def stored_file(path: str | os.PathLike[str], names: tuple[str, ...] = ("result.json",)) -> str:
+    """`path` itself, or for a folder the first of `names` that it holds."""
+    if not os.path.isdir(path):
+        return os.fspath(path)
+    files = [os.path.join(path, name) for name in names]
+    return next(filter(os.path.exists, files), files[0])
 
 
 def _layout(value: Any, indent: str) -> str:

@@ -66,7 +66,10 @@ class Cost:
 
     @cached_property
     def gap(self) -> float | None:
-        """mean(upper)/mean(lower) − 1 over the region, by sampling; None without a positive lower mean."""
+        """mean(upper)/mean(lower) − 1 over the region, by sampling; None without a positive lower mean.
+
+        The lower bound is only for controls that keep the state in the region and bring it to rest.
+        """
         from koopsym.certificate.wording.cost import mean_bounds
 
         upper, lower = mean_bounds(self) if self.region else (0, None)

@@ -44,11 +44,19 @@ class Record(Statement):
         return verify(self)
 
     @cached_property
-    def delay_margin(self) -> float | None:
-        """An estimate of the whole delay, in seconds, at which the linearised loop first loses stability.
+    def stable_delays(self) -> list[tuple[float, float]] | None:
+        """Estimates of the (low, high) delays, in seconds, that the linearised loop survives.
 
-        It is None with no certified controller, or where the linearisation does not show stability.
+        They run from zero to the interval that holds the loop's own delay. It is None with no certified
+        controller, or where the linearisation does not show stability.
         """
-        from koopsym.certificate.wording.margin import delay_margin
+        from koopsym.certificate.wording.margin import stable_delays
 
-        return delay_margin(self) if self.verification else None
+        return stable_delays(self) if self.verification else None
+
+    @property
+    def delay_margin(self) -> float | None:
+        """An estimate of the least delay, in seconds, at which the linearised loop is unstable; or None."""
+        from koopsym.certificate.wording.margin import margin_of
+
+        return margin_of(self.stable_delays)

@@ -4,6 +4,8 @@ import argparse
 import csv
 from collections.abc import Sequence
 from contextlib import suppress
+from difflib import get_close_matches
+from itertools import takewhile
 from typing import Any
 
 from koopsym.options import FLAGS, spelling
@@ -54,9 +56,21 @@ def _decoded(value: Any) -> Any:
     )
 
 
+class _Parser(argparse.ArgumentParser):
+    """Suggests the nearest flag for a misspelt one, before any complaint that follows from it."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        for word in takewhile("--".__ne__, args or ()) if self._subparsers is None else ():
+            name = word.partition("=")[0]
+            if name.startswith("--") and name not in flags and (near := get_close_matches(name, flags, 1)):
+                self.error(f"unrecognized arguments: {name}; did you mean {near[0]}?")
+        return super().parse_known_args(args, namespace)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser for every command."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="koopsym",
         description="From sampled trajectories to a controller with an exactly checked certificate.",
         epilog="Exit status: 0 certified (or done), 1 no certificate or a failed verification, 2 bad input.",
@@ -106,10 +120,10 @@ def build_parser() -> argparse.ArgumentParser:
     _design_flags(audit, for_audit=True)
 
     verify = command("verify", "check a certificate in exact arithmetic, with no solver")
-    verify.add_argument("file", metavar="result.json", help="the result to check")
+    verify.add_argument("file", metavar="result.json", help="the result to check, or its folder")
 
     export = command("export", "write a certified result as a document, as code or as a solver's input")
-    export.add_argument("file", metavar="result.json", help="the result to export")
+    export.add_argument("file", metavar="result.json", help="the result to export, or its folder")
     export.add_argument("--to", choices=(*TARGETS, *PROGRAM_FILES), required=True, help="what to write")
     export.add_argument("--out", metavar="FILE", help="where to write it (default: standard output)")
 
@@ -189,8 +203,8 @@ def _point(text: str) -> str | dict[str, str]:
     return text if text == "auto" else _assignments(text)
 
 
-def _sizes(text: str) -> str | dict[str, str]:
-    return _assignments(text) if "=" in text else text
+def _sizes(text: str) -> str | list[str] | dict[str, str]:
+    return _assignments(text) if "=" in text else _names(text) if "," in text else text
 
 
 def _setting(text: str) -> tuple[str, object]:

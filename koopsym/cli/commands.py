@@ -20,7 +20,7 @@ from koopsym.cli.terminal import complain, progress, show
 from koopsym.errors import InputError
 from koopsym.files import read_json
 from koopsym.options import FLAGS
-from koopsym.saving import write_atomically, write_json
+from koopsym.saving import stored_file, write_atomically, write_json
 from koopsym.systems import System
 from koopsym.systems.filtered import plant_in
 
@@ -80,7 +80,8 @@ def _audit(arguments: Namespace) -> int:
 
 
 def _verify(arguments: Namespace) -> int:
-    result = decode(read_json(arguments.file))  # without the record of a fit, which no proof rests on
+    # Without the record of a fit, which no proof rests on.
+    result = decode(read_json(stored_file(arguments.file)))
     checks = [] if result.verdict is Verdict.NONE else str(result.verification).splitlines()
     show([("Exact checks", checks), *sections(result)])
     return 0 if result.verification else 1
@@ -92,7 +93,7 @@ def _export(arguments: Namespace) -> int:
         complain(f"nothing to export. {headline(result)}")
         return 1
     target = vars(arguments).get("out")
-    if target and os.path.exists(target) and os.path.samefile(target, arguments.file):
+    if target and os.path.exists(target) and os.path.samefile(target, stored_file(arguments.file)):
         raise InputError(f"--out would overwrite {arguments.file} itself")
     if arguments.to in PROGRAM_FILES:
         return _export_program(result, arguments.to, target)
@@ -145,7 +146,9 @@ def _model(arguments: Namespace) -> System:
     """The model in the given file, or the one identified from the given logs."""
     from koopsym.systems.operating_point import about_equilibrium
 
-    if not any(Path(name).suffix.lower() in (".json", ".toml") for name in arguments.files):
+    if not any(
+        Path(name).suffix.lower() in (".json", ".toml") or os.path.isdir(name) for name in arguments.files
+    ):
         if "states" not in arguments:
             raise InputError("name the state columns with --states A,B")
         data = ks.load(arguments.files, **_given(arguments, DATA_FLAGS))
@@ -176,7 +179,11 @@ def _report(
     result: "ks.Result", arguments: Namespace, plant: System | None = None, simulation: Iterable[str] = ()
 ) -> int:
     folder = Path(arguments.out) if "out" in arguments else None
+    moved = ""
     if folder:
+        from koopsym.export.folder import make_room
+
+        moved = make_room(result, folder)
         result.save(folder / "result.json")
     model, route, *rest = sections(result)
     solver = [("Solver", _solver_lines(result))]
@@ -206,7 +213,7 @@ def _report(
         if folder
         else "None written; --out DIR saves the result, LaTeX and a report."
     )
-    show([("Files", [note])])
+    show([("Files", [note, *filter(None, [moved])])])
     return 0 if result.verification else 1
 
 

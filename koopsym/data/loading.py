@@ -90,6 +90,7 @@ def load(
     dropped: Counter[str] = Counter()
     bridge = _BRIDGED_STEPS if velocities or cutoff else 0
     stretches = [stretch for part in runs for stretch in split_run(part, bridge, dropped)]
+    logged = _ranges(_pairable(stretches, dropped))
     if delay and runs[0].input_names:
         stretches = _pairable([delayed(stretch, delay, dropped) for stretch in stretches], dropped)
     if automatic and velocities:
@@ -108,7 +109,9 @@ def load(
     warnings = tuple(part.clock.warning for part in runs if part.clock.warning)[:1]
     for warning in warnings:
         _LOG.warning(warning)
-    data.preparation = Preparation(tuple((+dropped).items()), cutoff, tuple(rates), delay, reading, warnings)
+    data.preparation = Preparation(
+        tuple((+dropped).items()), cutoff, tuple(rates), delay, reading, warnings, logged
+    )
     return data
 
 
@@ -150,6 +153,13 @@ def _pairable(stretches: list[Stretch], dropped: Counter[str]) -> list[Stretch]:
         return kept
     causes = "; ".join(f"{count:,} were lost to {reason}" for reason, count in (+dropped).items())
     raise InputError(f"too few samples: no pairs remain ({causes or 'no run has two rows'})")
+
+
+def _ranges(stretches: list[Stretch]) -> tuple[tuple[float, float], ...]:
+    """(low, high) of each state, and of each input where it starts a pair."""
+    states = np.vstack([stretch.states for stretch in stretches])
+    inputs = np.vstack([stretch.inputs[:-1][stretch.usable] for stretch in stretches])
+    return tuple((float(column.min()), float(column.max())) for column in (*states.T, *inputs.T))
 
 
 def _pairs(stretches: list[Stretch], states: tuple[str, ...], inputs: tuple[str, ...]) -> Snapshots:

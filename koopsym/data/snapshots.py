@@ -29,6 +29,7 @@ class Preparation:
         input_delay: the seconds by which the inputs were delayed.
         clock: a sentence on how the times became seconds, or "" if they were taken as they stand.
         warnings: sentences on what may have been misread.
+        logged: (low, high) of each logged state, then of each input, before any filter or interpolation.
     """
 
     dropped: tuple[tuple[str, int], ...] = ()
@@ -37,6 +38,7 @@ class Preparation:
     input_delay: float = 0.0
     clock: str = ""
     warnings: tuple[str, ...] = ()
+    logged: tuple[tuple[float, float], ...] = ()
 
 
 class Snapshots:

@@ -139,9 +139,19 @@ def _poles(lifted: Coefficients, states: int, inputs: int) -> tuple[tuple[float,
     return tuple(sorted(((float(pole.real), float(pole.imag)) for pole in poles), reverse=True))
 
 
+def _covered(data: Snapshots) -> np.ndarray:
+    """The lows and the highs of the states, then the inputs. Filters overshoot what the rig really did."""
+    bounds, m = np.array(data.bounds), len(data.inputs)
+    if (logged := np.array(data.preparation.logged).T).size:
+        measured = logged.shape[1] - m
+        bounds[:, :measured] = np.clip(bounds[:, :measured], *logged[:, :measured])
+        bounds[:, len(data.states) :] = logged[:, measured:]
+    return bounds
+
+
 def _ranges(data: Snapshots, point: Point) -> Ranges:
     """The range of each state, then of each input, in deviations and rounded inwards."""
-    ends = zip(point, *(map(to_rational, bound.tolist()) for bound in data.bounds), strict=True)
+    ends = zip(point, *(map(to_rational, bound.tolist()) for bound in _covered(data)), strict=True)
     return tuple((-floor_significant(at - low, 4), floor_significant(high - at, 4)) for at, low, high in ends)
 
 
@@ -170,7 +180,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...
         window=experiment.window,
         degrees=(found.degrees.drift, found.degrees.gain),
         condition=found.condition,
-        ranges=tuple(zip(*(bound[:n].tolist() for bound in data.bounds), strict=True)),
+        ranges=tuple(zip(*(bound[:n].tolist() for bound in _covered(data)), strict=True)),
         poles=_poles(lifted, n, len(data.inputs)),
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
         prediction=prediction_of(found),
@@ -178,4 +188,5 @@ def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...
         notes=(*(WARNING + text for text in warnings), *notes(found, miss)),
         rates=data.preparation.rates,
         detected_delay=miss.delay,
+        input_sizes=tuple(np.abs(_covered(data) - experiment.frame.origin).max(axis=0)[n:].tolist()),
     )

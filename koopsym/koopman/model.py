@@ -203,7 +203,7 @@ class Model(System):
             if entry.get("input_range") is None
             else storage.read_ranges(entry, "input_range", len(inputs)),
             data_hash=field(entry, "data_hash", str),
-            diagnostics=storage.read_diagnostics(field(entry, "diagnostics", dict), states),
+            diagnostics=storage.read_diagnostics(field(entry, "diagnostics", dict), states, len(inputs)),
             confidence_sets=tuple(
                 ConfidenceSet.from_record(box, states, inputs)
                 for box in field(entry, "confidence_sets", list)

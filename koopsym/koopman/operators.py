@@ -1,6 +1,5 @@
 """EDMD: the matrices K_j on a monomial dictionary, and their generators by a difference or a logarithm."""
 
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import sympy as sp
 
 from koopsym.data import Snapshots
 from koopsym.data.checks import finite_number, whole_number
+from koopsym.data.readers.request import quietly
 from koopsym.errors import InputError
 from koopsym.koopman.equations.frame import Batch, Frame
 from koopsym.koopman.equations.streaming import CHUNK, in_order, merged, ranges, triangle_top
@@ -165,7 +165,7 @@ def _logarithm(K: np.ndarray) -> np.ndarray:
         raise NoLogarithm(f"K has an eigenvalue of size {smallest:.1g}, too near zero")
     if (angle := np.abs(np.angle(eigenvalues)).max()) > _WIDEST_ANGLE:
         raise NoLogarithm(f"K has an eigenvalue at {np.degrees(angle):.0f} degrees, near the negative axis")
-    with warnings.catch_warnings(action="ignore"):  # of its accuracy, which is measured on the pairs instead
+    with quietly():  # it warns of its accuracy, which is measured on the pairs instead
         return np.real(logm(K))
 
 

@@ -56,8 +56,8 @@ def decode(value: object, kind: Any, name: str) -> Any:
         raise InputError(f"{name} cannot be {str(text)[:40]!r}") from None
 
 
-def read_diagnostics(record: dict[str, Any], states: Sequence[sp.Symbol]) -> Diagnostics:
-    """The diagnostics of a model with these `states`."""
+def read_diagnostics(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int) -> Diagnostics:
+    """The diagnostics of a model with these `states` and so many `inputs`."""
     found: Diagnostics = decode(record, Diagnostics, '"diagnostics"')
     decode(found.hold, Hold, '"hold"')
     trace = found.prediction.trace
@@ -82,6 +82,10 @@ def read_diagnostics(record: dict[str, Any], states: Sequence[sp.Symbol]) -> Dia
         raise InputError('"rates" must pair different states, counted from 0')
     if not (0 < found.step < np.inf and np.isfinite([found.input_delay, found.detected_delay]).all()):
         raise InputError('"step" must be positive, and the delays finite')
+    if found.input_sizes and not (
+        len(found.input_sizes) == inputs and all(0 < s < 1e31 for s in found.input_sizes)
+    ):
+        raise InputError('"input_sizes" must hold one positive size per input')
     return found
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from koopsym.certificate import Density, Verdict
 from koopsym.certificate.density import weights_of
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.route import with_route
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
@@ -36,7 +37,9 @@ def audit_controller(system: System, controller: Any, design: Design, executor: 
     record = with_route(search_loop(system, design, executor, weights), law="given")
     if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
         return record
-    density = Density(weights[0].as_expr(), design.b.as_expr(), design.alpha)
+    # Where a denominator d was cleared, the density that is proved is a·d/b^α. That is the one to refute.
+    cleared = cleared_denominator(record) if record.verification else None
+    density = Density((weights[0] * (cleared or 1)).as_expr(), design.b.as_expr(), design.alpha)
     for box in _boxes(system, design):
         if found := find_violation(system, entries, density, box, design.seed):
             if record.verdict is Verdict.REGIONAL:

@@ -13,6 +13,7 @@ from koopsym.certificate.statement import InputLimit, Interval
 from koopsym.errors import InputError, LimitError
 from koopsym.options import SCOPES, Design
 from koopsym.polynomials import Poly, degree, format_expression, ring_of, to_poly, to_rational
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, lowest_degree
 from koopsym.sos.solvers import Engine
@@ -98,16 +99,25 @@ def _b_degree(value: Any, system: System) -> int:
     return order
 
 
-def _number(value: Any) -> sp.Rational:
-    number = to_rational(value)
+def _number(value: Any, upwards: bool = True) -> sp.Rational:
+    """A number, or a constant such as pi/2, rounded to nine digits in the direction that asks for more."""
+    try:
+        number = to_rational(value)
+    except InputError as error:
+        try:
+            number = bracket(exact_expression(value, ()))[upwards]
+        except InputError:
+            raise error from None
     if number and not 1e-100 < abs(number) < 1e30:
         raise LimitError("its size must lie between 1e-100 and 1e30")
     return number
 
 
-def _positive(highest: float = 1e30, or_zero: bool = False) -> Callable[..., sp.Rational]:
+def _positive(
+    highest: float = 1e30, or_zero: bool = False, upwards: bool = True
+) -> Callable[..., sp.Rational]:
     def check(value: Any, system: System | None = None) -> sp.Rational:
-        number = _number(value)
+        number = _number(value, upwards)
         if number < 0 or (number == 0 and not or_zero):
             raise InputError(f"must be positive, not {number}")
         if number > highest:
@@ -166,11 +176,11 @@ def _range(value: Any) -> sp.Rational | Interval | None:
     if isinstance(value, str) and ":" in value:
         value = [end.strip() or None for end in value.split(":")]
     if not _is_sequence(value):
-        return _positive()(value)
+        return _positive(upwards=False)(value)
     if len(value) != 2:
         raise InputError(f"an interval has two ends, low and high, not {len(value)}")
     low, high = (
-        None if end is None or end == sign * float("inf") else _number(end)
+        None if end is None or end == sign * float("inf") else _number(end, sign < 0)
         for end, sign in zip(value, (-1, 1), strict=True)
     )
     if low is not None and high is not None and low >= high:

@@ -26,6 +26,7 @@ from koopsym.synthesis.explanation.obstacles import Failure, global_obstacle, ob
 from koopsym.synthesis.explanation.warnings import warnings_of
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.program.solving import SolverBreakdown
+from koopsym.synthesis.search.effort import with_less_effort
 from koopsym.synthesis.search.equations import on_box, search_equations
 from koopsym.synthesis.search.fixed_law import search_robustly
 from koopsym.synthesis.search.logged_inputs import region_search
@@ -52,7 +53,12 @@ def search(
     if failure := obstacle(problem):
         return failed(system, failure)
     try:
-        record = _search_scopes(problem, executor)
+        # A constant input costs without end, so under a cost it is the last resort.
+        plain = replace(problem, offset=None) if design.cost is not None and problem.offset else None
+        if plain and not obstacle(plain) and (record := _search_scopes(plain, executor)):
+            problem = plain
+        else:
+            record = _search_scopes(problem, executor)
         if record is None:
             return failed(system, explain(problem, _scopes(problem)))
         if design.cost is not None:
@@ -149,6 +155,7 @@ def _search_scopes(nominal: Problem, executor: Executor | None) -> Record | None
             try:
                 if scope == "global":
                     record = search_globally(posed, executor)
+                    record = record and with_less_effort(posed, record)
                 elif posed.equations:
                     record = search_equations(posed)
                 elif posed.fixed and posed.confidence_set:

@@ -1,6 +1,7 @@
 """Known equations, rewritten in deviations from an equilibrium."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -8,6 +9,7 @@ import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.polynomials.atoms import AtomRing, is_zero
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.functions import without_cot
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.systems.linearisation import unreachable_modes
@@ -40,10 +42,15 @@ def about_equilibrium(system: System, point: Mapping[Any, Any] | str) -> System:
         hopeless = hopeless or moved
     if hopeless:
         return hopeless
+    guess = next(_simple_guesses(system, given, 0))
+    rates = {x: rate.xreplace(guess) for x, rate in zip(system.states, system.dynamics, strict=True)}
+    if all(value_of(rate) is not None and not is_nonzero(rate) for rate in rates.values()):
+        for state in (state for state, rate in rates.items() if not is_zero(rate)):
+            raise InputError(unproved_rest(state, rates[state]))
     if not given:
         raise InputError("no equilibrium was found near the origin; give one by name, such as x=pi")
     left_out = ", ".join(readable_name(x) for x in system.states if x not in given)
-    cause = _unrest(system, next(_simple_guesses(system, given, 0)))
+    cause = _unrest(system, guess)
     raise InputError(
         f"the requested point is not an equilibrium: {cause}"
         + f", with {left_out} unmoved, and no solution was found by moving that" * bool(left_out)
@@ -129,14 +136,17 @@ def _solved(system: System, moves: Values, unknowns: Sequence[sp.Symbol]) -> Val
 
 def _unrest(system: System, moves: Values) -> str | None:
     """Why the point is not shown to be an equilibrium; None if it is."""
+    cause = None
     for state, rate in zip(system.states, system.dynamics, strict=True):
         parts = (part.xreplace(moves) for part in (*AtomRing([rate]).atoms, rate))
         *values, value = map(value_of, parts)
         if value is None or None in values:
             return f"d/dt {readable_name(state)} is not defined there"
         if not is_zero(rate.xreplace(moves)):
-            return f"d/dt {readable_name(state)} = {readable(sp.Float(value, 4))} there"
-    return None
+            cause = f"d/dt {readable_name(state)} = {readable(sp.Float(value, 4))} there"
+            if is_nonzero(rate.xreplace(moves)):
+                break
+    return cause
 
 
 def _moved(system: System, moves: Values) -> System:
@@ -156,3 +166,20 @@ def _tidied(expression: sp.Expr) -> sp.Expr:
         is_polynomial = not any(atom.free_symbols for atom in atoms.atoms)
         terms.append(atoms.expression(atoms.quotient(term)[0]) if is_polynomial else term)
     return sp.Add(*terms)
+
+
+def is_nonzero(constant: sp.Expr) -> bool:
+    """Whether ball arithmetic shows it. Where algebra fails to show a zero, the number may still be one."""
+    with suppress(InputError):
+        low, high = bracket(constant)
+        return bool(low > 0 or high < 0)
+    return False
+
+
+def unproved_rest(state: sp.Symbol, rate: sp.Expr) -> str:
+    """The cause and the remedy, for a `rate` that is shown neither to be zero nor not to be."""
+    return (
+        f"the point is not shown to be an equilibrium: there d/dt {readable_name(state)} = {readable(rate)}, "
+        "which is zero within rounding, but koopsym's algebra cannot show that it is exactly zero; simplify "
+        "the constants so that they cancel as written"
+    )

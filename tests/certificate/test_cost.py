@@ -63,7 +63,7 @@ def test_loose_bounds_are_accepted_with_their_gap():
         OPTIMAL, {"cost.upper": (square(4),), "cost.lower": (square(3),)}, upper=4 * x**2, lower=2 * x**2
     )
     assert ks.verify(loose) and loose.cost.gap == pytest.approx(1)
-    assert "within 100% of the best possible, on average over the region (an estimate" in repr(loose)
+    assert "within 100% of the best admissible control that keeps the state in the region" in repr(loose)
     assert changed(loose, lower=None).cost.gap is None and ks.verify(changed(loose, lower=None))
 
 

@@ -84,6 +84,14 @@ def test_known_equations_to_code(run):
     assert namespace["controller"]([0, 0])[0] == 0 and namespace["controller"]([0, 1])[0] < 0
 
 
+@pytest.mark.parametrize("box", ["1,pi/8", "x=1,y=pi/8"])
+def test_a_box_may_be_a_list_and_hold_constants(run, box):
+    assert (
+        run(f"audit plant.toml --controller -x-y --b-degree 2 --scope regional --box {box} --out out")[0] == 0
+    )
+    assert saved()["settings"]["box"] == [["-1", "1"], ["-392699081/1000000000", "392699081/1000000000"]]
+
+
 def test_an_audit_prints_its_counterexample(run):
     law = "-1.22*x-0.57*y-0.129*y^3"
     status, text = run(f"audit plant.toml --controller {law} --b 3*x^2+2*x*y+2*y^2 --alpha 4 --scope global")
@@ -104,6 +112,8 @@ def test_a_tampered_file_fails_and_is_not_exported(run):
         ("demo lorenz --alpha -1", "alpha must be positive"),
         ("demo lorenz --noise -1", "noise"),
         ("demo lorenz --seed -1", "seed"),
+        ("synthesize plant.toml --input-limt 2", "did you mean --input-limit?"),
+        ("synthesize plant.toml --box 1,2,3 --out out", "one for each of x, y"),
         ("verify missing.json", "cannot read missing.json"),
         ("verify plant.toml", "not valid JSON"),
         ("verify .", "cannot read"),

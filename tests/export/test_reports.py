@@ -148,7 +148,8 @@ def test_no_certificate_leaves_no_earlier_controller(result_of, uncertified, tmp
     for name in ("controller.tex", "certificate.tex", "notes.txt", *FIGURES):
         (tmp_path / name).write_text("earlier")
     uncertified.save_all(tmp_path)
-    assert set(os.listdir(tmp_path)) == {"result.json", "report.html", "notes.txt"}
+    assert set(os.listdir(tmp_path)) == {"result.json", "report.html", "notes.txt", "earlier-1"}
+    assert (tmp_path / "earlier-1" / "controller.tex").read_text() == "earlier"
     text = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
     assert "No certificate" in text and "Certified" not in text and "Theorem" not in text
     assert ("Counterexample" in text) == (uncertified.counterexample is not None)

@@ -25,3 +25,17 @@ def test_a_measured_file_gives_the_published_values(name, measured_data, monkeyp
     monkeypatch.syspath_prepend(BENCHMARKS)
     rows = list(runpy.run_path(BENCHMARKS / "measured_data.py")["CASES"][name](measured_data / name))
     assert rows and [row for row in rows if not row[-1]] == []
+
+
+def test_a_house_that_comes_out_unstable_is_warned_of(measured_data):
+    columns = {"states": ["T_int"], "inputs": ["P_hea", "T_ext", "I_sol"], "time": "Time", "rows": (0, 170)}
+    data = ks.load(measured_data / "armadillo_house.csv", **columns, velocities=True)
+    model = ks.identify(data, equilibrium="auto")
+    assert model.poles.real.max() < 0 or any("instability" in text for text in model.warnings)
+    assert model.input_range[0][0] + model.equilibrium.input[0] == 0
+
+
+def test_a_good_fit_is_compared_with_the_linear_one_and_not_said_to_miss(measured_data):
+    data = ks.load(measured_data / "tclab_two_heaters.txt", states=[4, 5], inputs=[2, 3], time=1)
+    text = str(ks.identify(data, equilibrium="auto"))
+    assert "MISSES" not in text and "linear fit with lags" in text

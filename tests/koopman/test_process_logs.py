@@ -58,7 +58,7 @@ def test_a_true_integrator_gets_no_pole(record, steps):
 def test_a_lag_is_named_with_the_error_that_its_flag_gives(heater):
     model = ks.identify(ks.load(heater, **ONE), equilibrium="auto")
     (warning,) = model.warnings
-    assert warning.startswith("THE MODEL MISSES ITS DATA") and f"WARNING: {warning}" in str(model)
+    assert warning.startswith("The fit is rough") and f"WARNING: {warning}" in str(model)
     assert f"--input-delay {model.input_delay:g})" in warning and 10 < model.input_delay < 25
     for flag, options in (
         ("--velocities", {"velocities": True}),
@@ -138,3 +138,19 @@ def test_the_error_of_a_fixed_step_integrator_is_no_term_but_a_faint_round_one_i
     assert ks.identify(ks.load(log, **BOTH)).dynamics == sp.Matrix([v, -4 * q - v / 2 + 2 * u])
     plant = ks.System([q, v], [v + q / 10**6, -4 * q - v / 2], [0, 2])
     assert ks.identify(ks.sample(plant, [(-1, 1)] * 2, dt=0.01, samples=300)).F == plant.F
+
+
+@pytest.mark.parametrize("options", [{"velocities": True}, {"input_delay": 0.5}, {"smoothing": 0.1}])
+def test_the_logged_range_is_not_that_of_a_filtered_input(heater, options):
+    data = ks.load(heater, **ONE, **options)
+    model = ks.identify(data, equilibrium={"u": 40})
+    assert data.u.min() < heater.u.min() - 1 or data.u.max() > heater.u.max() + 1
+    assert [float(end) + 40 for end in model.input_range[0]] == pytest.approx(
+        [heater.u.min(), heater.u.max()], abs=0.02
+    )
+
+
+def test_a_model_that_loses_to_a_linear_fit_with_lags_misses_its_data(record, steps):
+    log = record(lambda x, force: [force - x[1] - 0.8 * x[0], x[0]], [0, 0], 0.5 * np.arange(400), steps(7))
+    (warning, *_) = ks.identify(ks.load(log, **ONE), equilibrium="auto").warnings
+    assert "MISSES ITS DATA" in warning and float(warning.split("lags misses by ")[1].split()[0][:-1]) < 1e-3

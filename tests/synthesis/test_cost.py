@@ -185,7 +185,7 @@ def test_a_bad_cost_is_refused_with_the_reason(options, reason):
 def test_the_command_line_writes_the_bounds_their_theorem_and_their_figure(tmp_path, capsys):
     (path := tmp_path / "plant.toml").write_text('inputs = ["u"]\n[dynamics]\nx = "x + u"\n')
     assert main(["synthesize", str(path), "--cost", "3*x^2 + u^2", "--box", "1", "--out", str(tmp_path)]) == 0
-    assert "of the best possible, on average over the region" in capsys.readouterr().out
+    assert "A control that leaves the region may cost far less" in capsys.readouterr().out
     assert ks.Result.load(tmp_path / "result.json").controller[0] == -3 * x
     assert "to rest at the equilibrium, costs less" in " ".join(
         (tmp_path / "certificate.tex").read_text().split()

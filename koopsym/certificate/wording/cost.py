@@ -52,18 +52,21 @@ def admissible(record: Record) -> str:
     return "admissible control" + " within the input limits" * bool(record.input_limit)
 
 
-def gap_sentence(cost: Cost) -> str:
-    """How far apart the bounds are, rounded up."""
+def gap_sentence(record: Record) -> str:
+    """How far apart the bounds are, rounded up, and among which controls."""
+    assert record.cost is not None
     try:
-        upper, lower = mean_bounds(cost)
+        upper, lower = mean_bounds(record.cost)
     except OverflowError:
         return "The bounds are not compared, since their numbers are beyond the range of floating point."
     if lower is None:
         return f"The upper bound averages about {upper:.4g} over the region (sampled)."
     gap = float(ceil_significant(max(100 * (upper / lower - 1), 0.01), 2))
     return (
-        f"The law is within {gap:g}% of the best possible, on average over the region (an estimate: the "
-        f"sampled means of the two bounds are {upper:.4g} and {lower:.4g})."
+        f"For {lower_subject(record)}, the law is within {gap:g}% of the best {admissible(record)} that "
+        "keeps the state in the region and brings it to rest, on average over the region (an estimate: the "
+        f"sampled means of the two bounds are {upper:.4g} and {lower:.4g}). A control that leaves the region "
+        "may cost far less."
     )
 
 
@@ -79,5 +82,5 @@ def cost_fact(record: Record) -> str:
     )
     return (
         f"the integral of {readable(cost.running)}. From every start in the region, this law costs at most "
-        f"the upper bound, for {subject(record)}. {lower} {gap_sentence(cost)}"
+        f"the upper bound, for {subject(record)}. {lower} {gap_sentence(record)}"
     )

@@ -55,3 +55,15 @@ def _outermost(b: Poly, level: sp.Rational, rays: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):  # where large terms cancel, a root may be made of rounding alone
         inside = ((parts + errors) / least ** np.arange(1, top + 1)).sum(axis=1) <= 1.001
     return (rays / least)[inside]
+
+
+def along_axes(b: Poly, level: sp.Rational) -> np.ndarray:
+    """(low, high) of each state with the others at zero: where its axis first leaves the region."""
+    ends = []
+    for axis in np.eye(b.ring.ngens, dtype=int):
+        # In 1/x the equation b = level is monic, and the nearest crossings are its extreme real roots.
+        terms = [b.get(tuple((power * axis).tolist()), 0) for power in range(1, degree(b) + 1)]
+        roots = np.roots([1, *(-float(term) / float(level) for term in terms)])
+        real = roots.real[roots.imag == 0]
+        ends.append([1 / real.min(), 1 / real.max()])
+    return np.array(ends)

@@ -12,7 +12,7 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.region import require_doubles, sample_region, section, share_of_box
 from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
-from koopsym.certificate.wording.extent import edge, ranges
+from koopsym.certificate.wording.extent import along_axes, edge, ranges
 from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.scope import letter, subject
 from koopsym.certificate.wording.spread import spread_of
@@ -39,8 +39,10 @@ def _worded(fact: Callable[[Record], str], record: Record) -> str:
 
 def warnings(record: Record) -> list[str]:
     """The warnings that follow from the checks, and so cannot be edited out of a file."""
-    if not record.verification or record.every_start or record.verification.locally_stable:
+    if not record.verification:
         return []
+    if record.every_start or record.verification.locally_stable:
+        return [text for text in [_worded(loop.shorter_delays, record)] if text not in ("", NOT_ESTIMATED)]
     return [
         "Stability of the equilibrium is not shown. It may be unstable: a start close to it may move "
         "away before it converges, and some starts may never converge."
@@ -61,11 +63,22 @@ def _starts(record: Record) -> Poly:
 
 
 def coverage(record: Record) -> str:
-    """Sentences, each after a space: on the starts of a rate filter, and on `certified_share`."""
-    share, text, subject = certified_share(record), "", "It"
+    """Sentences, each after a space: on the starts of a rate filter, the axes, and `certified_share`."""
+    share, text, subject = certified_share(record), "", "The region"
     if record.loop and record.loop.rates:
-        spans, subject = _spans(spans_of(record, _starts(record))), "That part"
+        spans, subject = _spans(spans_of(record, _starts(record))), "The part with the estimates at rest"
         text = f" With the estimates at rest, as the exported controller starts: {spans}."
+    if (b := _starts(record)).ring.ngens > 1:
+        rows = zip(
+            record.model.states, record.model.equilibrium.state, along_axes(b, record.level), strict=False
+        )
+        axes = (
+            "{} between {} and {}".format(readable_name(x), *_shifted(rest, ends)) for x, rest, ends in rows
+        )
+        text += (
+            " Those are shadows, not a box: with every other state at the equilibrium, it holds about "
+            f"{', '.join(axes)}."
+        )
     return text + (
         "" if share is None else f" {subject} covers {100 * share:.3g}% of the data's range, by volume."
     )

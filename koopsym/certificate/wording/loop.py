@@ -6,6 +6,7 @@ import sympy as sp
 
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.margin import Window, gaps
 from koopsym.polynomials.printer import readable, readable_name
 
 
@@ -64,4 +65,24 @@ def delay_margin(record: Record) -> str:
     how = f"sampled every {duration(record.loop.sample_time)}" if record.loop else "with continuous feedback"
     total = " in all" * bool(record.loop and record.loop.delay)
     size = f"about {duration(margin, 3)}{total}" if margin < math.inf else "no limit found"
-    return f"{size}, for the linearisation of {linearised(record)} {how} (an estimate, not proved)."
+    again = ""
+    if gaps(record.stable_delays):
+        again = f" It is stable again {_intervals([w for w in record.stable_delays or () if w[0]])}."
+    return f"{size}, for the linearisation of {linearised(record)} {how} (an estimate, not proved).{again}"
+
+
+def shorter_delays(record: Record) -> str:
+    """The warning for a loop that is stable at its own delay only because that is long enough."""
+    if not (record.loop and (unstable := gaps(record.stable_delays))):
+        return ""
+    return (
+        f"A SHORTER DELAY IS UNSTABLE: the linearised loop diverges at delays {_intervals(unstable)} (an "
+        "estimate). Use this law only if the rig's delay is known, and cannot fall into that range."
+    )
+
+
+def _intervals(windows: list[Window]) -> str:
+    return " and ".join(
+        f"from about {duration(low, 3)} " + (f"to {duration(high, 3)}" if high < math.inf else "on")
+        for low, high in windows
+    )

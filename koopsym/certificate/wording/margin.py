@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ from koopsym.polynomials import Poly
 from koopsym.polynomials.balls import Singular
 
 _MOST_SAMPLES = 40
+_FINEST_SAMPLES = 120  # in a delay, where the loop swings too fast for fewer
+_PHASE_STEP = 0.3  # radians at the highest crossover, in a sample that stands in for several
+_EVEN_DELAYS, _MOST_CROSSINGS = 25, 100
+_HALVINGS = 14
+
+Window = tuple[float, float]
 
 
 class LinearLoop(NamedTuple):
@@ -56,35 +63,54 @@ class LinearLoop(NamedTuple):
         return whole[:, :size], whole[:, size:], float(loop.sample_time)
 
     @np.errstate(all="ignore")
-    def growth(self, loop: Loop) -> float:
+    def growth(self, loop: Loop, most_samples: int = _MOST_SAMPLES) -> float:
         """The rate at which the sampled loop's slowest mode grows; it is stable if that is negative."""
-        transition, drive, step = self.sampled(loop)
+        transition, drive, step = self.sampled(loop, most_samples)
         transition[:, : len(self.A)] += drive @ self.K
         if not np.isfinite(transition).all():
             return math.inf
         return float(np.log(np.abs(np.linalg.eigvals(transition)).max())) / step
 
-    def delay_margin(self, loop: Loop | None) -> float | None:
-        """The least delay beyond the loop's own, the same in every input, that loses stability."""
+    def stable_delays(self, loop: Loop | None) -> list[Window] | None:
+        """The stable intervals of the delay, from zero to the first that ends beyond the loop's own.
+
+        A swinging plant can regain stability once the delay is a period longer. None if the loop is not
+        stable in continuous time.
+        """
         if np.linalg.eigvals(self.A + self.B @ self.K).real.max() >= 0:
             return None
-        continuous = self._continuous_margin()
+        crossings = self._crossings()
+        continuous = min((delay for delay, _ in crossings), default=math.inf)
         if loop is None:
-            return continuous
+            return [(0.0, continuous)]
+        step, own = float(loop.sample_time), float(loop.delay)
+        fastest = max((frequency for _, frequency in crossings), default=0.0)
 
         def is_stable(delay: float) -> bool:
-            return self.growth(replace(loop, delay=sp.Rational(delay))) < 0
+            samples = int(np.clip(delay * fastest / _PHASE_STEP, _MOST_SAMPLES, _FINEST_SAMPLES))
+            return self.growth(replace(loop, delay=sp.Rational(delay)), samples) < 0
 
-        step, own = float(loop.sample_time), float(loop.delay)
-        reach = 2 * (max(continuous, own) + step) if continuous < math.inf else 20 * step
-        delays = own + reach * np.linspace(0, 1, 25) ** 2
-        for low, high in zip(delays, delays[1:], strict=False):
-            if not is_stable(high):
-                return _boundary(is_stable, low, high, 14)
-        return math.inf if continuous == math.inf else float(delays[-1])
+        end = own + (2 * (max(continuous, own) + step) if crossings else 20 * step)
+        # Stability changes only near these delays, so a trial between each two finds even a narrow gap.
+        turns = (first - step / 2 + 2 * np.pi * np.arange(_MOST_CROSSINGS) / w for first, w in crossings)
+        critical = np.sort(np.concatenate([[0], *turns]))
+        even = np.linspace(0, 1, _EVEN_DELAYS)
+        trials = np.r_[own * even, own + (end - own) * even**2, (critical[1:] + critical[:-1]) / 2]
+        delays = np.unique(trials[(trials >= 0) & (trials <= end)]).tolist()
+        windows: list[Window] = []
+        opened = 0.0 if is_stable(0.0) else None
+        for low, high in pairwise(delays):
+            if opened is None and is_stable(high):
+                opened = _boundary(is_stable, high, low, _HALVINGS)
+            elif opened is not None and not is_stable(high):
+                windows.append((opened, _boundary(is_stable, low, high, _HALVINGS)))
+                opened = None
+            if opened is None and high >= own:
+                return windows
+        return windows if opened is None else [*windows, (opened, end if crossings else math.inf)]
 
-    def _continuous_margin(self) -> float:
-        """A delay τ puts a pole at jω where K(jω − A)⁻¹B has the eigenvalue exp(jωτ)."""
+    def _crossings(self) -> list[tuple[float, float]]:
+        """Each (τ, ω) where K(jω − A)⁻¹B has the eigenvalue exp(jωτ): the delay τ puts a pole at jω."""
         poles = np.concatenate([np.linalg.eigvals(self.A), np.linalg.eigvals(self.A + self.B @ self.K)])
         slowest, fastest = np.abs(poles[len(self.A) :]).min(), np.abs(poles).max()
         resonances = poles.imag[poles.imag > 0] * (1 + 1e-7)
@@ -95,15 +121,15 @@ class LinearLoop(NamedTuple):
             values = np.linalg.eigvals(self.K @ np.linalg.solve(resolvent, self.B))
             return values[np.argsort(np.abs(values))]
 
-        def crossing(place: int, rank: int) -> float:
+        def crossing(place: int, rank: int) -> tuple[float, float]:
             def is_before(frequency: float) -> bool:
                 return bool((abs(gains(frequency)[rank]) > 1) == above[place, rank])
 
             frequency = _boundary(is_before, grid[place], grid[place + 1], 30)
-            return float(np.angle(gains(frequency)[rank]) % (2 * np.pi) / frequency)
+            return float(np.angle(gains(frequency)[rank]) % (2 * np.pi) / frequency), frequency
 
         above = np.abs([gains(frequency) for frequency in grid]) > 1
-        return min((crossing(*place) for place in np.argwhere(above[1:] != above[:-1])), default=math.inf)
+        return [crossing(*place) for place in np.argwhere(above[1:] != above[:-1])]
 
 
 def _boundary(holds: Callable[[float], bool], low: float, high: float, halvings: int) -> float:
@@ -113,10 +139,20 @@ def _boundary(holds: Callable[[float], bool], low: float, high: float, halvings:
     return float(low)
 
 
-def delay_margin(statement: Statement) -> float | None:
-    """That of a verified statement, in seconds; None with no input, or if the linearisation is not stable."""
+def margin_of(windows: list[Window] | None) -> float | None:
+    """The least delay at which a loop with these `stable_delays` is unstable."""
+    return None if windows is None else next((high for low, high in windows if not low), 0.0)
+
+
+def gaps(windows: list[Window] | None) -> list[Window]:
+    """The unstable intervals before the last of these `stable_delays`."""
+    return [(end, start) for (_, end), (start, _) in pairwise([(0.0, 0.0), *(windows or ())]) if start]
+
+
+def stable_delays(statement: Statement) -> list[Window] | None:
+    """Those of a verified statement; None with no input, or if the linearisation is not stable."""
     try:
         linear = LinearLoop.of(statement, statement.weights())
-        return linear.delay_margin(statement.loop) if statement.model.inputs else None
+        return linear.stable_delays(statement.loop) if statement.model.inputs else None
     except (Singular, np.linalg.LinAlgError):
         return None

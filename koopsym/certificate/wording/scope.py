@@ -9,6 +9,7 @@ from koopsym.certificate.statement import Verdict
 from koopsym.certificate.wording.spread import spread_of
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import System
 
 
@@ -64,11 +65,19 @@ def counterexample_sentence(record: Record) -> str:
     point += in_deviations(record)
     p = "the density polynomial" if sp.Symbol("p") in record.model.states + record.model.inputs else "p"
     value = f"{p} = {found.value} exactly" if found.exact else f"{p} <= {found.value} (a rigorous bound)"
-    return f"Counterexample: at {point}, {value}, so the audited density inequality fails there."
+    sentence = f"Counterexample: at {point}, {value}, so the audited density inequality fails there."
+    if not record.verification or record.level is None:
+        return sentence
+    if record.b(*found.point) > to_coefficient(record.level):
+        return f"{sentence} That point is outside the certified region."
+    return (
+        f"{sentence} That is for the given equations; the density is proved only for their polynomial model."
+    )
 
 
 def _is_about(record: Record, found: Counterexample) -> bool:
     assert record.density is not None
     ring, stated, audited = ring_of(record.model.states), record.density, found.density
     same_density = stated.alpha == audited.alpha and to_poly(stated.b, ring) == to_poly(audited.b, ring)
-    return same_density and record.weights() == weights_of(found.controller, audited.a, ring)
+    proved = [weight * (record.plant.denominator or 1) for weight in record.weights()]
+    return same_density and proved == weights_of(found.controller, audited.a, ring)

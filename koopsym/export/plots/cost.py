@@ -43,7 +43,9 @@ def plot_cost(scene: Scene) -> Figure:
     ]
     if cost.lower is not None:
         lower = evaluate(to_poly(cost.lower, ring), starts)
-        series.append(("lower bound", lower, {"color": GREEN, "linewidth": 1.0}))
+        series.append(
+            ("lower bound, if the state stays in the region", lower, {"color": GREEN, "linewidth": 1.0})
+        )
     series.append(("this law", simulator.run(scene.feedback).costs, {"color": BLUE, "marker": "o", **marks}))
     if simulator.regulator and scene.inputs:
         theirs = simulator.run(simulator.lqr).costs

@@ -1,9 +1,10 @@
-"""The warning for a model whose free runs miss its log, with the flags that were found to mend it."""
+"""How far a model's free runs miss its log, beside a linear fit's, with the flags that would mend that."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.koopman.diagnostics.baseline import baseline_errors
 from koopsym.koopman.diagnostics.lags import lag_by_residual, with_best_lag, with_rates
 from koopsym.koopman.diagnostics.prediction import assess, without_constant
 from koopsym.koopman.diagnostics.summary import percent
@@ -12,18 +13,20 @@ from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.fit.shooting import Shooting
 from koopsym.polynomials.printer import readable_name
 
-# Of a state's spread, beyond its noise: a miss that is worth a search for its cause, and one that is poor.
-_NOTICEABLE, _POOR = 0.02, 0.1
-MISSES = "THE MODEL MISSES ITS DATA: "
+# Of a state's spread, beyond its noise: a miss that is worth a search for its cause, a poor one, a gross one.
+_NOTICEABLE, _POOR, _GROSS = 0.02, 0.1, 0.3
+_BEATEN = 2.0  # times the error of the plain linear fit
+MISSES, ROUGH = "THE MODEL MISSES ITS DATA: ", "The fit is rough: "
 _EXPLAINED = 0.75  # what a cause leaves of the miss, at most
 
 
 class Miss(NamedTuple):
-    """The warnings about a log's free runs, and the seconds by which its inputs seem to act late."""
+    """The warnings and notes on a log's free runs, and the seconds by which its inputs seem to act late."""
 
     warnings: tuple[str, ...] = ()
     delay: float = 0.0
     is_explained: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def miss_of(found: Estimate) -> Miss:
@@ -34,7 +37,12 @@ def miss_of(found: Estimate) -> Miss:
     measured = np.setdiff1d(np.arange(len(data.states)), [rate for _, rate in data.preparation.rates])
     shooting = Shooting.of(experiment, found.field)
     excess = shooting.excess(shooting.fitted(found.field))[measured]
-    row, remedies, lag = measured[excess.argmax()], [], 0
+    raw, spread = shooting.shot(found.field), shooting.spread[measured]
+    unaided, plain = shooting.excess(raw)[measured], baseline_errors(shooting.runs, measured) / spread
+    # Fitted starts flatter an unstable model, and noise in measured ones slanders it, so both must lose.
+    is_beaten = (unaided > np.maximum(_POOR, _BEATEN * plain)) & (excess > plain)
+    worst = int(np.argmax(is_beaten * unaided) if is_beaten.any() else np.argmax(np.minimum(excess, unaided)))
+    row, remedies, lag = measured[worst], [], 0
 
     def error(fit: Estimate) -> float:
         # Each fit keeps its constant, or mending an offset would pass for finding a lag.
@@ -61,32 +69,28 @@ def miss_of(found: Estimate) -> Miss:
             "adding the rates (--velocities)",
             with_rates(found),
         )
-    warnings = []
     is_poor = excess.max() > _POOR
     if _POOR / 2 < excess.max() <= _POOR and not found.field.unstable_poles:
         # Fitted starts hide part of a swing's miss, and a stable plant forgets the noise in measured ones.
         is_poor = error(found) > np.hypot(_POOR, 1.5 * shooting.noise[row] / shooting.spread[row])
-    if remedies or is_poor:
-        prediction, name = (
-            assess(experiment, without_constant(found.field), None),
-            readable_name(data.states[row]),
+    comparison = _comparison(found, row, shooting.spread[row], plain[worst])
+    advice = [text for _, text in sorted(remedies)]
+    causes = " ".join(advice) or (
+        "A disturbance, a missing state or input, or what no polynomial fits, such as dry friction or "
+        "saturation, may be the cause."
+    )
+    notes: tuple[str, ...] = ()
+    if is_beaten.any() or min(excess[worst], unaided[worst]) > _GROSS:
+        doubt = " Its instability, and the signs of its gains, may be false." * bool(
+            found.field.unstable_poles
         )
-        share = prediction.errors[row]
-        size = share * shooting.spread[row] * experiment.frame.scale[row]
-        outcome = (
-            f"miss {name} by {size:.2g}, or {percent(share)} of its spread" if share < np.inf else "diverge"
-        )
-        lost = f", and {prediction.diverged} of {prediction.runs} diverge" * (
-            0 < prediction.diverged < prediction.runs
-        )
-        causes = " ".join(text for _, text in sorted(remedies)) or (
-            "A disturbance, a missing state or input, or what no polynomial fits, such as dry friction or "
-            "saturation, may be the cause."
-        )
-        warnings.append(
-            f"{MISSES}free runs of {prediction.seconds:.4g} s {outcome}{lost}, which is "
-            f"more than the noise explains. A controller for this model may fail on the plant. {causes}"
-        )
+        warnings = [
+            f"{MISSES}{comparison} A controller for this model may fail on the plant.{doubt} {causes}"
+        ]
+    elif is_poor:
+        warnings = [f"{ROUGH}{comparison} {causes}"]
+    else:
+        warnings, notes = [" ".join(advice)] * bool(advice), (f"Over the log, {comparison}",)
     if data.inputs and found.is_correlated and not lag:
         lag, left = lag_by_residual(found)
         if lag:
@@ -94,4 +98,17 @@ def miss_of(found: Estimate) -> Miss:
                 f"The input seems to act {'late' if lag > 0 else 'before it is logged'}: {delay_flag(lag)} "
                 f"would cut the residual by {1 - left:.0%}."
             )
-    return Miss(tuple(warnings), lag * data.step, bool(remedies) and min(remedies)[0] < error(found) / 2)
+    is_explained = bool(remedies) and min(remedies)[0] < error(found) / 2
+    return Miss(tuple(warnings), lag * data.step, is_explained, notes)
+
+
+def _comparison(found: Estimate, row: int, spread: float, plain: float) -> str:
+    """The miss of the state `row`, whose `spread` is in the fit's frame, beside the `plain` fit's."""
+    experiment = found.experiment
+    runs = assess(experiment, without_constant(found.field), None)
+    share, name = runs.errors[row], readable_name(experiment.data.states[row])
+    size = share * spread * experiment.frame.scale[row]
+    outcome = f"miss {name} by {size:.2g}, or {percent(share)} of its spread" if share < np.inf else "diverge"
+    lost = f", and {runs.diverged} of {runs.runs} diverge" * (0 < runs.diverged < runs.runs)
+    theirs = f"misses by {percent(plain)}" if plain < np.inf else "diverges"
+    return f"free runs of {runs.seconds:.4g} s {outcome}{lost}. A plain linear fit with lags {theirs}."

@@ -72,6 +72,7 @@ class Diagnostics:
         notes: further findings as sentences, the warnings among them.
         rates: (position, rate) indices of each state whose rate was derived from it.
         detected_delay: the seconds by which the inputs seem to act later still than `input_delay`.
+        input_sizes: how far each input went from the operating point.
     """
 
     states: tuple[str, ...]
@@ -92,6 +93,7 @@ class Diagnostics:
     notes: tuple[str, ...]
     rates: tuple[tuple[int, int], ...] = ()
     detected_delay: float = 0.0
+    input_sizes: tuple[float, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from koopsym.koopman.diagnostics.misses import MISSES, Miss
+from koopsym.koopman.diagnostics.misses import MISSES, ROUGH, Miss
 from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, Prediction, percent
 from koopsym.koopman.equations.terms import Degrees
 from koopsym.koopman.fit.degrees import MAX_SEARCHED_TERMS, highest_degree
@@ -23,7 +23,7 @@ def notes(estimate: Estimate, miss: Miss) -> tuple[str, ...]:
     warnings += [*_untried_degrees(estimate), *_unresolved_mode(estimate)]
     if not miss.is_explained:
         warnings += _unexplained(estimate)
-    others = [*filter(None, [preparation.clock]), *_idle_inputs(estimate), *_holes(estimate)]
+    others = [*filter(None, [preparation.clock]), *miss.notes, *_idle_inputs(estimate), *_holes(estimate)]
     return (*(WARNING + text for text in warnings), *others)
 
 
@@ -38,7 +38,7 @@ def paper_notes(estimate: Estimate, prediction: Prediction, refined: Diagnostics
     if estimate.experiment.is_log and (
         error > 0.1 + better
         or prediction.diverged
-        or any(text.startswith(MISSES) for text in refined.warnings)
+        or any(text.startswith((MISSES, ROUGH)) for text in refined.warnings)
     ):
         outcome = "diverge" if prediction.diverged else f"are off by {percent(error)} of a state's spread"
         warnings.append(

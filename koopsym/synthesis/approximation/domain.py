@@ -12,6 +12,7 @@ from koopsym.errors import InputError
 from koopsym.polynomials import to_rational
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.systems import System
+from koopsym.systems.operating_point import is_nonzero, unproved_rest
 
 _CLEARANCE = 0.9
 """A box ends at this share of the way to a pole or branch point."""
@@ -27,7 +28,12 @@ def require_operating_point(system: System) -> None:
                 "by the value of at least one state or input"
             )
     if moving := moving_states(system):
-        name = readable_name(moving[0])
+        rates = dict(
+            zip(system.states, system.F.xreplace(dict.fromkeys(system.states, sp.S.Zero)), strict=True)
+        )
+        if not (shown := [state for state in moving if is_nonzero(rates[state])]):
+            raise InputError(unproved_rest(moving[0], rates[moving[0]]))
+        name = readable_name(shown[0])
         raise InputError(
             f"the operating point is not an equilibrium: d/dt {name} is not zero there; "
             "give one with --equilibrium, or use --equilibrium auto"

@@ -52,7 +52,9 @@ class Designer:
         pairs = [
             (t, j) for j in free for t in (candidates if is_coupled else symmetry.allowed(candidates, j + 1))
         ]
-        self._laws = Laws(tuple(t for t, _ in pairs), np.array([j for _, j in pairs]), len(problem.is_free))
+        self._laws = Laws(
+            tuple(t for t, _ in pairs), np.array([j for _, j in pairs], dtype=int), len(problem.is_free)
+        )
         orders = range(2, self.highest + 4)
         order = max(k for k in orders if k == 2 or math.comb(count + k, count) <= _VALUE_TERMS)
         values = list(symmetry.allowed(monomials(count, order, 2)))

@@ -47,8 +47,10 @@ def regulator(
     try:
         if B.any():
             P = scipy.linalg.solve_continuous_are(shifted, B @ root, Q, np.eye(len(R)))
-        else:
+        elif np.linalg.eigvals(shifted).real.max() < 0:
             P = scipy.linalg.solve_continuous_lyapunov(shifted.T, -Q)
+        else:
+            return None
     except (np.linalg.LinAlgError, ValueError):
         return None
     gain = -root @ root.T @ B.T @ P

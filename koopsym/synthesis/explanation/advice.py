@@ -36,8 +36,8 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
             readable_name(u) for u, free in zip(record.model.inputs, problem.is_free, strict=True) if not free
         )
         yield (
-            f"The law leaves {names} alone: the holding input is at an end of the limit, so a smooth law "
-            "has no room. Choose an operating point further inside."
+            f"The law leaves {names} alone: the holding input is at or next to an end of the limit, so a "
+            "smooth law has no room. Choose an operating point further inside."
         )
     if record.input_limit and not design.input_limit:
         yield (

@@ -9,8 +9,10 @@ from flint import fmpq, fmpq_mat
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.stability import jacobian, poles_left_of
 from koopsym.polynomials import degree
+from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.explanation.modes import unmoved_mode
 from koopsym.synthesis.linear import Linearisation
 from koopsym.synthesis.problem import Problem
 from koopsym.synthesis.search.offsets import idle_directions, resting_directions
@@ -35,6 +37,8 @@ def obstacle(problem: Problem) -> Failure | None:
     for name, held, (low, high) in zip(model.inputs, inputs, problem.input_room, strict=True):
         if (low or 0) > 0 or (high or 0) < 0 or (design.saturate and 0 in (low, high)):
             where = "at the end of" if 0 in (low, high) else "outside"
+            if not held.is_Rational and _is_too_near(held, low, high):
+                where = "not shown, at the nine digits that are used, to be inside"
             value = f"{readable_name(name)} = {readable(held)}, {where} the input limit"
             if problem.fixed:
                 reason = f"At the equilibrium the controller gives {value}."
@@ -51,6 +55,12 @@ def obstacle(problem: Problem) -> Failure | None:
     return global_obstacle(problem) if design.scope == "global" else None
 
 
+def _is_too_near(held: sp.Expr, low: sp.Rational | None, high: sp.Rational | None) -> bool:
+    """Whether rounding `held` could account for all the room (`low`, `high`) that is missing."""
+    below, above = bracket(held)
+    return bool(max(low or 0, -(high or 0)) < above - below)
+
+
 def _fixed_pole(problem: Problem) -> Failure | None:
     """A pole that is unstable or too slow whatever the feedback. Floats only decide whether to look."""
     linear, rate = Linearisation.of(problem, state_scales(problem)), problem.design.decay_rate
@@ -62,7 +72,7 @@ def _fixed_pole(problem: Problem) -> Failure | None:
     elif not problem.model.inputs:
         pole, advice = "There is no input, and the linearisation has a pole", "Record or declare an input."
     elif not all(problem.is_free):
-        pole = "An input is held at the end of its limit, and without it the linearisation has a fixed pole"
+        pole = "An input has no room within its limit, and without it the linearisation has a fixed pole"
         advice, is_final = "Widen the input limit, or choose another operating point.", False
     elif idle_directions(problem):
         pole = (
@@ -83,6 +93,9 @@ def _fixed_pole(problem: Problem) -> Failure | None:
         outcome = "cannot be proved" if is_final and not rounded else "was not reached"
         reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} {outcome}."
         return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
+    if worst == 0 and (cause := unmoved_mode(problem)):
+        constant = "If that is a constant, make it a parameter or leave it out of the states."
+        return Failure(cause, (constant, "Change the controller." if problem.fixed else "Add an actuator."))
     return None
 
 

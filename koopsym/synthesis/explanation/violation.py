@@ -29,7 +29,12 @@ def find_violation(
     def score(points: np.ndarray) -> np.ndarray:
         # Relative to ab, so that a narrow cone of failure next to the origin is as visible as a distant one.
         values = value_and_size(points)
-        return np.nan_to_num(values[:, 0] / np.abs(values[:, 1]), nan=np.inf, posinf=np.inf, neginf=np.inf)
+        return np.nan_to_num(
+            np.where(values[:, 1] > 0, values[:, 0] / values[:, 1], np.inf),
+            nan=np.inf,
+            posinf=np.inf,
+            neginf=np.inf,
+        )
 
     def confirm(points: np.ndarray) -> Counterexample | None:
         for digits, point in product((1, 2, 3, 5, 8, 12), points[score(points) < 0][:10]):

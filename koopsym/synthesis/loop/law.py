@@ -8,7 +8,7 @@ import numpy as np
 
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.certificate.wording.margin import LinearLoop, gaps
 from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
@@ -22,6 +22,8 @@ from koopsym.synthesis.units import half_widths, search_box
 log = logging.getLogger(__name__)
 
 _LEAST_RESERVE = 0.2
+_GAP_ROUNDS = 4
+"""How often the law is tuned with further unstable delays, and how many are added each time."""
 _COVERED, _OUT_OF_REACH = 0.96, 1.3
 """Peak gains of the errors: one that leaves a certificate room, and one that less reserve will not mend."""
 
@@ -29,11 +31,26 @@ _COVERED, _OUT_OF_REACH = 0.96, 1.3
 def linear_law(problem: Problem, loop: Loop) -> tuple[Poly, ...] | None:
     """The weights (a, c) of a law that reads only what is measured, with the most reserve that was found."""
     task = _task(problem, loop)
-    if (gains := _tuned(task, list(_error_sets(problem, task.sizes)))) is None:
+    if (gains := _without_gaps(task, list(_error_sets(problem, task.sizes)))) is None:
         return None
     a, *numerators = problem.base_weights
-    rows = zip(numerators, _shortened(task, gains), problem.is_free, strict=True)
+    rows = zip(numerators, gains, problem.is_free, strict=True)
     return a, *(c + a * _linear_form(row, a) if free else c for c, row, free in rows)
+
+
+def _without_gaps(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:
+    """Short gains that survive every shorter delay too; or else the first that survive the loop's own."""
+    first = None
+    for _ in range(_GAP_ROUNDS):
+        if (tuned := _tuned(task, error_sets)) is None:
+            break
+        gains = _shortened(task, tuned)
+        if not (unstable := gaps(LinearLoop(task.A, task.B, gains).stable_delays(task.loop))):
+            return gains
+        first = gains if first is None else first
+        middles = (round_significant((low + high) / 2, 3) for low, high in unstable[:_GAP_ROUNDS])
+        task = replace(task, shorter=(*task.shorter, *middles))
+    return first
 
 
 def _tuned(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:

@@ -11,7 +11,7 @@ from koopsym.certificate.claims import sampled
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration, timing
-from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.certificate.wording.margin import LinearLoop, margin_of
 from koopsym.certificate.wording.route import with_route
 from koopsym.options import Design
 from koopsym.polynomials import Poly
@@ -72,7 +72,7 @@ def _too_late(linear: LinearLoop, loop: Loop) -> Failure:
     growth, prompt = linear.growth(loop), replace(loop, delay=0 * loop.delay)
     found = f"has a mode that grows at about {growth:.3g}/s" if growth > 1e-9 else "is not shown to be stable"
     reason = f"When the law is {timing(loop)}, the linearised loop {found}."
-    if linear.growth(prompt) < 0 and (margin := linear.delay_margin(prompt)):
+    if linear.growth(prompt) < 0 and (margin := margin_of(linear.stable_delays(prompt))):
         reason += f" Its delay margin is about {duration(margin, 3)}."
     return Failure(reason, ("Shorten the delay or the sample time, or let synthesize design for them.",))
 

@@ -56,10 +56,10 @@ def rates_of(plant: System) -> Pairs:
     return tuple(sorted(pairs))
 
 
-def logged_loop(system: System) -> Loop | None:
-    """The step of the log that `system` was fitted to, with the delay that its inputs showed."""
+def data_loop(system: System) -> Loop | None:
+    """The step of the data that `system` was fitted to, with the delay that their inputs showed."""
     plant = plant_in(system)
-    if not isinstance(plant, Model) or plant.input_range is None or not plant.inputs:
+    if not isinstance(plant, Model) or not plant.inputs:
         return None
     return Loop(round_significant(plant.step, 6), round_significant(max(plant.input_delay, 0.0), 3))
 
@@ -73,7 +73,7 @@ def loop_of(system: System, design: Design) -> Loop | None:
         raise InputError(
             "rate_filter, sample_time and loop_delay are for a controller, but there is no input"
         )
-    logged, delay = logged_loop(system), design.loop_delay
+    logged, delay = data_loop(system) if system.input_range else None, design.loop_delay
     if delay is None:
         delay = logged.delay if logged else sp.S.Zero
     step = design.sample_time or (logged.sample_time if logged else _short_step(system, delay))

@@ -31,6 +31,7 @@ class Task:
     """The plant with its filter, and the cost xᵀQx + uᵀRu.
 
     `sizes` and `input_sizes` are typical values. Poles must lie left of −`decay` in continuous time.
+    The loop must also be stable at the `shorter` delays.
     """
 
     A: np.ndarray
@@ -42,6 +43,7 @@ class Task:
     R: np.ndarray
     decay: float
     errors: Sequence[ErrorBound] = ()
+    shorter: tuple[sp.Rational, ...] = ()
 
 
 class _Version(NamedTuple):
@@ -126,6 +128,7 @@ class Tuner:
         later = loop.delay + (loop.delay + loop.sample_time / 2) * sp.Rational(str(reserve))
         cases = [(loop, 1.0), (replace(loop, delay=later), 1.0), (replace(loop, delay=sp.S.Zero), 1.0)]
         cases += [(loop, (1 + reserve / 2) ** sign) for sign in (-1, 1)]
+        cases += [(replace(loop, delay=delay), 1.0) for delay in task.shorter]
         versions = []
         for case, gain in dict.fromkeys(cases):
             transition, drive, step = LinearLoop(task.A, task.B * gain, task.B.T).sampled(case, _SAMPLES)

@@ -1,5 +1,6 @@
-"""What a log says about the rig that the certified loop leaves out."""
+"""What the data say about the rig that the certified loop leaves out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,28 +9,31 @@ from koopsym.certificate.wording.loop import duration, timing
 from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable_name
-from koopsym.synthesis.loop.setting import logged_loop
+from koopsym.synthesis.loop.setting import data_loop
+
+_ROUNDING = 1e-6  # of the growth in a step, at which a pole on the unit circle would pass for unstable
 
 
 def with_timing_warnings(record: Record) -> Record:
-    """`record`, with any warning on the log's step, its delay and its derived rates."""
+    """`record`, with any warning on the data's step, their delay and their derived rates."""
     found = (*_timing(record), *_derived_rates(record)) if record.model.data_range else ()
     return replace(record, warnings=(*record.warnings, *found)) if found else record
 
 
 def _timing(record: Record) -> Iterator[str]:
-    if (logged := logged_loop(record.model)) is None or record.delay_margin is None:
+    if (logged := data_loop(record.model)) is None or not record.verification:
         return
     loop = replace(record.loop or logged, sample_time=logged.sample_time, delay=logged.delay)
-    if LinearLoop.of(record, record.weights()).growth(loop) >= 0:
+    if LinearLoop.of(record, record.weights()).growth(loop) * loop.sample_time > _ROUNDING:
         options = (
             f"--sample-time {float(loop.sample_time):g}"
             + f" --loop-delay {float(loop.delay):g}" * bool(loop.delay)
         )
+        source, margin = "log's" if record.model.input_range else "data's", record.delay_margin
+        known = f" Its delay margin is about {duration(margin, 3)}." if margin and margin < math.inf else ""
         yield (
-            f"The law would not survive the log's own timing: {timing(loop)}, the linearised loop is "
-            f"unstable. Its delay margin is about {duration(record.delay_margin, 3)}. If the controller will "
-            f"run like that, give {options}."
+            f"The law would not survive the {source} own timing: {timing(loop)}, the linearised loop is "
+            f"unstable.{known} If the controller will run like that, give {options}."
         )
 
 

@@ -216,7 +216,7 @@ class JointProgram:
             record, proofs=proofs, provenance={"settings": settings | record.provenance["settings"]}
         )
         return prove_law(
-            problem, with_route(record, program="decrease" if candidate.every_start else "density")
+            problem, with_route(record, program="decrease" if candidate.alpha is None else "density")
         )
 
 

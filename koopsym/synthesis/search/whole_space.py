@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _SMALL_GRAM = 30
 """Up to this Gram size the controller may use every monomial at once, which gives the true l1 optimum."""
-_SEARCH_GRAM = 60
+SEARCH_GRAM = 60
 """Above this size, a dense controller is tried only if its degree was asked for."""
 
 
@@ -132,7 +132,7 @@ def _ansatzes(problem: Problem) -> list[Ansatz]:
     options = []
     if problem.gram_size(order) > _SMALL_GRAM:
         options += [sparse_ansatz(problem, order, every_row) for every_row in (False, True)]
-    if asked or problem.gram_size(order) <= _SEARCH_GRAM:
+    if asked or problem.gram_size(order) <= SEARCH_GRAM:
         options.append(dense_ansatz(problem, order))
     if not asked and problem.gram_size(order + 2) <= _SMALL_GRAM:
         options.append(dense_ansatz(problem, order + 2))
@@ -150,11 +150,11 @@ def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
     # The density of bᵏ with α is that of b with kα, so a small given α needs only a power.
     if problem.design.alpha is not None:
         powers = range(2, (problem.design.b_degree or 4) // 2 + 1)
-        shapes += [b**k for k in powers for b in shapes if problem.gram_size(1, 2 * k) <= _SEARCH_GRAM]
+        shapes += [b**k for k in powers for b in shapes if problem.gram_size(1, 2 * k) <= SEARCH_GRAM]
     return shapes
 
 
-def _smallest_alpha(problem: Problem, b_degree: int) -> sp.Rational:
+def smallest_alpha(problem: Problem, b_degree: int) -> sp.Rational:
     """The smallest whole α that is integrable without any cancellation in v."""
     return sp.Integer(
         (len(problem.model.states) + problem.field_degree(controller_degree(problem)) - 1) // b_degree + 1
@@ -162,7 +162,7 @@ def _smallest_alpha(problem: Problem, b_degree: int) -> sp.Rational:
 
 
 def _pace_and_alphas(problem: Problem, linear: Linearisation, b: Poly) -> tuple[float, list[sp.Rational]]:
-    design, first = problem.design, _smallest_alpha(problem, degree(b))
+    design, first = problem.design, smallest_alpha(problem, degree(b))
     if design.b is not None and design.alpha is not None:
         return 0.0, [design.alpha]
     if not linear.natural_rate() or definiteness(quadratic_form(b)) < 1:
@@ -183,7 +183,7 @@ def _fitted_candidates(problem: Problem) -> Iterator[Candidate]:
     """With the law fixed, or left at zero, p is linear in b, so b itself can be solved for."""
     v = closed_loop(problem.plant.nominal, problem.base_weights)
     for order in _fitted_degrees(problem):
-        first = _smallest_alpha(problem, order)
+        first = smallest_alpha(problem, order)
         for alpha in [problem.design.alpha] if problem.design.alpha else [first, 4 * first, 32 * first]:
             log.info("solving for a b of degree %d with alpha = %s", order, alpha)
             program, b = _unknown_shape(problem, order, (2, order))
@@ -215,7 +215,7 @@ def _falling_shapes(problem: Problem) -> Iterator[Poly]:
 def _fitted_degrees(problem: Problem) -> list[int]:
     highest = problem.design.b_degree or (4 if problem.gram_size(0) <= _SMALL_GRAM // 2 else 2)
     orders = range(2, highest + 1, 2)
-    return [order for order in orders if order == 2 or problem.gram_size(0, order) <= _SEARCH_GRAM]
+    return [order for order in orders if order == 2 or problem.gram_size(0, order) <= SEARCH_GRAM]
 
 
 def _unknown_shape(problem: Problem, order: int, powers: tuple[int, ...]) -> tuple[Program, AffinePoly]:

@@ -62,7 +62,7 @@ class CostBounds(Wording):
         ]
 
     def remarks(self) -> list[Block]:
-        return [plain(gap_sentence(self.cost), "Cost:")]
+        return [plain(gap_sentence(self.record), "Cost:")]
 
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
