@@ -15,6 +15,11 @@ def measured_data():
     return Path(folder)
 
 
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):  # the workers fill the cores, and would fight over them
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def pytest_addoption(parser):
     parser.addoption("--mosek-double", action="store_true", help="solve through a stand-in for MOSEK")
 

@@ -58,22 +58,24 @@ class Operators:
             )
         self._basis: Basis = Basis(system.states, self.degree)
 
-    @property
-    def Psi(self) -> sp.ImmutableMatrix:
+    # All the matrices are of one sparse kind: sympy multiplies different kinds entry by entry.
+
+    @cached_property
+    def Psi(self) -> sp.SparseMatrix:
         """The dictionary Ψ: a column of monomials, by rising degree."""
-        return self._basis.expressions
+        return sp.SparseMatrix(self._basis.expressions)
 
-    def coefficients(self, polynomial: sp.Expr) -> sp.ImmutableMatrix:
+    def coefficients(self, polynomial: sp.Expr) -> sp.SparseMatrix:
         """The column C with `polynomial` = CᵀΨ."""
-        return self._basis.coefficients(polynomial)
+        return sp.SparseMatrix(self._basis.coefficients(polynomial))
 
     @cached_property
-    def C_x(self) -> sp.ImmutableMatrix:
+    def C_x(self) -> sp.SparseMatrix:
         """x = C_xᵀΨ, with a column per state."""
-        return sp.ImmutableMatrix.hstack(*map(self.coefficients, self._basis.symbols))
+        return sp.SparseMatrix.hstack(*map(self.coefficients, self._basis.symbols))
 
     @cached_property
-    def L(self) -> tuple[sp.ImmutableSparseMatrix, ...]:
+    def L(self) -> tuple[sp.SparseMatrix, ...]:
         """The Koopman generators. Row k of L[j] holds the coefficients of fⱼ·∇ψₖ."""
         return tuple(map(self._generator, self._fields))
 
@@ -83,15 +85,15 @@ class Operators:
         return tuple(divergence(field).as_expr() for field in self._fields)
 
     @cached_property
-    def P(self) -> tuple[sp.ImmutableSparseMatrix, ...]:
+    def P(self) -> tuple[sp.SparseMatrix, ...]:
         """Pⱼ = Lⱼ + ∇·(C_xᵀLⱼΨ) I, which is the Perron-Frobenius generator with its sign reversed."""
         size = len(self._basis)
         return tuple(
-            L + sp.ImmutableSparseMatrix(size, size, {(k, k): spread for k in range(size)})
+            L + sp.SparseMatrix(size, size, {(k, k): spread for k in range(size)})
             for L, spread in zip(self.L, self.divergence, strict=True)
         )
 
-    def _generator(self, field: list[Poly]) -> sp.ImmutableSparseMatrix:
+    def _generator(self, field: list[Poly]) -> sp.SparseMatrix:
         places = {monomial: place for place, monomial in enumerate(self._basis.exponents)}
         entries = {
             (row, places[image]): sp.QQ.to_sympy(value)
@@ -99,7 +101,7 @@ class Operators:
             for image, value in lie_derivative(field, self._ring.from_dict({monomial: 1})).items()
             if image in places
         }
-        return sp.ImmutableSparseMatrix(len(places), len(places), entries)
+        return sp.SparseMatrix(len(places), len(places), entries)
 
     def __repr__(self) -> str:
         return (

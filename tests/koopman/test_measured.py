@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import koopsym as ks
+
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
 

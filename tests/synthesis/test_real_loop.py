@@ -14,7 +14,7 @@ import koopsym as ks
 from koopsym.certificate import Statement
 from koopsym.certificate.claims import sampled
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.margin import LinearLoop
+from koopsym.certificate.wording.margin import LinearLoop, margin_of
 from koopsym.cli.main import main
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.synthesis.loop.setting import rates_of
@@ -70,7 +70,7 @@ def test_the_proof_and_the_margin_agree_with_a_simulation_of_the_loop(seed):
     whole = with_filter(ks.System(["x", "v"], ["v", f"{spring}*x"], [0, 1]), loop.rates, loop.rate_filter)
     x, _, estimate = whole.states
     weights = [to_poly(part, ring_of(whole.states)) for part in (sp.S.One, -gain * x - damping * estimate)]
-    margin = LinearLoop.of(Statement(whole, "none"), weights).delay_margin(loop)
+    margin = margin_of(LinearLoop.of(Statement(whole, "none"), weights).stable_delays(loop))
     move = scipy.linalg.expm(1e-3 * np.array([[0, 1, 0], [spring, 0, 1], [0, 0, 0]]))[:2]
     pole, slope = loop.recurrence
     for ticks, is_stable in ((int(1000 * margin) - 3, True), (int(1000 * margin) + 4, False)):

@@ -37,7 +37,7 @@ def test_the_delay_margin_is_scanned_from_zero(tmp_path):
     assert result.delay_margin == margin < 0.3 and low < 0.63 < high
     result.save(tmp_path)
     for text in (str(ks.Result.load(tmp_path)), result.code("c"), result.latex()):
-        assert "SHORTER DELAY IS UNSTABLE" in text
+        assert "SHORTER DELAY IS UNSTABLE" in " ".join(text.replace(r"\hspace{0pt}", "").split())
 
 
 def test_a_law_that_survives_every_shorter_delay_is_preferred():
@@ -53,7 +53,9 @@ def test_a_law_is_checked_against_the_step_of_independent_pairs(dt):
     result = ks.synthesize(ks.identify(ks.Snapshots(points[:, :2], points @ step.T, points[:, 2:], dt)))
     radius = np.abs(np.linalg.eigvals(step[:, :2] + step[:, 2:] @ gains(result))).max()
     assert (
-        ("would not survive the data's own timing" in " ".join(result.warnings)) == (radius > 1) == (dt == 1)
+        ("would not survive the data's own timing" in " ".join(result.warnings))
+        == (radius > 0.999)
+        == (dt == 1)
     )
 
 

@@ -11,7 +11,7 @@ from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable_name
 from koopsym.synthesis.loop.setting import data_loop
 
-_ROUNDING = 1e-6  # of the growth in a step, at which a pole on the unit circle would pass for unstable
+_ROUNDING, _REPEATED_POLE = 1e-12, 1e-4  # errors in a step's growth: for a simple pole, and a repeated one
 
 
 def with_timing_warnings(record: Record) -> Record:
@@ -24,7 +24,9 @@ def _timing(record: Record) -> Iterator[str]:
     if (logged := data_loop(record.model)) is None or not record.verification:
         return
     loop = replace(record.loop or logged, sample_time=logged.sample_time, delay=logged.delay)
-    if LinearLoop.of(record, record.weights()).growth(loop) * loop.sample_time > _ROUNDING:
+    # A pole on the unit circle is the step's fault only if the continuous loop has none on the axis.
+    bar = _REPEATED_POLE if record.delay_margin is None else -_ROUNDING
+    if LinearLoop.of(record, record.weights()).growth(loop) * loop.sample_time > bar:
         options = (
             f"--sample-time {float(loop.sample_time):g}"
             + f" --loop-delay {float(loop.delay):g}" * bool(loop.delay)
@@ -33,7 +35,7 @@ def _timing(record: Record) -> Iterator[str]:
         known = f" Its delay margin is about {duration(margin, 3)}." if margin and margin < math.inf else ""
         yield (
             f"The law would not survive the {source} own timing: {timing(loop)}, the linearised loop is "
-            f"unstable.{known} If the controller will run like that, give {options}."
+            f"not stable.{known} If the controller will run like that, give {options}."
         )
 
 
