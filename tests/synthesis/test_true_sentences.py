@@ -135,8 +135,8 @@ def test_a_holding_input_is_outside_a_limit_only_if_it_is(limit, words):
         (["m*x + sin(x)", "0"], [1, 0], "m never changes"),
         (["m^3 - x", "x - m^3"], [1, -1], "m + x never changes"),
         (["m", "-x"], None, "m**2 + x**2 never changes"),
-        (["x", "-m^2"], [1, 0], "small negative m moves away"),
-        (["x", "m^3"], [1, 0], "small positive m moves away"),
+        (["x", "-m^2"], [1, 0], "just below its equilibrium value, m moves away"),
+        (["x", "m^3"], [1, 0], "just above its equilibrium value, m moves away"),
     ],
 )
 def test_a_mode_that_nothing_moves_is_named_without_a_search(F, G, cause):

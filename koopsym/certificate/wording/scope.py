@@ -46,9 +46,9 @@ def letter(system: System, name: str) -> str:
     return "density." * clash + name
 
 
-def in_deviations(record: Record) -> str:
+def in_deviations(system: System) -> str:
     """A remark for states that are measured from an equilibrium other than zero."""
-    return " (in deviations from the equilibrium)" if any(record.model.equilibrium.state) else ""
+    return " (in deviations from the equilibrium)" if any(system.equilibrium.state) else ""
 
 
 def counterexample_sentence(record: Record) -> str:
@@ -62,7 +62,7 @@ def counterexample_sentence(record: Record) -> str:
         return "The stored counterexample is about another controller or density."
     pairs = zip(record.model.states, found.point, strict=True)
     point = ", ".join(f"{readable_name(x)} = {value}" for x, value in pairs)
-    point += in_deviations(record)
+    point += in_deviations(record.model)
     p = "the density polynomial" if sp.Symbol("p") in record.model.states + record.model.inputs else "p"
     value = f"{p} = {found.value} exactly" if found.exact else f"{p} <= {found.value} (a rigorous bound)"
     sentence = f"Counterexample: at {point}, {value}, so the audited density inequality fails there."

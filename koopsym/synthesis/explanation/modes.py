@@ -3,6 +3,7 @@
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from koopsym.certificate.wording.scope import in_deviations
 from koopsym.polynomials import Poly
 from koopsym.polynomials.atoms import AtomRing
 from koopsym.polynomials.basis import monomials
@@ -13,28 +14,36 @@ _QUADRATIC_STATES = 12
 """Up to this many states, a conserved quantity may be quadratic."""
 
 
-def unmoved_mode(problem: Problem) -> str | None:
-    """Why starts near the equilibrium, of positive volume, cannot converge; None if that is not found."""
+def unmoved_mode(problem: Problem) -> tuple[str, tuple[str, ...]] | None:
+    """Why starts of positive volume, near the equilibrium, cannot converge; and what to try."""
     system, count = problem.system, len(problem.system.states)
     fields, whatever = system.F.row_join(system.G), ", whatever the input" * bool(system.inputs)
     if problem.fixed and not problem.design.saturate:  # a > 0, so aF + Gc has the closed loop's orbits
         fields, whatever = fields * sp.Matrix([w.as_expr() for w in problem.fixed]), " under this law"
+    remedy = "Change the controller." if problem.fixed else "Add an actuator that acts on it."
     # An identity between polynomials in the atoms holds whatever functions those are.
     atoms = AtomRing(list(fields), system.states)
     columns = [[atoms.quotient(entry)[0] for entry in column] for column in fields.T.tolist()]
     for order in (1, 2)[: 1 + (count <= _QUADRATIC_STATES)]:
         if conserved := _first_integral(columns, order):
-            quantity = readable(atoms.expression(conserved))
-            return f"{quantity} never changes{whatever}, so no start at which it is not zero can converge."
+            quantity = atoms.expression(conserved)
+            constant = ["If it is a constant, make it a parameter or leave it out."] * quantity.is_Symbol
+            return (
+                f"{readable(quantity)} never changes{in_deviations(system)}{whatever}, so no start at which "
+                "it differs from its value at the equilibrium can converge.",
+                (*constant, remedy),
+            )
     for index, (state, (rate, *gains)) in enumerate(
         zip(system.states, zip(*columns, strict=True), strict=True)
     ):
         if rate and not any(gains) and all(sum(term) == term[index] for term in rate):
             lowest = min(rate, key=sum)
             if sum(lowest) % 2 == 0 or rate[lowest] > 0:
-                name, sign = readable_name(state), "positive" if rate[lowest] > 0 else "negative"
+                side = "above" if rate[lowest] > 0 else "below"
                 return (
-                    f"A small {sign} {name} moves away from zero{whatever}, so such starts cannot converge."
+                    f"From just {side} its equilibrium value, {readable_name(state)} moves away{whatever}, "
+                    "so such starts cannot converge.",
+                    (remedy,),
                 )
     return None
 

@@ -93,10 +93,8 @@ def _fixed_pole(problem: Problem) -> Failure | None:
         outcome = "cannot be proved" if is_final and not rounded else "was not reached"
         reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} {outcome}."
         return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
-    if worst == 0 and (cause := unmoved_mode(problem)):
-        cause += " The linearisation has a pole on the imaginary axis."
-        constant = "If that is a constant, make it a parameter or leave it out of the states."
-        return Failure(cause, (constant, "Change the controller." if problem.fixed else "Add an actuator."))
+    if worst == 0 and (mode := unmoved_mode(problem)):
+        return Failure(f"{mode[0]} The linearisation has a pole on the imaginary axis.", mode[1])
     return None
 
 
