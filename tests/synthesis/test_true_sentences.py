@@ -91,6 +91,7 @@ def test_a_law_that_stays_wasteful_is_warned_of():
     result = ks.synthesize(plant, b="(100*x + v)^2 + x^2")
     assert np.abs(gains(result)).max() > 30 and "WASTEFUL" in result.warnings[0]
     assert not ks.synthesize(plant).warnings
+    assert not ks.synthesize(plant, b="(100*x + v)^2 + 2500*x^2", decay_rate=60).warnings
 
 
 def test_the_extent_along_each_axis_stands_beside_the_shadow():

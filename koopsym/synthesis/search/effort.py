@@ -14,7 +14,7 @@ from koopsym.certificate.wording.feedback import feedback
 from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rounding import round_significant
-from koopsym.synthesis.cost.simulation import Simulator
+from koopsym.synthesis.cost.simulation import Simulator, regulator
 from koopsym.synthesis.linear import Linearisation, short_shape
 from koopsym.synthesis.problem import Candidate, Problem
 from koopsym.synthesis.program.ansatz import dense_ansatz
@@ -70,8 +70,10 @@ class _Yardstick:
         sizes = zip(model.states + model.inputs, [*self.linear.sizes, *self.input_sizes], strict=True)
         self._cost = sp.Add(*(round_significant(size**-2, 2) * symbol**2 for symbol, size in sizes))
         starts = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_STARTS, len(box)))
-        self._simulator = Simulator(record, Running.of(self._cost, model), starts)
-        self.regulator = self._simulator.regulator
+        self._simulator = simulator = Simulator(record, Running.of(self._cost, model), starts)
+        if rate := float(record.decay_rate or 0):  # speed that was asked for is no waste
+            simulator.regulator = regulator(record, simulator.running, simulator.sizes, rate)
+        self.regulator = simulator.regulator
         self._lqr = self._simulator.run(self._simulator.lqr).costs if self.regulator else np.array([np.nan])
 
     @np.errstate(all="ignore")
@@ -141,9 +143,9 @@ def _proposals(problem: Problem, record: Record, yardstick: _Yardstick) -> list[
         else:
             states, inputs = (10 ** generator.uniform(-_DECADES, _DECADES, size) for size in B.shape)
             weighted = replace(linear, A=linear.A * states[:, None] / states, B=B * states[:, None] * inputs)
-            if (regulator := weighted.regulator(float(design.decay_rate or 0))) is None:
+            if (lqr := weighted.regulator(float(design.decay_rate or 0))) is None:
                 continue
-            P, alpha = regulator[0] * np.outer(states, states), alphas[index % 2]
+            P, alpha = lqr[0] * np.outer(states, states), alphas[index % 2]
         log.info("trying another b, for a law of less effort")
         b = short_shape(P, linear.sizes, problem.plant.ring)
         candidate = Candidate(b, alpha, None, ansatz, pace, record.every_start)
