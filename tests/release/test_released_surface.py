@@ -8,7 +8,8 @@ import pytest
 
 HERE = Path(__file__).parent
 PINNED = sorted((HERE.parent / "stored").glob("release-*/surface.json"))
-EXAMPLES = sorted((HERE.parent / "stored").glob("release-*/manual/*.txt"))
+PAGES = sorted((HERE.parent / "stored").glob("release-*/manual/*.txt"))
+EXAMPLES = list({page.read_bytes(): page for page in PAGES}.values())  # one that releases share runs once
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
 
 
