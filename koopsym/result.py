@@ -55,9 +55,18 @@ class Result(Record):
         return cls._of(decode(content, read_model(content)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result as JSON, atomically, to `path`; into result.json if that is a folder."""
+        """Write the result as JSON, atomically, to `path`; into result.json if that is a folder.
+
+        A result with no certificate first moves a stored one to `earlier-N` beside it.
+        """
         is_folder = os.path.isdir(path) or not os.path.basename(path)
-        write_json(os.path.join(path, "result.json") if is_folder else path, encode(self))
+        target = Path(path, "result.json") if is_folder else Path(path)
+        if self.verdict == "none" and target.exists():
+            from koopsym.export.folder import spare_certificate
+
+            if moved := spare_certificate(self, target):
+                logging.getLogger(__name__).warning(moved)
+        write_json(target, encode(self))
 
     def save_all(self, directory: str | os.PathLike[str], *, plant: System | None = None) -> list[Path]:
         """Write result.json, the LaTeX, the figures and the report, as `--out` does; return their paths.

@@ -4,7 +4,7 @@ The report ends with a comment that holds a digest of all the files as they were
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -17,12 +17,22 @@ from koopsym.files import read_json
 
 RESULT, REPORT = "result.json", "report.html"
 _NAMES = (REPORT, *(f"{name}.png" for name in CAPTIONS), "controller.tex", "certificate.tex", RESULT)
+_FAILED = "they hold a certificate and this result has none"
 _SEAL = "<!-- SHA-256 of this result's files: "
 
 
 def sealed(report: str, folder: Path) -> str:
     """`report` with the digest of itself and of the result's other files in `folder`."""
     return report + _seal({**_contents(folder), REPORT: report.encode()})
+
+
+def spare_certificate(record: Record, path: Path) -> str:
+    """Move a certificate at `path` aside if `record` has none, and return a sentence if so."""
+    if not _would_lose_certificate(record, path):
+        return ""
+    if path.name == RESULT:
+        return make_room(record, path.parent)
+    return _move_aside(path.parent, [path.name], _FAILED)
 
 
 def make_room(record: Record, folder: Path) -> str:
@@ -36,19 +46,31 @@ def make_room(record: Record, folder: Path) -> str:
             for name in contents.keys() - {RESULT}:  # that one is replaced atomically
                 (folder / name).unlink()
             return ""
-        aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
-        aside.mkdir()
-        for name in contents:
-            (folder / name).rename(aside / name)
     except OSError as error:
         raise InputError(f"cannot replace {error.filename}: {error.strerror}") from error
+    return _move_aside(folder, contents, why)
+
+
+def _move_aside(folder: Path, names: Iterable[str], why: str) -> str:
+    aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+    try:
+        aside.mkdir()
+        for name in names:
+            (folder / name).rename(aside / name)
+    except OSError as error:
+        raise InputError(f"cannot keep the earlier files in {aside}: {error.strerror}") from error
     return f"The earlier files were moved to {aside}, since {why}."
 
 
-def _worth_keeping(record: Record, folder: Path, contents: Mapping[str, bytes]) -> str:
+def _would_lose_certificate(record: Record, path: Path) -> bool:
     with suppress(InputError):
-        if not is_certified(record) and read_json(folder / RESULT).get("verdict") != "none":
-            return "they hold a certificate and this run found none"
+        return not is_certified(record) and read_json(path).get("verdict", "none") != "none"
+    return False
+
+
+def _worth_keeping(record: Record, folder: Path, contents: Mapping[str, bytes]) -> str:
+    if _would_lose_certificate(record, folder / RESULT):
+        return _FAILED
     report = contents.get(REPORT, b"").rpartition(_SEAL.encode())[0]
     is_untouched = contents.get(REPORT) == report + _seal({**contents, REPORT: report}).encode()
     return "" if is_untouched else "they may have been edited"

@@ -11,15 +11,15 @@ from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
 from koopsym.koopman.diagnostics.misses import miss_of
 from koopsym.koopman.diagnostics.prediction import assess, follows_flow, prediction_of
-from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, ErrorBar
-from koopsym.koopman.diagnostics.warnings import notes, paper_notes
+from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
+from koopsym.koopman.diagnostics.warnings import half_turn, notes, paper_notes
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Frame, Hold
 from koopsym.koopman.equations.terms import Degrees, Field, term_name
 from koopsym.koopman.equilibrium.choice import Point, Request, settle
 from koopsym.koopman.fit.estimate import Estimate, estimate
 from koopsym.koopman.fit.excitation import require_excitation, require_size
-from koopsym.koopman.fit.generator import fit_generator, input_settings
+from koopsym.koopman.fit.generator import GeneratorFit, fit_generator, input_settings
 from koopsym.koopman.fit.lift import Coefficients, lift, matrices
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.fit.polish import moved, polished
@@ -79,13 +79,18 @@ def identify(
         return polished(found, is_at_rest)
 
     # EDMD has no way to judge an operating point or the noise, so the refined fit does.
-    point, refined = settle(data, equilibrium, fit_about)
+    try:
+        point, refined = settle(data, equilibrium, fit_about)
+    except InputError as error:
+        if cause := half_turn(data):  # the fit that refused may itself be wrong
+            raise InputError(f"{cause} So this may be the fit's fault: {error}") from error
+        raise
     if refined.fit is Fit.EXACT and not follows_flow(refined):
         refined = replace(refined, fit=Fit.APPROXIMATE)
     generator = settings and fit_generator(refined, *settings, degree)
     found, operators = (generator.estimate, generator.operators) if generator else (refined, None)
     lifted = lift(found)
-    diagnostics = _diagnostics(found, lifted, generator.warnings if generator else ())
+    diagnostics = _diagnostics(found, lifted, generator)
     if method == "paper":
         operators = edmd(data, degree or paper_degree(data), about=point, executor=executor)
         lifted, diagnostics = _paper_fit(refined, diagnostics, operators)
@@ -155,11 +160,11 @@ def _ranges(data: Snapshots, point: Point) -> Ranges:
     return tuple((-floor_significant(at - low, 4), floor_significant(high - at, 4)) for at, low, high in ends)
 
 
-def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...]) -> Diagnostics:
+def _diagnostics(found: Estimate, lifted: Coefficients, generator: GeneratorFit | None) -> Diagnostics:
     experiment, terms = found.experiment, found.regression.terms
     data, n = experiment.data, len(experiment.data.states)
     units = experiment.frame.units(terms, n)
-    miss = miss_of(found)
+    miss = miss_of(found, seeks_cause=generator is None)
     bars = tuple(
         ErrorBar(
             data.states[row],
@@ -177,7 +182,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...
         cutoff=data.preparation.cutoff,
         input_delay=data.preparation.input_delay,
         hold=experiment.hold.value,
-        window=experiment.window,
+        window=1 if generator else experiment.window,
         degrees=(found.degrees.drift, found.degrees.gain),
         condition=found.condition,
         ranges=tuple(zip(*(bound[:n].tolist() for bound in _covered(data)), strict=True)),
@@ -185,7 +190,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients, warnings: tuple[str, ...
         offset=tuple((found.coefficients[0] * units[0]).tolist()),
         prediction=prediction_of(found),
         error_bars=bars,
-        notes=(*(WARNING + text for text in warnings), *notes(found, miss)),
+        notes=(*(generator.notes if generator else ()), *notes(found, miss)),
         rates=data.preparation.rates,
         detected_delay=miss.delay,
         input_sizes=tuple(np.abs(_covered(data) - experiment.frame.origin).max(axis=0)[n:].tolist()),

@@ -21,7 +21,7 @@ from koopsym.polynomials.basis import Basis, monomials
 
 _PAPER_DEGREE = 5  # that of b·c, for a quadratic b and a cubic c
 _PAPER_MONOMIALS = 500
-_WIDEST_ANGLE = 0.8 * np.pi  # of an eigenvalue of K; at π the principal logarithm jumps to another branch
+WIDEST_ANGLE = 0.8 * np.pi  # of an eigenvalue of K; at π the principal logarithm jumps to another branch
 _SMALLEST_EIGENVALUE = 1e-8  # a mode that decays further within a step leaves only rounding
 _WORST_CONDITION = 1e12
 
@@ -163,7 +163,7 @@ def _logarithm(K: np.ndarray) -> np.ndarray:
     eigenvalues = np.linalg.eigvals(K)
     if (smallest := np.abs(eigenvalues).min()) < _SMALLEST_EIGENVALUE:
         raise NoLogarithm(f"K has an eigenvalue of size {smallest:.1g}, too near zero")
-    if (angle := np.abs(np.angle(eigenvalues)).max()) > _WIDEST_ANGLE:
+    if (angle := np.abs(np.angle(eigenvalues)).max()) > WIDEST_ANGLE:
         raise NoLogarithm(f"K has an eigenvalue at {np.degrees(angle):.0f} degrees, near the negative axis")
     with quietly():  # it warns of its accuracy, which is measured on the pairs instead
         return np.real(logm(K))

@@ -53,3 +53,11 @@ def test_a_folder_stands_for_its_result(folder, capsys):
     assert main(["verify", str(folder)]) == 0 == main(["export", str(folder), "--to", "c"])
     assert ks.load_model(folder).F == ks.Result.load(folder).model.F
     assert main(["export", str(folder), "--to", "c", "--out", str(folder / "result.json")]) == 2
+
+
+@pytest.mark.parametrize("name", ["result.json", "mine.json"])
+def test_saving_a_failure_keeps_the_certificate(result_of, folder, name):
+    result_of("one state").save(folder / name)
+    ks.synthesize(ks.System(["x"], ["x"])).save(folder / name)
+    assert ks.verify(folder / "earlier-1" / name) and not ks.verify(folder / name)
+    assert (folder / "controller.tex").exists() == (name == "mine.json")

@@ -111,3 +111,25 @@ def test_data_of_another_form_are_refused(u, dt, cause):
     start, decay = np.random.default_rng(0).uniform(-1, 1, 200), np.exp(-dt)
     with pytest.raises(ks.InputError, match=f"{cause}.*refined"):
         ks.identify(ks.Snapshots(start, decay * start + (1 - decay) * u, 1.0 * u, dt), method="edmd")
+
+
+def test_the_generators_bias_does_not_damp_an_undamped_mode():
+    rates = ["-2.2*a*c - 4*a - 1.4*b", "0.003*a*b*c - 5.6*b", "-4.7*a - 0.7*d", "0.03*a + c/4"]
+    data = ks.sample(ks.System(list("abcd"), rates), [(-1, 1)] * 2 + [(-1, 0.3)] * 2, dt=0.02, samples=3000)
+    assert abs(ks.identify(data, method="edmd").poles.real.max()) < 1e-12
+
+
+def test_coefficients_that_the_generator_leaves_open_are_noted():
+    model = by_edmd(ks.System([x, y], [y, y - sp.pi * x - x**2 * y], [0, 1]), 1, 0.01, degree=3)
+    assert "last digits" in str(model) and "last digits" not in str(by_edmd(VAN_DER_POL, 2, 0.01))
+
+
+@pytest.mark.parametrize("method", ["edmd", "refined"])
+@pytest.mark.parametrize("A", [[[-0.5, 1], [0, 1.2]], [[-2, 1], [0, -1]], [[0, 1], [1, 0]]])
+def test_a_map_that_no_flow_gives_is_named(A, method):
+    starts, u = np.random.default_rng(0).uniform(-1, 1, (400, 2)), np.repeat([[0.0], [1]], 200, axis=0)
+    try:
+        said = ks.identify(ks.Snapshots(starts, starts @ np.transpose(A) + u * [0, 1], u, 1), method=method)
+    except ks.InputError as error:
+        said = error
+    assert "near the negative axis" in str(said)

@@ -124,7 +124,9 @@ def test_a_rate_that_may_be_zero_is_not_called_nonzero(equilibrium):
         ks.synthesize(ks.System(["x"], ["log(7) - log(2) - log(3 + x)"], [1]), equilibrium=equilibrium)
 
 
-@pytest.mark.parametrize(("limit", "words"), [("1.414213563", "not shown"), ("1.4142", "outside")])
+@pytest.mark.parametrize(
+    ("limit", "words"), [("1.414213563", "not shown"), ("sqrt(2):3", "not shown"), ("1.4142", "outside")]
+)
 def test_a_holding_input_is_outside_a_limit_only_if_it_is(limit, words):
     plant = ks.System(["x"], ["x - sqrt(2)"], [1])
     assert words in ks.synthesize(plant, equilibrium={"x": 0}, input_limit=limit).reason
@@ -136,6 +138,7 @@ def test_a_holding_input_is_outside_a_limit_only_if_it_is(limit, words):
         (["m*x + sin(x)", "0"], [1, 0], "m never changes"),
         (["m^3 - x", "x - m^3"], [1, -1], "m + x never changes"),
         (["m", "-x"], None, "m**2 + x**2 never changes"),
+        (["m", "-x - x^3"], None, "2*m**2 + x**4 + 2*x**2 never changes"),
         (["x", "-m^2"], [1, 0], "just below its equilibrium value, m moves away"),
         (["x", "m^3"], [1, 0], "just above its equilibrium value, m moves away"),
     ],
@@ -143,6 +146,11 @@ def test_a_holding_input_is_outside_a_limit_only_if_it_is(limit, words):
 def test_a_mode_that_nothing_moves_is_named_without_a_search(F, G, cause):
     result = ks.synthesize(ks.System(["x", "m"], F, G))
     assert cause in result.reason and "degree" not in " ".join(result.advice)
+
+
+def test_a_failure_with_a_mode_that_feedback_misses_first_asks_about_that_mode():
+    result = ks.synthesize(ks.System(["x", "m"], ["x", "m^3 + m*x^2"], [1, 0]), scope="global")
+    assert "can come to rest at all" in result.advice[0]
 
 
 def test_a_slow_mode_that_comes_to_rest_is_no_obstacle():

@@ -9,14 +9,15 @@ _PAIRS_PER_COEFFICIENT = 8  # with fewer, the fit would follow its own noise
 
 
 @np.errstate(all="ignore")
-def baseline_errors(runs: Batch, measured: np.ndarray) -> np.ndarray:
-    """For each of the `measured` states, the least root-mean-square error that any number of lags gives.
+def baseline_errors(runs: Batch, measured: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Each `measured` state's least root-mean-square error over the lags, and whether every fit is stable.
 
     A run starts from the samples before it, where its trajectory has them.
     """
     x, y, u = runs.x[measured].T, runs.y[measured].T, runs.inputs_at(np.array([0.5]))[0].T
     starts, lengths = chains(np.append(False, (x[1:] == y[:-1]).all(axis=1)))
     first, best = np.repeat(starts, lengths), np.full(len(measured), np.inf)
+    is_stable = True
     for lags in _LAGS:
         earlier = np.maximum(np.arange(len(x))[:, None] - np.arange(lags), first[:, None])
         states, others = (part[earlier].reshape(len(x), -1) for part in (x, u))
@@ -30,4 +31,6 @@ def baseline_errors(runs: Batch, measured: np.ndarray) -> np.ndarray:
             window = np.append(ends[index - 1], window[: -len(measured)]) if continues else states[index]
             ends[index] += window @ memory
         best = np.fmin(best, np.sqrt(np.mean((ends - y) ** 2, axis=0)))
-    return best
+        companion = np.vstack([memory.T, np.eye(len(memory))[: -len(measured)]])
+        is_stable &= bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
+    return best, is_stable

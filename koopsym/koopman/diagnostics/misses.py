@@ -29,8 +29,11 @@ class Miss(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def miss_of(found: Estimate) -> Miss:
-    """How far the free runs of `found` miss, if by more than the noise, and what explains it."""
+def miss_of(found: Estimate, seeks_cause: bool) -> Miss:
+    """How far the free runs of `found` miss, if by more than the noise, and what explains it.
+
+    Causes are tried by refined fits, so against any other fit they would all seem to help.
+    """
     experiment, data = found.experiment, found.experiment.data
     if found.fit is Fit.EXACT or not experiment.is_log:
         return Miss()
@@ -38,8 +41,12 @@ def miss_of(found: Estimate) -> Miss:
     shooting = Shooting.of(experiment, found.field)
     excess = shooting.excess(shooting.fitted(found.field))[measured]
     raw, spread = shooting.shot(found.field), shooting.spread[measured]
-    unaided, plain = shooting.excess(raw)[measured], baseline_errors(shooting.runs, measured) / spread
-    # Fitted starts flatter an unstable model, and noise in measured ones slanders it, so both must lose.
+    plain, is_plain_stable = baseline_errors(shooting.runs, measured)
+    unaided, plain = shooting.excess(raw)[measured], plain / spread
+    # Fitted starts flatter an unstable model, and noise in measured ones slanders it, so both must lose,
+    # unless the linear fit finds no instability.
+    if is_plain_stable and found.field.unstable_poles:
+        excess = np.where(unaided > np.maximum(_POOR, plain), unaided, excess)
     is_beaten = (unaided > np.maximum(_POOR, _BEATEN * plain)) & (excess > plain)
     worst = int(np.argmax(is_beaten * unaided) if is_beaten.any() else np.argmax(np.minimum(excess, unaided)))
     row, remedies, lag = measured[worst], [], 0
@@ -60,7 +67,7 @@ def miss_of(found: Estimate) -> Miss:
         remedies.append((left, f"{cause}: {flag} would cut the miss to about {percent(max(left, 0.001))}."))
         return True
 
-    if excess.max() > _NOTICEABLE:
+    if seeks_cause and excess.max() > _NOTICEABLE:
         shifted = with_best_lag(found)
         if shifted and remedy("The input seems to act late", delay_flag(shifted.experiment.lag), shifted):
             lag = shifted.experiment.lag
@@ -78,20 +85,22 @@ def miss_of(found: Estimate) -> Miss:
     causes = " ".join(advice) or (
         "A disturbance, a missing state or input, or what no polynomial fits, such as dry friction or "
         "saturation, may be the cause."
+        if seeks_cause
+        else 'Method "refined" may do better, and looks for the cause.'
+    )
+    doubt = " The model's instability, and the signs of its gains, may be false." * bool(
+        found.field.unstable_poles
     )
     notes: tuple[str, ...] = ()
     if is_beaten.any() or min(excess[worst], unaided[worst]) > _GROSS:
-        doubt = " Its instability, and the signs of its gains, may be false." * bool(
-            found.field.unstable_poles
-        )
         warnings = [
             f"{MISSES}{comparison} A controller for this model may fail on the plant.{doubt} {causes}"
         ]
     elif is_poor:
-        warnings = [f"{ROUGH}{comparison} {causes}"]
+        warnings = [f"{ROUGH}{comparison}{doubt * is_plain_stable} {causes}"]
     else:
         warnings, notes = [" ".join(advice)] * bool(advice), (f"Over the log, {comparison}",)
-    if data.inputs and found.is_correlated and not lag:
+    if seeks_cause and data.inputs and found.is_correlated and not lag:
         lag, left = lag_by_residual(found)
         if lag:
             warnings.append(

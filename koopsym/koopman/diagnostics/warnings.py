@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from koopsym.data import Snapshots
 from koopsym.koopman.diagnostics.misses import MISSES, ROUGH, Miss
 from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, Prediction, percent
 from koopsym.koopman.equations.terms import Degrees
@@ -11,9 +12,13 @@ from koopsym.koopman.fit.degrees import MAX_SEARCHED_TERMS, highest_degree
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.koopman.fit.residual import MISSED
+from koopsym.koopman.operators import WIDEST_ANGLE
 from koopsym.polynomials.printer import readable_name
 
 _FASTEST = 3.0  # the most that a pole's size times the step can be, for the fit to find it
+_MAP_PAIRS = 2000
+_NEARLY_LINEAR = 0.2  # of a state's spread: what a linear map may miss
+_DECAYED = 0.1  # a smaller eigenvalue may be that of a fast mode, with its sign set by noise
 
 
 def notes(estimate: Estimate, miss: Miss) -> tuple[str, ...]:
@@ -49,6 +54,29 @@ def paper_notes(estimate: Estimate, prediction: Prediction, refined: Diagnostics
         *(WARNING + text for text in warnings),
         *filter(None, [preparation.clock]),
         "The paper's generator is first order in the step and keeps every term; it has no error bars.",
+    )
+
+
+def half_turn(data: Snapshots) -> str:
+    """A sentence if the pairs are nearly a linear map that flips a direction, as no short flow does."""
+    rows = slice(None, None, len(data) // _MAP_PAIRS + 1)
+    x, y, u = (part[rows] - part[rows].mean(axis=0) for part in (data.x, data.y, data.u))
+    design = np.hstack([x, u])
+    sizes = design.std(axis=0) + 1e-150
+    design, y = design / sizes, y / sizes[: x.shape[1]]
+    solution = np.linalg.lstsq(design, y, rcond=None)[0]
+    misses = (y - design @ solution).std(axis=0)
+    flipped = [
+        value
+        for value in np.linalg.eigvals(solution[: x.shape[1]])
+        if abs(np.angle(value)) > WIDEST_ANGLE and abs(value) > _DECAYED
+    ]
+    if not flipped or (misses > _NEARLY_LINEAR * y.std(axis=0)).any():
+        return ""
+    return (
+        f"the pairs follow a linear map with an eigenvalue at {np.degrees(abs(np.angle(flipped[0]))):.0f} "
+        "degrees, near the negative axis: a mode turns by about half a circle in each step, or no "
+        'differential equation made them. Sample faster; even method "refined" may give a wrong model.'
     )
 
 
@@ -93,8 +121,11 @@ def _gain_of_higher_degree(estimate: Estimate) -> float:
 
 def _unresolved_mode(estimate: Estimate) -> Iterator[str]:
     data = estimate.experiment.data
-    fastest = np.abs(estimate.field.poles).max()
-    if estimate.fit is not Fit.EXACT and fastest * data.step > _FASTEST:
+    if estimate.fit is Fit.EXACT:
+        return
+    if cause := half_turn(data):
+        yield cause
+    elif (fastest := np.abs(estimate.field.poles).max()) * data.step > _FASTEST:
         yield (
             f"A pole of size {fastest:.3g} is too fast for the step of {data.step:.3g} s, so its "
             "terms may be far off. Sample faster."

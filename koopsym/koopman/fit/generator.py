@@ -13,7 +13,7 @@ import numpy as np
 
 from koopsym.data import Snapshots
 from koopsym.errors import InputError
-from koopsym.koopman.diagnostics.summary import percent
+from koopsym.koopman.diagnostics.summary import WARNING, percent
 from koopsym.koopman.equations.frame import Batch, Hold
 from koopsym.koopman.equations.integral_form import pair_equations, stiffness
 from koopsym.koopman.equations.regression import Regression
@@ -36,6 +36,7 @@ _JITTER = 1e-3  # of the step
 _SAMPLE = 2000  # pairs on which fields are compared
 _AS_CLOSE = {Fit.EXACT: 1.25, Fit.NOISY: 1.25, Fit.APPROXIMATE: 3.0}  # times the refined model's miss
 _ACCURATE = 1e-5  # relative error of a generator, at which a higher degree is not worth its cost
+_FINEST = 1e-11  # of a rate: what floating point lets a generator resolve
 _GAIN = 0.7  # what two more degrees must leave of the error, at most; an odd field gains nothing from one
 _INTEGRATION = 0.01  # |eigenvalue| times the step of the integrator that compares fields
 _LONG_STEP = 1.0  # |eigenvalue|·δt
@@ -80,7 +81,7 @@ class GeneratorFit:
     estimate: Estimate
     error: float
     miss: float
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def fit_generator(refined: Estimate, settings: np.ndarray, pairs: int, degree: int | None) -> GeneratorFit:
@@ -159,17 +160,19 @@ class _Fitter:
         operators = logarithmic_edmd(whole.data, degree, whole.frame, self.settings, whole.executor)
         dense = operators.field()
         dense = Field(dense.terms, dense.coefficients / whole.frame.units(dense.terms, len(self.magnitude)))
-        error = self.misses(dense)
+        error, points = self.misses(dense), np.vstack([self.sample.x, self.sample.u[0]])
+        bias = _root_mean_square(dense.rates(points) - refined.field.rates(points))
+        holds_field = degree >= max(refined.degrees)
         if refined.fit is Fit.NOISY:
             resolution = error / np.sqrt(self.pairs)  # noise averages out over the pairs
-        elif refined.fit is Fit.EXACT and degree >= max(refined.degrees):
+        elif refined.fit is Fit.EXACT and holds_field:
             # The rounding of the data is no error of the generator, and would hide how small that is.
-            points = np.vstack([self.sample.x, self.sample.u[0]])
-            error = _root_mean_square(dense.rates(points) - refined.field.rates(points))
-            resolution = np.maximum(error, refined.artefact * self.magnitude)
+            error, resolution = bias, np.maximum(bias, refined.artefact * self.magnitude)
         else:
             resolution = truncation_resolution(error, self.magnitude, (error / self.magnitude).max())
-        estimate = self.selected(operators, dense, np.maximum(resolution, ARITHMETIC * self.magnitude))
+            if holds_field:  # the generator's bias looks like terms, such as a damping, so it counts in full
+                resolution = np.maximum(resolution, np.minimum(bias, error))
+        estimate = self.selected(operators, dense, np.maximum(resolution, _FINEST * self.magnitude))
         return GeneratorFit(
             operators, estimate, float((error / self.magnitude).max()), self.lifted_miss(estimate)
         )
@@ -225,10 +228,15 @@ class _Fitter:
         return float((self.misses(Field(terms, coefficients).sparse()) / self.magnitude).max())
 
     def judged(self, best: GeneratorFit, limit: str, is_given: bool) -> GeneratorFit:
-        """`best` with its warnings, and called exact only if it is. `limit` is why the degree stopped."""
-        refined, estimate, warnings = self.refined, best.estimate, []
+        """`best` with its notes, and called exact only if it is. `limit` is why the degree stopped."""
+        refined, estimate, warnings, notes = self.refined, best.estimate, [], []
         is_whole = best.miss <= INTEGRATOR and lift(estimate).keys() == lift(refined).keys()
-        if best.miss > self.enough and not (is_whole and refined.fit is Fit.EXACT):
+        if best.miss > self.enough and is_whole and refined.fit is Fit.EXACT:
+            notes.append(
+                f"L leaves the last digits of some coefficients open: the model misses the pairs by "
+                f"{percent(best.miss)}, and that of {_REFINED} by {percent(self.attainable)}."
+            )
+        elif best.miss > self.enough:
             estimate = replace(estimate, fit=Fit.NOISY if refined.fit is Fit.NOISY else Fit.APPROXIMATE)
             remedy = "Give another degree" if is_given else "Take a shorter step or a smaller range"
             text = (
@@ -253,7 +261,7 @@ class _Fitter:
                 "NOT ROBUST: the pairs are noisy. That biases EDMD, which gives no confidence set, so a "
                 f"controller for this model may fail on the plant. Use {_REFINED}, which gives one."
             )
-        return replace(best, estimate=estimate, warnings=tuple(warnings))
+        return replace(best, estimate=estimate, notes=(*(WARNING + text for text in warnings), *notes))
 
 
 def _root_mean_square(rows: np.ndarray) -> np.ndarray:

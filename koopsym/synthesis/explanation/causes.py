@@ -73,6 +73,11 @@ def explain(problem: Problem, scopes: list[str]) -> Failure:
     suspected = Linearisation.of(problem, state_scales(problem)).slowest_fixed_mode() >= 0
     if suspected and not poles_left_of(unreached_part(problem)):
         reason += " The linearisation has a pole on the imaginary axis that feedback does not move."
+        advice.insert(
+            0,
+            "Check that this mode can come to rest at all. Unless nonlinear terms damp it or carry an input "
+            "to it, no option helps: add damping, or an actuator that acts on it.",
+        )
     return Failure(reason, tuple(advice))
 
 

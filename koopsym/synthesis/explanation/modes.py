@@ -1,5 +1,7 @@
 """Modes on the imaginary axis that no input brings to rest, found exactly from the whole equations."""
 
+import math
+
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -10,8 +12,8 @@ from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.synthesis.problem import Problem
 
-_QUADRATIC_STATES = 12
-"""Up to this many states, a conserved quantity may be quadratic."""
+_MOST_TERMS = 130
+"""Of a conserved quantity of degree 2 or 4. That allows 14 states, or 5."""
 
 
 def unmoved_mode(problem: Problem) -> tuple[str, tuple[str, ...]] | None:
@@ -24,7 +26,7 @@ def unmoved_mode(problem: Problem) -> tuple[str, tuple[str, ...]] | None:
     # An identity between polynomials in the atoms holds whatever functions those are.
     atoms = AtomRing(list(fields), system.states)
     columns = [[atoms.quotient(entry)[0] for entry in column] for column in fields.T.tolist()]
-    for order in (1, 2)[: 1 + (count <= _QUADRATIC_STATES)]:
+    for order in (1, *(order for order in (2, 4) if math.comb(count + order, order) <= _MOST_TERMS)):
         if conserved := _first_integral(columns, order):
             quantity = atoms.expression(conserved)
             constant = ["If it is a constant, make it a parameter or leave it out."] * quantity.is_Symbol

@@ -20,6 +20,7 @@ from koopsym.synthesis.search.whole_space import lowest_field_degree
 from koopsym.synthesis.units import half_widths, state_scales
 
 _DOUBT = 1e-3  # how far, relative to the plant's speed, rounding may have moved a repeated pole
+_ROUNDING = 2e-8  # relative: a unit in the ninth digit of each of two numbers
 _REGIONAL = "Ask for a region instead: --scope regional."
 
 
@@ -37,7 +38,7 @@ def obstacle(problem: Problem) -> Failure | None:
     for name, held, (low, high) in zip(model.inputs, inputs, problem.input_room, strict=True):
         if (low or 0) > 0 or (high or 0) < 0 or (design.saturate and 0 in (low, high)):
             where = "at the end of" if 0 in (low, high) else "outside"
-            if not held.is_Rational and _is_too_near(held, low, high):
+            if _is_too_near(held, low, high):
                 where = "not shown, at the nine digits that are used, to be inside"
             value = f"{readable_name(name)} = {readable(held)}, {where} the input limit"
             if problem.fixed:
@@ -56,9 +57,9 @@ def obstacle(problem: Problem) -> Failure | None:
 
 
 def _is_too_near(held: sp.Expr, low: sp.Rational | None, high: sp.Rational | None) -> bool:
-    """Whether rounding `held` could account for all the room (`low`, `high`) that is missing."""
-    below, above = bracket(held)
-    return bool(max(low or 0, -(high or 0)) < above - below)
+    """Whether rounding `held` and the limit could account for the room (`low`, `high`) that is missing."""
+    missing, size = max(low or 0, -(high or 0)), max(map(abs, bracket(held)))
+    return bool(missing <= _ROUNDING * size and (missing or not held.is_Rational))
 
 
 def _fixed_pole(problem: Problem) -> Failure | None:
