@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from koopsym.certificate import Verdict
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.record import Record
@@ -61,7 +62,7 @@ class Result(Record):
         """
         is_folder = os.path.isdir(path) or not os.path.basename(path)
         target = Path(path, "result.json") if is_folder else Path(path)
-        if self.verdict == "none" and target.exists():
+        if self.verdict is Verdict.NONE and target.exists():
             from koopsym.export.folder import spare_certificate
 
             if moved := spare_certificate(self, target):

@@ -10,7 +10,7 @@ from koopsym.koopman.equations.regression import Regression
 from koopsym.koopman.equations.terms import Degrees, Field
 from koopsym.koopman.fit.degrees import Trial
 from koopsym.koopman.fit.excitation import require_independent_effect
-from koopsym.koopman.fit.noise_free import Fit, Probe, probe, rounding_floor
+from koopsym.koopman.fit.noise_free import FINEST, Fit, Probe, probe, rounding_floor
 from koopsym.koopman.fit.noisy import block_count, tune
 from koopsym.koopman.fit.selection import penalties, select, significant_terms
 
@@ -136,7 +136,7 @@ def _resolution(experiment: Experiment, regression: Regression, fit: Fit, artefa
         smooth = truncation_resolution(residual, magnitude, experiment.error(regression))
     else:
         is_rounding = (residual <= 2 * rounding_floor(experiment))[experiment.fitted_rows].all()
-        smooth = np.maximum(0.0 if is_rounding else 2 * worst, max(artefact, 1e-11) * magnitude)
+        smooth = np.maximum(0.0 if is_rounding else 2 * worst, max(artefact, FINEST) * magnitude)
     return np.maximum(2 * residual, smooth * np.sqrt(regression.count))
 
 

@@ -23,7 +23,7 @@ from koopsym.koopman.equations.terms import Degrees, Field, evaluate
 from koopsym.koopman.fit.degrees import MAX_SEARCHED_TERMS
 from koopsym.koopman.fit.estimate import Estimate, truncation_resolution
 from koopsym.koopman.fit.lift import lift
-from koopsym.koopman.fit.noise_free import ARITHMETIC, INTEGRATOR, Fit
+from koopsym.koopman.fit.noise_free import ARITHMETIC, FINEST, INTEGRATOR, Fit
 from koopsym.koopman.fit.residual import MISSED
 from koopsym.koopman.fit.selection import penalties, select
 from koopsym.koopman.operators import Edmd, NoLogarithm, affine_weights, logarithmic_edmd
@@ -36,7 +36,6 @@ _JITTER = 1e-3  # of the step
 _SAMPLE = 2000  # pairs on which fields are compared
 _AS_CLOSE = {Fit.EXACT: 1.25, Fit.NOISY: 1.25, Fit.APPROXIMATE: 3.0}  # times the refined model's miss
 _ACCURATE = 1e-5  # relative error of a generator, at which a higher degree is not worth its cost
-_FINEST = 1e-11  # of a rate: what floating point lets a generator resolve
 _GAIN = 0.7  # what two more degrees must leave of the error, at most; an odd field gains nothing from one
 _INTEGRATION = 0.01  # |eigenvalue| times the step of the integrator that compares fields
 _LONG_STEP = 1.0  # |eigenvalue|·δt
@@ -172,7 +171,7 @@ class _Fitter:
             resolution = truncation_resolution(error, self.magnitude, (error / self.magnitude).max())
             if holds_field:  # the generator's bias looks like terms, such as a damping, so it counts in full
                 resolution = np.maximum(resolution, np.minimum(bias, error))
-        estimate = self.selected(operators, dense, np.maximum(resolution, _FINEST * self.magnitude))
+        estimate = self.selected(operators, dense, np.maximum(resolution, FINEST * self.magnitude))
         return GeneratorFit(
             operators, estimate, float((error / self.magnitude).max()), self.lifted_miss(estimate)
         )

@@ -16,6 +16,7 @@ from koopsym.koopman.fit.residual import is_systematic
 
 ACCURATE = 3e-4  # relative error in the rates at which an approximation stops raising its degree
 ARITHMETIC = 1e-10  # relative error in the rates that floating point and a tight integrator leave
+FINEST = 1e-11  # of a rate: the least change that floating point lets a fit resolve
 INTEGRATOR = 2e-5  # what an ordinary integrator leaves, relative to the rates
 _INTEGRATOR_PER_STEP = 1e-6  # or relative to the states
 _COARSEST_ROUNDING = 3e-4  # of a state's range; anything coarser is a sensor's resolution, and so noise
