@@ -12,8 +12,8 @@ from measure import command_seconds, print_table
 
 import koopsym as ks
 from koopsym.certificate.cost import Running
-from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import feedback
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import uniform_points
 from koopsym.synthesis.cost.simulation import Simulator
 from koopsym.systems.reference import REFERENCES
 

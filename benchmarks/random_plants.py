@@ -22,8 +22,8 @@ import sympy as sp
 from measure import command_seconds, print_table
 
 import koopsym as ks
-from koopsym.certificate.region import boundary_points, sample_region, share_of_box
-from koopsym.certificate.wording.feedback import feedback
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points, sample_region, share_of_box
 from koopsym.systems.simulation import flow, simulate
 
 KINDS = ("polynomial", "smooth", "noisy pairs", "closed-loop log")

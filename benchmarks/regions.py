@@ -19,12 +19,12 @@ import numpy as np
 from measure import command_seconds, installed, measure, print_table
 
 import koopsym as ks
-from koopsym.certificate.region import evaluate
-from koopsym.certificate.wording.extent import edge, ranges
-from koopsym.certificate.wording.feedback import feedback
+from koopsym.certificate.estimates.extent import edge, ranges
+from koopsym.certificate.estimates.feedback import feedback
 from koopsym.cli.arguments import parse
 from koopsym.options import FLAGS
 from koopsym.polynomials import degree, ring_of, to_poly
+from koopsym.polynomials.numeric import evaluate
 from koopsym.systems.simulation import simulate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

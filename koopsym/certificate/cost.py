@@ -70,8 +70,6 @@ class Cost:
 
         The lower bound is only for controls that keep the state in the region and bring it to rest.
         """
-        from koopsym.certificate.wording.cost import mean_bounds
-
         upper, lower = mean_bounds(self) if self.region else (0, None)
         return upper / lower - 1 if lower else None
 
@@ -95,3 +93,14 @@ class Cost:
             None if lower is None else parse_expression(lower, states),
             tuple(tuple(expressions(pair, '"prices"', states)) for pair in prices),
         )
+
+
+def mean_bounds(cost: Cost) -> tuple[float, float | None]:
+    """The sampled means of the two bounds; the lower is None unless there is one, and it is positive."""
+    from koopsym.certificate.estimates.region import means  # here, so that the verifier does not load it
+
+    assert cost.region is not None
+    states, b, level = cost.region
+    b, *bounds = (to_poly(poly or 0, ring_of(states)) for poly in (b, cost.upper, cost.lower))
+    upper, lower = means(bounds, b, level)
+    return upper, lower if lower > 0 else None

@@ -50,13 +50,27 @@ class Record(Statement):
         They run from zero to the interval that holds the loop's own delay. It is None with no certified
         controller, or where the linearisation does not show stability.
         """
-        from koopsym.certificate.wording.margin import stable_delays
+        from koopsym.certificate.estimates.delays import stable_delays
 
         return stable_delays(self) if self.verification else None
 
     @property
     def delay_margin(self) -> float | None:
         """An estimate of the least delay, in seconds, at which the linearised loop is unstable; or None."""
-        from koopsym.certificate.wording.margin import margin_of
+        from koopsym.certificate.estimates.delays import margin_of
 
         return margin_of(self.stable_delays)
+
+
+def with_route(record: Record, **stages: str) -> Record:
+    """`record` with the route of each of `stages`, by its key in `wording.route.ROUTES`."""
+    route = {**provenance_entry(record, "route"), **stages}
+    return replace(record, provenance={**record.provenance, "route": route})
+
+
+def provenance_entry(record: Record, *keys: str) -> Mapping[str, object]:
+    """The mapping under `keys`, or an empty one: provenance is free text in a file, and of any shape."""
+    entry = record.provenance
+    for key in keys:
+        entry = value if isinstance(value := entry.get(key), Mapping) else {}
+    return entry

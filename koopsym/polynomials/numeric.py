@@ -11,6 +11,7 @@ import sympy as sp
 from koopsym.errors import InputError
 from koopsym.polynomials.functions import FUNCTIONS, unsupported
 from koopsym.polynomials.opaque import Power
+from koopsym.polynomials.rings import Poly
 
 _Evaluator = Callable[[np.ndarray], Any]
 _FUNCTIONS = {function: getattr(np, name.replace("atan", "arctan")) for name, function in FUNCTIONS.items()}
@@ -83,3 +84,13 @@ def _compile(expression: sp.Expr, positions: dict[sp.Symbol, int]) -> _Evaluator
     if expression.is_Symbol:
         raise InputError(f"cannot evaluate {expression.name!r}: it is not one of the variables")
     raise InputError(unsupported(expression.func.__name__))
+
+
+def evaluate(poly: Poly, points: np.ndarray) -> np.ndarray:
+    """`poly` at each row of `points`, in floating point."""
+    return evaluate_monomials(list(poly), points) @ np.array([float(value) for value in poly.values()])
+
+
+def float_matrix(matrix: Any) -> np.ndarray:
+    """A FLINT matrix as floats."""
+    return np.array([float(entry) for entry in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())

@@ -9,9 +9,8 @@ import sympy as sp
 
 from koopsym.certificate import Density, Verdict
 from koopsym.certificate.density import weights_of
-from koopsym.certificate.record import Record
+from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.facts import cleared_denominator
-from koopsym.certificate.wording.route import with_route
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly

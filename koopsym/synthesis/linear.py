@@ -9,10 +9,10 @@ import sympy as sp
 from sympy.polys.rings import PolyRing
 
 from koopsym.certificate.plant import closed_loop
-from koopsym.certificate.region import float_matrix
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.options import Design
 from koopsym.polynomials import Poly, ring_of
+from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.sos import Program

@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 
 from koopsym.certificate import Statement, Verdict
-from koopsym.certificate.record import Record
-from koopsym.certificate.wording.route import with_route
+from koopsym.certificate.record import Record, with_route
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design

@@ -7,9 +7,10 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.plant import Columns
-from koopsym.certificate.region import evaluate, extent
 from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rounding import floor_significant
 from koopsym.synthesis.problem import Problem
 from koopsym.systems.filtered import FilteredSystem, with_estimates

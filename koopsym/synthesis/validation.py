@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from koopsym.certificate.estimates.delays import LinearLoop
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import sample_region, section
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import float_matrix, sample_region, section
 from koopsym.certificate.stability import jacobian
-from koopsym.certificate.wording.feedback import feedback
-from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.errors import InputError, LimitError, require_executor
 from koopsym.koopman.equations.streaming import in_order
+from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.loop.simulation import joined, samples

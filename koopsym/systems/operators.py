@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.polys.rings import PolyRing
@@ -12,9 +11,6 @@ from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, divergence, lie_derivative, ring_of, to_poly
 from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.basis import Basis
-
-if TYPE_CHECKING:
-    from koopsym.systems.system import System
 
 MAX_MONOMIALS = 20_000
 
@@ -33,17 +29,19 @@ class Operators:
         exact_degree: the highest degree on which no generator drops a term.
     """
 
-    def __init__(self, system: "System", degree: int) -> None:
-        if not system.is_polynomial:
+    def __init__(
+        self, states: tuple[sp.Symbol, ...], fields: sp.MatrixBase, is_polynomial: bool, degree: int
+    ) -> None:
+        if not is_polynomial:
             raise InputError(
                 "operators on monomials need a polynomial system with rational coefficients; take the "
                 "polynomial model of a result (result.model), or identify one from samples"
             )
         if isinstance(degree, bool) or not isinstance(degree, Integral):
             raise InputError(f"degree must be a whole number, not {degree!r}")
-        self._ring: PolyRing = ring_of(system.states)
-        count = len(system.states)
-        columns = system.F.row_join(system.G).T.tolist()
+        self._ring: PolyRing = ring_of(states)
+        count = len(states)
+        columns = fields.T.tolist()
         self._fields: list[list[Poly]] = [
             [to_poly(entry, self._ring) for entry in column] for column in columns
         ]
@@ -56,7 +54,7 @@ class Operators:
             raise LimitError(
                 f"degree {degree} in {count} states is beyond the limit of {MAX_MONOMIALS:,} monomials"
             )
-        self._basis: Basis = Basis(system.states, self.degree)
+        self._basis: Basis = Basis(states, self.degree)
 
     # All the matrices are of one sparse kind: sympy multiplies different kinds entry by entry.
 

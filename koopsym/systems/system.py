@@ -117,7 +117,7 @@ class System:
         """The paper's `Psi`, `C_x`, `L`, `P` and `divergence` on the monomials up to `degree`, exactly."""
         from koopsym.systems.operators import Operators
 
-        return Operators(self, degree)
+        return Operators(self.states, self.F.row_join(self.G), self.is_polynomial, degree)
 
     def __getstate__(self) -> dict[str, Any]:
         # Closures cannot travel to the workers of an executor; they are rebuilt there.
@@ -166,12 +166,16 @@ class System:
     def __repr__(self) -> str:
         from koopsym.systems.display import as_text
 
-        return as_text(self)
+        return as_text(*self._shown())
 
     def _repr_latex_(self) -> str:
         from koopsym.systems.display import as_latex
 
-        return as_latex(self)
+        return as_latex(*self._shown())
+
+    def _shown(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+        point = zip(self.states + self.inputs, self.equilibrium.state + self.equilibrium.input, strict=True)
+        return dict(zip(self.states, self.dynamics, strict=True)), {x: value for x, value in point if value}
 
 
 def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:

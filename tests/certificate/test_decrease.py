@@ -10,9 +10,9 @@ from sympy import Rational as R
 import koopsym as ks
 from koopsym.certificate import Density, GramTerm
 from koopsym.certificate.claims.rates import least_inflow
-from koopsym.certificate.region import evaluate
 from koopsym.certificate.verifier import is_definite
 from koopsym.polynomials import ring_of, to_poly
+from koopsym.polynomials.numeric import evaluate
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
 x, y = sp.symbols("x y")

@@ -8,13 +8,14 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 import koopsym as ks
+from koopsym.certificate.estimates.extent import extent
+from koopsym.certificate.estimates.region import share_of_box
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.region import evaluate, extent, share_of_box
 from koopsym.certificate.series import Approximation, SeriesEquations, split_argument
 from koopsym.certificate.stability import poles_left_of
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.balls import bracket
-from koopsym.polynomials.numeric import numeric_function
+from koopsym.polynomials.numeric import evaluate, numeric_function
 from koopsym.polynomials.rounding import round_significant
 
 x, y = sp.symbols("x y")

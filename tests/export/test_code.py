@@ -6,7 +6,7 @@ import sympy as sp
 from numpy.testing import assert_allclose
 
 import koopsym as ks
-from koopsym.certificate.wording.extent import ranges
+from koopsym.certificate.estimates.extent import ranges
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.systems.reference import REFERENCES
 

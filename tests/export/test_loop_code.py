@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.signal
 
 import koopsym as ks
-from koopsym.certificate.region import evaluate
+from koopsym.polynomials.numeric import evaluate
 from koopsym.synthesis import validation
 
 STEP, DELAY = 0.01, 0.035

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 
-from koopsym.certificate.wording.extent import ranges
+from koopsym.certificate.estimates.extent import ranges
 from koopsym.export.plots.outline import outline
 from koopsym.polynomials import ring_of, to_poly
 

@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.wording.spread import spread_of
+from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.wording.summary import sections
 from koopsym.cli.main import main
 from koopsym.polynomials.printer import readable, readable_name

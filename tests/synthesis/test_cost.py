@@ -7,9 +7,8 @@ import sympy as sp
 
 import koopsym as ks
 from koopsym.certificate.cost import Running
-from koopsym.certificate.region import share_of_box
-from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import feedback
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import share_of_box, uniform_points
 from koopsym.cli.main import main
 from koopsym.errors import InputError
 from koopsym.polynomials.numeric import numeric_function

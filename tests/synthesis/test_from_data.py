@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.region import sample_region
+from koopsym.certificate.estimates.region import sample_region
 from koopsym.certificate.wording.facts import certified_share
 from koopsym.systems.reference import REFERENCES
 

@@ -8,7 +8,7 @@ import scipy.integrate
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.region import sample_region
+from koopsym.certificate.estimates.region import sample_region
 from koopsym.systems import reference
 
 x, y, z = sp.symbols("x y z")

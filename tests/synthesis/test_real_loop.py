@@ -13,8 +13,8 @@ import sympy as sp
 import koopsym as ks
 from koopsym.certificate import Statement
 from koopsym.certificate.claims import sampled
+from koopsym.certificate.estimates.delays import LinearLoop, margin_of
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.margin import LinearLoop, margin_of
 from koopsym.cli.main import main
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.synthesis.loop.setting import rates_of

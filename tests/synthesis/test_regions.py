@@ -6,8 +6,8 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import koopsym as ks
-from koopsym.certificate.region import boundary_points, share_of_box
-from koopsym.certificate.wording.extent import ranges
+from koopsym.certificate.estimates.extent import ranges
+from koopsym.certificate.estimates.region import boundary_points, share_of_box
 from koopsym.polynomials import degree
 from koopsym.systems import reference
 

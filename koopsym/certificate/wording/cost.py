@@ -1,45 +1,10 @@
-"""The bounds on a cost in words, and their means over the region."""
+"""The bounds on a cost in words."""
 
-import math
-
-import numpy as np
-import sympy as sp
-
-from koopsym.certificate.cost import Cost
+from koopsym.certificate.cost import mean_bounds
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate, require_doubles
 from koopsym.certificate.wording.scope import subject
-from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rounding import ceil_significant
-
-_MEAN_POINTS = 20_000
-
-
-def uniform_points(b: Poly, level: sp.Rational, count: int) -> tuple[np.ndarray, float]:
-    """Up to `count` uniform points of the region, drawn from an ellipsoid about it, and its log volume."""
-    generator, states = np.random.default_rng(0), b.ring.ngens
-    edge = boundary_points(b, level, 1000, generator)
-    root = np.linalg.cholesky(edge.T @ edge)
-    root *= 1.03 * np.linalg.norm(np.linalg.solve(root, edge.T), axis=0).max()
-    units = generator.standard_normal((4 * count, states))
-    units *= generator.random((len(units), 1)) ** (1 / states) / np.linalg.norm(units, axis=1, keepdims=True)
-    points = units @ root.T
-    points = points[evaluate(b, points) <= float(level)]
-    ball = math.pi ** (states / 2) / math.gamma(states / 2 + 1)
-    return points[:count], float(np.log(ball * len(points) / len(units)) + np.log(np.diag(root)).sum())
-
-
-def mean_bounds(cost: Cost) -> tuple[float, float | None]:
-    """The sampled means of the two bounds; the lower is None unless there is one, and it is positive."""
-    assert cost.region is not None
-    states, b, level = cost.region
-    require_doubles(poly := to_poly(b, ring := ring_of(states)), level)
-    points, _ = uniform_points(poly, level, _MEAN_POINTS)
-    upper, lower = (
-        float(evaluate(to_poly(bound or 0, ring), points).mean()) for bound in (cost.upper, cost.lower)
-    )
-    return upper, lower if lower > 0 else None
 
 
 def lower_subject(record: Record) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.claims.decay import is_uncertain
+from koopsym.certificate.estimates.extent import along_axes, edge, ranges
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import require_doubles, sample_region, section, share_of_box
+from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import require_doubles, sample_region, section, share_of_box
 from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
-from koopsym.certificate.wording.extent import along_axes, edge, ranges
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.certificate.wording.scope import letter, subject
-from koopsym.certificate.wording.spread import spread_of
 from koopsym.polynomials import Poly
 from koopsym.polynomials.printer import readable, readable_name
 

@@ -4,9 +4,9 @@ import math
 
 import sympy as sp
 
+from koopsym.certificate.estimates.delays import Window, gaps
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording.margin import Window, gaps
 from koopsym.polynomials.printer import readable, readable_name
 
 

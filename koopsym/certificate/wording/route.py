@@ -1,11 +1,9 @@
 """Which routes made a result. That is recorded beside the proof, and no check covers it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
 
 from koopsym.certificate.proof import GramTerm
-from koopsym.certificate.record import Record
+from koopsym.certificate.record import Record, provenance_entry
 from koopsym.polynomials.printer import printable
 
 ROUTES = {
@@ -29,12 +27,6 @@ ROUTES = {
     },
 }
 """A sentence for each route of each stage. The law has one only if the program did not find it."""
-
-
-def with_route(record: Record, **stages: str) -> Record:
-    """`record` with the route of each of `stages`, by its key in `ROUTES`."""
-    route = {**provenance_entry(record, "route"), **stages}
-    return replace(record, provenance={**record.provenance, "route": route})
 
 
 def route_lines(record: Record) -> list[str]:
@@ -65,11 +57,3 @@ def asked_digits(record: Record) -> int:
         )
     except (ValueError, OverflowError):
         return 0
-
-
-def provenance_entry(record: Record, *keys: str) -> Mapping[str, object]:
-    """The mapping under `keys`, or an empty one: provenance is free text in a file, and of any shape."""
-    entry = record.provenance
-    for key in keys:
-        entry = value if isinstance(value := entry.get(key), Mapping) else {}
-    return entry

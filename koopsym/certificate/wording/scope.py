@@ -4,9 +4,9 @@ import sympy as sp
 
 from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import weights_of
+from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Verdict
-from koopsym.certificate.wording.spread import spread_of
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
 from koopsym.polynomials.rings import to_coefficient

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from koopsym.certificate.estimates.feedback import clipped, feedback
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording.feedback import clipped, feedback
 from koopsym.errors import InputError
 from koopsym.export.code.sampled import Machine, filtered_law, held_plant
 from koopsym.export.guard import plant_for, require_certificate, require_controller

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koopsym.certificate.cost import Running
-from koopsym.certificate.region import evaluate
-from koopsym.certificate.wording.cost import uniform_points
+from koopsym.certificate.estimates.region import uniform_points
 from koopsym.errors import InputError
 from koopsym.export.guard import require_certificate
 from koopsym.export.notice import all_warnings
@@ -22,6 +21,7 @@ from koopsym.export.plots.canvas import (
 )
 from koopsym.export.plots.scene import Scene
 from koopsym.polynomials import to_poly
+from koopsym.polynomials.numeric import evaluate
 from koopsym.synthesis.cost.simulation import Simulator
 
 _STARTS = 40

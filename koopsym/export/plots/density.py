@@ -7,8 +7,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from koopsym.certificate.region import evaluate
-from koopsym.certificate.wording.extent import ranges
+from koopsym.certificate.estimates.extent import ranges
 from koopsym.errors import InputError
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.guard import require_certificate
@@ -26,6 +25,7 @@ from koopsym.export.plots.canvas import (
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
 from koopsym.polynomials import ring_of
+from koopsym.polynomials.numeric import evaluate
 
 _EDGE: Style = {**REGION, "color": ORANGE}
 

@@ -4,11 +4,10 @@ import numpy as np
 import sympy as sp
 from contourpy import contour_generator
 
-from koopsym.certificate.region import float_matrix
+from koopsym.certificate.estimates.extent import edge, furthest
 from koopsym.certificate.stability import quadratic_form
-from koopsym.certificate.wording.extent import edge, furthest
 from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.numeric import evaluate_monomials, float_matrix
 
 _GRID, _CUTS = 200, 200
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from koopsym.certificate.estimates.extent import edge, ranges
+from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording.extent import edge, ranges
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.errors import InputError
 from koopsym.export.code.callables import operating_point
 from koopsym.export.guard import is_certified, plant_for

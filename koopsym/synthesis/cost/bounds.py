@@ -10,10 +10,9 @@ import sympy as sp
 from koopsym.certificate.claims import cost as cost_claims
 from koopsym.certificate.cost import Cost, Running
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import evaluate
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, to_poly
-from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.numeric import evaluate, evaluate_monomials
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.cost.relaxation import Bound, Relaxation

@@ -10,14 +10,13 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.cost import Running
-from koopsym.certificate.record import Record
-from koopsym.certificate.region import evaluate
+from koopsym.certificate.estimates.feedback import clipped, feedback
+from koopsym.certificate.estimates.region import uniform_points
+from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.stability import quadratic_form
-from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import clipped, feedback
-from koopsym.certificate.wording.route import with_route
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly, degree
+from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.cost.bounds import with_bounds

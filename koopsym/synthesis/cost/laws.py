@@ -10,12 +10,12 @@ import sympy as sp
 
 from koopsym.certificate.claims.rates import inflow, least_inflow
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points, uniform_points
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate
-from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.cost.policy import Laws, Policy

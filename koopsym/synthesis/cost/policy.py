@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from koopsym.certificate.wording.feedback import clipped
+from koopsym.certificate.estimates.feedback import clipped
 from koopsym.polynomials import Monomial, Poly
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate_monomials

@@ -12,14 +12,14 @@ from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.claims.cost import outer_limits, spending
 from koopsym.certificate.claims.decrease import pieces
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points, uniform_points
 from koopsym.certificate.plant import closed_loop, combine
 from koopsym.certificate.proof import quadratic_sum
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate
-from koopsym.certificate.wording.cost import uniform_points
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.polynomials import Poly, degree, lie_derivative
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import constant_term, lowest_degree, to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.sos import Program

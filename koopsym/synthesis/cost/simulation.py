@@ -8,9 +8,9 @@ import scipy.linalg
 
 from koopsym.certificate import Statement
 from koopsym.certificate.cost import Running
-from koopsym.certificate.region import evaluate, float_matrix
+from koopsym.certificate.estimates.feedback import clipped
 from koopsym.certificate.stability import jacobian, quadratic_form
-from koopsym.certificate.wording.feedback import clipped
+from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.rings import constant_term
 from koopsym.systems import System
 from koopsym.systems.simulation import simulate

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.koopman import Model
 from koopsym.koopman.diagnostics.summary import WARNING
 from koopsym.polynomials.printer import readable_name

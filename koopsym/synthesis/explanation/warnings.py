@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from koopsym.certificate.estimates.extent import extent
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points, sample_region
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate, extent, float_matrix, sample_region
 from koopsym.certificate.stability import jacobian
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.koopman import Model
+from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.problem import Problem

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from koopsym.certificate import Statement, Verdict
+from koopsym.certificate.estimates.delays import LinearLoop, gaps
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.margin import LinearLoop, gaps
 from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant

@@ -8,11 +8,10 @@ import numpy as np
 
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.claims import sampled
+from koopsym.certificate.estimates.delays import LinearLoop, margin_of
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.record import Record
+from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.loop import duration, timing
-from koopsym.certificate.wording.margin import LinearLoop, margin_of
-from koopsym.certificate.wording.route import with_route
 from koopsym.options import Design
 from koopsym.polynomials import Poly
 from koopsym.synthesis.explanation.obstacles import Failure, obstacle

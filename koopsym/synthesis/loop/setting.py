@@ -8,9 +8,9 @@ import sympy as sp
 
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.claims.sampled import pending_samples
+from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.wording.loop import duration
-from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design

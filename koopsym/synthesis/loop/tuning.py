@@ -15,8 +15,8 @@ import scipy.linalg
 import scipy.optimize
 import sympy as sp
 
+from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.synthesis.small_gain import ErrorBound, peak_gain
 
 RESERVES = (0.5, 0.2, 0.05, 0.0)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration, timing
-from koopsym.certificate.wording.margin import LinearLoop
 from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable_name
 from koopsym.synthesis.loop.setting import data_loop

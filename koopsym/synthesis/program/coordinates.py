@@ -7,9 +7,10 @@ import sympy as sp
 from flint import fmpq_mat
 from sympy.polys.rings import PolyRing
 
-from koopsym.certificate.region import boundary_points, float_matrix
+from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.units import power_of_ten

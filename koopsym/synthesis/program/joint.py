@@ -13,14 +13,14 @@ from koopsym.certificate import Statement
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim
 from koopsym.certificate.claims.decay import decay
+from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.record import Record
-from koopsym.certificate.region import evaluate, extent
+from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.stability import quadratic_form
-from koopsym.certificate.wording.route import with_route
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import constant_term, monomial_expression, to_coefficient
 from koopsym.polynomials.rounding import round_significant

@@ -10,11 +10,12 @@ import sympy as sp
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.claims.rates import inflow
+from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import boundary_points, evaluate, float_matrix
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, divergence
+from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.sos import Program
 from koopsym.synthesis.problem import Problem

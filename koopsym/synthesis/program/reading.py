@@ -6,8 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from koopsym.certificate.claims import claims_of
-from koopsym.certificate.record import Record
-from koopsym.certificate.wording.route import provenance_entry
+from koopsym.certificate.record import Record, provenance_entry
 from koopsym.errors import InputError
 from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree

@@ -9,8 +9,8 @@ import scipy.linalg
 import sympy as sp
 
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording.feedback import feedback
 from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rounding import round_significant

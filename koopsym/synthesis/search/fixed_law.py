@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.record import Record
-from koopsym.certificate.region import extent, float_matrix
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials import degree
+from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.synthesis.linear import Linearisation, quadratic
 from koopsym.synthesis.problem import Candidate, Problem

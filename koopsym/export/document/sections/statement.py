@@ -2,12 +2,12 @@
 
 import sympy as sp
 
+from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.route import asked_digits
-from koopsym.certificate.wording.spread import spread_of
 from koopsym.export.document.typeset.blocks import (
     Block,
     Display,

@@ -1,27 +1,19 @@
-"""The size and extent of a region b ≤ level."""
+"""Points of a sublevel set b ≤ level, and its volume."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, degree, ring_of
-from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.numeric import evaluate, float_matrix
 
-_DIRECTIONS = 4000
-
-
-def float_matrix(matrix: Any) -> np.ndarray:
-    """A FLINT matrix as floats."""
-    return np.array([float(entry) for entry in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
-
-
-def evaluate(poly: Poly, points: np.ndarray) -> np.ndarray:
-    """`poly` at each row of `points`, in floating point."""
-    return evaluate_monomials(list(poly), points) @ np.array([float(value) for value in poly.values()])
+_BOX_POINTS, _MEAN_POINTS = 40_000, 20_000
 
 
 def require_doubles(b: Poly, level: Any) -> None:
@@ -34,13 +26,6 @@ def section(b: Poly, count: int) -> Poly:
     """b in its first `count` states, with the others at zero."""
     terms = {monomial[:count]: value for monomial, value in b.items() if not any(monomial[count:])}
     return ring_of(b.ring.symbols[:count]).from_dict(terms)
-
-
-def extent(b: Poly, level: Any) -> np.ndarray:
-    """How far each state reaches in the region: by formula for a quadratic b, else by sampling."""
-    if degree(b) == 2:
-        return np.sqrt(float(level) * np.diag(float_matrix(quadratic_form(b).inv())))
-    return np.abs(boundary_points(b, level, _DIRECTIONS, np.random.default_rng(0))).max(axis=0)
 
 
 def boundary_points(b: Poly, level: Any, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -70,7 +55,33 @@ def share_of_box(b: Poly, level: Any, box: Sequence[tuple[Any, Any]]) -> float:
     low, high = np.array(box, dtype=float).T
     count = len(low)
     if degree(b) == 2 and np.all(extent(b, level) <= np.minimum(-low, high) * (1 + 1e-12)):
-        ball = (math.pi * float(level)) ** (count / 2) / math.gamma(count / 2 + 1)
+        ball = ball_volume(count) * float(level) ** (count / 2)
         return ball / math.sqrt(quadratic_form(b).det()) / float(np.prod(high - low))
-    points = np.random.default_rng(0).uniform(low, high, (10 * _DIRECTIONS, count))
+    points = np.random.default_rng(0).uniform(low, high, (_BOX_POINTS, count))
     return float(np.mean(evaluate(b, points) <= float(level)))
+
+
+def uniform_points(b: Poly, level: sp.Rational, count: int) -> tuple[np.ndarray, float]:
+    """Up to `count` uniform points of the region, drawn from an ellipsoid about it, and its log volume."""
+    generator, states = np.random.default_rng(0), b.ring.ngens
+    edge = boundary_points(b, level, 1000, generator)
+    root = np.linalg.cholesky(edge.T @ edge)
+    root *= 1.03 * np.linalg.norm(np.linalg.solve(root, edge.T), axis=0).max()
+    units = generator.standard_normal((4 * count, states))
+    units *= generator.random((len(units), 1)) ** (1 / states) / np.linalg.norm(units, axis=1, keepdims=True)
+    points = units @ root.T
+    points = points[evaluate(b, points) <= float(level)]
+    volume = ball_volume(states) * len(points) / len(units)
+    return points[:count], float(np.log(volume) + np.log(np.diag(root)).sum())
+
+
+def ball_volume(count: int) -> float:
+    """The volume of the unit ball in `count` dimensions."""
+    return float(math.pi ** (count / 2) / math.gamma(count / 2 + 1))
+
+
+def means(polys: Sequence[Poly], b: Poly, level: sp.Rational) -> list[float]:
+    """The sampled mean of each of the `polys` over the region."""
+    require_doubles(b, level)
+    points, _ = uniform_points(b, level, _MEAN_POINTS)
+    return [float(evaluate(poly, points).mean()) for poly in polys]

@@ -12,10 +12,10 @@ from flint import arb_mat
 
 from koopsym.certificate.claims.sampled import linearisation
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.region import float_matrix
 from koopsym.certificate.statement import Statement
 from koopsym.polynomials import Poly
 from koopsym.polynomials.balls import Singular
+from koopsym.polynomials.numeric import float_matrix
 
 _MOST_SAMPLES = 40
 _FINEST_SAMPLES = 120  # in a delay, where the loop swings too fast for fewer

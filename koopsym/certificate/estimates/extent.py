@@ -4,10 +4,9 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.region import float_matrix
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.numeric import evaluate_monomials, float_matrix
 
 _RAYS, _TRIALS, _ROUNDS = 600, 24, 16
 
@@ -17,6 +16,11 @@ def ranges(b: Poly, level: sp.Rational) -> np.ndarray:
     axes = np.eye(b.ring.ngens)
     ends = furthest(b, level, np.vstack([-axes, axes])).reshape(2, len(axes), len(axes))
     return ends.diagonal(axis1=1, axis2=2).T.copy()
+
+
+def extent(b: Poly, level: sp.Rational) -> np.ndarray:
+    """How far each state reaches in the region, on its further side."""
+    return np.abs(ranges(b, level)).max(axis=1)
 
 
 def furthest(b: Poly, level: sp.Rational, directions: np.ndarray) -> np.ndarray:
