@@ -12,9 +12,9 @@ from measure import command_seconds, print_table
 
 import koopsym as ks
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.costs import Simulator
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import uniform_points
-from koopsym.synthesis.cost.simulation import Simulator
 from koopsym.systems.reference import REFERENCES
 
 
@@ -54,7 +54,7 @@ def row(name, start_up, demo):
 
 if __name__ == "__main__":
     demo = command_seconds("-m", "koopsym", "demo", "van-der-pol")
-    start_up = command_seconds("-c", "import koopsym.synthesis.cost.design")
+    start_up = command_seconds("-c", "import koopsym.synthesis.driver")
     print(f"The demo takes {demo:.1f} s.\n")
     header = ["plant", "states", "box", "terms", "gap", "cost ÷ LQR's", "seconds", "÷ demo"]
     print_table(header, (row(name, start_up, demo) for name in CASES))

@@ -219,7 +219,7 @@ if __name__ == "__main__":
     parser.add_argument("--each", action="store_true", help="print each plant's outcome")
     arguments = parser.parse_args()
     demo = command_seconds("-m", "koopsym", "demo", "van-der-pol")
-    start_up = command_seconds("-c", "import koopsym.synthesis.pipeline")
+    start_up = command_seconds("-c", "import koopsym.synthesis.driver")
     rows = []
     for seed in range(arguments.first, arguments.first + arguments.count):
         rows.append(trial(seed, arguments.cost))

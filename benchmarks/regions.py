@@ -9,7 +9,6 @@ against `koopsym demo van-der-pol`.
 """
 
 import argparse
-import math
 import shlex
 import time
 from fractions import Fraction
@@ -21,6 +20,7 @@ from measure import command_seconds, installed, measure, print_table
 import koopsym as ks
 from koopsym.certificate.estimates.extent import edge, ranges
 from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import ball_volume
 from koopsym.cli.arguments import parse
 from koopsym.options import FLAGS
 from koopsym.polynomials import degree, ring_of, to_poly
@@ -106,8 +106,7 @@ def drake(system):
         [[found.Differentiate(x).Differentiate(y).Evaluate({}) / 2 for x in states] for y in states]
     )
     count = len(states)
-    ball = np.pi ** (count / 2) / math.gamma(count / 2 + 1)
-    return f"{ball / np.sqrt(np.linalg.det(form)):.3g} in {seconds:.1f} s"
+    return f"{ball_volume(count) / np.sqrt(np.linalg.det(form)):.3g} in {seconds:.1f} s"
 
 
 def drake_within_a_minute(system):
@@ -177,7 +176,7 @@ if __name__ == "__main__":
     if arguments.picture:
         raise SystemExit(picture(arguments.picture))
     demo = command_seconds("-m", "koopsym", "demo", "van-der-pol")
-    start_up = command_seconds("-c", "import koopsym.synthesis.pipeline")
+    start_up = command_seconds("-c", "import koopsym.synthesis.driver")
     print(f"The demo takes {demo:.1f} s.\n")
     header = [
         "plant",

@@ -14,6 +14,7 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
+from koopsym.options import Design
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
@@ -88,22 +89,9 @@ def synthesize(
         executor: tries candidates in parallel, with the same result.
     """
     options = dict(locals())
-    from koopsym.koopman import Model
-    from koopsym.synthesis.choices import checked_design
-    from koopsym.synthesis.loop.route import search_loop
-    from koopsym.synthesis.loop.setting import filtered, loop_of
-    from koopsym.synthesis.loop.warnings import with_timing_warnings
-    from koopsym.synthesis.paper import synthesize_by_paper
-    from koopsym.synthesis.pipeline import with_provenance
+    from koopsym.synthesis.driver import search
 
-    model = filtered(_at_operating_point(model, equilibrium), rate_filter)
-    require_executor(executor)
-    design = checked_design(model, options)
-    if isinstance(model, Model) and model.method == "paper" and loop_of(model, design) is None:
-        record = with_timing_warnings(synthesize_by_paper(model, design, executor))
-    else:
-        record = search_loop(model, design, executor)
-    return Result._of(with_provenance(record, design))
+    return Result._of(search(*_posed(model, options), executor))
 
 
 def audit(
@@ -149,14 +137,9 @@ def audit(
     """
     options = dict(locals())
     from koopsym.synthesis.audit import audit_controller
-    from koopsym.synthesis.choices import checked_design
-    from koopsym.synthesis.loop.setting import filtered
-    from koopsym.synthesis.pipeline import with_provenance
 
-    model = filtered(_at_operating_point(model, equilibrium), rate_filter)
-    require_executor(executor)
-    design = checked_design(model, options)
-    return Result._of(with_provenance(audit_controller(model, controller, design, executor), design))
+    model, design = _posed(model, options)
+    return Result._of(audit_controller(model, controller, design, executor))
 
 
 def verify(result: Record | str | os.PathLike[str]) -> Verification:
@@ -187,6 +170,16 @@ def load_model(path: str | os.PathLike[str]) -> System:
     else:
         whole = read_model(content)
     return without_filter(whole, len(filtered_rates(content, whole)))
+
+
+def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design]:
+    """The system about its operating point, with any rate filter, and the checked options."""
+    from koopsym.synthesis.pose.loop import filtered
+    from koopsym.synthesis.pose.options import checked_design
+
+    model = filtered(_at_operating_point(model, options["equilibrium"]), options["rate_filter"])
+    require_executor(options["executor"])
+    return model, checked_design(model, options)
 
 
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
 
+    from koopsym.certificate.estimates.validation import Validation
     from koopsym.sos import Program
-    from koopsym.synthesis.validation import Validation
 
 
 def read_model(content: dict[str, Any]) -> System:
@@ -98,7 +98,7 @@ class Result(Record):
 
         Changing or solving it leaves this result as it is; `audit` certifies another law.
         """
-        from koopsym.synthesis.program.reading import program_of
+        from koopsym.synthesis.prove.reading import program_of
 
         return program_of(self)
 
@@ -131,7 +131,7 @@ class Result(Record):
             seed: for the starts.
             executor: runs chunks of starts in parallel, with the same outcome.
         """
-        from koopsym.synthesis.validation import validate
+        from koopsym.certificate.estimates.validation import validate
 
         return validate(self, plant or self.system, starts, box, seed, executor)
 

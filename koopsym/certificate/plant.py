@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import zip_longest
-from operator import add
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 from sympy.polys.rings import PolyRing
 
@@ -13,18 +11,6 @@ from koopsym.errors import InputError
 from koopsym.polynomials import Poly, divergence, ring_of, to_poly
 from koopsym.polynomials.rings import MAX_DEGREE, multiply, to_coefficient
 from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
-
-
-class Weight(Protocol):
-    """A polynomial. The verifier's are known; those of a search have unknown coefficients."""
-
-    def __add__(self, other: Any) -> Self: ...
-    def __sub__(self, other: Any) -> Self: ...
-    def __mul__(self, other: Any) -> Self: ...
-    def diff(self, index: int) -> Self: ...
-
-
-W = TypeVar("W", bound=Weight)
 
 
 class Field(NamedTuple):
@@ -69,13 +55,13 @@ class Plant:
         return self.nominal[0].divergence.ring
 
 
-def combine(weights: Sequence[W], polys: Sequence[Poly]) -> W:
-    """Σ weight·poly."""
-    pairs = [pair for pair in zip(weights, polys, strict=True) if pair[1]] or [(weights[0], polys[0])]
-    return reduce(add, (multiply(w, poly) if isinstance(w, Poly) else w * poly for w, poly in pairs))
+def combine(weights: Sequence[Any], polys: Sequence[Poly]) -> Any:
+    """Σ weight·poly. The verifier's weights are polynomials; those of a search have unknowns."""
+    terms = (multiply(weight, poly) for weight, poly in zip(weights, polys, strict=True) if poly)
+    return sum(terms, polys[0].ring.zero)
 
 
-def closed_loop(columns: Columns, weights: Sequence[W]) -> list[W]:
+def closed_loop(columns: Columns, weights: Sequence[Any]) -> list[Any]:
     """v = aF + Gc."""
     return [combine(weights, row) for row in zip(*(field.components for field in columns), strict=True)]
 

@@ -6,10 +6,10 @@ from typing import Any
 import sympy as sp
 from flint import fmpq_mat, fmpq_poly
 
-from koopsym.certificate.proof import characteristic
+from koopsym.certificate.proof import characteristic, definiteness
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
-from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rings import constant_term, degree, lowest_degree, to_coefficient
 
 _MAX_ROUTH_BITS = 10**7
 
@@ -22,6 +22,11 @@ def jacobian(field: Sequence[Poly]) -> fmpq_mat:
 def quadratic_form(poly: Poly) -> fmpq_mat:
     """The symmetric P for which xᵀPx is the quadratic part of `poly`."""
     return jacobian([poly.diff(x) for x in poly.ring.gens]) / 2
+
+
+def is_ellipsoid(b: Poly) -> bool:
+    """Whether b is a positive definite quadratic form."""
+    return lowest_degree(b) == degree(b) == 2 and definiteness(quadratic_form(b)) == 1
 
 
 def poles_left_of(matrix: fmpq_mat, rate: Any = 0) -> bool:

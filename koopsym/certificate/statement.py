@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy as sp
 
@@ -16,6 +16,7 @@ from koopsym.certificate.plant import Plant, plant_of
 from koopsym.certificate.proof import Proof
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import ConfidenceSet, System
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Statement:
         equations: the real equations, if `model` only stands in for them.
         input_limit: for each input a bound on its size, an interval (low, high), or None.
         decay_rate: a proved distance of the linearised closed loop's poles from the imaginary axis.
-        every_start: whether b decreases, so that every start converges and the equilibrium is stable.
+        every_start: whether b is a Lyapunov function, so that every start converges to a stable rest.
         saturate: whether the law is `controller` clipped to `input_limit`.
         cost: a running cost, with bounds on its integral from each start in the region.
         balances: by claim, the weights in Young's inequality for each error ball of the plant.
@@ -122,6 +123,13 @@ class Statement:
         if len(self.controller) != len(self.model.inputs):
             raise InputError("the controller must have one entry per input")
         return weights_of(self.controller, self.density.a, ring_of(self.model.states))
+
+    def young_weights(self, key: str) -> list[Any]:
+        """The `balances` under `key`: a positive number for each error ball."""
+        balances, count = self.balances.get(key, ()), len(self.plant.errors)
+        if len(balances) != count or any(balance <= 0 for balance in balances):
+            raise InputError(f'"{key}" needs a positive balance for each of {count} error bounds')
+        return list(map(to_coefficient, balances))
 
     @property
     def input_intervals(self) -> tuple[Interval, ...]:

@@ -1,10 +1,10 @@
 """The exact verifier: it recomputes every condition from the model and the stated controller."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from koopsym.certificate.claims import claims_of, kinds_of
-from koopsym.certificate.claims.claim import Check, Claim, Domain, check
+from koopsym.certificate.claims import claims_of, requirements_of
+from koopsym.certificate.claims.claim import Check, Claim, check
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import GramTerm, Proof, definiteness, exact_matrix
 from koopsym.certificate.stability import jacobian, poles_left_of
@@ -54,7 +54,7 @@ def verify(statement: Statement) -> Verification:
         if problem := _inconsistency(statement):
             raise InputError(problem)
         weights = statement.weights()
-        decided = (outcome for kind in kinds_of(statement) for outcome in kind.checks(statement, weights))
+        decided = (outcome for each in requirements_of(statement, weights) for outcome in each.checks())
         checks = (*decided, *_proof_checks(statement, weights))
         loop = jacobian(closed_loop(statement.plant.nominal, weights))
         return Verification(checks, all(check.passed for check in checks) and poles_left_of(loop))
@@ -91,35 +91,31 @@ def _inconsistency(it: Statement) -> str:
         return "a clipped law needs an input limit"
     if (it.saturate or it.plant.errors) and not it.every_start:
         return "a clipped law, or an error that is bounded only in value, needs a proof that b decreases"
-    if it.decay_rate is not None and it.decay_rate < 0:
-        return "the decay rate must not be negative"
     return ""
 
 
 def _proof_checks(statement: Statement, weights: list[Poly]) -> Iterator[Check]:
-    b, level = statement.b, statement.level
     for claim in claims_of(statement, weights):
-        slack = [] if level is None or claim.domain is Domain.EVERYWHERE else [to_poly(level, b.ring) - b]
         try:
-            margin = _prove(claim, statement.proofs, slack)
+            margin = _prove(claim, statement)
         except _Refuted as refutation:
             yield Check(claim.name, False, str(refutation))
             continue
         yield Check(claim.name, True)
-        if claim.name == "density":
-            # A polynomial that is not zero vanishes only on a null set, so p > 0 almost everywhere.
-            yield check("p is not zero", margin, "p, or its margin, is the zero polynomial")
+        if claim.nonzero:  # a polynomial that is not zero vanishes only on a null set
+            yield check(f"{claim.symbol} is not zero", margin, "it, or its margin, is the zero polynomial")
 
 
-def _prove(claim: Claim, proofs: Mapping[str, Proof], slack: list[Poly]) -> Poly:
+def _prove(claim: Claim, statement: Statement) -> Poly:
     """Check `claim`, and return a polynomial that is non-negative and at most its left side."""
+    proofs = statement.proofs
     if claim.evident and claim.name not in proofs:
         return claim.nominal
 
     def nonnegative(suffix: str, strictly: bool) -> Poly:
         if (name := claim.name + suffix) not in proofs:
             raise _Refuted(f"the proof {name!r} is missing")
-        total, floor = _sum_of_terms(proofs[name], claim, slack)
+        total, floor = _sum_of_terms(proofs[name], claim, statement)
         for needed in claim.strict * strictly:
             if needed not in floor:
                 raise _Refuted(f"it is not strict: no positive definite block holds {needed.as_expr()}")
@@ -144,14 +140,14 @@ def _prove(claim: Claim, proofs: Mapping[str, Proof], slack: list[Poly]) -> Poly
     return margin
 
 
-def _sum_of_terms(proof: Proof, claim: Claim, slack: list[Poly]) -> tuple[Poly, list[Poly]]:
-    """The sum of the terms, each non-negative on the domain, and the bases of its definite blocks."""
-    ring, floor = claim.nominal.ring, []
+def _sum_of_terms(proof: Proof, claim: Claim, statement: Statement) -> tuple[Poly, list[Poly]]:
+    """The S-procedure: a sum of terms that are ≥ 0 on the claim's set, and its definite blocks' bases."""
+    (inequalities, equations), ring, floor = claim.constraints(statement), claim.nominal.ring, []
     total = ring.zero
     for term in proof:
         multiplier = to_poly(term.multiplier, ring)
-        if multiplier not in (ring.one, *slack, *claim.where):
-            raise _Refuted(f"the multiplier {term.multiplier} is not 1 or a side of the claim's domain")
+        if multiplier not in (ring.one, *inequalities, *equations):
+            raise _Refuted(f"the multiplier {term.multiplier} is not 1 or a constraint of the claim's set")
         if isinstance(term, GramTerm):
             if term.gram.shape != (len(term.basis),) * 2:
                 raise _Refuted("a Gram matrix does not have the size of its basis")
@@ -160,8 +156,8 @@ def _sum_of_terms(proof: Proof, claim: Claim, slack: list[Poly]) -> tuple[Poly, 
                 raise _Refuted("a Gram matrix is not symmetric positive semidefinite")
             if sign > 0 and multiplier == ring.one:
                 floor += [to_poly(entry, ring) for entry in term.basis]
-        elif claim.domain is not Domain.BOUNDARY or multiplier not in slack:
-            raise _Refuted("a term of free sign is allowed only on b = level, times level − b")
+        elif multiplier not in equations:
+            raise _Refuted("a term of free sign must multiply an equation of the claim's set")
         total += multiply(multiplier, term.factor_poly(ring))
     return total, floor
 

@@ -23,7 +23,7 @@ def plant_for(record: Record, plant: System | None) -> System:
     """The system to simulate for a record."""
     refuse_rejected(record)
     if isinstance(plant, System) and record.loop:
-        from koopsym.synthesis.loop.simulation import joined
+        from koopsym.certificate.estimates.sampled_loop import joined
 
         return joined(record, plant)
     if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):

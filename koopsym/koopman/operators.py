@@ -13,10 +13,11 @@ from koopsym.data.checks import finite_number, whole_number
 from koopsym.data.readers.request import quietly
 from koopsym.errors import InputError
 from koopsym.koopman.equations.frame import Batch, Frame
-from koopsym.koopman.equations.streaming import CHUNK, in_order, merged, ranges, triangle_top
+from koopsym.koopman.equations.streaming import CHUNK, merged, ranges, triangle_top
 from koopsym.koopman.equations.terms import Degrees, Field, Term, evaluate
 from koopsym.koopman.fit.excitation import require_size
 from koopsym.memory import require_memory
+from koopsym.parallel import in_order
 from koopsym.polynomials.basis import Basis, monomials
 
 _PAPER_DEGREE = 5  # that of b·c, for a quadratic b and a cubic c

@@ -13,5 +13,5 @@ def divergence(field: Sequence[Poly]) -> Poly:
 
 def lie_derivative(field: Sequence[Poly], poly: Poly) -> Poly:
     """f·∇φ: the rate of change of `poly` along `field`."""
-    terms = (multiply(entry, poly.diff(x)) for entry, x in zip(field, poly.ring.gens, strict=True) if entry)
+    terms = (multiply(poly.diff(x), entry) for entry, x in zip(field, poly.ring.gens, strict=True) if entry)
     return sum(terms, poly.ring.zero)

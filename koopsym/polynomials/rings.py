@@ -134,9 +134,9 @@ def bulk(poly: Poly) -> int:
     return sum(1 + value.height_bits() // 2048 for value in poly.values())
 
 
-def multiply(left: Poly, right: Poly) -> Poly:
-    """The product, refused beforehand if it is too large to form."""
-    if bulk(left) * bulk(right) > MAX_TERM_PRODUCTS:
+def multiply(left: Any, right: Any) -> Any:
+    """The product. That of two polynomials with no unknowns is refused beforehand if it is too large."""
+    if isinstance(left, Poly) and isinstance(right, Poly) and bulk(left) * bulk(right) > MAX_TERM_PRODUCTS:
         raise LimitError(f"a product of polynomials with {len(left):,} and {len(right):,} terms is too large")
     return left * right
 

@@ -1,5 +1,5 @@
 """From a system and a design to a verified record.
 
-`choices` checks the options and `pipeline` orders the work. `proposal/` shapes a region and its law in
-floating point, `search/` walks through candidates, `program/` proves one, and `explanation/` words the rest.
+`driver` takes a problem through the stages `pose`, `start`, `improve`, `rounding` and `prove`, ranks what it
+proves by the `objective`, and has `explain` word the rest. Each stage's tuning numbers are in its `settings`.
 """

@@ -9,35 +9,32 @@ import sympy as sp
 
 from koopsym.certificate import Density, Verdict
 from koopsym.certificate.density import weights_of
-from koopsym.certificate.record import Record, with_route
-from koopsym.certificate.wording.facts import cleared_denominator
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
-from koopsym.synthesis.choices import MAX_DESIGN_DEGREE
-from koopsym.synthesis.explanation.violation import find_violation
-from koopsym.synthesis.loop.route import search_loop
-from koopsym.synthesis.problem import Problem
-from koopsym.synthesis.units import half_widths
+from koopsym.synthesis.driver import search
+from koopsym.synthesis.explain.settings import FAR_REACH
+from koopsym.synthesis.explain.violation import find_violation
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.settings import DEFAULT_REACH, MAX_DESIGN_DEGREE
+from koopsym.synthesis.pose.units import half_widths
 from koopsym.systems import System
 from koopsym.systems.filtered import reading_estimates
 from koopsym.systems.system import exact_expression
-
-_FAR = 1000
-"""For a claim about the whole space, violations are sought up to this many times the states' natural size."""
 
 
 def audit_controller(system: System, controller: Any, design: Design, executor: Executor | None) -> Record:
     """Certify `controller` as it is. If a given b and α fail globally, seek a counterexample too."""
     entries = reading_estimates(_entries(controller, system), system)
     weights = _fixed_weights(entries, design)
-    record = with_route(search_loop(system, design, executor, weights), law="given")
+    record = search(system, design, executor, weights)
     if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
         return record
     # Where a denominator d was cleared, the density that is proved is a·d/b^α. That is the one to refute.
-    cleared = cleared_denominator(record) if record.verification else None
+    cleared = record.plant.denominator if record.verification else None
     density = Density((weights[0] * (cleared or 1)).as_expr(), design.b.as_expr(), design.alpha)
     for box in _boxes(system, design):
         if found := find_violation(system, entries, density, box, design.seed):
@@ -56,9 +53,9 @@ def audit_controller(system: System, controller: Any, design: Design, executor: 
 def _boxes(system: System, design: Design) -> list[np.ndarray]:
     """Near first. An approximate model says nothing outside its data, and a user's box is never left."""
     sized = system if system.is_polynomial else System(system.states, [0] * len(system.states))
-    near = half_widths(Problem(sized, design), 10)
+    near = half_widths(Problem(sized, design), DEFAULT_REACH)
     bounded = any(map(any, design.box)) or not system.is_exact
-    return [near] if bounded else [near, near * _FAR / 10]
+    return [near] if bounded else [near, near * FAR_REACH / DEFAULT_REACH]
 
 
 def _entries(controller: Any, system: System) -> sp.ImmutableMatrix:

@@ -1,4 +1,6 @@
-"""The modes of a system's linearisation that no input reaches."""
+"""A linearisation in floating point: the modes that no input reaches, and LQR."""
+
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -25,3 +27,36 @@ def unreachable_modes(system: System) -> list[complex]:
         for mode in np.linalg.eigvals(A)
         if np.linalg.matrix_rank(np.hstack([A - mode * np.eye(len(A)), B]), NEGLIGIBLE) < len(A)
     ]
+
+
+class Regulator(NamedTuple):
+    """LQR's `gain` K, with u = Kx, its value xᵀPx, and the closed loop's `poles`."""
+
+    gain: np.ndarray
+    P: np.ndarray
+    poles: np.ndarray
+
+
+def lqr(
+    A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray, shift: float = 0, speed: float = 1
+) -> Regulator | None:
+    """For the cost xᵀQx + uᵀRu, with every pole left of −`shift`; None if there is none.
+
+    Time is measured by the plant's `speed`, and the inputs by R, which keeps the Riccati equation well scaled.
+    """
+    from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+
+    shifted = (A + shift * np.eye(len(A))) / speed
+    try:
+        root = np.linalg.cholesky(np.linalg.inv(R))
+        if B.any():
+            P = solve_continuous_are(shifted, B @ root / speed, Q, np.eye(len(R))) / speed
+        elif np.linalg.eigvals(shifted).real.max() < 0:
+            P = solve_continuous_lyapunov(shifted.T, -Q) / speed
+        else:
+            return None
+        gain = -root @ root.T @ B.T @ P
+        poles = np.linalg.eigvals(A + B @ gain)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    return Regulator(gain, P, poles) if poles.real.max() < -shift else None

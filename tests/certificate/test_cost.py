@@ -15,7 +15,7 @@ from koopsym.certificate.claims.cost import is_plainly_nonnegative, outer_limits
 from koopsym.certificate.cost import Cost
 from koopsym.certificate.loop import Loop
 from koopsym.polynomials import to_poly
-from koopsym.synthesis.approximation import approximate
+from koopsym.synthesis.pose.approximation import approximate
 from koopsym.systems import ConfidenceSet, Equilibrium, UncertainCoefficient
 
 x, u = sp.symbols("x u")

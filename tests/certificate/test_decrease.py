@@ -9,7 +9,7 @@ from sympy import Rational as R
 
 import koopsym as ks
 from koopsym.certificate import Density, GramTerm
-from koopsym.certificate.claims.rates import least_inflow
+from koopsym.certificate.claims.rates import least_decrease
 from koopsym.certificate.verifier import is_definite
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.numeric import evaluate
@@ -237,7 +237,7 @@ def test_youngs_bound_is_below_the_fall_of_every_model_in_the_set(seed):
     result = ks.Result(model, "global", [u], Density(ONE, b, None), **fields)
     points = generator.uniform(-1, 1, (500, 2))
     px, py = points.T
-    bound = evaluate(least_inflow("", result.b, result, result.weights(), "decrease").nominal, points)
+    bound = evaluate(least_decrease("decrease", result.b, result, result.weights()).nominal, points)
     law, gradient = -px - 2 * py, np.array([2 * px + py, px + 4 * py**3])
     nominal = -(gradient * model.rhs(points, law[:, None]).T).sum(axis=0)
     spreads = np.linalg.norm(np.einsum("rkw,kp->rwp", loadings, [px, px * py, law, law * py]), axis=1)

@@ -81,7 +81,7 @@ def test_only_the_plant_may_be_uncertain(broken, row, monomial):
     models = ConfidenceSet((UncertainCoefficient(row, None, monomial, R(1, 100)),), R(99, 100), "", "")
     result = replace(pendulum(), robust=True, confidence_set=models)
     assert [
-        check.name for check in rate_filter.checks(result, result.weights()) if not check.passed
+        check.name for check in rate_filter.RateFilter(result, result.weights()).checks() if not check.passed
     ] == broken
 
 

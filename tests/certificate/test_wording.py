@@ -9,7 +9,7 @@ from sympy import Rational as R
 import koopsym as ks
 from koopsym.certificate import Density, FreeTerm, GramTerm
 from koopsym.certificate.loop import Loop
-from koopsym.synthesis.approximation import approximate
+from koopsym.synthesis.pose.approximation import approximate
 
 x, ONE = sp.Symbol("x"), sp.S.One
 

@@ -9,8 +9,8 @@ import scipy.linalg
 import scipy.signal
 
 import koopsym as ks
+from koopsym.certificate.estimates import validation
 from koopsym.polynomials.numeric import evaluate
-from koopsym.synthesis import validation
 
 STEP, DELAY = 0.01, 0.035
 # A position, a measured lag and a rate, about a point where none of them is zero.

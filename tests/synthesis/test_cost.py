@@ -6,16 +6,15 @@ import scipy.integrate
 import sympy as sp
 
 import koopsym as ks
-from koopsym.certificate.cost import Running
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import share_of_box, uniform_points
 from koopsym.cli.main import main
 from koopsym.errors import InputError
 from koopsym.polynomials.numeric import numeric_function
-from koopsym.synthesis.choices import checked_design
-from koopsym.synthesis.cost.laws import Designer
-from koopsym.synthesis.problem import Candidate, Problem
-from koopsym.synthesis.program.known_law import prove_law
+from koopsym.synthesis.improve.laws.for_cost import Designer
+from koopsym.synthesis.pose.options import checked_design
+from koopsym.synthesis.pose.problem import Candidate, Problem
+from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.systems.reference import REFERENCES
 from koopsym.systems.simulation import flow, simulate
 
@@ -198,11 +197,19 @@ def test_a_law_that_gives_way_keeps_the_default_region_and_costs_less(options):
     problem = Problem(
         VAN_DER_POL,
         checked_design(
-            VAN_DER_POL, {"a": 1, "a_degree": 0, "seed": 0, "scope": "auto", "solver": "auto", **options}
+            VAN_DER_POL,
+            {
+                "a": 1,
+                "a_degree": 0,
+                "seed": 0,
+                "scope": "auto",
+                "solver": "auto",
+                "cost": QUADRATIC,
+                **options,
+            },
         ),
     )
-    running = Running.of(x**2 + y**2 + VAN_DER_POL.inputs[0] ** 2, VAN_DER_POL)
-    (law,) = next(Designer(problem, default, running, default.level / 2).guarded())
+    (law,) = next(Designer(problem, default, default.level / 2).guarded())
     candidate = Candidate(default.b, None, default.level / 2, every_start=True)
     result = prove_law(problem, problem.record(candidate, (law.ring.one, law)))
     points = starts_of(result)

@@ -17,9 +17,8 @@ from koopsym.certificate.estimates.delays import LinearLoop, margin_of
 from koopsym.certificate.loop import Loop
 from koopsym.cli.main import main
 from koopsym.polynomials import ring_of, to_poly
-from koopsym.synthesis.loop.setting import rates_of
-from koopsym.synthesis.robust_ellipsoid import largest_ellipsoid
-from koopsym.synthesis.small_gain import ErrorBound
+from koopsym.synthesis.pose.loop import rates_of
+from koopsym.synthesis.start.robust import ErrorBound, largest_ellipsoid
 from koopsym.systems.filtered import with_filter
 
 UNSTABLE = ks.System(["x"], ["x"], [1])
@@ -75,7 +74,7 @@ def test_the_proof_and_the_margin_agree_with_a_simulation_of_the_loop(seed):
     pole, slope = loop.recurrence
     for ticks, is_stable in ((int(1000 * margin) - 3, True), (int(1000 * margin) + 4, False)):
         late = Statement(whole, "none", loop=replace(loop, delay=sp.Rational(ticks, 1000)))
-        assert [check.passed for check in sampled.checks(late, weights)] == [is_stable]
+        assert [check.passed for check in sampled.SampledLoop(late, weights).checks()] == [is_stable]
         state, last, rate, inputs, path = np.array([1.0, 0]), 1.0, 0.0, [0.0] * ticks, []
         for tick in range(12_000):
             if tick % 20 == 0:

@@ -1,35 +1,38 @@
-"""What a statement has to prove, with one file for each kind of claim.
+"""The requirements, one to a file. The search, the verifier and the write-up all read them here."""
 
-Each file has `claims`, the inequalities that need a proof, and `checks`, the conditions that are decided
-outright. The search, the verifier and the write-up all take them from here, so that they cannot drift apart.
-"""
+from collections.abc import Sequence
+from typing import Any
 
-from collections.abc import Iterator, Sequence
-from types import ModuleType
-
-from koopsym.certificate.claims import decay, decrease, density, limits, setting
-from koopsym.certificate.claims.claim import Claim
-from koopsym.certificate.plant import Weight
+from koopsym.certificate.claims.claim import Claim, Requirement
+from koopsym.certificate.claims.decay import Decay
+from koopsym.certificate.claims.decrease import Decrease
+from koopsym.certificate.claims.density import RantzerDensity
+from koopsym.certificate.claims.limits import InputLimits
+from koopsym.certificate.claims.setting import Setting
 from koopsym.certificate.statement import Statement
 
-
-def kinds_of(statement: Statement) -> Iterator[ModuleType]:
-    """The kinds of claim that `statement` makes."""
-    yield setting
-    yield from [density, limits] * (not statement.saturate)
-    yield from [decrease] * statement.every_start
-    yield from [decay] * (statement.decay_rate is not None)
-    if statement.cost:  # imported here, so that no other certificate rests on it
-        from koopsym.certificate.claims import cost
-
-        yield cost
-    if statement.loop:  # imported here, so that no other certificate rests on them or on ball arithmetic
-        from koopsym.certificate.claims import rate_filter, sampled
-
-        yield from [rate_filter] * bool(statement.loop.rates)
-        yield sampled
+KINDS: list[type[Requirement]] = [Setting, RantzerDensity, InputLimits, Decrease, Decay]
 
 
-def claims_of(statement: Statement, weights: Sequence[Weight]) -> list[Claim]:
+def requirements_of(statement: Statement, weights: Sequence[Any]) -> list[Requirement]:
+    """Those that apply. Some are imported late, so that no other certificate rests on them."""
+    kinds = list(KINDS)
+    if statement.equations:
+        from koopsym.certificate.claims.enclosure import Enclosure
+
+        kinds.insert(1, Enclosure)
+    if statement.cost:
+        from koopsym.certificate.claims.cost import CostBounds
+
+        kinds.append(CostBounds)
+    if statement.loop:
+        from koopsym.certificate.claims.rate_filter import RateFilter
+        from koopsym.certificate.claims.sampled import SampledLoop
+
+        kinds += [RateFilter, SampledLoop]
+    return [each for kind in kinds if (each := kind(statement, weights)).applies()]
+
+
+def claims_of(statement: Statement, weights: Sequence[Any]) -> list[Claim]:
     """Every inequality that must be proved for the weights a, c₁, ..., cₘ."""
-    return [claim for kind in kinds_of(statement) for claim in kind.claims(statement, weights)]
+    return [claim for requirement in requirements_of(statement, weights) for claim in requirement.claims()]

@@ -1,9 +1,12 @@
-"""An inequality that needs a proof, and a condition that has been decided."""
+"""A requirement, the inequalities that it needs proved, and the conditions that it decides outright."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
 
-from koopsym.polynomials import Poly
+from koopsym.certificate.statement import Statement
+from koopsym.polynomials import Poly, to_poly
 
 
 class Domain(Enum):
@@ -12,14 +15,17 @@ class Domain(Enum):
     EVERYWHERE = "everywhere"
     REGION = "on b ≤ level"
     BOUNDARY = "on b = level"
+    EQUILIBRIUM = "to second order at 0"
 
 
 class Claim(NamedTuple):
-    """nominal + Σ δₖ·perturbations[k] ≥ 0 for all |δₖ| ≤ 1, on the domain where each of `where` is ≥ 0.
+    """nominal + Σ δₖ·perturbations[k] ≥ 0 for all |δₖ| ≤ 1, on the domain where `where` ≥ 0 and `on` = 0.
 
     With `strict` polynomials, the left side must be at least a positive multiple of the sum of their squares.
     If `definite`, it must be at least a polynomial that is positive away from 0 and grows without bound.
+    If `nonzero`, it must not be the zero polynomial, so it is positive almost everywhere.
     An `evident` claim has been decided by formula, and needs no stored proof.
+    `symbol` is the left side's in the write-up, and `labels` are those of `where` and then of `on`.
     """
 
     name: str
@@ -30,6 +36,19 @@ class Claim(NamedTuple):
     definite: bool = False
     where: tuple[Poly, ...] = ()
     evident: bool = False
+    on: tuple[Poly, ...] = ()
+    nonzero: bool = False
+    symbol: str = ""
+    labels: tuple[str, ...] = ()
+
+    def constraints(self, statement: Statement) -> tuple[tuple[Poly, ...], tuple[Poly, ...]]:
+        """The g and h of its set {g ≥ 0, h = 0}, which the S-procedure multiplies."""
+        if statement.level is None or self.domain not in (Domain.REGION, Domain.BOUNDARY):
+            return self.where, self.on
+        slack = to_poly(statement.level, statement.b.ring) - statement.b
+        if self.domain is Domain.BOUNDARY:
+            return self.where, (slack, *self.on)
+        return (slack, *self.where), self.on
 
 
 class Check(NamedTuple):
@@ -43,3 +62,31 @@ class Check(NamedTuple):
 def check(name: str, passed: object, detail: str) -> Check:
     """The condition `name`, with `detail` if it has failed."""
     return Check(name, True) if passed else Check(name, False, detail)
+
+
+@dataclass
+class Requirement:
+    """One thing that `statement` asks of the law u = c/a, whose `weights` are a, c₁, ..., cₘ.
+
+    A search leaves the weights, and perhaps b, unknown. So `inequalities` may only add, multiply and
+    differentiate them.
+    """
+
+    statement: Statement
+    weights: Sequence[Any]
+
+    def applies(self) -> bool:
+        """Whether the statement asks for it."""
+        return True
+
+    def inequalities(self) -> Iterator[Claim]:
+        """What a search imposes to meet it."""
+        yield from ()
+
+    def claims(self) -> Iterator[Claim]:
+        """What the verifier needs proved."""
+        return self.inequalities()
+
+    def checks(self) -> Iterator[Check]:
+        """What the verifier decides outright."""
+        yield from ()

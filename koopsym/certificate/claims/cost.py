@@ -5,6 +5,9 @@ V(x(0)) − V(x(T)), and V(x(T)) tends to V(0) = 0 or, where not every start is 
 
 Lower: Ẇ + ℓ ≥ 0 in the region for every input within the limits. So the cost up to time T is at least
 W(x(0)) − W(x(T)) for a control that stays there, and W(x(T)) tends to W(0) = 0 if x(T) tends to 0.
+
+Both are about the system in continuous time, with any rate filter among its states. Like the verdict, they
+say nothing of a loop's sampling and delay.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +15,9 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from koopsym.certificate.claims.claim import Check, Claim, Domain, check
+from koopsym.certificate.claims.claim import Check, Claim, Domain, Requirement, check
 from koopsym.certificate.claims.decrease import pieces
-from koopsym.certificate.claims.rates import inflow, least_inflow
+from koopsym.certificate.claims.rates import decrease, least_decrease
 from koopsym.certificate.cost import Cost, Running
 from koopsym.certificate.proof import definiteness, quadratic_sum
 from koopsym.certificate.stability import quadratic_form
@@ -26,44 +29,44 @@ from koopsym.polynomials.rings import constant_term, multiply, to_coefficient
 SIDES = ("low", "high")
 
 
-def claims(statement: Statement, weights: Sequence[Poly]) -> Iterator[Claim]:
-    """q ≥ 0, and the inequalities of the two bounds."""
-    cost, ring = _stated(statement), statement.b.ring
-    running = Running.of(cost.running, statement.model)
-    yield Claim("cost.running", Domain.REGION, running.q, evident=is_plainly_nonnegative(running.q))
-    V = to_poly(cost.upper, ring)
-    for piece in pieces(statement, weights):
-        a = piece.weights[0]
-        # a²d·(−V̇ − ℓ), since v = a·d·ẋ.
-        fall = least_inflow(f"cost.upper{piece.suffix}", V, statement, piece.weights, "cost.upper")
-        yield fall._replace(
-            nominal=multiply(a, fall.nominal) - spending(statement, running, piece.weights),
-            perturbations=tuple(multiply(a, change) for change in fall.perturbations),
-            where=piece.where,
+class CostBounds(Requirement):
+    def claims(self) -> Iterator[Claim]:
+        """q ≥ 0, and the inequalities of the two bounds."""
+        statement, weights = self.statement, self.weights
+        cost, ring = _stated(statement), statement.b.ring
+        running = Running.of(cost.running, statement.model)
+        yield Claim(
+            "cost.running", Domain.REGION, running.q, evident=is_plainly_nonnegative(running.q), symbol="q"
         )
-    if not statement.every_start:
-        yield Claim("cost.upper.sign", Domain.REGION, V)
-    if cost.lower is not None:
-        yield from _lower(statement, cost, running)
+        V = to_poly(cost.upper, ring)
+        for piece in pieces(statement, weights):
+            a = piece.weights[0]
+            # a²d·(−V̇ − ℓ), since v = a·d·ẋ.
+            claim = least_decrease("cost.upper", V, statement, piece.weights)
+            excess = multiply(a, claim.nominal) - spending(statement, running, piece.weights)
+            changes = tuple(multiply(a, change) for change in claim.perturbations)
+            yield piece.restricted(claim._replace(nominal=excess, perturbations=changes), "M")
+        if not statement.every_start:
+            yield Claim("cost.upper.sign", Domain.REGION, V, symbol="V")
+        if cost.lower is not None:
+            yield from _lower(statement, cost, running)
 
-
-def checks(statement: Statement, weights: Sequence[Poly]) -> Iterator[Check]:
-    """R is positive definite, and both bounds are zero at rest."""
-    cost = _stated(statement)
-    R = Running.of(cost.running, statement.model).R
-    yield check("cost of the inputs", definiteness(R) == 1, "it is not positive definite")
-    for name, bound in (("upper", cost.upper), ("lower", cost.lower)):
-        if bound is not None:
-            at_rest = constant_term(to_poly(bound, statement.b.ring))
-            yield check(f"cost.{name}(0) = 0", not at_rest, "the bound is not zero at the equilibrium")
+    def checks(self) -> Iterator[Check]:
+        """R is positive definite, and both bounds are zero at rest."""
+        statement = self.statement
+        cost = _stated(statement)
+        R = Running.of(cost.running, statement.model).R
+        yield check("cost of the inputs", definiteness(R) == 1, "it is not positive definite")
+        for name, bound in (("upper", cost.upper), ("lower", cost.lower)):
+            if bound is not None:
+                at_rest = constant_term(to_poly(bound, statement.b.ring))
+                yield check(f"cost.{name}(0) = 0", not at_rest, "the bound is not zero at the equilibrium")
 
 
 def _stated(statement: Statement) -> Cost:
     assert statement.cost is not None
     if statement.level is None:
         raise InputError("bounds on a cost need a region")
-    if statement.loop:
-        raise InputError("bounds on a cost are for a law that acts continuously on the whole state")
     return statement.cost
 
 
@@ -87,10 +90,10 @@ def _lower(statement: Statement, cost: Cost, running: Running) -> Iterator[Claim
     W, d = to_poly(cost.lower, ring), plant.denominator or ring.one
     unforced, g = [ring.one, *[ring.zero] * R.nrows()], []
     if statement.equations:
-        h = least_inflow("cost.lower", -W, statement, unforced, "cost.lower").nominal
+        h = least_decrease("cost.lower", -W, statement, unforced).nominal
         R = R - _input_errors(statement)
     else:
-        h = inflow(-W, plant.nominal, unforced)
+        h = decrease(-W, plant.nominal, unforced)
     if definiteness(R) != 1:
         raise InputError("the cost of the inputs, less any allowance for errors, is not positive definite")
     prices = cost.prices or [(sp.S.Zero, sp.S.Zero)] * R.nrows()
@@ -103,10 +106,16 @@ def _lower(statement: Statement, cost: Cost, running: Running) -> Iterator[Claim
                 if end is None:
                     raise InputError(f"input {index + 1} has a price for a {side} limit, but no such limit")
                 # Within the limit, sign·price·(u − end) ≤ 0 may be added.
-                yield Claim(f"cost.price.{side}{index + 1}", Domain.REGION, price)
+                symbol = price_symbol(index + 1, sign)
+                yield Claim(f"cost.price.{side}{index + 1}", Domain.REGION, price, symbol=symbol)
                 g[-1], h = g[-1] + price * sign, h - price * (sign * end)
     least = multiply(d, h + multiply(d, q)) - quadratic_sum(ring, g, R.inv() / 4)
-    yield Claim("cost.lower", Domain.REGION, least)
+    yield Claim("cost.lower", Domain.REGION, least, symbol="N")
+
+
+def price_symbol(j: int, sign: int) -> str:
+    """That of the price of input j's low limit, if `sign` is negative, or of its high one."""
+    return f"m_{{{j}}}^{{{'-' if sign < 0 else '+'}}}"
 
 
 def _input_errors(statement: Statement) -> fmpq_mat:

@@ -5,43 +5,59 @@ from typing import Any
 
 import sympy as sp
 
-from koopsym.certificate.claims.claim import Check, Claim, Domain, check
-from koopsym.certificate.claims.rates import least_inflow
-from koopsym.certificate.plant import Weight, closed_loop
+from koopsym.certificate.claims.claim import Check, Claim, Domain, Requirement, check
+from koopsym.certificate.claims.rates import least_decrease
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import jacobian, poles_left_of, quadratic_form
 from koopsym.certificate.statement import Statement
+from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.polynomials.rings import constant_term, homogeneous_part, to_coefficient
 
 
-def decay(statement: Statement, weights: Sequence[Weight], rate: sp.Rational) -> Claim:
-    """The quadratic part of b falls faster than 2·rate along the linearised closed loop."""
-    b = statement.b
-    fall = least_inflow("decay", b, statement, weights, "decrease")
-    nominal = fall.nominal - weights[0] * (b * to_coefficient(2 * rate))
-    changes = tuple(_part(change, 2) for change in fall.perturbations)
-    return Claim("decay", Domain.EVERYWHERE, _part(nominal, 2), changes, b.ring.gens)
+def decay(statement: Statement, weights: Sequence[Any], rate: sp.Rational) -> Claim:
+    """ḃ < −2·rate·b next to the equilibrium."""
+    claim = least_decrease("decrease", statement.b, statement, weights)
+    excess = claim.nominal - weights[0] * (statement.b * to_coefficient(2 * rate))
+    return claim._replace(name="decay", domain=Domain.EQUILIBRIUM, nominal=excess, symbol="K")
 
 
-def claims(statement: Statement, weights: Sequence[Weight]) -> Iterator[Claim]:
-    """For a single linearisation Routh's test decides, with no need for a proof."""
-    if is_uncertain(statement, weights):
-        yield decay(statement, weights, statement.decay_rate)
+def quadratic_part(claim: Claim, statement: Statement) -> Claim:
+    """A claim at the equilibrium in the form that is proved: its quadratic part is positive definite."""
+    nominal, *changes = (_part(poly, 2) for poly in (claim.nominal, *claim.perturbations))
+    states = statement.b.ring.gens
+    return Claim(claim.name, Domain.EVERYWHERE, nominal, tuple(changes), states, symbol=claim.symbol)
 
 
-def checks(statement: Statement, weights: Sequence[Poly]) -> Iterator[Check]:
-    """Routh's test on the model. Where "decay" is claimed, b must be its Lyapunov function."""
-    rate, loop = statement.decay_rate, jacobian(closed_loop(statement.plant.nominal, weights))
-    fast = poles_left_of(loop, rate * constant_term(weights[0]))
-    fast = fast and (not is_uncertain(statement, weights) or definiteness(quadratic_form(statement.b)) == 1)
-    yield check("decay rate", fast, f"the linearisation's poles are not left of -{rate}")
+class Decay(Requirement):
+    def applies(self) -> bool:
+        return self.statement.decay_rate is not None
 
+    def inequalities(self) -> Iterator[Claim]:
+        """For one known linearisation Routh's test decides, and b need not show the rate."""
+        if not all(isinstance(weight, Poly) for weight in self.weights) or self.is_uncertain():
+            yield decay(self.statement, self.weights, self.statement.decay_rate)
 
-def is_uncertain(statement: Statement, weights: Sequence[Weight]) -> bool:
-    """Whether the covered systems may differ in the closed loop's linear terms."""
-    rates = (rate for columns in statement.plant.perturbations for rate in closed_loop(columns, weights))
-    return bool(statement.plant.errors) or any(_part(rate, 1) for rate in rates)
+    def claims(self) -> Iterator[Claim]:
+        if self.is_uncertain():
+            yield from (quadratic_part(claim, self.statement) for claim in self.inequalities())
+
+    def checks(self) -> Iterator[Check]:
+        """Routh's test on the model. Where "decay" is claimed, b must be its Lyapunov function."""
+        statement, rate = self.statement, self.statement.decay_rate
+        if rate is None or rate < 0:
+            raise InputError("the decay rate must not be negative")
+        loop = jacobian(closed_loop(statement.plant.nominal, self.weights))
+        fast = poles_left_of(loop, rate * constant_term(self.weights[0]))
+        fast = fast and (not self.is_uncertain() or definiteness(quadratic_form(statement.b)) == 1)
+        yield check("decay rate", fast, f"the linearisation's poles are not left of -{rate}")
+
+    def is_uncertain(self) -> bool:
+        """Whether the covered systems may differ in the closed loop's linear terms."""
+        plant = self.statement.plant
+        rates = (rate for columns in plant.perturbations for rate in closed_loop(columns, self.weights))
+        return bool(plant.errors) or any(_part(rate, 1) for rate in rates)
 
 
 def _part(poly: Any, order: int) -> Any:

@@ -3,43 +3,43 @@
 If position′ = rate, then ωs/(s + ω) applied to the position is the state with estimate′ = ω(rate − estimate).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import sympy as sp
 
-from koopsym.certificate.claims.claim import Check, Claim, check
-from koopsym.certificate.plant import Weight
-from koopsym.certificate.statement import Statement
-from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.certificate.claims.claim import Check, Requirement, check
+from koopsym.polynomials import ring_of, to_poly
 from koopsym.systems import System
 
 
-def claims(statement: Statement, weights: Sequence[Weight]) -> Iterator[Claim]:
-    """There are none: the other claims are about the whole loop."""
-    yield from ()
+class RateFilter(Requirement):
+    def applies(self) -> bool:
+        return bool(self.statement.loop and self.statement.loop.rates)
 
+    def checks(self) -> Iterator[Check]:
+        """Each holds for the real equations if they are given, and for every model in the confidence set."""
+        statement, weights = self.statement, self.weights
+        loop, system = statement.loop, statement.system
+        assert loop is not None
+        x, rest, triples = system.states, system.equilibrium.state, loop.estimates(len(system.states))
+        _, rates, estimates = zip(*triples, strict=True)
+        uncertain = statement.confidence_set.coefficients if statement.confidence_set else ()
 
-def checks(statement: Statement, weights: Sequence[Poly]) -> Iterator[Check]:
-    """Each holds for the real equations if they are given, and for every model in the confidence set."""
-    loop, system = statement.loop, statement.system
-    assert loop is not None
-    x, rest, triples = system.states, system.equilibrium.state, loop.estimates(len(system.states))
-    _, rates, estimates = zip(*triples, strict=True)
-    uncertain = statement.confidence_set.coefficients if statement.confidence_set else ()
+        def obeys(row: int, rate: sp.Expr) -> bool:
+            return all(entry.row != row for entry in uncertain) and _has_rate(system, row, rate)
 
-    def obeys(row: int, rate: sp.Expr) -> bool:
-        return all(entry.row != row for entry in uncertain) and _has_rate(system, row, rate)
-
-    exact = all(obeys(position, x[rate]) for position, rate, _ in triples)
-    yield check("positions", exact, "the derivative of a position is not exactly its rate")
-    exact = all(obeys(e, loop.rate_filter * (x[r] - x[e])) and rest[e] == rest[r] for _, r, e in triples)
-    yield check("rate filter", exact, "an estimate does not follow its rate by the stated filter")
-    plant = system.dynamics[: estimates[0], :]
-    mixed = plant.has(*x[estimates[0] :]) or any(any(entry.monomial[estimates[0] :]) for entry in uncertain)
-    yield check("plant", not mixed, "the plant's own equations hold an estimate")
-    a, *numerators = weights
-    reads = any(a * c.diff(rate) != c * a.diff(rate) for c in numerators for rate in rates)  # ∂(c/a) ≠ 0
-    yield check("measured states", not reads, "the law reads a rate that is not measured")
+        exact = all(obeys(position, x[rate]) for position, rate, _ in triples)
+        yield check("positions", exact, "the derivative of a position is not exactly its rate")
+        exact = all(obeys(e, loop.rate_filter * (x[r] - x[e])) and rest[e] == rest[r] for _, r, e in triples)
+        yield check("rate filter", exact, "an estimate does not follow its rate by the stated filter")
+        plant = system.dynamics[: estimates[0], :]
+        mixed = plant.has(*x[estimates[0] :]) or any(
+            any(entry.monomial[estimates[0] :]) for entry in uncertain
+        )
+        yield check("plant", not mixed, "the plant's own equations hold an estimate")
+        a, *numerators = weights
+        reads = any(a * c.diff(rate) != c * a.diff(rate) for c in numerators for rate in rates)  # ∂(c/a) ≠ 0
+        yield check("measured states", not reads, "the law reads a rate that is not measured")
 
 
 def _has_rate(system: System, row: int, rate: sp.Expr) -> bool:

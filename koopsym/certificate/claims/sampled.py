@@ -9,9 +9,8 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from flint import arb, arb_mat
 
-from koopsym.certificate.claims.claim import Check, Claim, check
+from koopsym.certificate.claims.claim import Check, Requirement, check
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.plant import Weight
 from koopsym.certificate.statement import Statement
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
@@ -24,20 +23,17 @@ MAX_PENDING_INPUTS = 200
 _PRECISION, _SQUARINGS = 320, 40
 
 
-def claims(statement: Statement, weights: Sequence[Weight]) -> Iterator[Claim]:
-    """There are none."""
-    yield from ()
-
-
-def checks(statement: Statement, weights: Sequence[Poly]) -> Iterator[Check]:
-    """The linearisation is recomputed from the system and the law."""
-    assert statement.loop is not None
-    with working_precision(_PRECISION):
-        try:
-            stable = _contracts(_transition(statement.loop, *linearisation(statement, weights)))
-        except Singular:
-            stable = False
-    yield check("sampled loop", stable, "its linearisation is not shown to be stable")
+class SampledLoop(Requirement):
+    def checks(self) -> Iterator[Check]:
+        """The linearisation is recomputed from the system and the law."""
+        statement, weights = self.statement, self.weights
+        assert statement.loop is not None
+        with working_precision(_PRECISION):
+            try:
+                stable = _contracts(_transition(statement.loop, *linearisation(statement, weights)))
+            except Singular:
+                stable = False
+        yield check("sampled loop", stable, "its linearisation is not shown to be stable")
 
 
 def pending_samples(loop: Loop, inputs: int) -> int:

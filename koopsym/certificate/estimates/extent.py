@@ -1,14 +1,18 @@
 """How far a region b ≤ level reaches. It may be lopsided, and need not be convex or star-shaped."""
 
+from itertools import product
+
 import numpy as np
 import sympy as sp
 
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.numeric import evaluate_monomials, float_matrix
+from koopsym.polynomials import Poly, degree, to_rational
+from koopsym.polynomials.numeric import evaluate, evaluate_monomials, float_matrix
 
 _RAYS, _TRIALS, _ROUNDS = 600, 24, 16
+_FACE_POINTS, _FACE_SURVIVORS, _FACE_TRIALS, _FACE_STEPS = 300, 5, 30, np.geomspace(0.1, 1e-4, 14)
+_FACE_SPARE = 0.999  # for what that random search has missed
 
 
 def ranges(b: Poly, level: sp.Rational) -> np.ndarray:
@@ -71,3 +75,28 @@ def along_axes(b: Poly, level: sp.Rational) -> np.ndarray:
         real = roots.real[roots.imag == 0]
         ends.append([1 / real.min(), 1 / real.max()])
     return np.array(ends)
+
+
+def level_within(b: Poly, box: np.ndarray, near: np.ndarray | None = None) -> sp.Rational:
+    """The highest level at which the region lies in `box`: the least value of b on its faces.
+
+    For an ellipsoid that is exact. Otherwise it is searched, also from the points `near` the faces.
+    """
+    if degree(b) == 2:
+        spread, rooms = quadratic_form(b).inv(), enumerate(np.abs(box).min(axis=1).tolist())
+        return min(
+            to_rational(room) ** 2 / sp.QQ.to_sympy(spread[i, i]) for i, room in rooms if room < np.inf
+        )
+    generator, least, width = np.random.default_rng(0), np.inf, box[:, 1] - box[:, 0]
+    for index, end in product(range(len(box)), (0, 1)):
+        points = generator.uniform(box[:, 0], box[:, 1], (_FACE_POINTS, len(box))) * generator.random(
+            (_FACE_POINTS, 1)
+        )
+        points = points if near is None else np.vstack([points, np.clip(near, *box.T)])
+        for step in _FACE_STEPS:
+            points[:, index] = box[index, end]
+            best = points[np.argsort(values := evaluate(b, points))[:_FACE_SURVIVORS]]
+            moves = step * width * generator.standard_normal((_FACE_TRIALS, *best.shape))
+            points = np.vstack([best, np.clip(best + moves, *box.T).reshape(-1, len(box))])
+        least = min(least, values.min())
+    return to_rational(_FACE_SPARE * least)

@@ -17,6 +17,14 @@ def admissible(record: Record) -> str:
     return "admissible control" + " within the input limits" * bool(record.input_limit)
 
 
+def in_continuous_time(record: Record) -> str:
+    """What a loop does to the scope of the bounds: a sentence and a space, or nothing."""
+    if record.loop is None:
+        return ""
+    with_filter = ", with the rate filter's estimates among the states" if record.loop.rates else ""
+    return f"The bounds are for the loop in continuous time{with_filter}; they leave out its sampling and delay. "
+
+
 def gap_sentence(record: Record) -> str:
     """How far apart the bounds are, rounded up, and among which controls."""
     assert record.cost is not None
@@ -47,5 +55,6 @@ def cost_fact(record: Record) -> str:
     )
     return (
         f"the integral of {readable(cost.running)}. From every start in the region, this law costs at most "
-        f"the upper bound, for {subject(record)}. {lower} {gap_sentence(record)}"
+        f"the upper bound, for {subject(record)}. {lower} {in_continuous_time(record)}"
+        f"{gap_sentence(record)}"
     )

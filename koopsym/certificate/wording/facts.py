@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate.claims.decay import is_uncertain
+from koopsym.certificate.claims.decay import Decay
 from koopsym.certificate.estimates.extent import along_axes, edge, ranges
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import require_doubles, sample_region, section, share_of_box
@@ -104,7 +104,7 @@ def _local_stability(record: Record) -> str:
         return f"asymptotically stable for {subject(record)}, since {letter(record.model, 'b')} decreases."
     if not record.verification.locally_stable:
         return "not shown; the linearised closed loop has a pole on or right of the imaginary axis."
-    if record.decay_rate is None and is_uncertain(record, record.weights()):
+    if record.decay_rate is None and Decay(record, record.weights()).is_uncertain():
         others = "the real equations" if record.equations else "the other models in the set"
         return (
             "asymptotically stable for the stated model, by an exact test on its linearisation; "

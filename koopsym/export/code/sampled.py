@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.certificate.estimates.sampled_loop import Hold
 from koopsym.certificate.loop import Loop
-from koopsym.synthesis.loop.simulation import Hold
 from koopsym.systems import System
 
 _Map = Callable[[np.ndarray, np.ndarray], np.ndarray]

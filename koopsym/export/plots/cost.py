@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.costs import Simulator
 from koopsym.certificate.estimates.region import uniform_points
 from koopsym.errors import InputError
 from koopsym.export.guard import require_certificate
@@ -22,7 +23,6 @@ from koopsym.export.plots.canvas import (
 from koopsym.export.plots.scene import Scene
 from koopsym.polynomials import to_poly
 from koopsym.polynomials.numeric import evaluate
-from koopsym.synthesis.cost.simulation import Simulator
 
 _STARTS = 40
 

@@ -11,9 +11,10 @@ from koopsym.data import Snapshots
 from koopsym.koopman.equations.frame import Batch, Frame, Hold, Rows, chains
 from koopsym.koopman.equations.integral_form import pair_equations, windowed
 from koopsym.koopman.equations.regression import Regression
-from koopsym.koopman.equations.streaming import CHUNK, in_order, merged, ranges, triangle
+from koopsym.koopman.equations.streaming import CHUNK, merged, ranges, triangle
 from koopsym.koopman.equations.terms import Degrees, Field, Term, dictionary
 from koopsym.memory import require_memory
+from koopsym.parallel import in_order
 
 _MAX_REFINEMENTS = 40
 _FINEST = 1e-13

@@ -1,15 +1,8 @@
-"""QR factorisation in chunks, in this process or on an executor."""
-
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
-from typing import TypeVar
+"""QR factorisation in chunks."""
 
 import numpy as np
 
-T = TypeVar("T")
 CHUNK = 8192
-_IN_FLIGHT = 16
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -48,23 +41,3 @@ def ranges(count: int, size: int = CHUNK) -> list[slice]:
     """Consecutive ranges of about equal length, at most `size`, that cover `count` rows."""
     pieces = -(-count // size)
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
-
-
-def in_order(
-    function: Callable[..., T], tasks: Iterable[tuple[object, ...]], executor: Executor | None
-) -> Iterator[T]:
-    """`function(*task)` for each task. Few are submitted ahead, which keeps memory flat."""
-    if executor is None:
-        yield from (function(*task) for task in tasks)
-        return
-    pending: deque[Future[T]] = deque()
-    try:
-        for task in tasks:
-            pending.append(executor.submit(function, *task))
-            if len(pending) == _IN_FLIGHT:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()

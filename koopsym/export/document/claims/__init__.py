@@ -1,10 +1,9 @@
-"""Each kind of claim words its theorem and its argument in one file, and is listed here."""
+"""Each requirement words its theorem and its argument in one file, and is listed here."""
 
-from koopsym.certificate.claims import claims_of
 from koopsym.certificate.record import Record
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.claims.cost import CostBounds
-from koopsym.export.document.claims.decay_rate import DecayRate
+from koopsym.export.document.claims.decay import DecayRate
 from koopsym.export.document.claims.decrease import Decrease
 from koopsym.export.document.claims.density import Density
 from koopsym.export.document.claims.equations import RealEquations
@@ -31,11 +30,11 @@ _KINDS: tuple[type[Wording], ...] = (
 
 
 def wordings(record: Record, notation: Notation) -> tuple[list[Wording], Identities]:
-    """The kinds of claim that a verified record makes, and their identities, numbered as they are shown."""
-    identities, claims = Identities(record, notation), claims_of(record, record.weights())
+    """The wordings of a verified record's requirements, and their identities, numbered as they are shown."""
+    identities = Identities(record, notation)
     made = [wording for kind in _KINDS if (wording := kind(record, notation, identities)).applies()]
-    sides = [(claim, side) for wording in made for claim in claims if (side := wording.side(claim.name))]
     for role in ("main", "margin", "bound"):
-        for claim, side in sides:
-            identities.add(claim, side, role)
+        for wording in made:
+            for claim in wording.claims:
+                identities.add(claim, role)
     return made, identities

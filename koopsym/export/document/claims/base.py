@@ -1,28 +1,31 @@
-"""What the write-up asks of each kind of claim."""
+"""What the write-up asks of each requirement."""
 
 import sympy as sp
 
+from koopsym.certificate.claims import requirements_of
+from koopsym.certificate.claims.claim import Requirement
 from koopsym.certificate.record import Record
-from koopsym.export.document.sections.gram import Identities, Side
+from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import Notation
 
 
 class Wording:
-    """One kind of claim in a verified record. Each method gives its share of one part of the write-up."""
+    """A requirement in a verified record. Each method gives its share of one part of the write-up."""
+
+    kind: type[Requirement] | None = None
+    """The requirement that it words. Its `claims` are that requirement's."""
 
     def __init__(self, record: Record, notation: Notation, identities: Identities) -> None:
         self.record, self.n, self.identities = record, notation, identities
+        self._made = [each for each in requirements_of(record, record.weights()) if type(each) is self.kind]
+        self.claims = [claim for each in self._made for claim in each.claims()]
         self.where = "everywhere" if record.level is None else f"on ${notation.region}$"
 
     def applies(self) -> bool:
-        """Whether the record makes this claim."""
-        return True
-
-    def side(self, name: str) -> Side | None:
-        """The symbols for the inequality of this name, if it is one of this claim's."""
-        return None
+        """Whether the record has this requirement."""
+        return self.kind is None or bool(self._made)
 
     def theorem(self) -> str:
         """Its sentences in the theorem, with mathematics between dollar signs."""

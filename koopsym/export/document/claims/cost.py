@@ -2,11 +2,10 @@
 
 import sympy as sp
 
+from koopsym.certificate.claims import cost as bounds
 from koopsym.certificate.cost import Cost
-from koopsym.certificate.wording.cost import admissible, gap_sentence, lower_subject
+from koopsym.certificate.wording.cost import admissible, gap_sentence, in_continuous_time, lower_subject
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.claims.decrease import piece_side
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, Display, plain, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
 from koopsym.export.document.typeset.notation import FIELD, INPUT, STATE
@@ -17,39 +16,23 @@ _FALL, _LEAST, _PRICE = r"\mathsf{M}", r"\mathsf{N}", r"\mathsf{m}"
 
 
 class CostBounds(Wording):
+    kind = bounds.CostBounds
+
     @property
     def cost(self) -> Cost:
         assert self.record.cost is not None
         return self.record.cost
 
-    def applies(self) -> bool:
-        return self.record.cost is not None
-
-    def side(self, name: str) -> Side | None:
-        match name.split("."):
-            case ["cost", "running"]:
-                return Side(_STATES)
-            case ["cost", "upper", "sign"]:
-                return Side(_UPPER)
-            case ["cost", "upper", *clips]:
-                return piece_side(self.record, _FALL, clips)
-            case ["cost", "lower"]:
-                return Side(_LEAST)
-            case ["cost", "price", end]:
-                is_low = end.startswith("low")
-                return Side(_price(int(end.removeprefix("low" if is_low else "high")), is_low))
-        return None
-
     def further(self) -> list[Block]:
         record, n, cost = self.record, self.n, self.cost
-        bounds = [n.formulas.equation(_UPPER, cost.upper)]
+        lines = [n.formulas.equation(_UPPER, cost.upper)]
         text = (
             f"From every initial state in ${n.region}$, the law above costs at most ${_UPPER}$ at that state"
             + ", for every system that is covered above" * record.robust
             + "."
         )
         if cost.lower is not None:
-            bounds.append(n.formulas.equation(_LOWER, cost.lower))
+            lines.append(n.formulas.equation(_LOWER, cost.lower))
             text += (
                 f" For {lower_subject(record)}, no {admissible(record)} that keeps the state in "
                 f"${n.region}$, and brings it to rest at the equilibrium, costs less than ${_LOWER}$."
@@ -57,8 +40,8 @@ class CostBounds(Wording):
         return [
             prose(rf"Let the cost of a solution be $\int_0^\infty {_RUNNING}\,\mathrm{{d}}t$, where"),
             Display([n.formulas.equation(_RUNNING, cost.running)]),
-            prose(f"{text} Here"),
-            Display(bounds),
+            prose(f"{text} {in_continuous_time(record)}Here"),
+            Display(lines),
         ]
 
     def remarks(self) -> list[Block]:
@@ -82,9 +65,9 @@ class CostBounds(Wording):
     def _lower(self, d: str) -> list[Block]:
         n, has_errors = self.n, bool(self.record.equations and self.record.plant.errors)
         prices = [
-            n.formulas.equation(_price(number, is_low), price, WORKING_DIGITS)
+            n.formulas.equation(n.symbol(bounds.price_symbol(number, sign)), price, WORKING_DIGITS)
             for number, pair in enumerate(self.cost.prices, 1)
-            for is_low, price in zip((True, False), pair, strict=True)
+            for sign, price in zip((-1, 1), pair, strict=True)
             if price != sp.S.Zero
         ]
         less = [f"Young’s allowance for the errors, with ${_LOWER}$ in place of ${n.b}$"] * has_errors
@@ -113,7 +96,7 @@ class CostBounds(Wording):
             * ("cost.running" not in self.record.proofs)
             + f"These are non-negative {self.where}{', each on its piece' * self.record.saturate}:"
         )
-        return [prose(text, "Cost."), *self.identities.shown("cost")]
+        return [prose(text, "Cost."), *self.identities.shown(self.claims)]
 
     def conclusion(self) -> str:
         end = "tends to zero" if self.record.every_start else "is not negative"
@@ -128,7 +111,3 @@ class CostBounds(Wording):
                 "equilibrium. That gives the lower bound."
             )
         return text
-
-
-def _price(number: int, is_low: bool) -> str:
-    return f"{_PRICE}_{{{number}}}^{{{'-' if is_low else '+'}}}"

@@ -1,13 +1,8 @@
-"""b decreases, so that every start converges and the equilibrium is stable."""
+"""b is a Lyapunov function, so that every start converges and the equilibrium is stable."""
 
-from string import ascii_lowercase
-
-from koopsym.certificate.claims.decrease import pieces
-from koopsym.certificate.claims.rates import inflow
+from koopsym.certificate.claims import decrease, rates
 from koopsym.certificate.plant import combine
-from koopsym.certificate.record import Record
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
 from koopsym.export.document.typeset.notation import FIELD, STATE
@@ -16,25 +11,8 @@ _FALL = r"\mathsf{L}"
 _MOST_TERMS = 12
 
 
-def piece_side(record: Record, symbol: str, clips: list[str]) -> Side:
-    """The symbols for a claim on the piece of the law that `clips`, such as "low1", name."""
-    held = {int(clip.lstrip(ascii_lowercase)): "-" if clip.startswith("low") else "+" for clip in clips}
-    where = []
-    for number, ends in enumerate(record.clip_bounds if record.saturate else (), 1):
-        signs = [sign for sign, end in zip("-+", ends, strict=True) if end is not None]
-        room = {sign: rf"\mathsf{{U}}_{{{number}}}^{{{sign}}}" for sign in signs}
-        where += [f"-{room[held[number]]}"] if number in held else list(room.values())
-    index = ",".join(f"{number}^{{{sign}}}" for number, sign in held.items())
-    return Side(f"{symbol}_{{{index}}}" if held else symbol, where)
-
-
 class Decrease(Wording):
-    def applies(self) -> bool:
-        return self.record.every_start
-
-    def side(self, name: str) -> Side | None:
-        kind, *clips = name.split(".")
-        return piece_side(self.record, _FALL, clips) if kind == "decrease" else None
+    kind = decrease.Decrease
 
     def theorem(self) -> str:
         n, opening = self.n, f"Then ${STATE} = 0$ is an asymptotically stable equilibrium"
@@ -50,10 +28,10 @@ class Decrease(Wording):
         record, n = self.record, self.n
         slope = rf"-\nabla {n.b}\cdot{FIELD}"
         name = slope if record.plant.errors else _FALL
-        lead = f"Along it ${n.b}$ falls at the rate ${name}/{n.a}$, where"
+        lead = f"Along it ${n.b}$ decreases at the rate ${name}/{n.a}$, where"
         blocks: list[Block] = [
             prose(lead if record.plant.errors else f"{lead} ${_FALL} = {slope}$ is"),
-            self.working((name, inflow(record.b, record.plant.nominal, record.weights()).as_expr())),
+            self.working((name, rates.decrease(record.b, record.plant.nominal, record.weights()).as_expr())),
             *self._errors(),
         ]
         if record.saturate:
@@ -62,7 +40,7 @@ class Decrease(Wording):
                 "between the unclipped input $j$ and its upper and lower limit, where it has one. The input "
                 r"is free where neither is negative, at its upper limit where $\mathsf{U}_{j}^{+} \le 0$, "
                 r"and at its lower one where $\mathsf{U}_{j}^{-} \le 0$. That makes "
-                f"{len(list(pieces(record, record.weights())))} pieces, on each of which the law is smooth. "
+                f"{len(self.claims)} pieces, on each of which the law is smooth. "
                 rf"With ${n.a}$ times that limit as entry $j$ of $\mathbf{{c}}$, ${_FALL}$ becomes "
                 f"${_FALL}_{{j^{{+}}}}$ or ${_FALL}_{{j^{{-}}}}$"
             )
@@ -109,7 +87,7 @@ class Decrease(Wording):
             "multiplier include positive definite Gram matrices, whose bases have no common zero away "
             f"from ${STATE} = 0$:"
         )
-        return [prose(text, "Decrease."), *self.identities.shown("decrease")]
+        return [prose(text, "Decrease."), *self.identities.shown(self.claims)]
 
     def conclusion(self) -> str:
         n = self.n

@@ -1,9 +1,9 @@
 """The paper's claim: a density shows convergence from almost every start."""
 
+from koopsym.certificate.claims import density
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.formulas import equals
@@ -14,11 +14,7 @@ from koopsym.polynomials import degree
 class Density(Wording):
     """Beside a proof that b decreases, it is a further fact about the stated model."""
 
-    def applies(self) -> bool:
-        return self.record.density is not None and self.record.density.alpha is not None
-
-    def side(self, name: str) -> Side | None:
-        return {"density": Side(self.n.p), "invariance": Side(r"\mathsf{J}")}.get(name)
+    kind = density.RantzerDensity
 
     def theorem(self) -> str:
         record, n = self.record, self.n
@@ -64,7 +60,7 @@ class Density(Wording):
                 f"the flux also has a positive divergence at almost every point: {text}"
             )
         escape = [] if record.every_start else self._escape()
-        return [prose(text, "Density."), *self.identities.shown("density"), *escape]
+        return [prose(text, "Density."), *self.identities.shown(self.claims[:1]), *escape]
 
     def conclusion(self) -> str:
         if self.record.every_start:
@@ -88,7 +84,7 @@ class Density(Wording):
                 rf"On ${n.b} = {n.level}$ the inflow $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
                 f"positive, so no solution leaves ${n.region}$:"
             )
-            return [prose(text, "Invariance."), *self.identities.shown("invariance")]
+            return [prose(text, "Invariance."), *self.identities.shown(self.claims[1:])]
         plant, weights = record.plant, record.weights()
         fields = (closed_loop(columns, weights) for columns in (plant.nominal, *plant.perturbations))
         states, top = record.b.ring.ngens, max(degree(entry) for field in fields for entry in field)

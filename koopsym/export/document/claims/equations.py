@@ -2,9 +2,9 @@
 
 import sympy as sp
 
+from koopsym.certificate.claims import enclosure
 from koopsym.certificate.equations import Approximation, Equations
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.sections.statement import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, inline, listed, prose
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS, is_short, number_text
@@ -16,12 +16,10 @@ _MODEL = r"the polynomial model that $\mathbf{F}$ and $\mathbf{G}$ denote from h
 
 
 class RealEquations(Wording):
+    kind = enclosure.Enclosure
+
     def applies(self) -> bool:
         return isinstance(self.record.equations, Equations)
-
-    def side(self, name: str) -> Side | None:
-        kind, _, number = name.partition(".")
-        return {"denominator": Side(self.n.denominator), "box": Side(rf"\mathsf{{B}}_{{{number}}}")}.get(kind)
 
     def derivation(self) -> list[Block]:
         record, n, equations = self.record, self.n, self.record.equations
@@ -97,12 +95,13 @@ class RealEquations(Wording):
     def proof(self) -> list[Block]:
         n, equations, blocks = self.n, self.record.equations, list[Block]()
         assert isinstance(equations, Equations)
-        if shown := self.identities.shown("denominator"):
+        requirement = enclosure.Enclosure(self.record, self.record.weights())
+        if shown := self.identities.shown(requirement.denominator()):
             text = f"${n.denominator} > 0$ {self.where}, so the equations as printed have no pole there:"
             blocks += [prose(text, "Denominator."), *shown]
-        if any(equations.box):
-            shown, text = self.identities.shown("box"), f"${n.region}$ lies in the box. "
-            if sum(name.startswith("box.") for name in self.record.proofs) < sum(map(bool, equations.box)):
+        if box := list(requirement.box()):
+            shown, text = self.identities.shown(box), f"${n.region}$ lies in the box. "
+            if any(claim.name not in self.record.proofs for claim in box):
                 text += "The extent of an ellipsoid along an axis has a formula, which was compared exactly. "
             if shown:
                 text += (

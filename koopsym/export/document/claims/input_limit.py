@@ -1,20 +1,13 @@
 """The inputs stay within their limits."""
 
+from koopsym.certificate.claims import limits
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.polynomials.latex import latex_number
 
 
 class InputLimit(Wording):
-    def applies(self) -> bool:
-        return any(ends != (None, None) for ends in self.record.input_intervals)
-
-    def side(self, name: str) -> Side | None:
-        match name.split("."):
-            case ["input", number, end]:
-                return Side(rf"\mathsf{{U}}_{{{number}}}^{{{'+' if end == 'upper' else '-'}}}")
-        return None
+    kind = limits.InputLimits
 
     def theorem(self) -> str:
         record, n, bounds = self.record, self.n, []
@@ -37,4 +30,4 @@ class InputLimit(Wording):
             f"between input $j$ and its upper and lower limit, where it has one{rounding}. They are "
             f"non-negative {self.where}:"
         )
-        return [prose(text, "Input limit."), *self.identities.shown("input")]
+        return [prose(text, "Input limit."), *self.identities.shown(self.claims)]

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from koopsym.certificate.claims import sampled
 from koopsym.certificate.claims.sampled import pending_samples
 from koopsym.certificate.wording.loop import linearised, timing
 from koopsym.export.document.claims.base import Wording
@@ -14,8 +15,7 @@ _POSITION, _ESTIMATE = r"\mathsf{y}", r"\mathsf{r}"
 
 
 class SampledLoop(Wording):
-    def applies(self) -> bool:
-        return self.record.loop is not None
+    kind = sampled.SampledLoop
 
     def theorem(self) -> str:
         assert (loop := self.record.loop) is not None

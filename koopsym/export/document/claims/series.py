@@ -2,21 +2,19 @@
 
 import sympy as sp
 
+from koopsym.certificate.claims import enclosure
 from koopsym.certificate.series import SeriesEquations
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.sections.statement import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS, Formulas, equals
 
 
 class Series(Wording):
+    kind = enclosure.Enclosure
+
     def applies(self) -> bool:
         return isinstance(self.record.equations, SeriesEquations)
-
-    def side(self, name: str) -> Side | None:
-        kind, _, number = name.partition(".")
-        return Side(rf"\mathsf{{R}}_{{{number}}}") if kind == "reach" else None
 
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
@@ -54,5 +52,5 @@ class Series(Wording):
             rf"The remainder bounds apply {self.where}, since each $\mathsf{{R}}_{{j}} = "
             rf"\mathsf{{w}}_{{j}}^{{2}} - {self.n.s}_{{j}}^{{2}}$ is non-negative there:"
         )
-        shown = self.identities.shown("reach")
+        shown = self.identities.shown(self.claims)
         return [prose(text, "Remainders."), *shown] if shown else []

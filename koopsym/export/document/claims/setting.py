@@ -1,16 +1,15 @@
 """What every certificate rests on: the closed loop, its equilibrium, and the signs of a and b."""
 
+from koopsym.certificate.claims import setting
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.gram import Side
 from koopsym.export.document.sections.statement import terms_of_b
 from koopsym.export.document.typeset.blocks import Block, Display, Heading, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
 
 
 class Setting(Wording):
-    def side(self, name: str) -> Side | None:
-        return {"a": Side(self.n.a), "b": Side(self.n.b)}.get(name)
+    kind = setting.Setting
 
     def theorem(self) -> str:
         subject = "any system in the confidence set" if self.record.confidence_set else "the system above"
@@ -44,7 +43,7 @@ class Setting(Wording):
             else f"${n.b}$ is positive definite and grows without bound, by the identity for ${n.b}$"
         )
         text = f"${FIELD}(0) = 0$; {positive}; and {definite}."
-        return [prose(text, "Equilibrium and signs."), *self.identities.shown("a", "b")]
+        return [prose(text, "Equilibrium and signs."), *self.identities.shown(self.claims)]
 
     def appendix(self) -> list[Block]:
         if not terms_of_b(self.record):

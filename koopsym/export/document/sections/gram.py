@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from koopsym.certificate import GramTerm
-from koopsym.certificate.claims.claim import Claim
+from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
 from koopsym.export.document.typeset.blocks import (
@@ -43,6 +43,7 @@ class Identity(NamedTuple):
     Terms of each kind are numbered through the write-up. `role` is "main", "margin" or "bound".
     """
 
+    claim: Claim
     name: str
     left: str
     role: str
@@ -56,40 +57,36 @@ class Identity(NamedTuple):
         return enumerate((term for term in self.terms if isinstance(term, GramTerm)), self.first)
 
 
-class Side(NamedTuple):
-    """The symbols for a claim's left side, and for each of its `where`."""
-
-    left: str
-    where: Sequence[str] = ()
-
-
 class Identities(list[Identity]):
     """The proofs that the verifier checked, in the write-up's order. A file's others prove nothing."""
 
     def __init__(self, record: Record, notation: Notation) -> None:
         self._record, self._n = record, notation
 
-    def add(self, claim: Claim, side: Side, wanted: str) -> None:
+    def add(self, claim: Claim, wanted: str) -> None:
         """Append those identities of `claim` whose role is `wanted`."""
         record, n = self._record, self._n
         if claim.name not in record.proofs:
             return
-        found = [(claim.name, side.left, "main")]
+        symbol = n.symbol(claim.symbol)
+        found = [(claim.name, symbol, "main")]
         if any(claim.perturbations):
-            found.append((f"{claim.name}.margin", rf"\underline{{{side.left}}}", "margin"))
+            found.append((f"{claim.name}.margin", rf"\underline{{{symbol}}}", "margin"))
             found += [
-                (f"{claim.name}.{part}.{index}", f"{n.change}_{{{index}}}^{{{sign}}}{side.left}", "bound")
+                (f"{claim.name}.{part}.{index}", f"{n.change}_{{{index}}}^{{{sign}}}{symbol}", "bound")
                 for index in range(1, len(claim.perturbations) + 1)
                 if f"{claim.name}.plus.{index}" in record.proofs
                 for part, sign in (("plus", "+"), ("minus", "-"))
             ]
         ring = record.b.ring
-        symbols = {**dict(zip(claim.where, side.where, strict=True)), ring.one: ""}
+        symbols = dict(zip((*claim.where, *claim.on), map(n.symbol, claim.labels), strict=True)) | {
+            ring.one: ""
+        }
         for name, left, role in found:
             if role == wanted:
                 terms = tuple(t for t in record.proofs[name] if not isinstance(t, GramTerm) or t.basis)
                 factors = [symbols.get(to_poly(t.multiplier, ring), f"({n.level} - {n.b})") for t in terms]
-                self.append(Identity(name, left, role, terms, factors, *self._next_numbers()))
+                self.append(Identity(claim, name, left, role, terms, factors, *self._next_numbers()))
 
     def _next_numbers(self) -> tuple[int, int]:
         if not self:
@@ -98,10 +95,10 @@ class Identities(list[Identity]):
         squares = len(list(last.numbered()))
         return last.first + squares, last.first_free + len(last.terms) - squares
 
-    def shown(self, *kinds: str) -> list[Block]:
-        """The main identities whose names start with one of the words `kinds`."""
-        chosen = (entry for entry in self if entry.role == "main" and entry.name.split(".")[0] in kinds)
-        return self._together(chosen)
+    def shown(self, claims: Iterable[Claim]) -> list[Block]:
+        """The main identities of the `claims`."""
+        chosen = list(claims)
+        return self._together(entry for entry in self if entry.role == "main" and entry.claim in chosen)
 
     def margins(self) -> list[Block]:
         """The identities that leave room for every other system."""
@@ -123,7 +120,10 @@ class Identities(list[Identity]):
             elif entries:
                 room -= entries
                 blocks += [caption(identity), *matrices(identity, n)]
-                if identity.name in ("density", "decrease") and entries <= _MOST_ENTRIES_AS_SQUARES:
+                # The verdict rests on a density or on a Lyapunov function's decrease.
+                claim = identity.claim
+                is_central = claim.nonzero or (claim.definite and claim.domain is Domain.REGION)
+                if is_central and identity.role == "main" and entries <= _MOST_ENTRIES_AS_SQUARES:
                     blocks += [prose("As weighted squares,"), *squares(identity, n)]
         note = "The file result.json holds every matrix exactly, under the name of its proof."
         if omitted:

@@ -61,6 +61,11 @@ class Notation:
         name = self.deviations[state]
         return _accented(r"\dot", name) if self._dotted else rf"\tfrac{{\mathrm{{d}}}}{{\mathrm{{d}}t}}{name}"
 
+    def symbol(self, text: str) -> str:
+        """A claim's symbol, such as "-U_{1}^{+}". Its letter is in sans serif unless it is the method's."""
+        own = {"a": self.a, "b": self.b, "d": self.denominator, "p": self.p}
+        return re.sub(r"[A-Za-z]", lambda found: own.get(found[0], rf"\mathsf{{{found[0]}}}"), text, count=1)
+
     def _free(self, usual: str, other: str) -> str:
         return next((letter for letter in (usual, other) if letter not in self._taken), rf"\bar{{{usual}}}")
 

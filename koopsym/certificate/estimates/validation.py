@@ -1,0 +1,137 @@
+"""Monte Carlo simulation of a certified controller on a plant: evidence beside the proof, not part of it."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from koopsym.certificate.estimates.delays import LinearLoop
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import sample_region, section
+from koopsym.certificate.estimates.sampled_loop import joined, samples
+from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
+from koopsym.certificate.stability import jacobian
+from koopsym.errors import InputError, LimitError, require_executor
+from koopsym.parallel import in_order
+from koopsym.polynomials.numeric import float_matrix
+from koopsym.polynomials.rings import constant_term
+from koopsym.polynomials.rounding import ceil_significant
+from koopsym.systems import System
+from koopsym.systems.filtered import without_filter
+from koopsym.systems.simulation import simulate
+
+MAX_STARTS = 1_000_000
+MAX_SAMPLES = 200_000
+TOLERANCE = 1e-3
+"""A start has converged once every state stays within this share of the starts' extent."""
+
+_CHUNK = 200
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Of `starts` simulated trajectories, `converged` reached the equilibrium within `horizon` seconds.
+
+    `peak_input` is the largest size of each input at the sampled times, holding input included.
+    """
+
+    starts: int
+    converged: int
+    horizon: float
+    peak_input: tuple[float, ...]
+
+
+def validate(
+    record: Record,
+    plant: System,
+    starts: int,
+    box: Sequence[tuple[Any, Any]] | None,
+    seed: int,
+    executor: Executor | None,
+) -> Validation:
+    """Simulate `plant` under the record's controller, from random starts in its region or in `box`."""
+    if not record.verification or record.controller is None:
+        raise InputError("there is no certified controller to simulate")
+    require_executor(executor)
+    if not isinstance(plant, System):
+        raise InputError(f"the plant must be a System, not a {type(plant).__name__}")
+    plant, loop = joined(record, plant), record.loop
+    if starts < 1:
+        raise InputError("starts must be at least 1")
+    if starts > MAX_STARTS:
+        raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
+    generator, count = np.random.default_rng(seed), len(plant.states)
+    if box is None and record.level is not None:
+        estimates = len(loop.rates) if loop else 0  # they start at rest, as the exported ones do
+        points = sample_region(section(record.b, count - estimates), record.level, starts, generator)
+        points = np.pad(points, ((0, 0), (0, estimates)))
+    else:
+        bounds = np.array((record.model.data_range or [(-1, 1)] * count) if box is None else box, dtype=float)
+        if loop and bounds.shape == (count - len(loop.rates), 2):  # the exported estimates start at rest
+            bounds = np.vstack([bounds, np.zeros((len(loop.rates), 2))])
+        if bounds.shape != (count, 2):
+            raise InputError("box needs one (low, high) pair per state")
+        points = generator.uniform(bounds[:, 0], bounds[:, 1], (starts, count))
+    weights = record.weights()
+    closed = float_matrix(jacobian(closed_loop(record.plant.nominal, weights)))
+    rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
+    if loop:
+        rate = -LinearLoop.of(record, weights).growth(loop)
+    # Without exponential decay the state falls only as a power of time.
+    periods = [float(ceil_significant(10 / rate, 2))] * 4 if rate > 1e-9 else [1e2, 1e4, 1e6, 1e8]
+    sizes = np.abs(points).max(axis=0)
+    if loop and 10 / max(rate, 1e-300) > MAX_SAMPLES * loop.sample_time:
+        raise LimitError(f"the loop takes more samples to settle than the limit of {MAX_SAMPLES:,}")
+    run = partial(_run_sampled if loop else _run, plant, replace(record, proofs={}), periods, sizes)
+    chunks = [(points[first : first + _CHUNK],) for first in range(0, starts, _CHUNK)]
+    converged, horizons, peaks = zip(*in_order(run, chunks, executor), strict=True)
+    return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
+
+
+@np.errstate(all="ignore")
+def _run(
+    plant: System,
+    record: Record,
+    periods: list[float],
+    sizes: np.ndarray,
+    points: np.ndarray,
+) -> tuple[int, float, np.ndarray]:
+    """Simulate a period at a time, going on with the starts that have neither converged nor escaped."""
+    held = np.array(record.model.equilibrium.input, dtype=float)
+    law, converged, horizon, peak = feedback(record), 0, 0.0, np.zeros(len(held))
+    for period in periods:
+        if not len(points):
+            break
+        paths = simulate(plant, law, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
+        peak = np.fmax(peak, np.fmax.reduce(np.abs(law(paths) + held), axis=(0, 1)))
+        settled = (np.abs(paths[-3:]) <= TOLERANCE * sizes).all(axis=(0, 2))
+        converged, horizon = converged + int(settled.sum()), horizon + period
+        points = paths[-1, ~settled & np.isfinite(paths[-1]).all(axis=1)]
+    return converged, horizon, peak
+
+
+@np.errstate(all="ignore")
+def _run_sampled(
+    whole: System, record: Record, periods: list[float], sizes: np.ndarray, points: np.ndarray
+) -> tuple[int, float, np.ndarray]:
+    """The loop as it runs, until each start has escaped or stayed settled for a twentieth of a period."""
+    assert (loop := record.loop) is not None
+    plant, step = without_filter(whole, len(loop.rates)), float(loop.sample_time)
+    held, own = np.array(record.model.equilibrium.input, dtype=float), len(plant.states)
+    # A state that starts at rest in every run is judged against how far it is then driven.
+    needed, sizes = max(periods[0] / 20, 2 * float(loop.delay) + step), sizes[:own]
+    quiet, peak, is_moved = np.zeros(len(points)), np.zeros(len(held)), sizes == 0
+    for count, (states, inputs) in enumerate(samples(plant, loop, feedback(record), points)):
+        peak = np.fmax(peak, np.fmax.reduce(np.abs(inputs + held)))
+        distances = np.abs(states[:, :own])
+        if count * step <= needed:
+            sizes = np.where(is_moved, np.fmax(sizes, np.fmax.reduce(distances)), sizes)
+        quiet = np.where((distances <= TOLERANCE * sizes).all(axis=1), quiet + step, 0)
+        is_over = (quiet > needed) | ~np.isfinite(distances).all(axis=1)
+        if is_over.all() or count * step >= sum(periods):
+            break
+    return int((quiet > needed).sum()), float(ceil_significant(count * step, 2)), peak

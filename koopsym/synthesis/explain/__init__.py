@@ -1,0 +1,1 @@
+"""Reasons, warnings and advice."""

@@ -1,0 +1,65 @@
+"""What a user who has a certificate might try next."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import boundary_points
+from koopsym.certificate.record import Record
+from koopsym.koopman import Model
+from koopsym.koopman.diagnostics.summary import WARNING
+from koopsym.polynomials.printer import readable_name
+from koopsym.synthesis.explain import settings
+from koopsym.synthesis.improve.sampled.growth import Grower
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.units import region_box
+
+
+def advice_on(problem: Problem, record: Record) -> Iterator[str]:
+    """Why the law is what it is, where that may surprise, and the options that change it."""
+    design = problem.design
+    if isinstance(model := problem.model, Model):
+        # A doubt about the time's unit scales every rate, so it has to travel with the result.
+        notes = (note for note in model.diagnostics.notes if not note.startswith(WARNING))
+        yield from (note for note in notes if "--time-unit" in note)
+    if any(problem.is_free) and not any(record.weights()[1:]) and design.cost is None:
+        where = "everywhere" if record.level is None else "in this region"
+        yield (
+            f"The law is zero because the model needs no feedback {where}: the holding input alone brings it "
+            "to rest, and the default design is the shortest law that does. For a faster return give "
+            "--decay-rate, or --cost to weigh speed against effort."
+        )
+    if not problem.fixed and not all(problem.is_free):
+        names = ", ".join(
+            readable_name(u) for u, free in zip(record.model.inputs, problem.is_free, strict=True) if not free
+        )
+        yield (
+            f"The law leaves {names} alone: the holding input is at or next to an end of the limit, so a "
+            "smooth law has no room. Choose an operating point further inside."
+        )
+    if record.input_limit and not design.input_limit:
+        yield (
+            "The input limit is the logged range, which is the default for a log; --input-limit sets another."
+        )
+    if design.input_limit and not record.saturate and _limit_costs_most(problem, record):
+        yield (
+            "Keeping the law itself within the input limit seems to cost most of the region. With --saturate "
+            "the law is clipped instead, and the region is often much larger."
+        )
+
+
+def _limit_costs_most(problem: Problem, record: Record) -> bool:
+    if record.level is None or problem.design.b is not None:
+        return False
+    edge = boundary_points(record.b, record.level, settings.SAMPLED_POINTS, np.random.default_rng(0))
+    inputs = feedback(record)(edge)
+    ends = ((index, end) for index, pair in enumerate(record.clip_bounds) for end in pair if end)
+    if not any((inputs[:, index] / float(end)).max() > settings.NEAR_LIMIT for index, end in ends):
+        return False
+    limited = problem.about(record)
+    limited = limited.with_law(record.weights(), "given") if problem.loop else limited
+    free, box = limited.with_options(input_limit=None), region_box(limited)
+    radii = [Grower(each, box).ellipsoid().log_radius for each in (free, limited)]
+    return len(box) * (radii[0] - radii[1]) > math.log(2)

@@ -1,0 +1,79 @@
+"""What a user should know of a law's cost, beside LQR's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.record import Record
+from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.rings import constant_term
+from koopsym.polynomials.rounding import round_significant
+from koopsym.synthesis.explain import settings
+from koopsym.synthesis.objective import Objective, bryson_sizes
+from koopsym.synthesis.pose.problem import Problem
+
+
+def cost_warnings(problem: Problem, record: Record, objective: Objective, best: Record) -> Iterator[str]:
+    """That a cost has no bounds, or that a global law is wasteful. `best` was ranked first."""
+    if problem.design.cost is not None and record.cost is None:
+        why = (
+            "none was proved, though the law is certified. The integral may be infinite if the state comes to "
+            "rest slower than exponentially; otherwise try a smaller --box, or a cost of lower degree."
+        )
+        if any(map(constant_term, record.weights()[1:])):
+            why = "the law has a constant part, so the integral of its cost is infinite."
+        yield f"The cost has NO BOUNDS: {why}"
+    if objective.effort and (text := _waste(problem, best, objective)) and objective.effort.overpowers(best):
+        yield f"The law is WASTEFUL. {text}"
+
+
+def cost_advice(problem: Problem, record: Record, objective: Objective, best: Record) -> Iterator[str]:
+    """Why the law costs what it does, and what would lower that."""
+    if (
+        objective.effort
+        and (text := _waste(problem, best, objective))
+        and not objective.effort.overpowers(best)
+    ):
+        yield text
+    if record.cost is None:
+        return
+    if record.controller != best.controller:
+        yield "No bound was proved for the law that costs least, so this is the next best for which one was."
+    elif (ratio := objective.cost_ratio(best)) > settings.NOTICEABLE_COST:
+        aims = {
+            "half the default design's region": True,
+            "the decay rate": problem.required_rate,
+            "the input limit without --saturate": record.input_limit and not record.saturate,
+            "the loop's delay reserve": record.loop,
+        }
+        baseline = "LQR clipped to the limit" if record.input_limit else "LQR"
+        why = (
+            f"was not certified while keeping {' and '.join(aim for aim, is_kept in aims.items() if is_kept)}"
+        )
+        remedy = "A smaller --box gives the law more freedom."
+        if record.loop and record.loop.rates:
+            why, remedy = "reads the true rates", "A faster --rate-filter may narrow that."
+        yield f"In simulation this law costs {100 * (ratio - 1):.2g}% more than {baseline}, which {why}. {remedy}"
+    if (record.cost.gap or 0) > settings.WIDE_GAP and not problem.fixed:
+        spread = " Part of the gap is the spread of the confidence set." if record.confidence_set else ""
+        yield f"The bounds on the cost are far apart; a smaller --box usually brings them closer.{spread}"
+
+
+def _waste(problem: Problem, record: Record, objective: Objective) -> str:
+    """A global law beside LQR, if it costs far more."""
+    if objective.effort is None or (ratio := objective.cost_ratio(record)) <= settings.WASTEFUL:
+        return ""
+    simulator, model, (linear, input_sizes) = objective.effort.simulator, record.model, bryson_sizes(problem)
+    own, theirs = (np.abs(law(simulator.starts)).max(axis=0) for law in (feedback(record), simulator.lqr))
+    worst = int(np.argmax(own / input_sizes))
+    reach = (
+        f"|{readable_name(x)}| <= {size:.3g}" for x, size in zip(model.states, linear.sizes, strict=True)
+    )
+    return (
+        f"In simulation from {', '.join(reach)}, the law costs about "
+        f"{int(round_significant(ratio, 2)):,} times as much as LQR, and moves "
+        f"{readable_name(model.inputs[worst])} by {own[worst]:.3g} where LQR takes {theirs[worst]:.3g}. "
+        "No certificate for LQR was sought. For a frugal law on a region, give --input-limit, or the "
+        f'cost of this comparison: --cost "{readable(objective.effort.cost)}".'
+    )

@@ -1,0 +1,37 @@
+"""Each option that left no mark on a certificate, and why. None is dropped in silence."""
+
+from collections.abc import Iterator
+
+from koopsym.certificate.record import Record, provenance_entry
+from koopsym.options import spelling
+from koopsym.polynomials import degree
+from koopsym.synthesis.pose.problem import Problem
+
+
+def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
+    """A sentence for each."""
+    for name, why in _reasons(problem, record):
+        value = getattr(problem.design, name)
+        yield f"{name}={value:g} ({spelling(name)}) was not used in full: {why}."
+
+
+def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
+    design, route, (a, *numerators) = problem.design, provenance_entry(record, "route"), record.weights()
+    if design.b_degree not in (None, degree(record.b)):
+        why = "no b of that degree was proved"
+        if record.level is None:
+            why = "that already gives a global certificate, which no other degree can enlarge"
+        yield "b_degree", f"b has degree {degree(record.b)}, and {why}"
+    if design.a_degree and degree(a) < problem.a_degree:
+        why = "more terms were not needed, or gained too little to keep"
+        if route.get("law") == "cost":
+            why = "the law that lowers a cost is a polynomial"
+        yield "a_degree", f"a has degree {degree(a)}, since {why}"
+    if design.controller_degree and (order := max([0, *map(degree, numerators)])) < design.controller_degree:
+        why = "higher terms were not needed, or gained too little to keep"
+        yield "controller_degree", f"the law has degree {order}, since {why}"
+    if design.tolerance and "l1_norm" not in provenance_entry(record, "settings"):
+        yield (
+            "tolerance",
+            "it is about the l1 optimum of a convex program for the law, and this law is not one",
+        )

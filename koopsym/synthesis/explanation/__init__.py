@@ -1,1 +1,0 @@
-"""Why there is no certificate, or what a user must know beside one."""

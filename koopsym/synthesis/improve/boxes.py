@@ -1,0 +1,63 @@
+"""The box on which equations are replaced by polynomials. A smaller box has a tighter remainder."""
+
+import logging
+
+import numpy as np
+
+from koopsym.errors import InputError, LimitError
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.regions import Regions
+from koopsym.synthesis.pose.approximation import admissible_box, model_degree, relative_errors
+from koopsym.synthesis.pose.models import on_box
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.settings import EQUATIONS_REACH
+from koopsym.synthesis.pose.units import search_box
+
+log = logging.getLogger(__name__)
+
+
+def narrowed_boxes(problem: Problem) -> list[Regions]:
+    """The regions in ever narrower boxes, for as long as that lets them grow; the largest first.
+
+    Only the states on which a remainder depends give way; the others keep their whole range.
+    """
+    box, found = admissible_box(problem.system, search_box(problem, EQUATIONS_REACH)), list[Regions]()
+    for _ in range(settings.MOST_BOXES):
+        log.info("approximating the equations on a narrower box" if found else "approximating the equations")
+        try:
+            regions = Regions(on_box(problem, box), box)
+        except LimitError:
+            raise
+        except InputError:  # too steep on this box
+            box = _more_accurate(problem, box)
+            continue
+        assert (equations := regions.problem.equations) is not None
+        best = found[0].ellipsoid.log_radius if found else -np.inf
+        if regions.ellipsoid.log_radius == best == -np.inf and any(equations.box):
+            box = _more_accurate(problem, box)
+            continue
+        if found and regions.ellipsoid.log_radius < best + settings.BOX_GAIN:
+            break
+        found.insert(0, regions)
+        room = settings.BOX_ROOM * np.maximum(
+            regions.extent, settings.LEAST_BOX_SHARE * np.abs(box).max(axis=1)
+        )
+        room[[ends is None for ends in equations.box]] = np.inf
+        box, wider = np.clip(box, -room[:, None], room[:, None]), box
+        if (box / wider).min() > settings.BOX_SETTLED:
+            break
+    return found
+
+
+def _more_accurate(problem: Problem, box: np.ndarray) -> np.ndarray:
+    """`box` with its worst approximations a good deal better; or all of it smaller, if they are good."""
+    system, order = problem.system, model_degree(len(box))
+    wanted = min(relative_errors(system, box, order).max() / settings.ACCURACY_GAIN, settings.COARSEST_FIT)
+    if wanted < settings.FINEST_FIT:
+        return box / settings.BOX_CUT
+    for _ in range(settings.MOST_NARROWINGS):
+        if not (coarse := relative_errors(system, box, order) > wanted).any():
+            break
+        room = np.where(coarse, settings.NARROWING, 1)[:, None] * np.abs(box).max(axis=1, keepdims=True)
+        box = np.clip(box, -room, room)
+    return box

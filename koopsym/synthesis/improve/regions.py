@@ -1,0 +1,126 @@
+"""The regions worth proving in one box: an ellipsoid, a richer law, then b of rising degree."""
+
+import logging
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from koopsym.certificate.estimates.region import ball_volume
+from koopsym.errors import LimitError
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.pose.models import within_the_log
+from koopsym.synthesis.pose.problem import Problem, basis_size
+from koopsym.synthesis.pose.settings import USEFUL_RADIUS
+from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
+
+log = logging.getLogger(__name__)
+
+
+class Regions:
+    """Those of `problem` within `box`, which has a (low, high) row per state."""
+
+    def __init__(self, problem: Problem, box: np.ndarray) -> None:
+        design, count, order = problem.design, len(box), problem.design.b_degree or 2
+        if (size := problem.gram_size(design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
+            raise LimitError(
+                f"a regional certificate needs Gram matrices of {size} rows, above the limit of "
+                f"{MAX_REGIONAL_GRAM}; lower the degree of the model, the controller, a or b"
+            )
+        if design.b is None and order > 2 and basis_size(count, order // 2) > settings.MAX_B_MONOMIALS:
+            raise LimitError(
+                f"a b of degree {order} in {count} states is too large to search; lower b_degree"
+            )
+        self.problem, self.box, self.half_widths = problem, box, np.abs(box).min(axis=1)
+
+    @classmethod
+    def with_default_limits(cls, problem: Problem, box: np.ndarray) -> "Regions":
+        """Under the user's input limits; with none, under a log's range if that leaves enough."""
+        free = cls(problem, box)
+        if (within := within_the_log(problem)) is None:
+            return free
+        limited = cls(within, box)
+        radius = limited.ellipsoid.log_radius - math.log(USEFUL_RADIUS)
+        return (
+            limited
+            if radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
+            else free
+        )
+
+    @cached_property
+    def grower(self) -> Grower:
+        """The descent, with its random numbers."""
+        return Grower(self.problem, self.box)
+
+    @cached_property
+    def ellipsoid(self) -> Region:
+        """The first region: an ellipsoid, or the user's b, with a linear law."""
+        log.info("shaping the region")
+        design, region = self.problem.design, self.grower.ellipsoid()
+        is_small = len(self.box) <= settings.FEW_STATES and not design.input_limit
+        if design.b is None and (design.saturate or is_small):
+            reach = settings.RESTART_GAIN * math.exp(region.log_radius - np.log(self.half_widths).mean())
+            for share in (share for share in settings.RESTART_SHARES if 0 < reach < share):
+                restarted = self.grower.restart_on_fixed_domain(region, share)
+                if restarted and restarted.log_radius > region.log_radius:
+                    return restarted
+        return region
+
+    @property
+    def extent(self) -> np.ndarray:
+        """How far the `ellipsoid` reaches in each state."""
+        return self.grower.extent(self.ellipsoid)
+
+    def worth(self, region: Region) -> tuple[bool, float]:
+        """Whether b has the degree that was asked for, and the log-volume less the price of that degree."""
+        asked, volume = self.problem.design.b_degree, len(self.box) * region.log_radius
+        if asked or region.degree == 2:
+            return region.degree == asked, volume
+        return False, volume - math.log(
+            settings.WORTH_A_CURVED_B * settings.WORTH_A_TERM ** (region.degree / 2 - 2)
+        )
+
+    def __iter__(self) -> Iterator[Region]:
+        design, count, region = self.problem.design, len(self.box), self.ellipsoid
+        if region.log_radius > -np.inf:
+            yield region
+        richer = self.grower.with_law(region, self._law_degree())
+        if count * (richer.log_radius - region.log_radius) > math.log(settings.WORTH_A_TERM):
+            yield (region := richer)
+        highest = 2 if design.b is not None else design.b_degree or settings.HIGHEST_B_DEGREE
+        for order in range(region.degree + 2, highest + 1, 2):
+            if region.log_radius == -np.inf or not (design.b_degree or self._may_gain(region, order)):
+                return
+            log.info("growing the region with a b of degree %d", order)
+            grown = self.grower.with_degree(region, order)
+            gain = count * (grown.log_radius - region.log_radius)
+            if grown.log_radius > -np.inf:
+                yield (region := grown)
+            if not design.b_degree and gain < math.log(settings.WORTH_A_TERM):
+                return
+
+    def _may_gain(self, region: Region, order: int) -> bool:
+        """Whether a b of this degree is cheap, and the box leaves it room to pay."""
+        count, law = len(self.box), max(map(sum, region.draft.law_terms), default=1)
+        room = math.log(np.prod(np.diff(self.box)) / ball_volume(count)) - count * region.log_radius
+        return (
+            count <= settings.FEW_STATES
+            and basis_size(count, order // 2) <= settings.CHEAP_B
+            and self.problem.gram_size(law, order) <= settings.CHEAP_GRAM
+            and self.grower.work < settings.MOST_WORK
+            and room > math.log(settings.WORTH_A_CURVED_B if region.degree == 2 else settings.WORTH_TRYING)
+        )
+
+    def _law_degree(self) -> int:
+        design = self.problem.design
+        if design.controller_degree or design.saturate or self.problem.fixed:
+            return design.controller_degree or 1 + design.a_degree
+        return affordable_law_degree(self.problem) + design.a_degree
+
+
+def affordable_law_degree(problem: Problem, above: int = 0) -> int:
+    """The highest degree, `above` that of a, that does not enlarge the Gram matrices."""
+    orders = range(1, settings.HIGHEST_LAW_DEGREE + 1)
+    return max((k for k in orders if problem.gram_size(k + above) == problem.gram_size(1)), default=1)

@@ -1,0 +1,1 @@
+"""A descent on the sampled inequalities, for a Lyapunov function and its law together."""

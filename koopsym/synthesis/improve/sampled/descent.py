@@ -1,0 +1,263 @@
+"""Damped Gauss-Newton steps that enlarge a sublevel set, behind a barrier on its sampled margins.
+
+The merit is in units of the region's log-radius, so each price says how much radius a thing is worth.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
+from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
+from koopsym.synthesis.improve.sampled.rays import Rays
+from koopsym.synthesis.improve.sampled.shapes import Family
+from koopsym.synthesis.improve.sampled.step import LocalModel, penalty
+from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What is traded against the region's volume and the largest ball inside it, in the states' `sizes`.
+
+    `decay` is the price of the decay margin's logarithm, up to `best_decay`. `effort` is that of the l1 and
+    l2 norms of the gains, in their `units`.
+    """
+
+    sizes: np.ndarray
+    decay: float
+    best_decay: float
+    effort: float
+    units: np.ndarray
+
+
+class Point(NamedTuple):
+    """An iterate: the family's parameters, and the margins and merit that they give on the grid."""
+
+    parameters: np.ndarray
+    grid: Margins
+    merit: float
+
+
+class Descent:
+    """Minimises the merit on a grid of `rays` and `shares`, and at the `worst` points that it finds.
+
+    A smaller `barrier` goes closer to the constraints.
+    """
+
+    def __init__(
+        self,
+        demands: Demands,
+        prices: Prices,
+        family: Family,
+        rays: Rays,
+        shares: np.ndarray,
+        barrier: float,
+        generator: np.random.Generator,
+    ) -> None:
+        self._demands, self._prices, self._family = demands, prices, family
+        self._rays, self._shares, self._generator, self._count = rays, shares, generator, len(rays.to_z)
+        self._probes = None if demands.flatness else probes(rays.to_z)
+        self._lengths = np.linalg.norm(rays.directions / prices.sizes, axis=1)
+        self._grid_weight, self._worst_weight = (
+            barrier / len(rays.units) / len(shares),
+            barrier / settings.WORST_POINTS,
+        )
+        self._local_weight, self._settled = (
+            settings.BARRIER_SHARE * barrier,
+            settings.BARRIER_SHARE * np.sqrt(barrier),
+        )
+        self._shape_weight = self._settled / family.size
+        if family.size <= self._count:
+            self._shape_weight *= settings.ELLIPSOID_BARRIER
+        self.steps = 0
+
+    @np.errstate(all="ignore")
+    def run(
+        self, parameters: np.ndarray, draft: Draft, worst: WorstPoints
+    ) -> tuple[np.ndarray, Draft, WorstPoints]:
+        """The parameters, the draft and its worst points, once the merit has settled."""
+        if (point := self.point(parameters, draft)) is None:
+            return parameters, draft, worst
+        self._worst, self._worst_rays = worst, worst.rays(self._rays.to_z)
+        self._track(point)
+        damping, merits, recent = 1.0, list[float](), settings.SETTLED_STEPS
+        for _ in range(settings.MOST_STEPS):
+            self.steps += 1
+            if smaller := self._backed_off(point, at_worst := self._at_worst(point)):
+                self._track(point := smaller)
+                damping, merits = float(np.clip(damping, 1, settings.RESTART_DAMPING)), []
+                continue
+            while wider := self._widened(point):
+                self._track(point := wider)
+                at_worst = self._at_worst(point)
+            try:
+                point, length = self._stepped(point, at_worst, damping)
+            except np.linalg.LinAlgError:  # the margins have overflowed
+                break
+            if not length:
+                if damping >= settings.MOST_DAMPING:
+                    break
+                damping = min(settings.REJECTION * damping, settings.MOST_DAMPING)
+                continue
+            damping *= settings.EASING if length == 1 else settings.STIFFENING / length
+            damping = float(np.clip(damping, settings.LEAST_DAMPING, settings.MOST_DAMPING))
+            merits.append(point.merit)
+            if len(merits) > recent and min(merits[:-recent]) - min(merits[-recent:]) < self._settled:
+                break
+        return point.parameters, point.grid.draft, self._worst
+
+    def _stepped(self, point: Point, at_worst: Margins, damping: float) -> tuple[Point, float]:
+        """The next point and the share of the step that led to it; 0 if none gains."""
+        merit = point.merit + penalty(at_worst.all, self._worst_weight)[0].sum()
+        step, expected = self.model(point, at_worst).step(damping * max(1, merit / settings.FEASIBLE_MERIT))
+        for length in 1 / 2 ** np.arange(settings.LINE_HALVINGS):
+            trial = self.moved(point, length * step)
+            if trial and self._total(trial) < merit - settings.SUFFICIENT_GAIN * length * expected:
+                break
+        else:
+            return point, 0.0
+        # The step stands only as far as it is still a gain at the worst points that it has opened.
+        self._track(trial)
+        merit = self._total(point)
+        while trial and self._total(trial) >= merit and length > settings.SHORTEST_STEP:
+            length /= 2
+            trial = self.moved(point, length * step)
+        return trial if trial and length > settings.SHORTEST_STEP else point, float(length)
+
+    def _backed_off(self, point: Point, at_worst: Margins) -> Point | None:
+        """A smaller region, if b rises far out in this one although it decreases next to the equilibrium."""
+        draft, rising = point.grid.draft, at_worst.b[at_worst.decrease < 0]
+        if draft.fixed_domain or not rising.size:
+            return None
+        if self._probes and LocalForm(self._demands, draft, self._probes).margins[0] <= 0:
+            return None
+        return self._scaled(
+            point, float(np.clip(settings.BACK_OFF / rising.min(), 1, settings.LARGEST_BACK_OFF))
+        )
+
+    def _widened(self, point: Point) -> Point | None:
+        """A much larger region of the same shape, if the box is far and that is a clear gain."""
+        if not point.grid.all[-1].min() > settings.WIDENING_ROOM:
+            return None
+        wider = self._scaled(point, 1 / settings.WIDENING)
+        if wider and wider.merit < point.merit - settings.WIDENING_GAIN and (wider.grid.all > 0).all():
+            return wider if self._total(wider) < self._total(point) else None
+        return None
+
+    def _scaled(self, point: Point, factor: float) -> Point | None:
+        return self.point(point.parameters * factor, point.grid.draft.scaled(factor))
+
+    def _track(self, point: Point) -> None:
+        """Add the worst points of `point`: from its grid, and from the lowest of the earlier ones."""
+        to_z, earlier = self._rays.to_z, self._worst
+        count = int(np.clip(settings.TRACKED_BUDGET / self._count, *settings.TRACKED_RANGE))
+        starts = lowest(point.grid, count, self._generator)
+        if len(earlier.kinds):
+            scores = self._at_worst(point).all[earlier.kinds, np.arange(len(earlier.kinds)), 0]
+            starts += earlier.distinct(to_z, scores, count, settings.TRACKING_DISTANCE)
+        steps = settings.PLANE_NEWTON_STEPS if self._count <= 2 else settings.NEWTON_STEPS
+        found = minimised(self._demands, point.grid.draft, to_z, starts, steps)
+        found = found.distinct(to_z, np.zeros(len(found.kinds)), settings.WORST_POINTS, settings.SAME_POINT)
+        self._worst = (found + earlier)[: settings.KEPT_POINTS]
+        self._worst_rays = self._worst.rays(to_z)
+
+    def _at_worst(self, point: Point) -> Margins:
+        draft, rays = point.grid.draft, self._worst_rays
+        return Margins(self._demands, draft, rays, radii(draft, rays), self._worst.shares[:, None])
+
+    def _total(self, point: Point) -> float:
+        return point.merit + penalty(self._at_worst(point).all, self._worst_weight)[0].sum()
+
+    def moved(self, point: Point, step: np.ndarray) -> Point | None:
+        """After a `step` in the family's parameters and the draft's other variables."""
+        draft, growth, largest = point.grid.draft, 0.0, settings.LARGEST_LOG_STEP
+        shape, gains, logs = np.split(step, np.cumsum([len(point.parameters), len(draft.gains)]))
+        if self._family.size <= self._count and not draft.fixed_domain:
+            # An ellipsoid's mean growth is taken as a logarithm, like the balances that keep in step with it.
+            growth = float(
+                np.clip(-2 * (point.grid.stretch @ self._family.lift @ shape).mean(), -largest, largest)
+            )
+        parameters = np.exp(growth) * ((1 - growth) * point.parameters + shape)
+        *balances, decay = np.exp(np.clip(logs, -largest, largest)) * [*draft.balances, draft.decay_margin]
+        draft = replace(draft, shape=self._family.lift @ parameters, gains=draft.gains + gains)
+        return self.point(
+            parameters, replace(draft, balances=np.array(balances), decay_margin=decay), point.grid.radius
+        )
+
+    def _smallness(self, radius: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log of the region's mean and least radius, and its gradient in each log-radius."""
+        share, volumes = settings.ROUNDNESS, radius**self._count
+        nearness = -settings.SHARPNESS * np.log(radius * self._lengths)
+        closeness = np.exp(nearness - nearness.max())
+        least = (np.log(closeness.sum()) + nearness.max()) / settings.SHARPNESS
+        value = share * least - (1 - share) * np.log(volumes.sum()) / self._count
+        return float(value), -share * closeness / closeness.sum() - (1 - share) * volumes / volumes.sum()
+
+    def point(self, parameters: np.ndarray, draft: Draft, near: np.ndarray | None = None) -> Point | None:
+        """The iterate, whose radii are `near` these; None outside the family."""
+        if (definite := self._family.barrier(parameters)) == np.inf:
+            return None
+        prices, radius = self._prices, radii(draft, self._rays, near)
+        grid = Margins(self._demands, draft, self._rays, radius, self._shares)
+        gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
+        merit = self._smallness(radius)[0] + penalty(grid.all, self._grid_weight)[0].sum()
+        if self._probes:
+            merit += penalty(LocalForm(self._demands, draft, self._probes).margins, self._local_weight)[
+                0
+            ].sum()
+        merit += prices.decay * (decay - np.log(decay)) + prices.effort * (_size(gains) + gains**2 / 2).sum()
+        return Point(parameters, grid, merit + self._shape_weight * definite) if np.isfinite(merit) else None
+
+    def model(self, point: Point, at_worst: Margins) -> LocalModel:
+        """The merit about `point`, with each margin linearised."""
+        (parameters, grid, _), prices = point, self._prices
+        draft, stretch, terms = grid.draft, grid.stretch, len(grid.draft.shape)
+        sampled = ((grid, self._grid_weight), (at_worst, self._worst_weight))
+        margins, rows, weights, curvatures = zip(*(_linearised(*pair) for pair in sampled), strict=True)
+        gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
+
+        def stacked(shape: np.ndarray | float, law: np.ndarray, balances: float, margin: float) -> np.ndarray:
+            return np.r_[np.broadcast_to(shape, terms), law, np.full(len(draft.balances), balances), margin]
+
+        by_shape = 0.0 if draft.fixed_domain else self._smallness(grid.radius)[1] @ stretch
+        by_gains = prices.effort * (gains / _size(gains) + gains) / prices.units
+        gradient = stacked(by_shape, by_gains, 0, prices.decay * (decay - 1))
+        effort = prices.effort * (1 / _size(gains) + 1) / prices.units**2
+        hessian = np.diag(stacked(0, effort, 0, prices.decay * max(decay, 1))) + np.add(*curvatures)
+        metric = settings.METRIC * np.diag(stacked(0, 1 / prices.units**2, 1, 1))
+        metric[:terms, :terms] = stretch.T @ stretch / len(stretch)
+        eigenvalues, changes = np.zeros(0), np.zeros((len(gradient), 0, 0))
+        if self._probes:
+            local = LocalForm(self._demands, draft, self._probes)
+            eigenvalues, changes = local.margins, local.jacobian()
+            hessian += local.curvature(-penalty(local.margins, self._local_weight)[1])
+        linearised = np.concatenate(margins), np.concatenate(rows), np.concatenate(weights)
+        near, shape = (
+            (eigenvalues, changes, self._local_weight),
+            (self._family, parameters, self._shape_weight),
+        )
+        return LocalModel(gradient, hessian, metric, *linearised, *near, *shape)
+
+
+def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The margins that matter, their gradients and weights, and what linearising them leaves out."""
+    draft, outward, values, rows = margins.draft, np.zeros(margins.all.shape), [], []
+    if not draft.fixed_domain:  # the points move with the boundary
+        radius = margins.radius * (1 + settings.OUTWARD_STEP)
+        further = Margins(margins.demands, draft, margins.rays, radius, margins.shares)
+        outward = (further.all - margins.all) / settings.OUTWARD_STEP
+    for kind, own in enumerate(margins.all):
+        highest = settings.LINEARISED_MARGIN if kind else np.quantile(own, settings.LINEARISED_QUANTILE)
+        ray, share = np.nonzero(own <= highest)
+        values.append(own[ray, share])
+        rows.append(margins.jacobian(kind, (ray, share)))
+        rows[-1][:, : len(draft.shape)] += outward[kind, ray, share, None] * margins.stretch[ray]
+    curvature = margins.curvature(-penalty(margins.decrease, weight)[1])
+    return np.concatenate(values), np.concatenate(rows), np.full(sum(map(len, values)), weight), curvature
+
+
+def _size(scaled: np.ndarray) -> np.ndarray:
+    """The absolute value, smoothed."""
+    return np.sqrt(scaled**2 + settings.L1_SMOOTHING)

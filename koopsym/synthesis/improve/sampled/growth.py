@@ -1,0 +1,335 @@
+"""From a first ellipsoid to the largest sublevel set that the sampled margins allow, in stages."""
+
+import logging
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from koopsym.certificate.proof import definiteness
+from koopsym.certificate.stability import quadratic_form
+from koopsym.polynomials import Monomial
+from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.rings import lowest_degree
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.descent import Descent, Prices
+from koopsym.synthesis.improve.sampled.inequalities import Inequalities
+from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
+from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
+from koopsym.synthesis.improve.sampled.rays import Rays, spread
+from koopsym.synthesis.improve.sampled.shapes import Family
+from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.units import monomial_size
+from koopsym.synthesis.prove.ansatz import Symmetry, law_terms
+from koopsym.synthesis.prove.coordinates import Coordinates
+from koopsym.synthesis.rounding.settings import EXACT_DIGITS
+from koopsym.synthesis.settings import TINY
+from koopsym.synthesis.start.linear import Linearisation
+from koopsym.synthesis.start.robust import is_hopeless, robust_ellipsoid
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A draft in the coordinates z = `to_z`·x, with its `worst` points.
+
+    `log_radius` is that of a ball of the same volume; −∞ if the margins allow no region.
+    """
+
+    to_z: np.ndarray
+    family: Family
+    parameters: np.ndarray
+    draft: Draft
+    worst: WorstPoints
+    log_radius: float = -np.inf
+
+    @property
+    def degree(self) -> int:
+        """That of b."""
+        return max(map(sum, self.draft.terms))
+
+    def shaped(self, family: Family, parameters: np.ndarray, to_z: np.ndarray) -> "Region":
+        """With another b."""
+        draft = replace(self.draft, terms=family.terms, shape=family.lift @ parameters)
+        return replace(self, to_z=to_z, family=family, parameters=parameters, draft=draft)
+
+    def with_draft(self, **changes: object) -> "Region":
+        """With other fields in its draft."""
+        return replace(self, draft=replace(self.draft, **changes))  # type: ignore[arg-type]
+
+
+class Grower:
+    """Grows regions for `problem` inside `box`, which has a (low, high) row per state.
+
+    `work` counts the steps so far, each weighted by its size.
+    """
+
+    def __init__(self, problem: Problem, box: np.ndarray) -> None:
+        self.problem, self.box, self.work, self._count = problem, box, 0.0, len(box)
+        self._linear = linear = Linearisation.of(problem, np.abs(box).min(axis=1))
+        self._generator, self._symmetry = (
+            np.random.default_rng(problem.design.seed),
+            Symmetry.of(problem, box=box),
+        )
+        shift = max(
+            settings.START_DECAY_FACTOR * linear.decay, settings.START_DECAY_SHARE * linear.natural_rate
+        )
+        self._regulator = linear.regulator(shift) or linear.regulator(linear.decay)
+        self._natural = max(linear.natural_rate, linear.decay) or linear.speed
+        flatness = (
+            0 if linear.A.any() or linear.B.any() else max(min(map(lowest_degree, problem.base_field)) - 1, 0)
+        )
+        columns = self._law_terms(problem.design.controller_degree or 1, problem.design.a_degree)[1].tolist()
+        self.demands = Demands(
+            Inequalities(problem.with_rate(linear.decay), columns), box, self._natural, flatness
+        )
+
+    def ellipsoid(self) -> Region:
+        """The largest ellipsoid under a linear law; for a given b, its highest level."""
+        linear, given = self._linear, self.problem.design.b
+        robust = robust_ellipsoid(self.problem, linear) if given is None else None
+        if robust:
+            start = self._start(robust[0]).with_draft(balances=robust[1], decay_margin=TINY)
+            start = self._measured(start)
+            grown = self._grow(
+                self._shrunk(self._start(robust[0]).with_draft(balances=robust[1])), settings.BARRIERS
+            )
+            return max(start, grown, key=lambda region: region.log_radius)
+        P = self._regulator.P if self._regulator else np.eye(self._count)
+        if given is not None and definiteness(quadratic_form(given)) == 1:
+            P = linear.form_of(given)
+        start = self._start(P * np.diag(np.linalg.inv(P)).max())
+        return (
+            start
+            if is_hopeless(self.problem, linear)
+            else self._grow(self._boosted(start), settings.BARRIERS)
+        )
+
+    def _start(self, P: np.ndarray) -> Region:
+        """The ellipsoid of P, in the linearisation's coordinates, under LQR's law."""
+        linear, given = self._linear, self.problem.design.b
+        to_z = np.linalg.cholesky(P).T / linear.sizes
+        if given is None:
+            family = Family.star_shaped(self._count, 2, self._symmetry.is_invariant)
+            parameters = 2 * np.eye(self._count)[family.upper]
+        else:
+            family = Family.multiples_of(Coordinates(to_z, given.ring, EXACT_DIGITS).enter(given))
+            parameters = 1 / np.abs(family.lift).max(axis=0)
+        terms, columns = self._law_terms(1)
+        K = self._regulator.gain if self._regulator else np.zeros(linear.B.T.shape)
+        gains = (K * linear.input_sizes[:, None] / linear.sizes)[
+            columns - 1, [term.index(1) for term in terms]
+        ]
+        balances, margin = np.ones(len(self.problem.plant.errors)), settings.FIRST_DECAY_SHARE * self._natural
+        draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
+        return Region(to_z, family, parameters, draft, WorstPoints.none(self._count))
+
+    @np.errstate(all="ignore")
+    def _boosted(self, start: Region) -> Region:
+        """The start with the least multiple of LQR's gain that outweighs the errors, if one does."""
+        first, draft = self._shrunk(start), start.draft
+        if not (len(draft.balances) and len(draft.gains)) or self._decreases_locally(first, first.draft):
+            return first
+        trials = (self._shrunk(start.with_draft(gains=boost * draft.gains)) for boost in settings.GAIN_BOOSTS)
+        return next((trial for trial in trials if self._decreases_locally(trial, trial.draft)), first)
+
+    def _decreases_locally(self, region: Region, draft: Draft) -> bool:
+        return bool(
+            self.demands.flatness or LocalForm(self.demands, draft, probes(region.to_z)).margins[0] > 0
+        )
+
+    def restart_on_fixed_domain(self, region: Region, share: float) -> Region | None:
+        """A fresh ellipsoid whose b decreases on this `share` of the box, if there is one.
+
+        Growth stops at the first bottleneck that it meets. With the points held fixed, it is seen whole.
+        """
+        family, to_z = region.family, np.diag(1 / (share * self._linear.sizes))
+        change = region.to_z / np.diag(to_z)
+        form = change.T @ family.matrix(region.parameters) @ change
+        scale = 2 * self._count / np.trace(form)
+        parameters = (form * scale + settings.RESTART_ROUNDNESS * np.eye(self._count))[family.upper]
+        start = replace(region, worst=WorstPoints.none(self._count)).shaped(family, parameters, to_z)
+        margin = settings.RESTART_DECAY * region.draft.decay_margin
+        start = start.with_draft(
+            balances=region.draft.balances / scale, decay_margin=margin, fixed_domain=True
+        )
+        for hope in settings.RESTART_HOPES:
+            start = self._descended(start, settings.BARRIERS[1])
+            if (least := self.margins(start.draft, self.rays(start)).all.min()) > 0:
+                return self._grow(self._shrunk(start.with_draft(fixed_domain=False)), settings.BARRIERS[1:])
+            if not least > hope:
+                break
+        return None
+
+    def with_law(self, region: Region, order: int) -> Region:
+        """`region`, grown with a law of a higher degree, and with any unknown a."""
+        draft, (terms, columns) = region.draft, self._law_terms(order, self.problem.design.a_degree)
+        if len(terms) == len(draft.law_terms):
+            return region
+        known = dict(zip(zip(draft.law_terms, draft.columns, strict=True), draft.gains, strict=True))
+        gains = np.array([known.get(pair, 0.0) for pair in zip(terms, columns, strict=True)])
+        return self._grow(region.with_draft(law_terms=terms, columns=columns, gains=gains), settings.BARRIERS)
+
+    def with_degree(self, region: Region, order: int) -> Region:
+        """`region`, grown with a b of a higher degree."""
+        barriers = settings.BARRIERS if region.degree == 2 else settings.BARRIERS[1:]
+        region, family = (
+            self._normalised(region),
+            Family.star_shaped(self._count, order, self._symmetry.is_invariant),
+        )
+        widest = radii(region.draft, self.rays(region, settings.SIZE_RAYS)).max()
+        basis = monomials(self._count, order // 2, 1)
+        matrix = np.diag([settings.NEW_TERMS_SIZE / widest ** (2 * sum(term)) for term in basis])
+        matrix[: region.family.size, : region.family.size] = region.family.matrix(region.parameters)
+        return self._grow(region.shaped(family, matrix[family.upper], region.to_z), barriers)
+
+    def sparser(self, region: Region) -> Region:
+        """`region` without the terms of its law that buy next to nothing."""
+        draft, units = region.draft, self._prices(region, self.rays(region, settings.SIZE_RAYS)).units
+        if (used := np.abs(draft.gains) > settings.UNUSED_GAIN * units).all():
+            return region
+        terms = tuple(compress(draft.law_terms, used))
+        fewer = region.with_draft(law_terms=terms, columns=draft.columns[used], gains=draft.gains[used])
+        sparse = self._grow(fewer, settings.BARRIERS[-1:])
+        return sparse if sparse.log_radius > region.log_radius - settings.SPARSITY_PRICE else region
+
+    def _law_terms(self, order: int, a_degree: int = 0) -> tuple[tuple[Monomial, ...], np.ndarray]:
+        pairs = law_terms(self.problem, self._symmetry, order, a_degree)
+        return tuple(term for term, _ in pairs), np.array([column for _, column in pairs], dtype=int)
+
+    def rays(self, region: Region, count: int | None = None) -> Rays:
+        """About `count` fresh, even rays; by default as many as a descent needs."""
+        return Rays(region.to_z, spread(count or self._ray_count(region), self._count, self._generator))
+
+    def _ray_count(self, region: Region) -> int:
+        wanted = max(settings.RAYS_PER_STATE * self._count, settings.RAYS_PER_TERM * len(region.draft.shape))
+        return settings.PLANE_RAYS if self._count <= 2 else min(wanted, settings.MOST_RAYS)
+
+    def margins(self, draft: Draft, rays: Rays, shares: np.ndarray = settings.FINE_SHARES) -> Margins:
+        """The margins of `draft` on `rays`."""
+        return Margins(self.demands, draft, rays, radii(draft, rays), shares)
+
+    @np.errstate(all="ignore")
+    def _shrunk(self, region: Region) -> Region:
+        """The start, halved until its margins are positive or no longer depend on its size."""
+        rays, least = self.rays(region), -np.inf
+        for _ in range(settings.MOST_HALVINGS):
+            first, second = self.margins(region.draft, rays, settings.ROUGH_SHARES).young_terms()
+            region = region.with_draft(
+                balances=region.draft.balances * np.sqrt((second + TINY) / (first + TINY))
+            )
+            last, least = least, self.margins(region.draft, rays, settings.FINE_SHARES[::2]).all.min()
+            if least > 0 or (
+                abs(least - last) < settings.SETTLED_MARGIN * abs(least) and not self.demands.flatness
+            ):
+                break
+            region = replace(region, parameters=region.parameters * 2**2, draft=region.draft.scaled(2**2))
+        return region
+
+    def _normalised(self, region: Region) -> Region:
+        """A searched b, in the coordinates in which its region is closest to the unit ball."""
+        count, family = self._count, region.family
+        if self.problem.design.b is not None:
+            return region
+        if family.size == count:
+            moments = np.linalg.inv(family.matrix(region.parameters) / 2)
+        else:
+            radius, axes = radii(region.draft, rays := self.rays(region)), np.eye(count, dtype=int)
+            moments = count * (rays.units.T * radius ** (count + 2)) @ rays.units / (radius**count).sum()
+            moments *= [[self._symmetry.is_invariant(tuple(i + j)) for i in axes] for j in axes]
+        change = np.linalg.cholesky(np.linalg.inv(moments)).T
+        return region.shaped(family, family.in_coordinates(region.parameters, change), change @ region.to_z)
+
+    def _prices(self, region: Region, rays: Rays) -> Prices:
+        linear, draft = self._linear, region.draft
+        share = np.exp(np.log(_reach(draft, rays) / linear.sizes).mean())
+        gains = np.linalg.norm(self._regulator.gain, axis=1) if self._regulator else 0.0
+        sizes = np.array([1, *np.maximum(gains, 1) * linear.input_sizes * share])  # of a's factor, then of c
+        units = sizes[draft.columns] / [monomial_size(term, linear.sizes * share) for term in draft.law_terms]
+        decay, effort = settings.DECAY_PRICE, settings.EFFORT_PRICE
+        if self.problem.design.saturate:
+            decay, effort = settings.CLIPPED_DECAY_PRICE, settings.CLIPPED_EFFORT_PRICE
+        decay = decay if len(draft.gains) else settings.FIXED_DECAY_PRICE
+        return Prices(linear.sizes, decay, settings.BEST_DECAY_SHARE * self._natural, effort, units)
+
+    def _grow(self, region: Region, barriers: tuple[float, ...]) -> Region:
+        best = region = replace(region, log_radius=-np.inf)
+        for barrier in barriers:
+            log.info("enlarging the region, with a barrier of %g", barrier)
+            try:
+                region = self._measured(self._normalised(self._descended(self._normalised(region), barrier)))
+            except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
+                break
+            best = region if region.log_radius > best.log_radius - settings.AS_LARGE else best
+        return best
+
+    def descent(self, region: Region, barrier: float) -> Descent:
+        """One for `region`, on a fresh grid."""
+        draft, rays, count = region.draft, self.rays(region), settings.ELLIPSOID_SHARES
+        if region.degree > 2 or draft.fixed_domain:
+            count = settings.PLANE_SHARES if self._count <= 2 else settings.CURVED_SHARES
+        shares = np.r_[settings.FIRST_SHARE, np.linspace(0, 1, count + 1)[1:] ** settings.SHARE_POWER]
+        if not self.demands.flatness:
+            self.demands = replace(
+                self.demands, rate=min(self._natural, settings.MARGIN_SCALE * draft.decay_margin)
+            )
+        return Descent(
+            self.demands, self._prices(region, rays), region.family, rays, shares, barrier, self._generator
+        )
+
+    def _descended(self, region: Region, barrier: float) -> Region:
+        descent = self.descent(region, barrier)
+        parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst)
+        size = (
+            1
+            + settings.WORK_PER_COEFFICIENT * len(parameters)
+            + settings.WORK_PER_BALANCE * len(draft.balances)
+        )
+        self.work += descent.steps * self._count * size
+        return replace(region, parameters=parameters, draft=draft, worst=worst)
+
+    @np.errstate(all="ignore")
+    def _measured(self, region: Region) -> Region:
+        """`region` with the size that its margins allow, after a wider search for worst points."""
+        draft, rays = region.draft, self.rays(region, 2 * self._ray_count(region))
+        grid = self.margins(draft, rays, settings.FINE_SHARES[1::2])
+        starts = lowest(grid, settings.MEASURED_POINTS, self._generator)
+        found = minimised(self.demands, draft, region.to_z, starts, settings.MEASURING_STEPS)
+        region = replace(region, worst=found + region.worst)
+        return replace(region, log_radius=self.log_radius(draft, rays, self.level(region, draft)))
+
+    @np.errstate(all="ignore")
+    def level(self, region: Region, draft: Draft) -> float:
+        """The highest level of b, up to a little above 1, at which no margin fails on the worst rays."""
+        draft = replace(draft, decay_margin=settings.KEPT_DECAY * draft.decay_margin)
+        margins = self.margins(
+            draft, region.worst.rays(region.to_z), np.r_[settings.FINE_SHARES, settings.OUTER_SHARES]
+        )
+        values, b = np.nan_to_num(margins.all, nan=-1), margins.b
+        if (values[..., 0] <= 0).any():
+            return 0.0
+        before, after = values[..., :-1], values[..., 1:]
+        roots = np.sqrt(b[:, :-1]) + before / (before - after) * np.diff(np.sqrt(b))
+        decrease, *others = np.where((before > 0) & (after <= 0), roots**2, np.inf).min(axis=(1, 2))
+        # A proof needs b to decrease with something to spare; a limit may all but be touched.
+        return float(
+            min(settings.DECREASE_SPARE * decrease, settings.LIMIT_SPARE * min(others), b[:, -1].min())
+        )
+
+    def extent(self, region: Region) -> np.ndarray:
+        """How far each state reaches in `region`; zero if the margins allow none."""
+        rays = self.rays(region, settings.EXTENT_RAYS)
+        return np.exp(region.log_radius - self.log_radius(region.draft, rays, 1)) * _reach(region.draft, rays)
+
+    def log_radius(self, draft: Draft, rays: Rays, level: float) -> float:
+        """The log of the radius of a ball, in x, with the volume of b ≤ `level`."""
+        if not level > 0:
+            return -np.inf
+        volume = np.mean(radii(draft.scaled(1 / level), rays) ** self._count)
+        return float(np.log(volume) - np.linalg.slogdet(rays.to_z)[1]) / self._count
+
+
+def _reach(draft: Draft, rays: Rays) -> np.ndarray:
+    return np.abs(rays.directions * radii(draft, rays)[:, None]).max(axis=0)

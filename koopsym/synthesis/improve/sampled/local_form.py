@@ -1,0 +1,59 @@
+"""The decrease next to the equilibrium, where it is a quadratic form and so needs no sampling."""
+
+import numpy as np
+
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins
+from koopsym.synthesis.improve.sampled.rays import Rays
+from koopsym.synthesis.settings import EPSILON, NOISE, TINY
+
+
+def probes(to_z: np.ndarray) -> Rays:
+    """The directions eᵢ + eⱼ, whose values determine a quadratic form."""
+    identity, (first, second) = np.eye(len(to_z)), np.triu_indices(len(to_z))
+    return Rays(to_z, identity[first] + identity[second])
+
+
+def _near(demands: Demands, draft: Draft, rays: Rays) -> Margins:
+    return Margins(demands, draft, rays, np.full(len(rays.units), settings.NEAR), np.array([settings.NEAR]))
+
+
+class LocalForm:
+    """The form's eigenvalues relative to b, `margins`, and their directions `axes`, from the `probes`."""
+
+    def __init__(self, demands: Demands, draft: Draft, probes: Rays) -> None:
+        self._near, self._count = _near(demands, draft, probes), len(probes.to_z)
+        self._terms = probes.monomials(draft.terms)[0] * [sum(term) == 2 for term in draft.terms]
+        self._b, self._decrease = self._terms @ draft.shape, self._near.decrease[:, 0]
+        sizes, turn = np.linalg.eigh(self._matrix(self._b))
+        root = turn / np.sqrt(np.maximum(sizes, EPSILON * sizes[-1]))
+        relative = root.T @ self._matrix(self._decrease * self._b) @ root
+        self.margins, turn = np.linalg.eigh(np.nan_to_num(relative, nan=-settings.UNCONSTRAINED))
+        self.axes = root @ turn
+
+    def _matrix(self, values: np.ndarray) -> np.ndarray:
+        """By polarisation, from a form's `values` at the probes."""
+        matrix, upper = np.zeros((*values.shape[:-1], self._count, self._count)), np.triu_indices(self._count)
+        matrix[..., upper[0], upper[1]] = matrix[..., upper[1], upper[0]] = values
+        diagonal = np.diagonal(matrix, axis1=-2, axis2=-1) / 2**2
+        return (matrix - diagonal[..., None] - diagonal[..., None, :]) / 2
+
+    def jacobian(self) -> np.ndarray:
+        """The form's derivative in each of the draft's variables, on its axes."""
+        rays = np.arange(len(self._b))
+        rows = self._near.jacobian(0, (rays, np.zeros_like(rays))) * self._b[:, None]
+        rows[:, : self._terms.shape[1]] += self._decrease[:, None] * self._terms
+        changes = self.axes.T @ self._matrix(rows.T) @ self.axes
+        of_b = self.axes.T @ self._matrix(self._terms.T) @ self.axes
+        changes[: len(of_b)] -= of_b * (self.margins[:, None] + self.margins) / 2
+        return changes
+
+    def curvature(self, prices: np.ndarray) -> np.ndarray:
+        """As `Margins.curvature`, with a price for each eigenvalue."""
+        near = self._near
+        return _near(near.demands, near.draft, Rays(near.rays.to_z, self.axes.T)).curvature(prices[:, None])
+
+    def valley(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Random directions of z, most of them near those in which the margin is thin."""
+        sizes = np.abs(self.margins) + NOISE * np.abs(self.margins).max() + TINY
+        return generator.standard_normal((count, self._count)) / np.sqrt(sizes) @ self.axes.T

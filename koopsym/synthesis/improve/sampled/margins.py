@@ -1,0 +1,232 @@
+"""The inequalities at sampled points of a sublevel set b ≤ 1, as margins that must be positive."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from koopsym.polynomials import Monomial
+from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.inequalities import Inequalities
+from koopsym.synthesis.improve.sampled.rays import Rays
+from koopsym.synthesis.settings import TINY
+
+Points = tuple[np.ndarray, np.ndarray]
+"""The indices of some rays, and of a share on each."""
+
+
+@dataclass(frozen=True)
+class Demands:
+    """The `inequalities`, and the `box` that a region must stay in, with a (low, high) row per state.
+
+    The decrease of b is measured against `rate`·distance^`flatness`. That power is 0 unless the field has no
+    linear part.
+    """
+
+    inequalities: Inequalities
+    box: np.ndarray
+    rate: float
+    flatness: int = 0
+
+
+@dataclass(frozen=True)
+class Draft:
+    """b = Σ `shape`·`terms`(z), and a law whose `gains` multiply the `law_terms`(x) in the weights' `columns`.
+
+    Its region is b ≤ 1, or on a `fixed_domain` the unit ball of z, whatever b is. A descent varies the shape,
+    the gains, and the logarithms of the `balances` and of the `decay_margin`, in that order.
+    """
+
+    terms: tuple[Monomial, ...]
+    shape: np.ndarray
+    law_terms: tuple[Monomial, ...]
+    columns: np.ndarray
+    gains: np.ndarray
+    balances: np.ndarray
+    decay_margin: float
+    fixed_domain: bool = False
+
+    def scaled(self, factor: float) -> "Draft":
+        """With b times `factor`, and the balances that leave its inequalities the same."""
+        return replace(self, shape=self.shape * factor, balances=self.balances / factor)
+
+
+def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarray:
+    """Where each ray meets b = 1, by Newton's method on the logarithms."""
+    if draft.fixed_domain:
+        return np.ones(len(rays.units))
+    series = _by_order(draft, rays.monomials(draft.terms)[0]).T[2:].copy()
+    if len(series) == 1:
+        return 1 / np.sqrt(np.maximum(series[0], TINY))
+    radius = np.ones(len(rays.units)) if start is None else start
+    for _ in range(settings.RADIUS_STEPS):
+        value, slope = series[-1], np.zeros(len(radius))
+        for coefficients in series[-2::-1]:  # Horner's rule for b/r² and its derivative
+            value, slope = value * radius + coefficients, slope * radius + value
+        value = np.maximum(value, TINY)
+        step = np.log(value * radius**2) / np.maximum(2 + radius * slope / value, settings.LEAST_POWER)
+        longest = settings.RADIUS_STRIDE + settings.OUTER_STRIDE * np.abs(step)
+        radius = radius * np.exp(-np.minimum(np.maximum(step, -settings.RADIUS_STRIDE), longest))
+        if not np.abs(step).max(initial=0) > settings.RADIUS_ACCURACY:
+            break
+    return radius
+
+
+class Margins:
+    """The margins at the `shares` of each ray's `radius`. `all` has the shape (kinds, rays, shares).
+
+    The first kind is the least of the inequalities that vanish at the equilibrium, such as the decrease of b
+    on each piece of a clipped law. Each other inequality is a kind, and the last is the distance from the box.
+    """
+
+    def __init__(self, demands: Demands, draft: Draft, rays: Rays, radius: np.ndarray, shares: np.ndarray):
+        self.demands, self.draft, self.rays, self.radius = demands, draft, rays, radius
+        self._form = form = demands.inequalities
+        self._distance, series = radius[:, None] * shares, rays.series(form.table)
+        self.shares = np.broadcast_to(shares, self._distance.shape)
+        self._orders, self._law_orders = _orders(draft.terms), _orders(draft.law_terms)
+        self._powers = _powers(self._distance, 1 + max(series.shape[1], *self._orders, *self._law_orders))
+        self._coefficients, self._law_values = (
+            self._at(series),
+            evaluate_monomials(draft.law_terms, rays.directions),
+        )
+        self._quantities = self._evaluated()
+        self.b = self._quantities[..., form.place["b"][0]]
+
+        outputs = form.outputs(self._coefficients, self._quantities)
+        self._sides, self._ab = outputs[..., : form.count], outputs[..., form.count]
+        self._scale = self._ab * demands.rate * self.shares**demands.flatness
+        # The decay margin is asked for in full at the equilibrium, and not at all on the boundary.
+        self._decay = 2 * draft.decay_margin / demands.rate * np.maximum(1 - self.shares**2, 0) ** 2
+        self._each = self._sides.copy()
+        self._each[..., : form.vanishing] /= self._scale[..., None]
+        if form.conditions.size:
+            self._each[(outputs[..., form.count + 1 :] < 0) @ form.conditions] = settings.UNCONSTRAINED
+        if form.is_local.any():
+            self._each[(self.shares > settings.NEAR)[..., None] & form.is_local] = settings.UNCONSTRAINED
+        self.decrease = self._each[..., : form.vanishing].min(axis=-1) - self._decay
+
+    def _at(self, series: np.ndarray) -> np.ndarray:
+        return self._powers[..., : series.shape[1]] @ series
+
+    def _evaluated(self) -> np.ndarray:
+        """The quantities of the inequalities at each point."""
+        draft, place, (values, slopes) = self.draft, self._form.place, self.rays.monomials(self.draft.terms)
+        orders = 1 + max((*self._orders, *self._law_orders))
+        series = np.zeros((len(values), orders, len(self._form.quantities)))
+        constants = np.concatenate([place["one"], place["balance"], place["reciprocal"]])
+        series[:, 0, constants] = [1, *draft.balances, *1 / draft.balances]
+        b = _by_order(draft, values)
+        series[:, : b.shape[1], place["b"][0]] = b
+        gradient = _by_order(draft, slopes)[..., 1:].transpose(0, 2, 1) @ self.rays.to_z
+        series[:, : b.shape[1] - 1, place["gradient"]] = gradient
+        if len(draft.gains):
+            placed = np.zeros((len(draft.gains), orders, len(place["weight"])))
+            placed[np.arange(len(placed)), self._law_orders, draft.columns] = draft.gains
+            series[..., place["weight"]] = np.tensordot(self._law_values, placed, 1)
+        return self._at(series)
+
+    @cached_property
+    def all(self) -> np.ndarray:
+        """Every kind of margin."""
+        low, high = self.demands.box.T
+        with np.errstate(divide="ignore"):
+            walls = np.abs(np.where(self.rays.directions > 0, high, low) / self.rays.directions)
+        inside = 1 - self._distance / walls.min(axis=1, keepdims=True)
+        others = self._each[..., self._form.vanishing :].transpose(2, 0, 1)
+        return np.concatenate([self.decrease[None], others, inside[None]])
+
+    @cached_property
+    def stretch(self) -> np.ndarray:
+        """The gradient of each ray's log-radius in the shape."""
+        parts = self.rays.monomials(self.draft.terms)[0] * self.radius[:, None] ** self._orders
+        return -parts / np.maximum(parts @ (self.draft.shape * self._orders), settings.LEAST_SLOPE)[:, None]
+
+    def _selection(self, kind: int, at: Points) -> np.ndarray:
+        """At each point, a row that picks the left side behind this `kind` of margin from the outputs."""
+        form = self._form
+        least = self._each[at][:, : form.vanishing].argmin(axis=1)
+        chosen = np.full(len(least), form.vanishing + kind - 1) if kind else least
+        return np.eye(form.owners.shape[1])[chosen]
+
+    def _law_at(self, at: Points) -> np.ndarray:
+        return self._law_values[at[0]] * self._powers[at][:, self._law_orders]
+
+    def jacobian(self, kind: int, at: Points) -> np.ndarray:
+        """Gradients of `all[kind]` in the draft's variables, with the points held fixed."""
+        form, draft, place = self._form, self.draft, self._form.place
+        mixture = self._selection(kind, at) * (kind < len(self.all) - 1)
+        if kind == 0:  # the quotient rule
+            mixture[:, form.count] = -(mixture[:, : form.count] * self._sides[at]).sum(axis=1) / self._ab[at]
+            mixture /= self._scale[at][:, None]
+        by = form.gradient(self._coefficients[at], self._quantities[at], mixture)
+        (values, slopes), powers = self.rays.monomials(draft.terms), self._powers[at]
+        along = np.einsum("pn,pnk->pk", by[:, place["gradient"]] @ self.rays.to_z.T, slopes[at[0]])
+        shape = (
+            along * powers[:, self._orders - 1] + by[:, place["b"]] * values[at[0]] * powers[:, self._orders]
+        )
+        gains = by[:, place["weight"][draft.columns]] * self._law_at(at)
+        balances = by[:, place["balance"]] * draft.balances - by[:, place["reciprocal"]] / draft.balances
+        return np.column_stack([shape, gains, balances, -self._decay[at] * (kind == 0)])
+
+    @cached_property
+    def _everywhere(self) -> Points:
+        rays, shares = np.indices(self.b.shape).reshape(2, -1)
+        return rays, shares
+
+    def _pull(self, weights: np.ndarray, quantities: np.ndarray) -> np.ndarray:
+        """The gradient in the quantities of minus the decrease's left side, times `weights`, at each point."""
+        at = self._everywhere
+        return self._form.gradient(
+            self._coefficients[at], quantities, -self._selection(0, at) * weights[at][:, None]
+        )
+
+    def young_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two terms of Young's bound for each error ball, summed over the points."""
+        by = self._pull(np.ones(self.b.shape), self._quantities[self._everywhere]).sum(axis=0)
+        return by[self._form.place["balance"]] * self.draft.balances, by[
+            self._form.place["reciprocal"]
+        ] / self.draft.balances
+
+    def curvature(self, prices: np.ndarray) -> np.ndarray:
+        """The convex part of the Hessian of −Σ `prices`·decrease: in the gains, balances and decay margin."""
+        draft, place, weights = self.draft, self._form.place, prices / self._scale
+        gains, logs = np.zeros((len(draft.gains),) * 2), np.zeros(len(draft.balances))
+        if len(draft.balances):  # without errors the decrease is linear in the law
+            quantities, law = self._quantities[self._everywhere], self._law_at(self._everywhere)
+            by = self._pull(weights, quantities)
+            logs = (
+                by[:, place["balance"]].sum(0) * draft.balances
+                + by[:, place["reciprocal"]].sum(0) / draft.balances
+            )
+            for column in np.unique(draft.columns):
+                # It is quadratic in the weights, so a difference of gradients is exact.
+                moved, own = (
+                    quantities + np.eye(quantities.shape[1])[place["weight"][column]],
+                    draft.columns == column,
+                )
+                second = (self._pull(weights, moved) - by)[:, place["weight"][draft.columns]]
+                gains[own] = law[:, own].T @ (law * second)
+        others = np.diag([*logs, (prices * self._decay).sum()])
+        return scipy.linalg.block_diag(np.zeros((len(draft.shape),) * 2), gains, others)
+
+
+@lru_cache
+def _orders(terms: tuple[Monomial, ...]) -> np.ndarray:
+    return np.array([sum(term) for term in terms], dtype=int)
+
+
+def _by_order(draft: Draft, values: np.ndarray) -> np.ndarray:
+    """The shape's terms summed by degree, along the last axis."""
+    orders = _orders(draft.terms)
+    placed = draft.shape[:, None] * (orders[:, None] == np.arange(orders.max() + 1))
+    return (values.reshape(-1, len(orders)) @ placed).reshape(*values.shape[:-1], -1)
+
+
+def _powers(base: np.ndarray, count: int) -> np.ndarray:
+    powers = np.ones((count, *base.shape))
+    for order in range(1, count):
+        np.multiply(powers[order - 1], base, out=powers[order])
+    return np.ascontiguousarray(powers.transpose(1, 2, 0))

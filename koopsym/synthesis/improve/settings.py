@@ -1,0 +1,162 @@
+"""The numbers by which guesses are improved. Shares of a radius are along a ray, to the region's boundary."""
+
+import numpy as np
+
+# Which regions are grown
+WORTH_A_CURVED_B = 1.2  # the gain in volume for which an ellipsoid is given up
+WORTH_A_TERM = 1.1  # that for which b gets two more degrees, or the law nonlinear terms
+WORTH_TRYING = 1.15  # the room that the box must leave for a b of degree above 4 to be tried
+HIGHEST_B_DEGREE, HIGHEST_LAW_DEGREE = 8, 3  # unless the user chooses
+FEW_STATES, CHEAP_B, CHEAP_GRAM = 3, 20, 60  # unasked, b's degree rises only within these, in states and rows
+MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by these shares of its variables
+WORK_PER_COEFFICIENT, WORK_PER_BALANCE = 1 / 40, 1 / 6
+MAX_B_MONOMIALS = 35  # the rows of the Gram matrix of a searched b
+RESTART_SHARES, RESTART_GAIN = (0.9, 0.5), 1.3  # of the box, for a fixed domain; its least gain in radius
+RESTART_HOPES = (-0.5, -0.1)  # the least margins, after each descent on it, at which it is not given up
+RESTART_ROUNDNESS, RESTART_DECAY = 0.1, 0.1  # the sphere that is added to its b, and the decay that it keeps
+
+# Boxes on which equations are approximated
+MOST_BOXES = 8
+BOX_ROOM, LEAST_BOX_SHARE = (
+    1.5,
+    0.2,
+)  # the next box is this much wider than the region, or than this of the last
+BOX_SETTLED, BOX_GAIN = 0.8, 0.03  # it stops at a box that keeps this share, or gains this little log-radius
+ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
+NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse states, or all by the last factor
+
+# The start of a descent
+START_DECAY_FACTOR, START_DECAY_SHARE = 1.5, 1 / 3  # LQR's poles: beyond the aim, and of the natural rate
+FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
+GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a model's errors
+MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
+NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
+
+# Samples
+NEAR = 1e-3  # the share of a radius that counts as next to the equilibrium
+PLANE_RAYS, RAYS_PER_STATE, RAYS_PER_TERM, MOST_RAYS = 120, 60, 12, 900
+SIZE_RAYS, EXTENT_RAYS = 200, 500  # on which a region's rough size, and its extent, are taken
+FIRST_SHARE, SHARE_POWER = 0.05, 0.8  # a descent's grid starts here, and crowds a little towards the boundary
+ELLIPSOID_SHARES, PLANE_SHARES, CURVED_SHARES = 5, 14, 7  # its further points on a ray
+FINE_SHARES = np.r_[np.geomspace(NEAR, 0.1, 5), np.linspace(0.14, 0.9, 20), np.linspace(0.92, 1, 5)]
+ROUGH_SHARES, OUTER_SHARES = FINE_SHARES[4::5], (1.02, 1.04, 1.07)  # a few of those, and some beyond
+RADIUS_STEPS, RADIUS_ACCURACY = 40, 1e-5  # of Newton's method for the log of a radius
+RADIUS_STRIDE, OUTER_STRIDE = 0.7, 0.3  # its longest step, and the share of an inward one that may be added
+LEAST_POWER, LEAST_SLOPE = 0.5, 0.1  # floors on b's growth along a ray, for that step and for its gradient
+UNCONSTRAINED = 1e9  # the margin at a point that no inequality is about
+EQUATION_WEIGHT = 100  # by Finsler's lemma, p > 0 where h = 0 if p + this·h² > 0
+
+# Worst points
+WORST_POINTS, KEPT_POINTS = 150, 450  # that a descent finds at a step, and that it remembers
+TRACKED_BUDGET, TRACKED_RANGE = 200, (16, 40)  # new ones per step: this over the states, within the range
+MEASURED_POINTS, MEASURING_STEPS = 120, 4  # for a region's final size
+CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest; and per state, along valleys
+OTHER_KIND_EVERY, BOUNDARY_EVERY = 4, 3  # one in so many is for a margin but the decrease, or on the boundary
+VALLEY_SPAN, VALLEY_START = 1.5, 0.01  # shares along a valley are drawn from these, and cut at the boundary
+TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked again, and to be kept
+SORTED_PER_POINT = 10  # candidates that are compared for each distinct point
+STENCIL, TRUST, STEP_LENGTHS = 1e-3, 3, (0, 1, 0.4, 0.1)  # Newton's differences, inverse radius and trials
+PLANE_NEWTON_STEPS, NEWTON_STEPS = 2, 3
+
+# The merit, in units of the region's log-radius
+ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
+DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.005  # of the log of the decay margin
+EFFORT_PRICE, CLIPPED_EFFORT_PRICE = 0.01, 0.002  # of the l1 and l2 norms of the gains, in their units
+L1_SMOOTHING = 1e-5
+UNUSED_GAIN, SPARSITY_PRICE = 0.01, 0.01  # a gain below this many units is dropped, at this much log-radius
+BARRIERS = (1e-2, 1e-3, 1e-4)  # the weights of the sampled margins' barrier, a descent for each
+BARRIER_SHARE = (
+    0.1  # of the barrier or its root: the other barriers, the parabola's start, and a settled merit
+)
+ELLIPSOID_BARRIER = 1e-6  # the share of its barrier that a quadratic b needs to stay definite
+AS_LARGE = 0.002  # a region under a lower barrier is preferred within this much log-radius
+MARGIN_SCALE = 20  # margins are measured against at most this many times the decay margin
+KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin and of levels, left for a proof
+
+# The steps of a descent
+MOST_STEPS, SETTLED_STEPS = 30, 4  # it also stops once so many have gained next to nothing
+SUFFICIENT_GAIN, LINE_HALVINGS, SHORTEST_STEP = 0.05, 8, 0.01  # Armijo's rule
+LEAST_DAMPING, MOST_DAMPING, RESTART_DAMPING = 1e-2, 1e6, 10
+EASING, STIFFENING, REJECTION = (
+    0.3,
+    0.75,
+    1000,
+)  # damping factors: a full step, over a short one's length, none
+FEASIBLE_MERIT = 30  # above this the penalties would drown the damping, so it is scaled with them
+METRIC, SHAPE_METRIC = 0.02, 0.01  # the damping of the other variables, and of b's own barrier
+LARGEST_LOG_STEP = 3
+BACK_OFF, LARGEST_BACK_OFF = 1.3, 16  # b is scaled to this at the first point where it rises, by at most that
+WIDENING, WIDENING_ROOM, WIDENING_GAIN = 3, 0.45, 0.1  # b is divided by this, far from the box, if it gains
+LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
+OUTWARD_STEP = 1e-6  # of the difference along a ray
+MODEL_STEPS, MODEL_HALVINGS, MODEL_RIDGE = 10, 16, 1e-13  # Newton's method on the local model
+FLAT_ROW = 1e-6  # a margin that bends this little beside the mean is left out of its Hessian
+FIT_POINTS = 3  # per coefficient, to change a Gram matrix's coordinates
+
+# The highest level for a density
+LOWEST_LEVEL, FIRST_STRIDE = 1e-10, 4.0  # of the level that fills the box; the strides towards it double
+LEVEL_ACCURACY, COSTLY_LEVEL_ACCURACY = 1.02, 1.5  # of the bisection; the second for a box of models
+LEVEL_RETREATS = ("0.99", "0.95", "0.8", "0.5")  # at the edge of feasibility there is no room to round
+
+# Other global shapes, for a law of less effort
+DRAWN_SHAPES, NEARBY_SHAPES, PROVED_SHAPES = 40, 30, 3
+WEIGHT_DECADES, SHAPE_NUDGE = (
+    0.75,
+    0.15,
+)  # how far a weight is drawn from Bryson's, and a nearby shape differs
+EFFORT_DECAY_SHARE = 0.25  # of LQR's slowest decay, which such a law is asked to keep
+
+# Laws for a cost
+COST_SLACK, GAIN_SHARE, LEAST_SLACK = (
+    0.002,
+    0.2,
+    1e-6,
+)  # given up for a short law: at most, of its gain, at least
+SLACK_SHARES = (1, 0.3, 0.1, 0.01)  # of that, tried until simulation bears the short law out
+START_NOISE, MEAN_NOISE = 1e-3, 1e-4  # of a simulated cost: from one start, and on average
+TERM_SLACK, LEAST_COST_DIGITS = 0.8, 2  # the share of the slack that dropped terms may use
+COST_DEGREE, SCALAR_COST_DEGREE = 5, 9  # of the law, in several states and in one
+COST_GRAM, VALUE_TERMS, VALUE_EXCESS = 130, 220, 3  # its rows; the value's terms, and degree above the law's
+STARTS_PER_STATE, INNER_EVERY, EDGE_EVERY = (
+    60,
+    5,
+    8,
+)  # of which one in so many is moved inwards, or to the edge
+INNER_VOLUMES = (0.8, 0.57)  # shares of the plain region on which a law is tried; the last is designed for
+CHECKED_VOLUME = 0.4  # the share of it in which a law must keep the input limits to be worth a proof
+KEPT_MARGIN, KEPT_DECREASE = 0.04, 0.25  # of a limit, and of the plain law's decrease, that a law leaves
+RESTRICTION_RAYS, RESTRICTION_SPARE = 300, 0.02  # per state; and how far a law may overstep a restriction
+POLE_SHIFTS = 25  # that are tried for an LQR that has the decay rate
+POLICY_ROUNDS, POLICY_STEPS, POLICY_SETTLED = 14, (1, 0.4, 0.1), 2e-4
+ESCAPE_REACH, ESCAPE_COST, LEAST_SETTLED = 2.5, 20, 0.2  # a start that goes this far is charged so many times
+RELATIVE_WEIGHT, RELATIVE_FLOOR = 0.3, 0.01  # of each start's relative cost, so that small starts count too
+NEGLIGIBLE_COST, CLIPPED_WEIGHT = 1e-7, 1e-4  # a point's share that is dropped; the weight of a clipped one
+RIDGE, HELD_TOLERANCE = 1e-11, 0.01  # of the least squares for a law; how far a held gain may move
+
+# Laws for a sampled loop
+LEAST_HALF_WIDTH = 1 / 8  # of a state's range: a log that barely crosses the equilibrium asks no tight hold
+AIMED_ERROR_GAIN, ERROR_GAIN_PRICE = (
+    0.7,
+    20,
+)  # the small-gain bound that is aimed at; a proof needs it below 1
+COVERED_GAIN, HOPELESS_GAIN = (
+    0.96,
+    1.3,
+)  # one that leaves a proof room, and one that less reserve will not mend
+LEAST_ROBUST_RESERVE = 0.2  # that is kept while covering a confidence set
+GAP_ROUNDS = 4  # how often the law is tuned with further unstable delays, and how many are added each time
+LOOP_DIGITS, KEPT_LOOP_DECAY = 3, 0.9  # the law's fewest digits, and the share of its decay that they keep
+TUNING_SAMPLES = 12  # the most in a delay; a longer one is tuned with a longer step
+DISCOUNT_ROUNDS, FIRST_DISCOUNT, DISCOUNT_SHARE = (
+    25,
+    0.2,
+    0.25,
+)  # for an unstable start: room beyond its growth
+SLOW_GROWTH, STALLED_ROOM = 1e-2, 1e-3  # relative: a growth or a gain that is next to none, and such room
+PRESCRIBED_DECAY, MOST_PRESCRIBED = (
+    0.8,
+    1 / 8,
+)  # a negative discount, as a share of the slowest decay and of the plant's speed
+TUNING_STEPS, DISCOUNTED_STEPS, LEAST_GAIN_SCALE = 60, 20, 0.3
+TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}
+COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence

@@ -1,1 +1,0 @@
-"""Laws for the loop as it runs: with estimated rates, a sample time and a delay."""

@@ -1,0 +1,51 @@
+"""The numbers with which a problem is posed."""
+
+# Limits on the options
+MAX_DESIGN_DEGREE, MAX_COST_DEGREE = 12, 16
+MAX_ALPHA, MAX_LOOP_NUMBER, MAX_SEED = 10**6, 10**12, 2**63
+SMALLEST_NUMBER, LARGEST_NUMBER = 1e-100, 1e30
+MAX_BOX_ENTRIES = 40_000  # the Gram entries that a box of models, with blocks for each coefficient, may add
+
+# Sizes
+DEFAULT_REACH = 10  # with no data and no box, a region may reach this many times a state's natural size
+EQUATIONS_REACH = 4  # likewise for equations that are not polynomial
+NEAR_REACH = 1e-3  # of the box on which equations are approximated for their linearisation alone
+RANGE_IN_SIZES = 6  # a range of data is about this many of the state's natural sizes wide
+UNITS_PRIOR = 0.3  # the weight of the user's own units against those that even out the coefficients
+UNITS_ROUNDING = 0.1  # an exponent this close to the next whole number is taken as that
+SYMMETRY_TOLERANCE = 0.04  # an interval is symmetric if its ends differ by this share of its width
+COST_ZOOMS = (0, -3, 3)  # the decades at which a point is sought where a cost is negative
+
+# Requirements
+DECAY_SAFETY = 1.05  # the search aims this far beyond a decay rate, to leave room for rounding
+WIDE_REACH, NARROW_REACH = 0.3, 0.05  # of the box, that a region must reach: for a wider set, for the last
+USEFUL_RADIUS = 0.2  # of the box or the unlimited region, that the logged input range must leave
+SET_DIGITS = 3  # of a default input limit, and of an ellipsoid about a box of models
+
+# Constant inputs that keep the equilibrium
+OFFSET_DIRECTIONS = 3  # at most so many are combined
+OFFSET_STEPS = (2, 5, 20)  # in units that move the poles by the plant's own speed
+OFFSET_SHARES = (0.5, 0.25, 0.75, 0.05, 0.95)  # of the way between the input limits
+
+# A loop's defaults
+STEP_SHARE = 0.1  # of the shortest time constant, or of the delay, that a sample takes
+MOST_DELAY_SAMPLES = 40  # a longer delay lengthens the sample
+STEP_DIGITS, DELAY_DIGITS = 6, 3  # with which they are taken from a log
+
+# Polynomial models of equations
+MODEL_DEGREES = (11, 9, 7, 5, 3)  # the first is taken whose Gram matrix has at most MODEL_GRAM rows
+MODEL_GRAM = 36
+POLE_CLEARANCE = 0.9  # a box ends at this share of the way to a pole or branch point
+CLEARANCE_ACCURACY = 0.97  # to which that is bisected
+CLEARANCE_HALVINGS = (80, 6)  # at most: from the origin, and from a box that is clear
+BOX_DIGITS, TANGENT_DIGITS = 4, 7  # of a box's ends, and of the model's linearisation
+GOOD_FIT = 1e-3  # the error, relative to the largest term beside it, at which the degree stops rising
+COARSE_FIT = 20  # at this many times that error, a tighter bound matters more than the true linearisation
+LAWSON_ROUNDS, LAWSON_FLOOR = 12, 1e-3  # of reweighting towards the minimax fit; the least reweighting
+GRID_POINTS = (0, 200, 20, 7, 4, 3)  # on each side of zero and each axis, by a term's number of states
+NEAR_POINTS, NEAREST_POINT = 12, 1e-4  # further ones on each axis, down to this share of the box
+BOUND_SLACK = (0, 1e-4, 2e-3, 3e-2, 0.15, 0.4)  # of the nonlinear part, added to keep a bound's proof short
+LEAST_SLACK = (1e-6, 1e-40)  # relative to the term, and absolute
+BOUND_SPARES = (1.08, 1.5, 4.0)  # factors on the sampled error, tried in turn as its bound
+COEFFICIENT_NOISE = 0.1  # of that error, that rounding the coefficients may add
+LARGEST_VALUE = 1e100  # of a term on its box

@@ -1,1 +1,0 @@
-"""The claims of a statement as SOS programs, and their solutions as its proofs."""

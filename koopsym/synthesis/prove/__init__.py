@@ -1,0 +1,1 @@
+"""From rationals to a verified record, by sum-of-squares programs."""

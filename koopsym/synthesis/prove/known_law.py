@@ -1,0 +1,157 @@
+"""Proofs for a law that is already chosen. Its claims share no unknown, so each is a small program."""
+
+import logging
+from collections.abc import Container
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import sympy as sp
+
+from koopsym.certificate.claims import claims_of
+from koopsym.certificate.claims.claim import Claim, Domain
+from koopsym.certificate.claims.rates import decrease
+from koopsym.certificate.estimates.region import boundary_points
+from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.record import Record
+from koopsym.certificate.stability import quadratic_form
+from koopsym.polynomials import Poly, divergence
+from koopsym.polynomials.numeric import evaluate, float_matrix
+from koopsym.polynomials.rounding import ceil_significant
+from koopsym.sos import Program
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.units import state_scales
+from koopsym.synthesis.prove import settings
+from koopsym.synthesis.prove.coordinates import Coordinates
+from koopsym.synthesis.prove.obligations import Obligations
+from koopsym.synthesis.prove.solving import solve, solver_settings
+
+log = logging.getLogger(__name__)
+
+
+class Prover:
+    """Adds the missing proofs to records that have the b and the level of `record`."""
+
+    def __init__(self, problem: Problem, record: Record) -> None:
+        self._design = problem.design
+        generator, count = np.random.default_rng(0), len(record.model.states)
+        if record.level is None:
+            self._coordinates = Coordinates(np.diag(1 / state_scales(problem)), record.b.ring)
+            edge = (
+                generator.standard_normal((settings.SAMPLED_POINTS, count))
+                * state_scales(problem)
+                * settings.FAR_POINTS
+            )
+        else:
+            self._coordinates = Coordinates.around(record.b, record.level)
+            edge = boundary_points(record.b, record.level, settings.SAMPLED_POINTS, generator)
+        points = np.vstack([edge, edge * generator.random((len(edge), 1)) ** 2])
+        self._points = points if record.level is None else points[evaluate(record.b, points) <= record.level]
+
+    def complete(self, record: Record) -> Record | None:
+        """`record` with every proof, if the exact verifier accepts it. A missing α is chosen here."""
+        assert record.density is not None
+        if record.density.alpha is not None or record.saturate:
+            return self._verified(self._with_proofs(record))
+        if (others := self._with_proofs(record)) is None:  # with no α, there is no density to prove yet
+            return None
+        least = self._least_alpha(record)
+        for factor in settings.ALPHA_FACTORS:
+            if whole := self._with_proofs(
+                replace(others, density=replace(record.density, alpha=least * factor))
+            ):
+                return self._verified(whole)
+        # A density may not exist where b decreases slowly: along a mode with a zero pole, or far out.
+        rate = quadratic_form(decrease(record.b, record.plant.nominal, record.weights()))
+        return self._verified(others) if record.level is None or rate.det() == 0 else None
+
+    def _verified(self, record: Record | None) -> Record | None:
+        if record and not record.verification:
+            log.debug("the verifier rejects the rounded solution: %s", record.verification.failures)
+        return record if record and record.verification else None
+
+    def _with_proofs(self, record: Record) -> Record | None:
+        claims = claims_of(record, record.weights())
+        missing = [c for c in claims if not (c.evident or c.name in record.proofs)]
+        if any(map(self._is_refuted, missing)):
+            return None
+        proofs, notes = dict(record.proofs), record.provenance.get("settings", {})
+        for claim in sorted(missing, key=lambda claim: not claim.definite):  # the likeliest to fail first
+            log.info("proving the claim %r", claim.name)
+            degrees: list[int] = []
+            for room in (0, 1):
+                program = Program(record.model.states)
+                obligations = Obligations(program, record, self._coordinates, room)
+                obligations.pose(claim)
+                if obligations.degrees == degrees:
+                    return None
+                solution, degrees = solve(program, self._design, exact=True), obligations.degrees
+                if solution.status.value == "proved":
+                    break
+                log.debug("no proof of %r at degree %s: %s", claim.name, degrees, solution.reason)
+            else:
+                return None
+            proofs |= obligations.proofs(solution)
+            notes = solver_settings(solution, earlier=notes)
+        return replace(record, proofs=proofs, provenance={**record.provenance, "settings": notes})
+
+    @np.errstate(all="ignore")
+    def _is_refuted(self, claim: Claim) -> bool:
+        """Whether the claim is plainly false at a sampled point, which saves a solve."""
+        if claim.on or claim.domain is Domain.BOUNDARY:
+            return False
+        points = points_of(claim, self._points)
+        size = claim.nominal.ring.from_dict({term: abs(value) for term, value in claim.nominal.items()})
+        return bool(
+            (evaluate(claim.nominal, points) < -settings.REFUTED * evaluate(size, np.abs(points))).any()
+        )
+
+    @np.errstate(all="ignore")
+    def _least_alpha(self, record: Record) -> sp.Rational:
+        """p = α·(−∇b·v) + b ∇·v, so where b decreases, a few times the largest ratio of the two will do."""
+        weights, columns, b = record.weights(), record.plant.nominal, record.b
+        rate, spread = decrease(b, columns, weights), -b * divergence(closed_loop(columns, weights))
+        ratios = evaluate(spread, self._points) / evaluate(rate, self._points)
+        largest = max(ratios[np.isfinite(ratios)].max(initial=0), _ratio_near_zero(spread, rate))
+        return ceil_significant(
+            max(settings.ALPHA_SAFETY * min(largest, settings.LARGEST_RATIO), b.ring.ngens + 1), 1
+        )
+
+
+def points_of(claim: Claim, points: np.ndarray) -> np.ndarray:
+    """Those of the region's `points` that meet the claim's own conditions."""
+    for side in claim.where:
+        points = points[evaluate(side, points) > 0]
+    return points
+
+
+def _ratio_near_zero(top: Poly, bottom: Poly) -> float:
+    try:
+        return float(
+            scipy.linalg.eigvalsh(*(float_matrix(quadratic_form(poly)) for poly in (top, bottom)))[-1]
+        )
+    except np.linalg.LinAlgError:
+        return 0.0
+
+
+def prove_law(problem: Problem, record: Record) -> Record | None:
+    """`record` with its missing proofs, if they are found and the exact verifier accepts them."""
+    return Prover(problem, record).complete(record)
+
+
+def with_decrease(problem: Problem, record: Record) -> Record:
+    """The stronger certificate, for every start, if b is shown to be a Lyapunov function; otherwise `record`."""
+    if record.every_start:
+        return record
+    return prove_law(problem, with_needed_proofs(replace(record, every_start=True))) or record
+
+
+def with_needed_proofs(record: Record, but: Container[str] = ()) -> Record:
+    """`record` with only the proofs of its claims, and without those of the claims named in `but`."""
+    needed = set()
+    for claim in claims_of(record, record.weights()):
+        if claim.name not in but:
+            count = len(claim.perturbations)
+            parts = [f"{sign}.{index + 1}" for index in range(count) for sign in ("plus", "minus")]
+            needed |= {claim.name, *(f"{claim.name}.{part}" for part in [*parts, "margin"] if count)}
+    return replace(record, proofs={name: proof for name, proof in record.proofs.items() if name in needed})

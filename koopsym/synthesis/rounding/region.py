@@ -1,0 +1,67 @@
+"""A grown region as an exact candidate and law, with as few digits as keep its size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from koopsym.certificate.estimates.extent import level_within
+from koopsym.polynomials import Poly
+from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.rounding import round_significant
+from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.inequalities import extended
+from koopsym.synthesis.improve.sampled.margins import Draft, radii
+from koopsym.synthesis.pose.problem import Candidate
+from koopsym.synthesis.prove.coordinates import Coordinates
+from koopsym.synthesis.rounding import settings
+from koopsym.synthesis.rounding.digits import fewest_digits, short_floats, short_level, short_poly, tidy_scale
+
+Proposal = tuple[Candidate, list[Poly]]
+"""With the weights (a, c) of its law."""
+
+
+def rounded_region(grower: Grower, region: Region) -> Proposal | None:
+    """The proposal for `region`, or None if rounding leaves nothing of it."""
+    problem, rays, draft = grower.problem, grower.rays(region, settings.VOLUME_RAYS), region.draft
+    ring, given = problem.plant.ring, problem.design.b
+    slack = (problem.design.slack or settings.SLACK) * settings.REGION_SLACK_SHARE
+    allowance = slack * ring.ngens / region.family.size
+
+    def size(trial: Draft) -> float:
+        return grower.log_radius(trial, rays, grower.level(region, trial))
+
+    least = size(draft) - allowance
+    short_law = fewest_digits(
+        lambda digits: replace(draft, gains=short_floats(draft.gains, digits)), lambda d: size(d) >= least, 2
+    )
+    coordinates = Coordinates(region.to_z, ring, settings.EXACT_DIGITS)
+    exact = coordinates.leave(
+        ring.from_dict(dict(zip(draft.terms, map(to_coefficient, draft.shape), strict=True)))
+    )
+    edge, least = rays.directions * radii(draft, rays)[:, None], size(short_law) - allowance
+    if given is None:
+        scale = tidy_scale(exact[(x * x).LM] for x in ring.gens)
+    else:
+        largest = max(given, key=lambda term: abs(given[term]))
+        scale = float(given[largest] / exact[largest])
+
+    def draft_of(b: Poly) -> Draft:
+        entered = coordinates.enter(b)
+        return replace(short_law, shape=np.array([float(entered.get(t, 0)) for t in draft.terms]) / scale)
+
+    def keeps_region(b: Poly) -> bool:
+        trial = draft_of(b)
+        return region.family.is_near(region.parameters, trial.shape) and size(trial) >= least
+
+    scaled = exact * to_coefficient(scale)
+    b = given or fewest_digits(lambda digits: short_poly(scaled, digits, edge, scale), keeps_region)
+    if not (reach := grower.level(region, draft_of(b))) > 0:
+        return None
+    level = short_level(min(reach * scale, level_within(b, grower.box, edge)))
+    parts = [ring.zero] * len(problem.base_weights)
+    for term, column, gain in zip(draft.law_terms, draft.columns, short_law.gains, strict=True):
+        parts[column] = parts[column] + ring.from_dict({term: to_coefficient(gain)})
+    ansatz = tuple(tuple(part) if free else () for part, free in zip(parts[1:], problem.is_free, strict=True))
+    balances = tuple(round_significant(balance / scale, settings.LEVEL_DIGITS) for balance in draft.balances)
+    candidate = Candidate(b, problem.design.alpha, level, ansatz, draft.decay_margin / 2, True, balances)
+    return candidate, extended(problem.base_weights, parts)

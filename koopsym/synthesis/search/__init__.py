@@ -1,1 +1,0 @@
-"""Which candidates are tried, and in which order."""

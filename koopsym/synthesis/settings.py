@@ -1,0 +1,20 @@
+"""The numbers of the objective and the driver, and the guards of floating point that all stages share."""
+
+# The objective
+RESERVES = (0.5, 0.2, 0.05, 0.0)  # shares of further lag that a loop's law should survive, the best first
+KEPT_VOLUME = 0.52  # of the plain design's region, that another law should keep: half, and sampling error
+VOLUME_POINTS = 10_000
+AS_GOOD_AS_LQR = 1.0005  # the cost over LQR's at which a given cost is low enough
+COST_STARTS = 300
+FRUGAL = 2.0  # the same for a global law, with the cost of Bryson's rule
+OVERPOWERING = 1.5  # |Gu| over |F|; a law below this does little more than cancel the plant's own terms
+EFFORT_STARTS = 40
+
+# Stepping back, where a proof fails
+RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)  # shares of a region's volume
+LEAST_CURVED_RETREAT = 0.6  # a searched b of degree above 2 gives way to a lower degree instead
+
+# Floating point
+TINY = 1e-300  # keeps a divisor or a logarithm finite
+NOISE = 1e-9  # a relative difference below this is taken for rounding error
+EPSILON = 1e-12  # likewise, for a result of few operations

@@ -1,0 +1,1 @@
+"""First guesses at b and the law, mostly from the linearisation."""

@@ -1,0 +1,40 @@
+"""The numbers of the first guesses."""
+
+# The linearisation
+NILPOTENT = 1e-3  # a spectral radius below this share of the matrix's norm says nothing of its speed
+RANK_TOLERANCE = 1e-10  # of the controllability test
+ZERO_POLE = 1e-7  # a real part below this share of the plant's speed is taken for 0
+SCREEN_MARGIN = 1e-4  # by which the quadratic part of p must be definite
+
+# Global candidates
+SMALL_GRAM = 30  # up to these rows the controller may use every monomial, which gives the true l1 optimum
+SEARCH_GRAM = 60  # above these, a dense controller is tried only if its degree was asked for
+LEAST_LAW_DEGREE = 3  # of a global law, unless the user chooses
+LQR_EFFORTS = (1.0, 10.0, 0.1)  # how cheap the inputs are, in the designs whose ellipsoids are tried as b
+HIGHEST_B_DEGREE = 4  # of a global b, unless the user chooses
+GLOBAL_DECAY_SHARE = 0.5  # of the rate that b can show, asked for since the bare l1 optimum is barely stable
+ALPHA_DOUBLINGS = 14  # that are screened, from the least integrable α
+ALPHA_FACTORS = (1, 2, 8)  # on the least α that passes the screen
+FITTED_ALPHA_FACTORS = (1, 4, 32)  # on the least integrable α, where b is solved for
+SLOWEST_DECREASE = 0.01  # of the plant's speed, asked of a Lyapunov function that is solved for
+
+# Regional candidates for a density
+REGIONAL_DECAY_SHARE = 0.25  # as GLOBAL_DECAY_SHARE
+REGIONAL_ALPHA_FACTOR = 4  # on the least α that passes: as α grows, p ≥ 0 approaches the decrease of b
+UNSCREENED_ALPHA_FACTOR = 8  # on the number of states, where p has no quadratic part to screen with
+
+# The robust ellipsoid
+GAIN_FREQUENCIES, LOWEST_FREQUENCY = (
+    30,
+    1 / 3,
+)  # at which a peak gain is sought, from this of the slowest pole
+LARGEST_LOG_SCALE = 8  # by which the small-gain test may scale one error against the others
+ROBUST_DECAY_SHARES = (0.05, 0.005)  # of the slowest pole's rate, that b keeps so that rounding spares it
+RICCATI_PADDINGS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)  # tried in turn, to make its inequality strict
+LMI_BARRIERS = (1.0, 0.1, 0.02, 0.004)  # weights of the inequalities' barrier against the volume
+LMI_STEPS, LMI_DECREMENT = 200, 0.1  # Newton's method stops after so many steps, or at this decrement
+
+# The paper's first-order route
+PAPER_PROPOSALS = 4  # candidates of each scope
+PAPER_LEVEL_STEP = 4  # between the levels of its regions
+GENERATOR_DIGITS, PAPER_LAW_DIGITS = 10, 4
