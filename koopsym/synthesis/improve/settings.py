@@ -30,6 +30,7 @@ START_DECAY_FACTOR, START_DECAY_SHARE = 1.5, 1 / 3  # LQR's poles: beyond the ai
 FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
 GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a model's errors
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
+FULL_LEVEL = 0.9  # a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
 
 # Samples

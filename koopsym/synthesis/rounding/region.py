@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from koopsym.certificate.estimates.extent import level_within
-from koopsym.polynomials import Poly
+from koopsym.polynomials import Poly, to_rational
 from koopsym.polynomials.rings import to_coefficient
-from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.improve.sampled.growth import Grower, Region
 from koopsym.synthesis.improve.sampled.inequalities import extended
 from koopsym.synthesis.improve.sampled.margins import Draft, radii
@@ -45,23 +44,26 @@ def rounded_region(grower: Grower, region: Region) -> Proposal | None:
         largest = max(given, key=lambda term: abs(given[term]))
         scale = float(given[largest] / exact[largest])
 
-    def draft_of(b: Poly) -> Draft:
-        entered = coordinates.enter(b)
-        return replace(short_law, shape=np.array([float(entered.get(t, 0)) for t in draft.terms]) / scale)
+    def rounded(digits: int) -> tuple[Poly, np.ndarray, Draft]:
+        b = given or short_poly(exact * to_coefficient(scale), digits, edge, scale)
+        balances, entered = (
+            short_floats(draft.balances / scale, max(digits, settings.LEVEL_DIGITS)),
+            coordinates.enter(b),
+        )
+        shape = np.array([float(entered.get(term, 0)) for term in draft.terms])
+        return b, balances, replace(short_law, shape=shape, balances=balances).scaled(1 / scale)
 
-    def keeps_region(b: Poly) -> bool:
-        trial = draft_of(b)
-        return region.family.is_near(region.parameters, trial.shape) and size(trial) >= least
+    def keeps_region(found: tuple[Poly, np.ndarray, Draft]) -> bool:
+        return region.family.is_near(region.parameters, found[-1].shape) and size(found[-1]) >= least
 
-    scaled = exact * to_coefficient(scale)
-    b = given or fewest_digits(lambda digits: short_poly(scaled, digits, edge, scale), keeps_region)
-    if not (reach := grower.level(region, draft_of(b))) > 0:
+    b, balances, final = fewest_digits(rounded, keeps_region)
+    if not (reach := grower.level(region, final)) > 0:
         return None
     level = short_level(min(reach * scale, level_within(b, grower.box, edge)))
     parts = [ring.zero] * len(problem.base_weights)
     for term, column, gain in zip(draft.law_terms, draft.columns, short_law.gains, strict=True):
         parts[column] = parts[column] + ring.from_dict({term: to_coefficient(gain)})
     ansatz = tuple(tuple(part) if free else () for part, free in zip(parts[1:], problem.is_free, strict=True))
-    balances = tuple(round_significant(balance / scale, settings.LEVEL_DIGITS) for balance in draft.balances)
-    candidate = Candidate(b, problem.design.alpha, level, ansatz, draft.decay_margin / 2, True, balances)
+    margin, exact_balances = draft.decay_margin / 2, tuple(map(to_rational, balances))
+    candidate = Candidate(b, problem.design.alpha, level, ansatz, margin, True, exact_balances)
     return candidate, extended(problem.base_weights, parts)

@@ -89,8 +89,8 @@ def is_hopeless(problem: Problem, linear: Linearisation) -> bool:
     return bool(is_stable) and _least_gain(closed, errors)[0] >= 1
 
 
-def robust_ellipsoid(problem: Problem, linear: Linearisation) -> tuple[np.ndarray, np.ndarray] | None:
-    """For a fixed law, P and the balances of the largest zᵀPz ≤ 1 that suits its linear part and limits.
+def robust_ellipsoid(problem: Problem, linear: Linearisation) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """P, the balances and a decay margin of the largest zᵀPz ≤ 1 that suits a fixed law's linear part.
 
     A filter's fast modes leave b so little freedom that a descent from LQR's ellipsoid may not find it.
     """
@@ -99,15 +99,21 @@ def robust_ellipsoid(problem: Problem, linear: Linearisation) -> tuple[np.ndarra
         return None
     (a, *numerators), walls = problem.base_weights, list(np.eye(len(linear.A)))
     for c, ends in zip(numerators, problem.input_room, strict=True):
-        if room := [abs(float(end)) for end in ends if end]:
+        if not problem.design.saturate and (room := [abs(float(end)) for end in ends if end]):
             slope = np.array([constant_term(c.diff(x)) / constant_term(a) for x in a.ring.gens], dtype=float)
             walls.append(slope * linear.sizes / min(room))
     try:
         found = largest_ellipsoid(linear.A + linear.decay * np.eye(len(linear.A)), errors, np.array(walls))
     except np.linalg.LinAlgError:  # too close to the edge for doubles
         return None
-    lengths = np.array([error.length for error in errors])
-    return found and (np.linalg.inv(found[0]), float(constant_term(a)) * found[1] / (2 * lengths**2))
+    if found is None:
+        return None
+    balances = float(constant_term(a)) * found[1] / [2 * error.length**2 for error in errors]
+    return (
+        np.linalg.inv(found[0]),
+        balances,
+        min(settings.ROBUST_DECAY_SHARES) * (linear.natural_rate - linear.decay),
+    )
 
 
 def largest_ellipsoid(

@@ -89,13 +89,12 @@ class Grower:
     def ellipsoid(self) -> Region:
         """The largest ellipsoid under a linear law; for a given b, its highest level."""
         linear, given = self._linear, self.problem.design.b
-        robust = robust_ellipsoid(self.problem, linear) if given is None else None
-        if robust:
-            start = self._start(robust[0]).with_draft(balances=robust[1], decay_margin=TINY)
-            start = self._measured(start)
-            grown = self._grow(
-                self._shrunk(self._start(robust[0]).with_draft(balances=robust[1])), settings.BARRIERS
-            )
+        if given is None and (robust := robust_ellipsoid(self.problem, linear)):
+            P, balances, margin = robust
+            start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
+            if self.level(start, start.draft) > settings.FULL_LEVEL:  # no ellipsoid is much larger
+                return start
+            grown = self._grow(self._shrunk(start), settings.BARRIERS)
             return max(start, grown, key=lambda region: region.log_radius)
         P = self._regulator.P if self._regulator else np.eye(self._count)
         if given is not None and definiteness(quadratic_form(given)) == 1:
@@ -308,7 +307,7 @@ class Grower:
             draft, region.worst.rays(region.to_z), np.r_[settings.FINE_SHARES, settings.OUTER_SHARES]
         )
         values, b = np.nan_to_num(margins.all, nan=-1), margins.b
-        if (values[..., 0] <= 0).any():
+        if (values[..., 0] <= 0).any() or not self._decreases_locally(region, draft):
             return 0.0
         before, after = values[..., :-1], values[..., 1:]
         roots = np.sqrt(b[:, :-1]) + before / (before - after) * np.diff(np.sqrt(b))
