@@ -15,6 +15,7 @@ from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError, require_executor
 from koopsym.files import read_json
 from koopsym.options import Design
+from koopsym.polynomials import Poly
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
@@ -89,9 +90,7 @@ def synthesize(
         executor: tries candidates in parallel, with the same result.
     """
     options = dict(locals())
-    from koopsym.synthesis.driver import search
-
-    return Result._of(search(*_posed(model, options), executor))
+    return Result._of(_searched(*_posed(model, options), executor))
 
 
 def audit(
@@ -136,10 +135,13 @@ def audit(
             the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
     """
     options = dict(locals())
-    from koopsym.synthesis.audit import audit_controller
+    from koopsym.explanation.violation import with_counterexample
+    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
 
     model, design = _posed(model, options)
-    return Result._of(audit_controller(model, controller, design, executor))
+    law = checked_law(controller, model)
+    record = _searched(model, design, executor, fixed_weights(law, design))
+    return Result._of(with_counterexample(record, model, law, design))
 
 
 def verify(result: Record | str | os.PathLike[str]) -> Verification:
@@ -180,6 +182,22 @@ def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design]:
     model = filtered(_at_operating_point(model, options["equilibrium"]), options["rate_filter"])
     require_executor(options["executor"])
     return model, checked_design(model, options)
+
+
+def _searched(system: System, design: Design, executor: Executor | None, law: Sequence[Poly] = ()) -> Record:
+    """The best certificate with its notes, or why there is none. An audit gives the weights of its `law`."""
+    from koopsym.explanation.causes import breakdown, cause
+    from koopsym.explanation.notes import with_notes, without_certificate
+    from koopsym.synthesis.driver import search
+    from koopsym.synthesis.pose.models import pose
+    from koopsym.synthesis.prove.solving import SolverBreakdown
+
+    problem = pose(system, design, law)
+    try:
+        outcome = search(problem, executor)
+        return with_notes(outcome) if outcome else without_certificate(problem, cause(problem))
+    except SolverBreakdown as error:
+        return without_certificate(problem, breakdown(str(error)))
 
 
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:

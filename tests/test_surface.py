@@ -14,7 +14,8 @@ from koopsym.saving import atomic_path
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "koopsym").rglob("*.py"))
-LAYERS = ["polynomials", "systems", "certificate", "data", "koopman", "sos", "synthesis", "export", "cli"]
+LAYERS = ["polynomials", "systems", "certificate", "data", "koopman", "approximation", "sos", "synthesis"]
+LAYERS += ["explanation", "export", "cli"]
 
 
 def public_callables():

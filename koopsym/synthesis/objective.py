@@ -1,4 +1,4 @@
-"""What makes one certificate better than another: robustness, delay reserve, volume and cost, in that order."""
+"""What makes one certificate better than another: robustness, delay reserve, volume and cost, in turn."""
 
 import math
 from collections.abc import Iterable
@@ -16,6 +16,7 @@ from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import uniform_points
 from koopsym.certificate.record import Record
 from koopsym.koopman import Model
+from koopsym.polynomials import degree
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis import settings
 from koopsym.synthesis.pose.loop import holds_loop, lengthened
@@ -37,11 +38,8 @@ class Baseline:
     """LQR for the running `cost`, simulated from the `starts`, with every pole left of −`decay`."""
 
     def __init__(self, record: Record, cost: sp.Expr, starts: np.ndarray, decay: float = 0) -> None:
-        self.cost, self.simulator = (
-            cost,
-            Simulator(record, Running.of(cost, record.model), starts, decay=decay),
-        )
-        simulator = self.simulator
+        simulator = Simulator(record, Running.of(cost, record.model), starts, decay=decay)
+        self.cost, self.simulator = cost, simulator
         self.costs = simulator.run(simulator.lqr).costs if simulator.regulator else np.array([np.nan])
 
     @np.errstate(all="ignore")
@@ -51,9 +49,8 @@ class Baseline:
             return 0.0
         runs = self.simulator.run(feedback(record))
         spent = self.simulator.durations @ np.nan_to_num(runs.rates)  # by a run that has not settled
-        return float(
-            np.where(np.isnan(runs.costs), spent, runs.costs)[settled].sum() / self.costs[settled].sum()
-        )
+        costs = np.where(np.isnan(runs.costs), spent, runs.costs)
+        return float(costs[settled].sum() / self.costs[settled].sum())
 
     @np.errstate(all="ignore")
     def overpowers(self, record: Record) -> bool:
@@ -76,7 +73,7 @@ class Objective:
     """Ranks certificates for `problem` beside the `plain` one, which was designed for volume alone."""
 
     def __init__(self, problem: Problem, plain: Record) -> None:
-        self._problem, self._plain = problem, plain
+        self.problem, self.plain = problem, plain
         # An audited law has no rival, and a constant input costs without end.
         self._is_open = any(problem.is_free) and not any(problem.input_at_rest)
         self.cost = problem.design.cost if self._is_open else None
@@ -86,63 +83,55 @@ class Objective:
         """The `records` that hold the loop, the best first. It stops at one that meets every aim."""
         found = []
         for record in records:
-            if record and holds_loop(record.system, record.weights(), self._problem.loop):
+            if record and holds_loop(record.system, record.weights(), self.problem.loop):
                 found.append(record)
-                if self._problem.source == "given" or not any(self.shortfall(record)):
+                if self.problem.source == "given" or not any(self.shortfall(record)):
                     return found[::-1]
         return sorted(found, key=self.shortfall)
 
     def _shortfall(self, record: Record) -> Shortfall:
-        is_weaker = self._plain.robust and not record.robust
-        return Shortfall(
-            is_weaker, self.missing_reserve(record), self.loses_volume(record), self._excess(record)
-        )
+        excess = 0.0
+        if self.cost is not None or self._weighs_effort:
+            excess = self.cost_ratio(record) - (settings.AS_GOOD_AS_LQR if self.cost else settings.FRUGAL)
+        is_weaker = self.plain.robust and not record.robust
+        return Shortfall(is_weaker, self.missing_reserve(record), self.loses_volume(record), max(excess, 0))
 
     def missing_reserve(self, record: Record) -> int:
         """How many of the reserves of delay the law misses, by an estimate from its linear part."""
-        if (loop := self._problem.loop) is None:
+        if (loop := self.problem.loop) is None:
             return 0
         margin = margin_of(stable_delays(replace(record, loop=loop))) or 0
         return sum(bool(margin <= lengthened(loop, reserve).delay) for reserve in settings.RESERVES)
 
     def loses_volume(self, record: Record) -> bool:
         """Whether the region is less than half the plain one."""
-        if record is self._plain or record.level is None or self._plain.level is None:
-            return record.level is not None and self._plain.level is None
-        own, plain = (uniform_points(r.b, r.level, settings.VOLUME_POINTS)[1] for r in (record, self._plain))
+        if record is self.plain or record.level is None or self.plain.level is None:
+            return record.level is not None and self.plain.level is None
+        own, plain = (uniform_points(r.b, r.level, settings.VOLUME_POINTS)[1] for r in (record, self.plain))
         return own < plain + math.log(settings.KEPT_VOLUME)
-
-    def _excess(self, record: Record) -> float:
-        if self.cost is not None:
-            return max(self.cost_ratio(record) - settings.AS_GOOD_AS_LQR, 0)
-        return (
-            max(self.cost_ratio(record) - settings.FRUGAL, 0)
-            if record.level is None and self.weighs_effort
-            else 0
-        )
 
     def _cost_ratio(self, record: Record) -> float:
         """The simulated cost over LQR's: the user's in the record's own region, or else that of `effort`."""
         if self.cost is None:
             return self.effort.ratio(record) if self.effort and record.level is None else 0.0
-        baseline = Baseline(
-            record, self.cost, uniform_points(record.b, record.level, settings.COST_STARTS)[0]
-        )
+        starts = uniform_points(record.b, record.level, settings.COST_STARTS)[0]
+        baseline = Baseline(record, self.cost, starts)
         return baseline.ratio(record) if np.isfinite(baseline.costs).all() else 0.0  # LQR lets a start escape
 
     @cached_property
     def effort(self) -> Baseline | None:
         """For a global law, LQR by Bryson's rule from the states' ranges. A required rate is no waste."""
-        problem, model = self._problem, self._problem.model
-        if not self._is_open or self._plain.level is not None or self._plain.input_limit:
+        problem, model = self.problem, self.problem.model
+        if not self._is_open or self.plain.level is not None or self.plain.input_limit:
             return None
         (linear, input_sizes), box = bryson_sizes(problem), search_box(problem, 1)
         sizes = zip(model.states + model.inputs, [*linear.sizes, *input_sizes], strict=True)
         cost = sp.Add(*(round_significant(size**-2, 2) * symbol**2 for symbol, size in sizes))
         starts = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (settings.EFFORT_STARTS, len(box)))
-        return Baseline(self._plain, cost, starts, float(problem.required_rate))
+        return Baseline(self.plain, cost, starts, float(problem.required_rate))
 
     @cached_property
-    def weighs_effort(self) -> bool:
-        """Whether another b may well give a cheaper global law."""
-        return bool(self.effort and self._problem.design.b is None and self.effort.overpowers(self._plain))
+    def _weighs_effort(self) -> bool:
+        """Whether another ellipsoid may well give a cheaper global law."""
+        is_searched = self.problem.design.b is None and degree(self.plain.b) == 2
+        return bool(is_searched and self.effort and self.effort.overpowers(self.plain))

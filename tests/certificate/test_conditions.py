@@ -8,8 +8,8 @@ import sympy as sp
 from sympy import Rational as R
 
 import koopsym as ks
+from koopsym.approximation import approximate
 from koopsym.certificate import Density, FreeTerm, GramTerm
-from koopsym.synthesis.pose.approximation import approximate
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
 x, y = sp.symbols("x y")

@@ -9,13 +9,13 @@ import sympy as sp
 from sympy import Rational as R
 
 import koopsym as ks
+from koopsym.approximation import approximate
 from koopsym.certificate import Density, FreeTerm, GramTerm
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.cost import is_plainly_nonnegative, outer_limits
 from koopsym.certificate.cost import Cost
 from koopsym.certificate.loop import Loop
 from koopsym.polynomials import to_poly
-from koopsym.synthesis.pose.approximation import approximate
 from koopsym.systems import ConfidenceSet, Equilibrium, UncertainCoefficient
 
 x, u = sp.symbols("x u")

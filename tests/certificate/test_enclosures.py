@@ -11,11 +11,11 @@ import sympy as sp
 from flint import arb
 
 import koopsym as ks
+from koopsym.approximation import admissible_box, approximate, exact_model
 from koopsym.certificate.equations import Equations
 from koopsym.certificate.equations.remainders import is_near, is_smooth
 from koopsym.polynomials import parse_expression, ring_of, to_poly, to_rational
 from koopsym.polynomials.balls import Evaluator
-from koopsym.synthesis.pose.approximation import admissible_box, approximate, exact_model
 from koopsym.systems.operating_point import about_equilibrium
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

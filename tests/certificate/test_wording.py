@@ -7,9 +7,9 @@ import sympy as sp
 from sympy import Rational as R
 
 import koopsym as ks
+from koopsym.approximation import approximate
 from koopsym.certificate import Density, FreeTerm, GramTerm
 from koopsym.certificate.loop import Loop
-from koopsym.synthesis.pose.approximation import approximate
 
 x, ONE = sp.Symbol("x"), sp.S.One
 

@@ -16,6 +16,11 @@ def duration(seconds: float | sp.Rational, digits: int = 12) -> str:
     return f"{float(f'{float(value):.{digits}g}'):.12g} {unit}"
 
 
+def about(seconds: float) -> str:
+    """An estimated duration."""
+    return f"about {duration(seconds, 3)}"
+
+
 def timing(loop: Loop) -> str:
     """How the law is run, to follow "when"."""
     delay = f"a delay of {duration(loop.delay)}" if loop.delay else "no delay"
@@ -64,7 +69,7 @@ def delay_margin(record: Record) -> str:
         return "not estimated, since the linearised closed loop does not show stability."
     how = f"sampled every {duration(record.loop.sample_time)}" if record.loop else "with continuous feedback"
     total = " in all" * bool(record.loop and record.loop.delay)
-    size = f"about {duration(margin, 3)}{total}" if margin < math.inf else "no limit found"
+    size = f"{about(margin)}{total}" if margin < math.inf else "no limit found"
     again = ""
     if gaps(record.stable_delays):
         again = f" It is stable again {_intervals([w for w in record.stable_delays or () if w[0]])}."
@@ -83,6 +88,6 @@ def shorter_delays(record: Record) -> str:
 
 def _intervals(windows: list[Window]) -> str:
     return " and ".join(
-        f"from about {duration(low, 3)} " + (f"to {duration(high, 3)}" if high < math.inf else "on")
+        f"from {about(low)} " + (f"to {duration(high, 3)}" if high < math.inf else "on")
         for low, high in windows
     )

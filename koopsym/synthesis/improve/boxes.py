@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 
+from koopsym.approximation import admissible_box, model_degree, relative_errors
 from koopsym.errors import InputError, LimitError
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.regions import Regions
-from koopsym.synthesis.pose.approximation import admissible_box, model_degree, relative_errors
 from koopsym.synthesis.pose.models import on_box
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.settings import EQUATIONS_REACH

@@ -7,11 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from koopsym.certificate.estimates.feedback import feedback
-from koopsym.certificate.record import Record
-from koopsym.polynomials import degree
 from koopsym.synthesis.improve import settings
-from koopsym.synthesis.objective import Baseline, bryson_sizes
-from koopsym.synthesis.pose.problem import Candidate, Problem
+from koopsym.synthesis.objective import Objective, bryson_sizes
+from koopsym.synthesis.pose.problem import Candidate
 from koopsym.synthesis.prove.ansatz import dense_ansatz
 from koopsym.synthesis.prove.joint import JointProgram
 from koopsym.synthesis.rounding.digits import short_ellipsoid
@@ -21,12 +19,14 @@ from koopsym.synthesis.start.whole_space import controller_degree, smallest_alph
 log = logging.getLogger(__name__)
 
 
-def frugal_candidates(problem: Problem, record: Record, baseline: Baseline) -> list[Candidate]:
+def frugal_candidates(objective: Objective) -> list[Candidate]:
     """Those with the smallest laws, among LQR's ellipsoids for random weights and some near the best."""
-    design, order, regulator = problem.design, controller_degree(problem), baseline.simulator.regulator
-    assert record.density is not None and regulator is not None
-    if problem.gram_size(order) > SEARCH_GRAM or degree(record.b) > 2:
+    problem, record, baseline = objective.problem.about(objective.plain), objective.plain, objective.effort
+    design, order = problem.design, controller_degree(problem)
+    if not (baseline and objective.shortfall(record).cost) or problem.gram_size(order) > SEARCH_GRAM:
         return []
+    regulator = baseline.simulator.regulator
+    assert record.density is not None and regulator is not None
     (linear, input_sizes), generator = bryson_sizes(problem), np.random.default_rng(design.seed)
     margin = -settings.EFFORT_DECAY_SHARE * float(regulator.poles.real.max())
     alphas = [record.density.alpha, record.density.alpha and (design.alpha or smallest_alpha(problem, 2))]

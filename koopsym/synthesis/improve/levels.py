@@ -30,10 +30,9 @@ def density_candidates(
     design, linear = problem.design, Linearisation.of(problem, np.abs(box).min(axis=1))
     order = design.controller_degree or affordable_law_degree(problem, problem.a_degree) + problem.a_degree
     regulator, first = linear.regulator(linear.decay), sp.Integer(len(box))
-    shapes = [
-        short_ellipsoid(regulator.P if regulator else np.eye(len(box)), linear.sizes, problem.plant.ring)
-    ]
-    for b in [design.b] if design.b is not None else [seed.b, *shapes] if seed else shapes:
+    P = regulator.P if regulator else np.eye(len(box))
+    shapes = [design.b] if design.b else [short_ellipsoid(P, linear.sizes, problem.plant.ring)]
+    for b in [seed.b, *shapes] if seed and not design.b else shapes:
         margin = first_guess.REGIONAL_DECAY_SHARE * linear.sensible_rate(b) if any(problem.is_free) else 0.0
         margin = min(margin, seed.decay_margin) if seed else margin
         if design.alpha:
@@ -47,13 +46,15 @@ def density_candidates(
             yield Candidate(b, alpha, short_level(level_within(b, box)), dense_ansatz(problem, order), margin)
 
 
-def highest_levels(problem: Problem, start: Candidate, smallest: float) -> Iterator[Candidate]:
-    """`start` at its highest feasible level and then at lower ones, down to `smallest` times its radius."""
-    if (found := _highest(problem, start, smallest)) is not None:
-        retreats = (
-            settings.LEVEL_RETREATS if found.level != start.level else ("1", *settings.LEVEL_RETREATS[1:])
-        )
-        yield from (replace(found, level=short_level(found.level * sp.Rational(share))) for share in retreats)
+def highest_levels(
+    problem: Problem, box: np.ndarray, seed: Candidate | None, least: float
+) -> Iterator[Candidate]:
+    """Each candidate at its highest feasible level, down to the `least` share of its radius; then lower."""
+    for start in density_candidates(problem, box, seed):
+        if found := _highest(problem, start, least):
+            first = "1" if found.level == start.level else settings.LEVEL_RETREATS[0]
+            for share in (first, *settings.LEVEL_RETREATS[1:]):
+                yield replace(found, level=short_level(found.level * sp.Rational(share)))
 
 
 def _highest(problem: Problem, start: Candidate, smallest: float) -> Candidate | None:

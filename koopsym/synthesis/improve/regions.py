@@ -14,6 +14,7 @@ from koopsym.synthesis.improve.sampled.growth import Grower, Region
 from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.settings import USEFUL_RADIUS
+from koopsym.synthesis.pose.units import region_box
 from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,8 @@ log = logging.getLogger(__name__)
 class Regions:
     """Those of `problem` within `box`, which has a (low, high) row per state."""
 
-    def __init__(self, problem: Problem, box: np.ndarray) -> None:
+    def __init__(self, problem: Problem, box: np.ndarray | None = None) -> None:
+        box = region_box(problem) if box is None else box
         design, count, order = problem.design, len(box), problem.design.b_degree or 2
         if (size := problem.gram_size(design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
             raise LimitError(
@@ -36,18 +38,14 @@ class Regions:
         self.problem, self.box, self.half_widths = problem, box, np.abs(box).min(axis=1)
 
     @classmethod
-    def with_default_limits(cls, problem: Problem, box: np.ndarray) -> "Regions":
+    def with_default_limits(cls, problem: Problem) -> "Regions":
         """Under the user's input limits; with none, under a log's range if that leaves enough."""
-        free = cls(problem, box)
-        if (within := within_the_log(problem)) is None:
+        free, limited = cls(problem), (within := within_the_log(problem)) and cls(within)
+        if not limited:
             return free
-        limited = cls(within, box)
         radius = limited.ellipsoid.log_radius - math.log(USEFUL_RADIUS)
-        return (
-            limited
-            if radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
-            else free
-        )
+        is_useful = radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
+        return limited if is_useful else free
 
     @cached_property
     def grower(self) -> Grower:
@@ -75,12 +73,10 @@ class Regions:
 
     def worth(self, region: Region) -> tuple[bool, float]:
         """Whether b has the degree that was asked for, and the log-volume less the price of that degree."""
-        asked, volume = self.problem.design.b_degree, len(self.box) * region.log_radius
-        if asked or region.degree == 2:
-            return region.degree == asked, volume
-        return False, volume - math.log(
-            settings.WORTH_A_CURVED_B * settings.WORTH_A_TERM ** (region.degree / 2 - 2)
-        )
+        asked, price = self.problem.design.b_degree, 1.0
+        if region.degree > 2 and not asked:
+            price = settings.WORTH_A_CURVED_B * settings.WORTH_A_TERM ** (region.degree / 2 - 2)
+        return region.degree == asked, len(self.box) * region.log_radius - math.log(price)
 
     def __iter__(self) -> Iterator[Region]:
         design, count, region = self.problem.design, len(self.box), self.ellipsoid

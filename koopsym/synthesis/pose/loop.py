@@ -1,23 +1,22 @@
 """The loop that the options describe, with what they leave open taken from the log or from the plant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
+from koopsym.approximation import require_operating_point
 from koopsym.certificate import Statement, Verdict
 from koopsym.certificate.claims.sampled import SampledLoop, pending_samples
 from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.loop import Loop
-from koopsym.certificate.wording.loop import duration
 from koopsym.errors import InputError
 from koopsym.koopman import Model
 from koopsym.options import Design
 from koopsym.polynomials import Poly, ring_of, to_rational
 from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.synthesis.pose import settings
-from koopsym.synthesis.pose.approximation import require_operating_point
 from koopsym.synthesis.pose.options import checked_option
 from koopsym.synthesis.settings import NOISE
 from koopsym.systems import System
@@ -113,12 +112,3 @@ def holds_loop(system: System, weights: Sequence[Poly], loop: Loop | None) -> bo
 def lengthened(loop: Loop, reserve: float) -> Loop:
     """With this share more lag, which is the delay and half a sample."""
     return replace(loop, delay=loop.delay + (loop.delay + loop.sample_time / 2) * to_rational(reserve))
-
-
-def defaults_taken(loop: Loop | None, design: Design) -> Iterator[str]:
-    """Advice on each number of `loop` that the user did not give."""
-    if loop and design.sample_time is None:
-        yield f"No sample time was given, so {duration(loop.sample_time)} was taken; see --sample-time."
-    if loop and design.loop_delay is None:
-        taken = f"the log's input delay of {duration(loop.delay)}" if loop.delay else "none"
-        yield f"No loop delay was given, so {taken} was assumed; see --loop-delay."

@@ -2,11 +2,12 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from koopsym.approximation import admissible_box, approximate, exact_model, model_degree
 from koopsym.errors import InputError
 from koopsym.options import Design
 from koopsym.polynomials import Poly
@@ -15,8 +16,8 @@ from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.pose import settings
-from koopsym.synthesis.pose.approximation import admissible_box, approximate, exact_model, model_degree
 from koopsym.synthesis.pose.loop import loop_of
+from koopsym.synthesis.pose.offsets import with_offset
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import column_rates, half_widths, monomial_size
 from koopsym.synthesis.settings import NOISE
@@ -26,7 +27,7 @@ from koopsym.systems.size import require_within_reach
 log = logging.getLogger(__name__)
 
 
-def pose(system: System, design: Design, law: tuple[Poly, ...] | None = None) -> Problem:
+def pose(system: System, design: Design, law: Sequence[Poly] = ()) -> Problem:
     """The problem with a polynomial model that holds near the equilibrium. An audit gives its `law`."""
     require_within_reach(system)
     problem = Problem(system, design, loop=loop_of(system, design))
@@ -42,14 +43,12 @@ def pose(system: System, design: Design, law: tuple[Poly, ...] | None = None) ->
         if constant_term(rate):
             remedy = "give one with --equilibrium, or use --equilibrium auto"
             if any(problem.input_at_rest):
-                remedy = (
-                    "a controller is written in deviations, so drop its constant term or give --equilibrium"
-                )
+                remedy = "a controller is in deviations, so drop its constant term or give --equilibrium"
             raise InputError(
                 f"the operating point is not an equilibrium: d/dt {readable_name(state)} is not zero "
                 f"there; {remedy}"
             )
-    return problem
+    return with_offset(problem)
 
 
 def on_box(problem: Problem, box: np.ndarray) -> Problem:
@@ -60,10 +59,8 @@ def on_box(problem: Problem, box: np.ndarray) -> Problem:
 
 def confidence_sets(problem: Problem) -> list[ConfidenceSet]:
     """Those that a certificate should cover, widest first."""
-    distinct = {
-        models.coefficients: models for models in problem.model.confidence_sets if models.coefficients
-    }
-    return list(distinct.values()) if problem.design.robust else []
+    sets = problem.model.confidence_sets if problem.design.robust else ()
+    return list({models.coefficients: models for models in sets if models.coefficients}.values())
 
 
 def model_sets(nominal: Problem) -> Iterator[tuple[Problem, float]]:

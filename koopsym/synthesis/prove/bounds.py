@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -32,7 +31,7 @@ _Stating = Callable[[Record, Bound, float, int, np.ndarray], Record]
 
 def with_bounds(problem: Problem, ranked: list[Record]) -> Record:
     """The first of the `ranked` records for which a bound is proved; or else the first, with none."""
-    if any(problem.input_at_rest):  # its cost is infinite
+    if problem.design.cost is None or any(problem.input_at_rest):  # a constant input's cost is infinite
         return ranked[0]
     found = (_bounded(problem.about(record), record) for record in ranked)
     return next(filter(None, found), ranked[0])
@@ -40,7 +39,8 @@ def with_bounds(problem: Problem, ranked: list[Record]) -> Record:
 
 def filling_the_box(problem: Problem, record: Record) -> Record:
     """An ellipsoid that all but touches the user's box is taken up to it, for the bounds to hold there."""
-    if degree(record.b) > 2 or record.model.data_range or not any(map(any, problem.design.box)):
+    is_boxed = any(map(any, problem.design.box)) and not record.model.data_range
+    if problem.design.cost is None or degree(record.b) > 2 or not is_boxed:
         return record
     level = floor_significant(level_within(record.b, search_box(problem, np.inf)), settings.FULL_LEVEL_DIGITS)
     if not 1 < level / record.level < settings.NEARLY_FULL:
@@ -56,10 +56,8 @@ def _bounded(problem: Problem, record: Record) -> Record | None:
     points = np.vstack([relaxation.points, relaxation.points[: settings.INNER_POINTS] / settings.INNER_SCALE])
 
     def proved(base: Record, bounds: list[Bound], state: _Stating) -> Record | None:
-        trials = (
-            _rounded(base, bound, share, state, points)
-            for bound, share in product(bounds, settings.BOUND_ALLOWANCES)
-        )
+        shares = settings.BOUND_ALLOWANCES
+        trials = (_rounded(base, bound, share, state, points) for bound in bounds for share in shares)
         return next(filter(None, map(prover.complete, filter(None, trials))), None)
 
     if bounded := proved(replace(record, cost=Cost(cost, sp.S.Zero)), uppers, _with_upper):

@@ -1,6 +1,8 @@
 """From a problem to a short linear law that meets its loop."""
 
 import logging
+import operator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ import sympy as sp
 from koopsym.certificate.cost import Running
 from koopsym.certificate.estimates.costs import quadratic_weights
 from koopsym.certificate.estimates.delays import LinearLoop, gaps
+from koopsym.certificate.loop import Loop
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.improve import settings
@@ -25,19 +28,17 @@ from koopsym.synthesis.start.robust import ErrorBound, error_bounds
 log = logging.getLogger(__name__)
 
 
-def tuned(problem: Problem, cost: sp.Expr | None = None) -> Problem | None:
-    """With a law that reads only what is measured, and lowers `cost` with the most reserve that is found."""
-    task = _task(problem, cost)
+def tuned_laws(problem: Problem, cost: sp.Expr | None = None) -> Iterator[Problem]:
+    """For a loop, a law that reads what is measured, and lowers `cost` with the most delay in reserve."""
+    if problem.loop is None or problem.fixed:
+        return
+    task, (a, *numerators) = _task(problem, problem.loop, cost), problem.base_weights
+    free = np.array(problem.is_free)
     posed = (as_ellipsoids(replace(problem, confidence_set=models)) for models in confidence_sets(problem))
     error_sets = [errors for each in posed if (errors := error_bounds(each, task.sizes))]
-    if (gains := _without_gaps(task, error_sets)) is None:
-        return None
-    a, *numerators = problem.base_weights
-    for j in np.flatnonzero(problem.is_free):
-        numerators[j] = numerators[j] + a * sum(
-            x * to_coefficient(k) for x, k in zip(a.ring.gens, gains[j], strict=True)
-        )
-    return problem.with_law([a, *numerators], "loop")
+    if (gains := _without_gaps(task, error_sets)) is not None:
+        laws = [sum(map(operator.mul, a.ring.gens, map(to_coefficient, row))) for row in gains * np.c_[free]]
+        yield problem.with_law([a, *(c + a * law for c, law in zip(numerators, laws, strict=True))], "loop")
 
 
 def _without_gaps(task: Task, error_sets: list[list[ErrorBound]]) -> np.ndarray | None:
@@ -89,12 +90,10 @@ def _shortened(task: Task, gains: np.ndarray) -> np.ndarray:
     return fewest_digits(rounded, lambda K: (decays(K) > least).all(), settings.LOOP_DIGITS)
 
 
-def _task(problem: Problem, cost: sp.Expr | None) -> Task:
+def _task(problem: Problem, loop: Loop, cost: sp.Expr | None) -> Task:
     """Without a `cost`, Bryson's rule: a state weighs by its range, and an input by its limit or its log."""
-    assert (loop := problem.loop) is not None
-    sizes = np.maximum(
-        half_widths(problem, 1), settings.LEAST_HALF_WIDTH * np.ptp(search_box(problem, 1), axis=1)
-    )
+    widths = np.ptp(search_box(problem, 1), axis=1)
+    sizes = np.maximum(half_widths(problem, 1), settings.LEAST_HALF_WIDTH * widths)
     (A, B, _), whole = linear_loop(problem.system, problem.base_weights), Linearisation.of(problem, sizes)
     B, own = B * problem.is_free, len(sizes) - len(loop.rates)
     input_sizes = Linearisation.scaled(A[:own, :own], B[:own], sizes[:own], whole.speed).input_sizes

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording.loop import duration, timing
+from koopsym.certificate.wording.loop import about, timing
+from koopsym.explanation import settings
 from koopsym.koopman import Model
 from koopsym.polynomials.printer import readable_name
-from koopsym.synthesis.explain import settings
 from koopsym.synthesis.pose.loop import data_loop
 from koopsym.synthesis.settings import EPSILON
 
@@ -34,7 +34,7 @@ def _timing(record: Record) -> Iterator[str]:
         source, margin = "log's" if record.model.input_range else "data's", record.delay_margin
         known = ""
         if margin and margin < math.inf:
-            known = f" Its delay margin is about {duration(margin, settings.SHOWN_DIGITS)}."
+            known = f" Its delay margin is {about(margin)}."
         yield (
             f"The law would not survive the {source} own timing: {timing(loop)}, the linearised loop is "
             f"not stable.{known} If the controller will run like that, give {options}."

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopsym.certificate.estimates.feedback import feedback
-from koopsym.certificate.record import Record
+from koopsym.explanation import settings
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import round_significant
-from koopsym.synthesis.explain import settings
-from koopsym.synthesis.objective import Objective, bryson_sizes
-from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.driver import Outcome
+from koopsym.synthesis.objective import bryson_sizes
 
 
-def cost_warnings(problem: Problem, record: Record, objective: Objective, best: Record) -> Iterator[str]:
-    """That a cost has no bounds, or that a global law is wasteful. `best` was ranked first."""
+def cost_warnings(outcome: Outcome) -> Iterator[str]:
+    """That a cost has no bounds, or that a global law is wasteful."""
+    record, problem = outcome.record, outcome.objective.problem
     if problem.design.cost is not None and record.cost is None:
         why = (
             "none was proved, though the law is certified. The integral may be infinite if the state comes to "
@@ -24,17 +24,14 @@ def cost_warnings(problem: Problem, record: Record, objective: Objective, best: 
         if any(map(constant_term, record.weights()[1:])):
             why = "the law has a constant part, so the integral of its cost is infinite."
         yield f"The cost has NO BOUNDS: {why}"
-    if objective.effort and (text := _waste(problem, best, objective)) and objective.effort.overpowers(best):
+    if text := _waste(outcome, is_warning=True):
         yield f"The law is WASTEFUL. {text}"
 
 
-def cost_advice(problem: Problem, record: Record, objective: Objective, best: Record) -> Iterator[str]:
+def cost_advice(outcome: Outcome) -> Iterator[str]:
     """Why the law costs what it does, and what would lower that."""
-    if (
-        objective.effort
-        and (text := _waste(problem, best, objective))
-        and not objective.effort.overpowers(best)
-    ):
+    (record, objective, best), problem = outcome, outcome.objective.problem
+    if text := _waste(outcome, is_warning=False):
         yield text
     if record.cost is None:
         return
@@ -54,15 +51,19 @@ def cost_advice(problem: Problem, record: Record, objective: Objective, best: Re
         remedy = "A smaller --box gives the law more freedom."
         if record.loop and record.loop.rates:
             why, remedy = "reads the true rates", "A faster --rate-filter may narrow that."
-        yield f"In simulation this law costs {100 * (ratio - 1):.2g}% more than {baseline}, which {why}. {remedy}"
+        excess = f"{float(round_significant(100 * (ratio - 1), 2)):g}%"
+        yield f"In simulation this law costs {excess} more than {baseline}, which {why}. {remedy}"
     if (record.cost.gap or 0) > settings.WIDE_GAP and not problem.fixed:
         spread = " Part of the gap is the spread of the confidence set." if record.confidence_set else ""
         yield f"The bounds on the cost are far apart; a smaller --box usually brings them closer.{spread}"
 
 
-def _waste(problem: Problem, record: Record, objective: Objective) -> str:
-    """A global law beside LQR, if it costs far more."""
+def _waste(outcome: Outcome, is_warning: bool) -> str:
+    """A global law beside LQR, if it costs far more. It is a warning if the law overpowers the plant."""
+    record, objective, problem = outcome.best, outcome.objective, outcome.objective.problem
     if objective.effort is None or (ratio := objective.cost_ratio(record)) <= settings.WASTEFUL:
+        return ""
+    if objective.effort.overpowers(record) != is_warning:
         return ""
     simulator, model, (linear, input_sizes) = objective.effort.simulator, record.model, bryson_sizes(problem)
     own, theirs = (np.abs(law(simulator.starts)).max(axis=0) for law in (feedback(record), simulator.lqr))

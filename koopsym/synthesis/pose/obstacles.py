@@ -10,14 +10,14 @@ from flint import fmpq, fmpq_mat
 from koopsym.certificate.estimates.delays import LinearLoop, margin_of
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.stability import jacobian, poles_left_of
-from koopsym.certificate.wording.loop import duration, timing
+from koopsym.certificate.wording.loop import about, timing
 from koopsym.polynomials import degree
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
-from koopsym.synthesis.explain import settings
-from koopsym.synthesis.explain.modes import unmoved_mode
+from koopsym.synthesis.pose import settings
 from koopsym.synthesis.pose.loop import holds_loop, linear_loop
+from koopsym.synthesis.pose.modes import unmoved_mode
 from koopsym.synthesis.pose.offsets import idle_directions, resting_directions
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import half_widths
@@ -81,7 +81,7 @@ def _too_late(linear: LinearLoop, loop: Loop) -> Failure:
     )
     reason = f"When the law is {timing(loop)}, the linearised loop {found}."
     if linear.growth(prompt) < 0 and (margin := margin_of(linear.stable_delays(prompt))):
-        reason += f" Its delay margin is about {duration(margin, settings.SHOWN_DIGITS)}."
+        reason += f" Its delay margin is {about(margin)}."
     return Failure(reason, ("Shorten the delay or the sample time, or let synthesize design for them.",))
 
 

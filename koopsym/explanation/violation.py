@@ -1,22 +1,59 @@
 """The search for a point where p < 0. Floats find it; exact or ball arithmetic confirms it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate import Density
+from koopsym.certificate import Density, Verdict
 from koopsym.certificate.counterexample import Counterexample, density_expression
+from koopsym.certificate.record import Record
+from koopsym.explanation import settings
+from koopsym.options import Design
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.numeric import numeric_function
 from koopsym.polynomials.rounding import round_significant
-from koopsym.synthesis.explain import settings
+from koopsym.synthesis.pose.given_law import fixed_weights
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.settings import DEFAULT_REACH
+from koopsym.synthesis.pose.units import half_widths
 from koopsym.synthesis.rounding.digits import fewest_digits
 from koopsym.systems import System
 
 
+def with_counterexample(record: Record, system: System, law: sp.ImmutableMatrix, design: Design) -> Record:
+    """An audit's record. If a given b and α fail globally, a point where they do is sought."""
+    if record.verdict is Verdict.GLOBAL or design.b is None or design.alpha is None or design.a_degree:
+        return record
+    # Where a denominator d was cleared, the density that is proved is a·d/b^α. That is the one to refute.
+    cleared = record.plant.denominator if record.verification else None
+    a = fixed_weights(law, design)[0] * (cleared or 1)
+    density = Density(a.as_expr(), design.b.as_expr(), design.alpha)
+    for box in _boxes(system, design):
+        if found := _violation(system, law, density, box, design.seed):
+            if record.verdict is Verdict.REGIONAL:
+                return replace(record, counterexample=found)
+            if design.scope != "global":
+                # A region could leave the point out, so the point need not be why there is none.
+                advice = "The counterexample refutes this density on any set that holds its point."
+                return replace(record, counterexample=found, advice=(advice, *record.advice))
+            reason = "The density inequality is false for this controller with the given b and alpha."
+            advice = "That refutes this density, not the controller: without --b and --alpha, it is searched."
+            return replace(record, counterexample=found, reason=reason, advice=(advice,))
+    return record
+
+
+def _boxes(system: System, design: Design) -> list[np.ndarray]:
+    """Near first. An approximate model says nothing outside its data, and a user's box is never left."""
+    sized = system if system.is_polynomial else System(system.states, [0] * len(system.states))
+    near = half_widths(Problem(sized, design), DEFAULT_REACH)
+    bounded = any(map(any, design.box)) or not system.is_exact
+    return [near] if bounded else [near, near * settings.FAR_REACH / DEFAULT_REACH]
+
+
 @np.errstate(all="ignore")
-def find_violation(
+def _violation(
     system: System, controller: sp.ImmutableMatrix, density: Density, box: np.ndarray, seed: int
 ) -> Counterexample | None:
     """A short point within `box` (half-widths) where the density inequality fails, if one is found."""

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from koopsym.approximation import settings
 from koopsym.certificate.equations import Approximation
 from koopsym.certificate.equations.approximations import MAX_ARGUMENTS, MAX_ORDER
 from koopsym.certificate.equations.remainders import Ranges
@@ -20,8 +21,6 @@ from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import ceil_significant, round_significant
 from koopsym.precision import working_precision
-from koopsym.synthesis.pose import settings
-from koopsym.synthesis.settings import EPSILON
 from koopsym.systems import System
 
 
@@ -111,7 +110,7 @@ class SampledTerm:
         sizes = np.concatenate([[1], self.units]) * self.multiplier
         return {
             powers: round_significant(
-                value * (abs(value) * size > EPSILON * self.size), settings.TANGENT_DIGITS
+                value * (abs(value) * size > settings.ROUNDING_ERROR * self.size), settings.TANGENT_DIGITS
             )
             for (powers, value), size in zip(known, sizes, strict=False)
             if sum(powers) == self.anchored

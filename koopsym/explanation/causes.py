@@ -5,15 +5,16 @@ import sympy as sp
 
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.stability import poles_left_of
-from koopsym.certificate.wording.loop import duration, timing
+from koopsym.certificate.wording.loop import about, timing
 from koopsym.certificate.wording.scope import letter
+from koopsym.explanation import settings
 from koopsym.options import FLAGS
 from koopsym.polynomials import degree
 from koopsym.polynomials.printer import readable
 from koopsym.sos import Program
-from koopsym.synthesis.explain import settings
-from koopsym.synthesis.explain.obstacles import Failure, obstacle, scopes, unreached_part
+from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.pose.loop import linear_loop
+from koopsym.synthesis.pose.obstacles import Failure, obstacle, scopes, unreached_part
 from koopsym.synthesis.pose.problem import STATED, Candidate, Problem
 from koopsym.synthesis.prove.ansatz import dense_ansatz
 from koopsym.synthesis.prove.joint import is_feasible
@@ -21,7 +22,7 @@ from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
 from koopsym.synthesis.prove.solving import is_solvable, solve
 from koopsym.synthesis.settings import NOISE
 from koopsym.synthesis.start.linear import Linearisation
-from koopsym.synthesis.start.paper import paper_degree, takes_paper_route
+from koopsym.synthesis.start.paper import paper_degree, paper_laws, takes_paper_route
 from koopsym.synthesis.start.settings import SMALL_GRAM
 from koopsym.synthesis.start.whole_space import controller_degree
 
@@ -43,14 +44,15 @@ def _solver_works(problem: Problem) -> bool:
 
 
 def cause(problem: Problem) -> Failure:
-    """The likeliest one, after nothing was found. `problem` is the last that was tried."""
+    """The likeliest one, after nothing was found."""
     design = problem.design
     if failure := obstacle(problem):
         return failure
-    if problem.source == "paper" or takes_paper_route(problem):
+    if takes_paper_route(problem):
         return _first_order_failure(problem)
     if problem.loop and not problem.fixed:
-        return _no_linear_law(problem, problem.loop)
+        law = next(tuned_laws(problem), None)
+        return cause(law) if law else _no_linear_law(problem, problem.loop)
     if not _solver_works(problem):
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
@@ -91,7 +93,7 @@ def cause(problem: Problem) -> Failure:
 
 
 def _first_order_failure(problem: Problem) -> Failure:
-    if problem.fixed:
+    if any(paper_laws(problem)):
         reason = "A solver accepted the paper's constraint, but its controller could not be proved."
     elif (size := problem.gram_size(paper_degree(problem))) > MAX_REGIONAL_GRAM:
         reason = f"The unselected model needs Gram matrices of {size} rows; the limit is {MAX_REGIONAL_GRAM}."
@@ -107,8 +109,7 @@ def _no_linear_law(problem: Problem, loop: Loop) -> Failure:
     reason = f"No linear law was found that{reading} keeps the linearised loop stable when {timing(loop)}"
     reason += ", with the decay rate that was asked for." if problem.required_rate else "."
     if (fastest := np.linalg.eigvals(linear_loop(problem.system, problem.base_weights).A).real.max()) > NOISE:
-        doubling = duration(np.log(2) / fastest, settings.SHOWN_DIGITS)
-        reason += f" Left alone, a deviation doubles in about {doubling}."
+        reason += f" Left alone, a deviation doubles in {about(np.log(2) / fastest)}."
     relax = ["Relax the decay rate."] if problem.required_rate else []
     return Failure(reason, (f"Shorten the delay or the sample time{faster}.", *relax))
 
@@ -136,8 +137,7 @@ def _unsuitable_density(problem: Problem) -> Failure | None:
     if rate <= problem.required_rate:
         direction = direction * linear.sizes
         along = ", ".join(
-            f"{entry + 0:.3g}"
-            for entry in np.round(direction / max(direction, key=abs), settings.DIRECTION_DECIMALS)
+            f"{entry + 0:.3g}" for entry in np.round(direction / max(direction, key=abs), settings.DECIMALS)
         )
         unaided = "" if problem.fixed else "no input acts on b and "
         slowly = "does not decrease" if rate <= 0 else f"shows a decay rate of at most {rate:.3g}"

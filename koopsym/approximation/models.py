@@ -6,6 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from koopsym.approximation import settings
+from koopsym.approximation.domain import require_operating_point, require_smooth
+from koopsym.approximation.fitting import SampledTerm
 from koopsym.certificate.equations import Equations
 from koopsym.certificate.equations.approximations import MAX_APPROXIMATION_DEGREE
 from koopsym.certificate.equations.remainders import Ranges
@@ -13,9 +16,6 @@ from koopsym.certificate.equations.terms import cleared, split
 from koopsym.errors import InputError
 from koopsym.polynomials import degree
 from koopsym.polynomials.rounding import ceil_significant, floor_significant
-from koopsym.synthesis.pose import settings
-from koopsym.synthesis.pose.approximation.domain import require_operating_point, require_smooth
-from koopsym.synthesis.pose.approximation.fitting import SampledTerm
 from koopsym.systems import System
 from koopsym.systems.linearisation import NEGLIGIBLE, unreachable_modes
 

@@ -10,11 +10,11 @@ from koopsym.certificate.estimates.region import boundary_points, sample_region
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
 from koopsym.certificate.stability import jacobian
+from koopsym.explanation import settings
 from koopsym.koopman import Model
 from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
-from koopsym.synthesis.explain import settings
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import column_rates, half_widths, monomial_size
 from koopsym.systems.filtered import plant_in

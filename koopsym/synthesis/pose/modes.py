@@ -10,7 +10,7 @@ from koopsym.polynomials import Poly
 from koopsym.polynomials.atoms import AtomRing
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.printer import readable, readable_name
-from koopsym.synthesis.explain import settings
+from koopsym.synthesis.pose import settings
 from koopsym.synthesis.pose.problem import Problem
 
 

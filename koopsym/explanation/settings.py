@@ -12,12 +12,7 @@ MOST_NAMED = (
     3  # states or coefficients in one sentence, and how many times smaller than the first they may be
 )
 REPEATED_POLE = 1e-4  # the rounding error in a step's growth, for a repeated pole
-SHOWN_DIGITS, DIRECTION_DECIMALS = 3, 9  # of a duration; below these a direction's entry is zero
-
-# Obstacles
-POLE_DOUBT = 1e-3  # how far, relative to the plant's speed, rounding may have moved a repeated pole
-LIMIT_ROUNDING = 2e-8  # relative: a unit in the ninth digit of each of two numbers
-INTEGRAL_DEGREES, INTEGRAL_TERMS = (2, 4), 130  # of a conserved quantity; that allows 14 states, or 5
+DECIMALS = 9  # below these a direction's entry is zero
 
 # Counterexamples
 FAR_REACH = 1000  # for a claim about the whole space, in the states' natural sizes

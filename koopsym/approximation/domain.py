@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from koopsym.approximation import settings
 from koopsym.certificate.equations.remainders import is_smooth
 from koopsym.certificate.equations.terms import moving_states, split
 from koopsym.errors import InputError
 from koopsym.polynomials import to_rational
 from koopsym.polynomials.printer import readable, readable_name
-from koopsym.synthesis.pose import settings
 from koopsym.systems import System
 from koopsym.systems.operating_point import is_nonzero, unproved_rest
 

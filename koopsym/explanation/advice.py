@@ -8,10 +8,10 @@ import numpy as np
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.record import Record
+from koopsym.explanation import settings
 from koopsym.koopman import Model
 from koopsym.koopman.diagnostics.summary import WARNING
 from koopsym.polynomials.printer import readable_name
-from koopsym.synthesis.explain import settings
 from koopsym.synthesis.improve.sampled.growth import Grower
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import region_box

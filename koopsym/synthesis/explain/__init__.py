@@ -1,1 +1,0 @@
-"""Reasons, warnings and advice."""

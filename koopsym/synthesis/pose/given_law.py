@@ -1,0 +1,43 @@
+"""An audited controller, as expressions and as weights."""
+
+from typing import Any
+
+import sympy as sp
+
+from koopsym.certificate.density import weights_of
+from koopsym.errors import InputError, LimitError
+from koopsym.options import Design
+from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.pose.settings import MAX_DESIGN_DEGREE
+from koopsym.systems import System
+from koopsym.systems.filtered import reading_estimates
+from koopsym.systems.system import exact_expression
+
+
+def checked_law(controller: Any, system: System) -> sp.ImmutableMatrix:
+    """An exact expression per input, in which a filtered rate stands for its estimate."""
+    listed = isinstance(controller, list | tuple | sp.MatrixBase)
+    entries = list(controller) if listed else [controller]
+    if len(entries) != len(system.inputs):
+        names = ", ".join(map(readable_name, system.inputs)) or "there are none"
+        raise InputError(f"the controller needs one expression per input ({names}), but has {len(entries)}")
+    law = sp.ImmutableMatrix(len(entries), 1, [exact_expression(entry, system.states) for entry in entries])
+    return reading_estimates(law, system)
+
+
+def fixed_weights(controller: sp.ImmutableMatrix, design: Design) -> tuple[Poly, ...]:
+    """(a, c) with c/a the controller: a is the user's, times any denominator that it lacks."""
+    a, ring = design.a, ring_of(design.a.ring.symbols)
+    for entry in controller:
+        for term in sp.Add.make_args(entry):
+            denominator = to_poly(sp.denom(term), ring)
+            if not constant_term(denominator):
+                raise InputError(f"the controller's term {readable(term)} is not defined at the equilibrium")
+            missing = denominator.cofactors(a)[1]
+            a = a * missing * (1 / constant_term(missing))
+    weights = tuple(weights_of(controller, a.as_expr(), ring))
+    if max(map(degree, weights)) > MAX_DESIGN_DEGREE:
+        raise LimitError(f"the controller's degree is above the limit of {MAX_DESIGN_DEGREE}")
+    return weights
