@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopsym.certificate.estimates.feedback import feedback
-from koopsym.certificate.estimates.region import boundary_points
+from koopsym.certificate.estimates.region import ball_volume, boundary_points, uniform_points
 from koopsym.certificate.record import Record
 from koopsym.explanation import settings
 from koopsym.koopman import Model
@@ -58,8 +58,8 @@ def _limit_costs_most(problem: Problem, record: Record) -> bool:
     ends = ((index, end) for index, pair in enumerate(record.clip_bounds) for end in pair if end)
     if not any((inputs[:, index] / float(end)).max() > settings.NEAR_LIMIT for index, end in ends):
         return False
-    limited = problem.about(record)
-    limited = limited.with_law(record.weights(), "given") if problem.loop else limited
-    free, box = limited.with_options(input_limit=None), region_box(limited)
-    radii = [Grower(each, box).ellipsoid().log_radius for each in (free, limited)]
-    return len(box) * (radii[0] - radii[1]) > math.log(2)
+    free = problem.about(record).with_options(input_limit=None)
+    free = free.with_law(record.weights(), "given") if problem.loop else free
+    count, radius = len(record.model.states), Grower(free, region_box(free)).ellipsoid().log_radius
+    limited = uniform_points(record.b, record.level, settings.SAMPLED_POINTS)[1]
+    return count * radius + math.log(ball_volume(count)) > limited + math.log(2)

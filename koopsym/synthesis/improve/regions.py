@@ -75,7 +75,7 @@ class Regions:
         """Whether b has the degree that was asked for, and the log-volume less the price of that degree."""
         asked, price = self.problem.design.b_degree, 1.0
         if region.degree > 2 and not asked:
-            price = settings.WORTH_A_CURVED_B * settings.WORTH_A_TERM ** (region.degree / 2 - 2)
+            price = settings.WORTH_A_CURVED_B * settings.WORTH_A_DEGREE ** (region.degree / 2 - 2)
         return region.degree == asked, len(self.box) * region.log_radius - math.log(price)
 
     def __iter__(self) -> Iterator[Region]:
@@ -83,7 +83,7 @@ class Regions:
         if region.log_radius > -np.inf:
             yield region
         richer = self.grower.with_law(region, self._law_degree())
-        if count * (richer.log_radius - region.log_radius) > math.log(settings.WORTH_A_TERM):
+        if count * (richer.log_radius - region.log_radius) > math.log(settings.WORTH_MORE_TERMS):
             yield (region := richer)
         highest = 2 if design.b is not None else design.b_degree or settings.HIGHEST_B_DEGREE
         for order in range(region.degree + 2, highest + 1, 2):
@@ -94,7 +94,7 @@ class Regions:
             gain = count * (grown.log_radius - region.log_radius)
             if grown.log_radius > -np.inf:
                 yield (region := grown)
-            if not design.b_degree and gain < math.log(settings.WORTH_A_TERM):
+            if not design.b_degree and gain < math.log(settings.WORTH_MORE_TERMS):
                 return
 
     def _may_gain(self, region: Region, order: int) -> bool:
@@ -106,7 +106,7 @@ class Regions:
             and basis_size(count, order // 2) <= settings.CHEAP_B
             and self.problem.gram_size(law, order) <= settings.CHEAP_GRAM
             and self.grower.work < settings.MOST_WORK
-            and room > math.log(settings.WORTH_A_CURVED_B if region.degree == 2 else settings.WORTH_TRYING)
+            and room > math.log(settings.WORTH_A_CURVED_B)
         )
 
     def _law_degree(self) -> int:

@@ -3,9 +3,9 @@
 import numpy as np
 
 # Which regions are grown
-WORTH_A_CURVED_B = 1.2  # the gain in volume for which an ellipsoid is given up
-WORTH_A_TERM = 1.1  # that for which b gets two more degrees, or the law nonlinear terms
-WORTH_TRYING = 1.15  # the room that the box must leave for a b of degree above 4 to be tried
+WORTH_A_CURVED_B = 1.15  # the gain in volume for which an ellipsoid is given up
+WORTH_A_DEGREE = 1.05  # that for which b keeps two more degrees
+WORTH_MORE_TERMS = 1.1  # that for which a law keeps nonlinear terms, and b's next degree is tried
 HIGHEST_B_DEGREE, HIGHEST_LAW_DEGREE = 8, 3  # unless the user chooses
 FEW_STATES, CHEAP_B, CHEAP_GRAM = 3, 20, 60  # unasked, b's degree rises only within these, in states and rows
 MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by these shares of its variables
@@ -70,6 +70,10 @@ BARRIER_SHARE = (
     0.1  # of the barrier or its root: the other barriers, the parabola's start, and a settled merit
 )
 ELLIPSOID_BARRIER = 1e-6  # the share of its barrier that a quadratic b needs to stay definite
+MOST_ROUNDS, UNSETTLED_GAIN = (
+    4,
+    0.1,
+)  # of those descents, while a round's later ones gain this much log-radius
 AS_LARGE = 0.002  # a region under a lower barrier is preferred within this much log-radius
 MARGIN_SCALE = 20  # margins are measured against at most this many times the decay margin
 KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin and of levels, left for a proof

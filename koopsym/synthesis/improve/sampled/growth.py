@@ -94,8 +94,7 @@ class Grower:
             start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
             if self.level(start, start.draft) > settings.FULL_LEVEL:  # no ellipsoid is much larger
                 return start
-            grown = self._grow(self._shrunk(start), settings.BARRIERS)
-            return max(start, grown, key=lambda region: region.log_radius)
+            return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
         P = self._regulator.P if self._regulator else np.eye(self._count)
         if given is not None and definiteness(quadratic_form(given)) == 1:
             P = linear.form_of(given)
@@ -253,15 +252,23 @@ class Grower:
         decay = decay if len(draft.gains) else settings.FIXED_DECAY_PRICE
         return Prices(linear.sizes, decay, settings.BEST_DECAY_SHARE * self._natural, effort, units)
 
-    def _grow(self, region: Region, barriers: tuple[float, ...]) -> Region:
-        best = region = replace(region, log_radius=-np.inf)
+    def _grow(
+        self, region: Region, barriers: tuple[float, ...], rounds: int = settings.MOST_ROUNDS
+    ) -> Region:
+        """A descent for each of the `barriers`; and further rounds, while the region is far from settled."""
+        found = [region]
         for barrier in barriers:
             log.info("enlarging the region, with a barrier of %g", barrier)
             try:
-                region = self._measured(self._normalised(self._descended(self._normalised(region), barrier)))
+                found.append(
+                    self._measured(self._normalised(self._descended(self._normalised(found[-1]), barrier)))
+                )
             except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
                 break
-            best = region if region.log_radius > best.log_radius - settings.AS_LARGE else best
+        first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
+        best = _largest(first, *later)
+        if rounds > 1 and best.log_radius > first.log_radius + settings.UNSETTLED_GAIN:
+            return _largest(best, self._grow(best, settings.BARRIERS[1:], rounds - 1))
         return best
 
     def descent(self, region: Region, barrier: float) -> Descent:
@@ -332,3 +339,9 @@ class Grower:
 
 def _reach(draft: Draft, rays: Rays) -> np.ndarray:
     return np.abs(rays.directions * radii(draft, rays)[:, None]).max(axis=0)
+
+
+def _largest(*regions: Region) -> Region:
+    """The last that is about as large as any. A later one has come closer to the constraints."""
+    most = max(region.log_radius for region in regions)
+    return next(region for region in reversed(regions) if region.log_radius >= most - settings.AS_LARGE)
