@@ -12,9 +12,10 @@ from koopsym import certificate
 from koopsym.certificate import Verification
 from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, filtered_rates
-from koopsym.errors import InputError, require_executor
+from koopsym.errors import InputError
 from koopsym.files import read_json
 from koopsym.options import Design
+from koopsym.parallel import require_executor
 from koopsym.polynomials import Poly
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file

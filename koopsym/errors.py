@@ -15,9 +15,3 @@ class LimitError(InputError):
 
 class SolverUnavailableError(InputError):
     """The requested solver is not installed or has no licence."""
-
-
-def require_executor(executor: object) -> None:
-    """Refuse an `executor` argument that is neither None nor an executor."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")

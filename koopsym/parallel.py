@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import TypeVar
 
+from koopsym.errors import InputError
+
 T = TypeVar("T")
 _IN_FLIGHT = 16
 
@@ -27,3 +29,9 @@ def in_order(
     finally:
         for future in pending:
             future.cancel()
+
+
+def require_executor(executor: object) -> None:
+    """Refuse an `executor` argument that is neither None nor an executor."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")

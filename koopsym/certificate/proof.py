@@ -74,11 +74,6 @@ def exact_matrix(matrix: sp.MatrixBase) -> fmpq_mat:
     return fmpq_mat(matrix.rows, matrix.cols, [to_coefficient(entry) for entry in matrix.flat()])
 
 
-def sympy_matrix(matrix: fmpq_mat) -> sp.ImmutableMatrix:
-    """The inverse of `exact_matrix`."""
-    return sp.ImmutableMatrix(matrix.nrows(), matrix.ncols(), list(map(sp.QQ.to_sympy, matrix.entries())))
-
-
 def _height(values: Iterable[fmpq]) -> int:
     """About how many bits the longest of `values` has over their common denominator, as FLINT holds them."""
     common, excess = fmpz(1), 0

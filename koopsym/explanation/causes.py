@@ -57,9 +57,8 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
-    asked = [
-        name.replace("_", " ") for name in STATED if getattr(design, name) and FLAGS[name].form != "switch"
-    ]
+    valued = (name for name in STATED if FLAGS[name].form != "switch")
+    asked = [name.replace("_", " ") for name in valued if getattr(design, name)]
     keeping = f" that keeps the {' and the '.join(asked)}" if asked else ""
     advice = [f"Relax the {' or the '.join(asked)}."] if asked else []
     if design.b is not None or design.alpha is not None:
@@ -103,9 +102,8 @@ def _first_order_failure(problem: Problem) -> Failure:
 
 
 def _no_linear_law(problem: Problem, loop: Loop) -> Failure:
-    reading, faster = (
-        (" reads the filtered rates and", ", or raise the rate filter") if loop.rates else ("", "")
-    )
+    reading = " reads the filtered rates and" if loop.rates else ""
+    faster = ", or raise the rate filter" if loop.rates else ""
     reason = f"No linear law was found that{reading} keeps the linearised loop stable when {timing(loop)}"
     reason += ", with the decay rate that was asked for." if problem.required_rate else "."
     if (fastest := np.linalg.eigvals(linear_loop(problem.system, problem.base_weights).A).real.max()) > NOISE:
@@ -136,9 +134,8 @@ def _unsuitable_density(problem: Problem) -> Failure | None:
     search = "Leave out --b, so that it is searched."
     if rate <= problem.required_rate:
         direction = direction * linear.sizes
-        along = ", ".join(
-            f"{entry + 0:.3g}" for entry in np.round(direction / max(direction, key=abs), settings.DECIMALS)
-        )
+        direction = np.round(direction / max(direction, key=abs), settings.DECIMALS)
+        along = ", ".join(f"{entry + 0:.3g}" for entry in direction)
         unaided = "" if problem.fixed else "no input acts on b and "
         slowly = "does not decrease" if rate <= 0 else f"shows a decay rate of at most {rate:.3g}"
         reason = (

@@ -18,8 +18,8 @@ def cost_warnings(outcome: Outcome) -> Iterator[str]:
     record, problem = outcome.record, outcome.objective.problem
     if problem.design.cost is not None and record.cost is None:
         why = (
-            "none was proved, though the law is certified. The integral may be infinite if the state comes to "
-            "rest slower than exponentially; otherwise try a smaller --box, or a cost of lower degree."
+            "none was proved, though the law is certified. The integral may be infinite if the state comes "
+            "to rest slower than exponentially; otherwise try a smaller --box, or a cost of lower degree."
         )
         if any(map(constant_term, record.weights()[1:])):
             why = "the law has a constant part, so the integral of its cost is infinite."

@@ -8,9 +8,7 @@ NOTICEABLE_COST, WASTEFUL = 1.005, 10.0  # over LQR's: for a given cost, and for
 WIDE_GAP = 0.25  # between the bounds on a cost
 NEAR_LIMIT = 0.8  # the share of its limit at which an input may be what bounds the region
 SAMPLED_POINTS = 2000  # of a region, inside it and on its boundary
-MOST_NAMED = (
-    3  # states or coefficients in one sentence, and how many times smaller than the first they may be
-)
+MOST_NAMED = 3  # states or coefficients in one sentence, and by what factor they may trail the first
 REPEATED_POLE = 1e-4  # the rounding error in a step's growth, for a repeated pole
 DECIMALS = 9  # below these a direction's entry is zero
 

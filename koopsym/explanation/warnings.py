@@ -56,17 +56,11 @@ def _beyond_the_log(record: Record) -> Iterator[str]:
         return
     if record.level is None:
         ends = np.array(model.data_range, dtype=float)
-        points, where = (
-            generator.uniform(ends[:, 0], ends[:, 1], (2 * settings.SAMPLED_POINTS, len(ends))),
-            "Over the data's range",
-        )
+        points = generator.uniform(ends[:, 0], ends[:, 1], (2 * settings.SAMPLED_POINTS, len(ends)))
+        where = "Over the data's range"
     else:
-        points = np.vstack(
-            [
-                draw(record.b, record.level, settings.SAMPLED_POINTS, generator)
-                for draw in (boundary_points, sample_region)
-            ]
-        )
+        region = record.b, record.level, settings.SAMPLED_POINTS, generator
+        points = np.vstack([boundary_points(*region), sample_region(*region)])
         where = "In the region"
     inputs = feedback(record)(points).T
     for name, values, held, logged in zip(
@@ -90,10 +84,8 @@ def _displacement(problem: Problem, record: Record, offset: np.ndarray) -> Itera
     loop = float_matrix(jacobian(closed_loop(problem.plant.nominal, weights)) / constant_term(weights[0]))
     scaled = loop * reach / reach[:, None]
     shift = reach * np.linalg.lstsq(scaled, -offset / reach, rcond=None)[0]
-    in_region = (
-        record.level is None
-        or evaluate(record.b, shift[None] / settings.NOTICEABLE_OFFSET)[0] <= record.level
-    )
+    magnified = shift[None] / settings.NOTICEABLE_OFFSET
+    in_region = record.level is None or evaluate(record.b, magnified)[0] <= record.level
     shares = np.abs(shift) / reach
     if shares.max() > settings.NOTICEABLE_OFFSET or not in_region:
         largest = np.argsort(-shares)[: settings.MOST_NAMED]

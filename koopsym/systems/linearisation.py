@@ -42,7 +42,7 @@ def lqr(
 ) -> Regulator | None:
     """For the cost xᵀQx + uᵀRu, with every pole left of −`shift`; None if there is none.
 
-    Time is measured by the plant's `speed`, and the inputs by R, which keeps the Riccati equation well scaled.
+    Time is measured by the plant's `speed`, and the inputs by R, so the Riccati equation is well scaled.
     """
     from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import format_expression, parse_expression, to_rational
+from koopsym.polynomials import parse_expression, to_rational
 from koopsym.polynomials.functions import checked
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.roots import Root
@@ -125,19 +125,9 @@ class System:
 
     def to_record(self) -> dict[str, Any]:
         """The system as JSON values: the first five fields of model.json."""
-        return {
-            "format": FORMAT,
-            "states": [symbol.name for symbol in self.states],
-            "inputs": [symbol.name for symbol in self.inputs],
-            "equilibrium": {
-                part: list(map(format_expression, values))
-                for part, values in self.equilibrium._asdict().items()
-            },
-            "model": {
-                "F": list(map(format_expression, self.F)),
-                "G": [list(map(format_expression, row)) for row in self.G.tolist()],
-            },
-        }
+        from koopsym.systems.writing import system_record
+
+        return system_record(self, FORMAT)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "System":

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from koopsym.errors import InputError
-from koopsym.polynomials import Monomial, format_expression, parse_expression, ring_of, to_poly, to_rational
+from koopsym.polynomials import Monomial, parse_expression, ring_of, to_poly, to_rational
 from koopsym.polynomials.rings import monomial_expression
 from koopsym.systems.fields import field, number_field, optional_field, strings
 
@@ -79,21 +78,9 @@ class ConfidenceSet:
 
     def to_record(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> dict[str, Any]:
         """The set as JSON values, with rows and columns given by name."""
-        return {
-            "confidence": str(self.confidence),
-            "covers": self.covers,
-            "excludes": self.excludes,
-            "coefficients": [
-                {
-                    "state": states[entry.row].name,
-                    "input": None if entry.input is None else inputs[entry.input].name,
-                    "monomial": format_expression(monomial_expression(states, entry.monomial)),
-                    "radius": str(entry.radius),
-                }
-                | ({"loadings": list(map(_short_text, entry.loadings))} if entry.loadings else {})
-                for entry in self.coefficients
-            ],
-        }
+        from koopsym.systems.writing import set_record
+
+        return set_record(self, states, inputs)
 
     @classmethod
     def from_record(
@@ -106,12 +93,6 @@ class ConfidenceSet:
             field(record, "covers", str),
             field(record, "excludes", str),
         )
-
-
-def _short_text(number: sp.Rational) -> str:
-    """`number` as a decimal if it is one, which takes half the room of a fraction."""
-    decimal = (Decimal(number.p) / number.q).normalize()
-    return str(decimal if decimal.as_integer_ratio() == (number.p, number.q) else number).lower()
 
 
 def _read_coefficient(

@@ -44,9 +44,8 @@ def pieces(statement: Statement, weights: Sequence[Any]) -> list[Piece]:
         cases = [Piece((c,), {room.symbol: room.nominal for _, room in limits})]
         for sign, room in limits:  # where the room is used up, c + sign·room is a times the limit
             suffix, index = (f".low{j}", f"{j}^{{-}}") if sign < 0 else (f".high{j}", f"{j}^{{+}}")
-            cases.append(
-                Piece((c + room.nominal * sign,), {f"-{room.symbol}": -room.nominal}, suffix, (index,))
-            )
+            held, beyond = c + room.nominal * sign, {f"-{room.symbol}": -room.nominal}
+            cases.append(Piece((held,), beyond, suffix, (index,)))
         found = [
             Piece(p.weights + q.weights, p.sides | q.sides, p.suffix + q.suffix, p.subscripts + q.subscripts)
             for p in found
@@ -68,7 +67,6 @@ class Decrease(Requirement):
     def checks(self) -> Iterator[Check]:
         """Near the equilibrium nothing is clipped."""
         if self.statement.saturate:
-            inside = all(
-                constant_term(room) > 0 for room in pieces(self.statement, self.weights)[0].sides.values()
-            )
+            free = pieces(self.statement, self.weights)[0]
+            inside = all(constant_term(room) > 0 for room in free.sides.values())
             yield check("holding input", inside, "a holding input is not strictly within its limits")

@@ -10,17 +10,11 @@ from koopsym.polynomials.rings import to_coefficient
 
 def rooms(statement: Statement, weights: Sequence[Any], j: int) -> Iterator[tuple[int, Claim]]:
     """low·a ≤ cⱼ and cⱼ ≤ high·a, in deviations, with the sign of each limit's side."""
-    a, c, (low, high) = weights[0], weights[j], statement.clip_bounds[j - 1]
-    if low is not None:
-        yield (
-            -1,
-            Claim(f"input.{j}.lower", Domain.REGION, c - a * to_coefficient(low), symbol=f"U_{{{j}}}^{{-}}"),
-        )
-    if high is not None:
-        yield (
-            1,
-            Claim(f"input.{j}.upper", Domain.REGION, a * to_coefficient(high) - c, symbol=f"U_{{{j}}}^{{+}}"),
-        )
+    a, c, ends = weights[0], weights[j], statement.clip_bounds[j - 1]
+    for sign, mark, side, end in zip((-1, 1), "-+", ("lower", "upper"), ends, strict=True):
+        if end is not None:
+            room = (a * to_coefficient(end) - c) * sign
+            yield sign, Claim(f"input.{j}.{side}", Domain.REGION, room, symbol=f"U_{{{j}}}^{{{mark}}}")
 
 
 class InputLimits(Requirement):

@@ -15,8 +15,8 @@ from koopsym.certificate.estimates.sampled_loop import joined, samples
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
 from koopsym.certificate.stability import jacobian
-from koopsym.errors import InputError, LimitError, require_executor
-from koopsym.parallel import in_order
+from koopsym.errors import InputError, LimitError
+from koopsym.parallel import in_order, require_executor
 from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant

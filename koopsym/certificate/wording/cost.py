@@ -22,7 +22,7 @@ def in_continuous_time(record: Record) -> str:
     if record.loop is None:
         return ""
     with_filter = ", with the rate filter's estimates among the states" if record.loop.rates else ""
-    return f"The bounds are for the loop in continuous time{with_filter}; they leave out its sampling and delay. "
+    return f"The bounds are for the loop in continuous time{with_filter}, not for its sampling and delay. "
 
 
 def gap_sentence(record: Record) -> str:

@@ -39,9 +39,8 @@ def narrowed_boxes(problem: Problem) -> list[Regions]:
         if found and regions.ellipsoid.log_radius < best + settings.BOX_GAIN:
             break
         found.insert(0, regions)
-        room = settings.BOX_ROOM * np.maximum(
-            regions.extent, settings.LEAST_BOX_SHARE * np.abs(box).max(axis=1)
-        )
+        reach = np.maximum(regions.extent, settings.LEAST_BOX_SHARE * np.abs(box).max(axis=1))
+        room = settings.BOX_ROOM * reach
         room[[ends is None for ends in equations.box]] = np.inf
         box, wider = np.clip(box, -room[:, None], room[:, None]), box
         if (box / wider).min() > settings.BOX_SETTLED:

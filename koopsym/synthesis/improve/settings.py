@@ -8,8 +8,8 @@ WORTH_A_DEGREE = 1.05  # that for which b keeps two more degrees
 WORTH_MORE_TERMS = 1.1  # that for which a law keeps nonlinear terms, and b's next degree is tried
 HIGHEST_B_DEGREE, HIGHEST_LAW_DEGREE = 8, 3  # unless the user chooses
 FEW_STATES, CHEAP_B, CHEAP_GRAM = 3, 20, 60  # unasked, b's degree rises only within these, in states and rows
-MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by these shares of its variables
-WORK_PER_COEFFICIENT, WORK_PER_BALANCE = 1 / 40, 1 / 6
+MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by its variables
+WORK_PER_VARIABLE = (1 / 40, 1 / 6)  # for each coefficient of b, and each balance
 MAX_B_MONOMIALS = 35  # the rows of the Gram matrix of a searched b
 RESTART_SHARES, RESTART_GAIN = (0.9, 0.5), 1.3  # of the box, for a fixed domain; its least gain in radius
 RESTART_HOPES = (-0.5, -0.1)  # the least margins, after each descent on it, at which it is not given up
@@ -17,16 +17,13 @@ RESTART_ROUNDNESS, RESTART_DECAY = 0.1, 0.1  # the sphere that is added to its b
 
 # Boxes on which equations are approximated
 MOST_BOXES = 8
-BOX_ROOM, LEAST_BOX_SHARE = (
-    1.5,
-    0.2,
-)  # the next box is this much wider than the region, or than this of the last
+BOX_ROOM, LEAST_BOX_SHARE = 1.5, 0.2  # the next box over the region, or over this share of the last box
 BOX_SETTLED, BOX_GAIN = 0.8, 0.03  # it stops at a box that keeps this share, or gains this little log-radius
 ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
 NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse states, or all by the last factor
 
 # The start of a descent
-START_DECAY_FACTOR, START_DECAY_SHARE = 1.5, 1 / 3  # LQR's poles: beyond the aim, and of the natural rate
+START_SHIFTS = (1.5, 1 / 3)  # LQR's poles lie this far left: of the rate aimed at, and of the natural one
 FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
 GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a model's errors
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
@@ -40,7 +37,7 @@ SIZE_RAYS, EXTENT_RAYS = 200, 500  # on which a region's rough size, and its ext
 FIRST_SHARE, SHARE_POWER = 0.05, 0.8  # a descent's grid starts here, and crowds a little towards the boundary
 ELLIPSOID_SHARES, PLANE_SHARES, CURVED_SHARES = 5, 14, 7  # its further points on a ray
 FINE_SHARES = np.r_[np.geomspace(NEAR, 0.1, 5), np.linspace(0.14, 0.9, 20), np.linspace(0.92, 1, 5)]
-ROUGH_SHARES, OUTER_SHARES = FINE_SHARES[4::5], (1.02, 1.04, 1.07)  # a few of those, and some beyond
+ROUGH_SHARES, LEVEL_SHARES = FINE_SHARES[4::5], np.r_[FINE_SHARES, 1.02, 1.04, 1.07]  # fewer, and further
 RADIUS_STEPS, RADIUS_ACCURACY = 40, 1e-5  # of Newton's method for the log of a radius
 RADIUS_STRIDE, OUTER_STRIDE = 0.7, 0.3  # its longest step, and the share of an inward one that may be added
 LEAST_POWER, LEAST_SLOPE = 0.5, 0.1  # floors on b's growth along a ray, for that step and for its gradient
@@ -61,19 +58,14 @@ PLANE_NEWTON_STEPS, NEWTON_STEPS = 2, 3
 
 # The merit, in units of the region's log-radius
 ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
-DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.005  # of the log of the decay margin
+DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.001  # of the log of the decay margin
 EFFORT_PRICE, CLIPPED_EFFORT_PRICE = 0.01, 0.002  # of the l1 and l2 norms of the gains, in their units
 L1_SMOOTHING = 1e-5
 UNUSED_GAIN, SPARSITY_PRICE = 0.01, 0.01  # a gain below this many units is dropped, at this much log-radius
 BARRIERS = (1e-2, 1e-3, 1e-4)  # the weights of the sampled margins' barrier, a descent for each
-BARRIER_SHARE = (
-    0.1  # of the barrier or its root: the other barriers, the parabola's start, and a settled merit
-)
+BARRIER_SHARE = 0.1  # of the barrier or its root: for the other barriers, the parabola and a settled merit
 ELLIPSOID_BARRIER = 1e-6  # the share of its barrier that a quadratic b needs to stay definite
-MOST_ROUNDS, UNSETTLED_GAIN = (
-    4,
-    0.1,
-)  # of those descents, while a round's later ones gain this much log-radius
+MOST_ROUNDS, UNSETTLED_GAIN = 4, 0.1  # of those descents, while a round's later ones gain this log-radius
 AS_LARGE = 0.002  # a region under a lower barrier is preferred within this much log-radius
 MARGIN_SCALE = 20  # margins are measured against at most this many times the decay margin
 KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin and of levels, left for a proof
@@ -82,11 +74,7 @@ KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin an
 MOST_STEPS, SETTLED_STEPS = 30, 4  # it also stops once so many have gained next to nothing
 SUFFICIENT_GAIN, LINE_HALVINGS, SHORTEST_STEP = 0.05, 8, 0.01  # Armijo's rule
 LEAST_DAMPING, MOST_DAMPING, RESTART_DAMPING = 1e-2, 1e6, 10
-EASING, STIFFENING, REJECTION = (
-    0.3,
-    0.75,
-    1000,
-)  # damping factors: a full step, over a short one's length, none
+EASING, STIFFENING, REJECTION = 0.3, 0.75, 1000  # on the damping, after a full, a short and a failed step
 FEASIBLE_MERIT = 30  # above this the penalties would drown the damping, so it is scaled with them
 METRIC, SHAPE_METRIC = 0.02, 0.01  # the damping of the other variables, and of b's own barrier
 LARGEST_LOG_STEP = 3
@@ -105,28 +93,19 @@ LEVEL_RETREATS = ("0.99", "0.95", "0.8", "0.5")  # at the edge of feasibility th
 
 # Other global shapes, for a law of less effort
 DRAWN_SHAPES, NEARBY_SHAPES, PROVED_SHAPES = 40, 30, 3
-WEIGHT_DECADES, SHAPE_NUDGE = (
-    0.75,
-    0.15,
-)  # how far a weight is drawn from Bryson's, and a nearby shape differs
+WEIGHT_DECADES, SHAPE_NUDGE = 0.75, 0.15  # how far weights are from Bryson's, and a shape from the best
 EFFORT_DECAY_SHARE = 0.25  # of LQR's slowest decay, which such a law is asked to keep
 
 # Laws for a cost
-COST_SLACK, GAIN_SHARE, LEAST_SLACK = (
-    0.002,
-    0.2,
-    1e-6,
-)  # given up for a short law: at most, of its gain, at least
+COST_SLACK, LEAST_SLACK = 0.002, 1e-6  # the share of the cost that is given up for a short law
+GAIN_SHARE = 0.2  # and at most this share of the gain over LQR
 SLACK_SHARES = (1, 0.3, 0.1, 0.01)  # of that, tried until simulation bears the short law out
 START_NOISE, MEAN_NOISE = 1e-3, 1e-4  # of a simulated cost: from one start, and on average
 TERM_SLACK, LEAST_COST_DIGITS = 0.8, 2  # the share of the slack that dropped terms may use
 COST_DEGREE, SCALAR_COST_DEGREE = 5, 9  # of the law, in several states and in one
 COST_GRAM, VALUE_TERMS, VALUE_EXCESS = 130, 220, 3  # its rows; the value's terms, and degree above the law's
-STARTS_PER_STATE, INNER_EVERY, EDGE_EVERY = (
-    60,
-    5,
-    8,
-)  # of which one in so many is moved inwards, or to the edge
+STARTS_PER_STATE = 60
+INNER_EVERY, EDGE_EVERY = 5, 8  # one start in so many is moved inwards, or to the boundary
 INNER_VOLUMES = (0.8, 0.57)  # shares of the plain region on which a law is tried; the last is designed for
 CHECKED_VOLUME = 0.4  # the share of it in which a law must keep the input limits to be worth a proof
 KEPT_MARGIN, KEPT_DECREASE = 0.04, 0.25  # of a limit, and of the plain law's decrease, that a law leaves
@@ -140,28 +119,16 @@ RIDGE, HELD_TOLERANCE = 1e-11, 0.01  # of the least squares for a law; how far a
 
 # Laws for a sampled loop
 LEAST_HALF_WIDTH = 1 / 8  # of a state's range: a log that barely crosses the equilibrium asks no tight hold
-AIMED_ERROR_GAIN, ERROR_GAIN_PRICE = (
-    0.7,
-    20,
-)  # the small-gain bound that is aimed at; a proof needs it below 1
-COVERED_GAIN, HOPELESS_GAIN = (
-    0.96,
-    1.3,
-)  # one that leaves a proof room, and one that less reserve will not mend
+AIMED_ERROR_GAIN, ERROR_GAIN_PRICE = 0.7, 20  # for the errors' peak gain, which a proof needs below 1
+COVERED_GAIN, HOPELESS_GAIN = 0.96, 1.3  # one that leaves a proof room; one that less reserve cannot mend
 LEAST_ROBUST_RESERVE = 0.2  # that is kept while covering a confidence set
 GAP_ROUNDS = 4  # how often the law is tuned with further unstable delays, and how many are added each time
 LOOP_DIGITS, KEPT_LOOP_DECAY = 3, 0.9  # the law's fewest digits, and the share of its decay that they keep
 TUNING_SAMPLES = 12  # the most in a delay; a longer one is tuned with a longer step
-DISCOUNT_ROUNDS, FIRST_DISCOUNT, DISCOUNT_SHARE = (
-    25,
-    0.2,
-    0.25,
-)  # for an unstable start: room beyond its growth
+DISCOUNT_ROUNDS = 25  # an unstable start is judged under a discount, which is withdrawn in so many rounds
+FIRST_DISCOUNT, DISCOUNT_SHARE = 0.2, 0.25  # its room beyond the growth: of that, then of the last gain
 SLOW_GROWTH, STALLED_ROOM = 1e-2, 1e-3  # relative: a growth or a gain that is next to none, and such room
-PRESCRIBED_DECAY, MOST_PRESCRIBED = (
-    0.8,
-    1 / 8,
-)  # a negative discount, as a share of the slowest decay and of the plant's speed
+PRESCRIBED_DECAY, MOST_PRESCRIBED = 0.8, 1 / 8  # a degree of stability: of the slowest decay, of the speed
 TUNING_STEPS, DISCOUNTED_STEPS, LEAST_GAIN_SCALE = 60, 20, 0.3
 TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}
 COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence

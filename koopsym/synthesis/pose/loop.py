@@ -62,10 +62,8 @@ def data_loop(system: System) -> Loop | None:
     plant = plant_in(system)
     if not isinstance(plant, Model) or not plant.inputs:
         return None
-    return Loop(
-        round_significant(plant.step, settings.STEP_DIGITS),
-        round_significant(max(plant.input_delay, 0.0), settings.DELAY_DIGITS),
-    )
+    delay = round_significant(max(plant.input_delay, 0.0), settings.DELAY_DIGITS)
+    return Loop(round_significant(plant.step, settings.STEP_DIGITS), delay)
 
 
 def loop_of(system: System, design: Design) -> Loop | None:

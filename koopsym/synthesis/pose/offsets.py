@@ -51,9 +51,8 @@ def _offsets(problem: Problem, wanted: float) -> Iterator[sp.Matrix]:
     for direction in idle_directions(problem)[: settings.OFFSET_DIRECTIONS]:
         change = Linearisation.of(replace(problem, offset=tuple(direction))).A - plain.A
         steps.append(direction * round_significant(max(plain.speed, wanted) / np.linalg.norm(change, 2), 1))
-    for size, signs in product(
-        settings.OFFSET_STEPS if steps else (), product((0, -1, 1), repeat=len(steps))
-    ):
+    sizes = settings.OFFSET_STEPS if steps else ()
+    for size, signs in product(sizes, product((0, -1, 1), repeat=len(steps))):
         yield sum((size * sign * step for sign, step in zip(signs, steps, strict=True)), 0 * steps[0])
     basis = sp.Matrix.hstack(*resting_directions(problem))
     for share in settings.OFFSET_SHARES:

@@ -22,9 +22,7 @@ from koopsym.systems import ConfidenceSet, System
 Ansatz = tuple[tuple[Monomial, ...], ...]
 """The monomials that each cⱼ may use."""
 
-STATED = tuple(
-    name for name in FLAGS if name in Statement.__dataclass_fields__ and name not in ("cost", "robust")
-)
+STATED = [name for name in FLAGS if name in Statement.__dataclass_fields__ and name not in ("cost", "robust")]
 """The options that a statement repeats as they are. Their requirements read them there."""
 
 

@@ -1,12 +1,11 @@
 """Natural sizes of the states and inputs, so that no search depends on the user's units."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from koopsym.certificate.plant import Columns
-from koopsym.polynomials import Monomial
+from koopsym.polynomials import Monomial, Poly
 from koopsym.synthesis.pose import settings
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.rounding.digits import power_of_ten
@@ -42,9 +41,7 @@ def half_widths(problem: Problem, default: float) -> np.ndarray:
 def state_scales(problem: Problem) -> np.ndarray:
     """A power of ten per state: from the data's range, or else the one that evens out the coefficients."""
     if problem.model.data_range:
-        sizes: Iterable[float] = (
-            float(high - low) / settings.RANGE_IN_SIZES for low, high in problem.model.data_range
-        )
+        sizes = np.ptp(np.array(problem.model.data_range, dtype=float), axis=1) / settings.RANGE_IN_SIZES
         return np.array([10.0 ** power_of_ten(size) for size in sizes])
     columns, count = problem.plant.nominal, len(problem.model.states)
     # A rate filter is far faster than its plant, and its estimates have the size of their rates.
@@ -72,12 +69,9 @@ def monomial_size(monomial: Monomial, sizes: np.ndarray) -> float:
 
 def column_rates(columns: Columns, sizes: np.ndarray) -> np.ndarray:
     """How fast F, and each Gⱼ under a unit input, can move a state of the given `sizes`, relative to them."""
-    rates = [
-        max(
-            sum(abs(float(value)) * monomial_size(monomial, sizes) for monomial, value in entry.items())
-            / size
-            for entry, size in zip(field.components, sizes, strict=True)
-        )
-        for field in columns
-    ]
+
+    def largest(poly: Poly) -> float:
+        return sum(abs(float(value)) * monomial_size(monomial, sizes) for monomial, value in poly.items())
+
+    rates = [(np.array(list(map(largest, field.components))) / sizes).max() for field in columns]
     return np.array([rate or 1.0 for rate in rates])

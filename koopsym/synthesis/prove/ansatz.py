@@ -82,15 +82,10 @@ def law_terms(problem: Problem, symmetry: Symmetry, order: int, a_degree: int) -
     """The unknown monomials of a law of this degree, each with its weight's column: 0 for a, j for cⱼ."""
     if problem.fixed and not problem.may_extend_law:
         return []
-    count, unmeasured = (
-        len(problem.model.states),
-        [rate for _, rate in problem.loop.rates] if problem.loop else [],
-    )
-    columns = {
-        j: monomials(count, order, 2 if problem.fixed else 1)
-        for j, ends in enumerate(problem.input_room, 1)
-        if 0 not in ends
-    }
+    count, lowest = len(problem.model.states), 2 if problem.fixed else 1
+    unmeasured = [rate for _, rate in problem.loop.rates] if problem.loop else []
+    movable = [j for j, ends in enumerate(problem.input_room, start=1) if 0 not in ends]
+    columns = dict.fromkeys(movable, monomials(count, order, lowest))
     columns[0] = monomials(count, a_degree if columns else 0, 1)
     pairs = [(term, j) for j, terms in columns.items() for term in symmetry.allowed(terms, j)]
     return [(term, j) for term, j in pairs if not any(term[rate] for rate in unmeasured)]

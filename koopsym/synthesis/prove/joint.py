@@ -70,10 +70,8 @@ class JointProgram:
         self.weights = self._declare_weights(Symmetry.of(problem, [b]))
         # A stored law keeps its claims, perhaps only with more room, and need have nothing to spare.
         is_bare = for_reading and candidate.every_start
-        self._obligations, self._spared = (
-            Obligations(self.program, statement, coordinates, is_bare),
-            set[str](),
-        )
+        self._obligations = Obligations(self.program, statement, coordinates, room=is_bare)
+        self._spared: set[str] = set()
         claims = list(self._inequalities(density))
         for claim in claims:
             floor = self._floor(claim)
@@ -132,7 +130,7 @@ class JointProgram:
         return self._a_size * max(settings.STRICT * self._speed(), margin)
 
     def _with_spare(self, claim: Claim) -> Claim:
-        """A definite side keeps a multiple of b. That proof is not stored, but made again for the rounded law."""
+        """A definite side keeps a multiple of b. That proof is made again for the rounded law."""
         if not claim.definite:
             return claim
         self._spared.add(claim.name)
@@ -141,7 +139,7 @@ class JointProgram:
         return claim._replace(nominal=claim.nominal - self._candidate.b * short(self._least_rate()))
 
     def _floor(self, claim: Claim) -> Block | None:
-        """What `claim` must have to spare. With a decay margin, a region keeps room for errors in the model."""
+        """What `claim` must have to spare. With a decay margin, a region keeps room for model errors."""
         candidate, ring, rate = self._candidate, self._problem.plant.ring, self._least_rate()
         form, linear = quadratic_form(candidate.b), monomials(ring.ngens, 1, 1)
         if claim.nonzero and candidate.decay_margin and candidate.level and definiteness(form) == 1:
@@ -179,16 +177,13 @@ class JointProgram:
                 sum(v * squared_width ** (sum(m) // 2) / math.prod(k + 1 for k in m) for m, v in even)
             )
 
-        p, natural = (
-            as_affine(claim.nominal).map(coordinates.enter),
-            self._a_size * self._b_size * self._speed(),
-        )
+        p = as_affine(claim.nominal).map(coordinates.enter)
+        natural = self._a_size * self._b_size * self._speed()
         # With no drift any multiple of c will do, and the l1 objective would shrink it to nearly nothing.
         is_scalable = not (any(self._problem.plant.nominal[0].components) or self._problem.design.input_limit)
         least = 1.0 if is_scalable and not self._problem.fixed else settings.STRICT
-        self.program.add_sos(
-            p.map(mean) * (1 / short(natural)) - ring(short(least)), name=f"{claim.symbol} is not zero"
-        )
+        excess = p.map(mean) * (1 / short(natural)) - ring(short(least))
+        self.program.add_sos(excess, name=f"{claim.symbol} is not zero")
 
     def minimised(self) -> Program:
         """The program, with its objective."""

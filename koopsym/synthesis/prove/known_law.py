@@ -37,11 +37,8 @@ class Prover:
         generator, count = np.random.default_rng(0), len(record.model.states)
         if record.level is None:
             self._coordinates = Coordinates(np.diag(1 / state_scales(problem)), record.b.ring)
-            edge = (
-                generator.standard_normal((settings.SAMPLED_POINTS, count))
-                * state_scales(problem)
-                * settings.FAR_POINTS
-            )
+            far = settings.FAR_POINTS * state_scales(problem)
+            edge = far * generator.standard_normal((settings.SAMPLED_POINTS, count))
         else:
             self._coordinates = Coordinates.around(record.b, record.level)
             edge = boundary_points(record.b, record.level, settings.SAMPLED_POINTS, generator)
@@ -57,9 +54,8 @@ class Prover:
             return None
         least = self._least_alpha(record)
         for factor in settings.ALPHA_FACTORS:
-            if whole := self._with_proofs(
-                replace(others, density=replace(record.density, alpha=least * factor))
-            ):
+            density = replace(record.density, alpha=least * factor)
+            if whole := self._with_proofs(replace(others, density=density)):
                 return self._verified(whole)
         # A density may not exist where b decreases slowly: along a mode with a zero pole, or far out.
         rate = quadratic_form(decrease(record.b, record.plant.nominal, record.weights()))
@@ -102,9 +98,8 @@ class Prover:
             return False
         points = points_of(claim, self._points)
         size = claim.nominal.ring.from_dict({term: abs(value) for term, value in claim.nominal.items()})
-        return bool(
-            (evaluate(claim.nominal, points) < -settings.REFUTED * evaluate(size, np.abs(points))).any()
-        )
+        tolerance = settings.REFUTED * evaluate(size, np.abs(points))
+        return bool((evaluate(claim.nominal, points) < -tolerance).any())
 
     @np.errstate(all="ignore")
     def _least_alpha(self, record: Record) -> sp.Rational:
@@ -113,9 +108,8 @@ class Prover:
         rate, spread = decrease(b, columns, weights), -b * divergence(closed_loop(columns, weights))
         ratios = evaluate(spread, self._points) / evaluate(rate, self._points)
         largest = max(ratios[np.isfinite(ratios)].max(initial=0), _ratio_near_zero(spread, rate))
-        return ceil_significant(
-            max(settings.ALPHA_SAFETY * min(largest, settings.LARGEST_RATIO), b.ring.ngens + 1), 1
-        )
+        alpha = settings.ALPHA_SAFETY * min(largest, settings.LARGEST_RATIO)
+        return ceil_significant(max(alpha, b.ring.ngens + 1), 1)
 
 
 def points_of(claim: Claim, points: np.ndarray) -> np.ndarray:
@@ -140,7 +134,7 @@ def prove_law(problem: Problem, record: Record) -> Record | None:
 
 
 def with_decrease(problem: Problem, record: Record) -> Record:
-    """The stronger certificate, for every start, if b is shown to be a Lyapunov function; otherwise `record`."""
+    """The stronger certificate, for every start, if b is proved a Lyapunov function; else `record`."""
     if record.every_start:
         return record
     return prove_law(problem, with_needed_proofs(replace(record, every_start=True))) or record

@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from koopsym.certificate import FreeTerm, GramTerm, Statement
 from koopsym.certificate.claims.claim import Claim, Domain
-from koopsym.certificate.proof import Proof, quadratic_sum, sympy_matrix
+from koopsym.certificate.proof import Proof, quadratic_sum
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import lowest_degree, to_coefficient
@@ -101,10 +101,8 @@ class Obligations:
     def _require(self, name: str, poly: AffinePoly, claim: Claim) -> _Posed:
         """By the S-procedure, with a multiplier for each polynomial of the claim's set."""
         enter, unit = self._coordinates.enter, _unit_of(parts_of(poly))
-        given = [
-            [(side, _unit_of([enter(side)])) for side in sides]
-            for sides in claim.constraints(self._statement)
-        ]
+        sets = claim.constraints(self._statement)
+        given = [[(side, _unit_of([enter(side)])) for side in sides] for sides in sets]
         inequalities, equations = ([enter(side) * (1 / size) for side, size in sides] for sides in given)
         sides = inequalities + equations
         self.degrees.append(self._degree(max(map(degree, parts_of(poly) + sides), default=0), bool(sides)))
@@ -146,9 +144,8 @@ class Obligations:
             if any(block.gram.entries()):
                 index = block.multiplier_index
                 side, unit = (self._b.ring.one, 1) if index is None else posed.inequalities[index]
-                blocks.append(
-                    Block(*coordinates.leave_gram(block.basis, block.gram * posed.unit / unit), side)
-                )
+                basis, gram = coordinates.leave_gram(block.basis, block.gram * posed.unit / unit)
+                blocks.append(Block(basis, gram, side))
         pairs = zip(posed.equations, certificate.equality_multipliers, strict=True)
         return blocks, {h: coordinates.leave(factor) * posed.unit / unit for (h, unit), factor in pairs}
 
@@ -168,8 +165,8 @@ def _gram_term(block: Block) -> GramTerm:
     rows, entries = echelon.tolist()[:rank], block.gram.tolist()
     pivots = [next(index for index, entry in enumerate(row) if entry) for row in rows]
     basis = tuple(ring.from_dict(dict(zip(block.basis, row, strict=True))).as_expr() for row in rows)
-    gram = fmpq_mat([[entries[i][j] for j in pivots] for i in pivots])
-    return GramTerm(block.multiplier.as_expr(), basis, sympy_matrix(gram))
+    gram = sp.ImmutableMatrix([[sp.QQ.to_sympy(entries[i][j]) for j in pivots] for i in pivots])
+    return GramTerm(block.multiplier.as_expr(), basis, gram)
 
 
 def _merged(blocks: list[Block]) -> list[Block]:

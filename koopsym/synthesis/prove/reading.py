@@ -29,12 +29,8 @@ def program_of(record: Record) -> Program:
     settings, search = provenance_entry(record, "settings"), provenance_entry(record, "settings", "search")
     (a, *law), count = record.weights(), len(record.model.states)
     stated = {name: getattr(record, name) for name in STATED}
-    stated |= {
-        "a": a,
-        "a_degree": 0,
-        "box": ((None, None),) * count,
-        "b": record.b if settings.get("b") else None,
-    }
+    stated |= {"a": a, "a_degree": 0, "box": ((None, None),) * count}
+    stated["b"] = record.b if settings.get("b") else None
     design = Design(**{name: stated.get(name) for name in FLAGS})  # type: ignore[arg-type]
     offset = tuple(sp.QQ.to_sympy(constant_term(c) / constant_term(a)) for c in law)
     problem = Problem(record.model, design, record.confidence_set, record.equations, offset=offset)

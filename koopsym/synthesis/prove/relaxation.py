@@ -51,10 +51,8 @@ class Relaxation:
         self._coordinates = Coordinates.around(record.b, record.level)
         self._enter, self._axes = self._coordinates.enter, list(map(self._coordinates.leave, self._ring.gens))
         self._frame = replace(record, density=replace(record.density, b=self._enter(record.b).as_expr()))
-        self.points, weights = (
-            uniform_points(record.b, record.level, settings.BOUND_POINTS)[0],
-            record.weights(),
-        )
+        self.points = uniform_points(record.b, record.level, settings.BOUND_POINTS)[0]
+        weights = record.weights()
         edge = self.points[:: settings.EDGE_EVERY]
         edge[:] = boundary_points(record.b, record.level, len(edge), np.random.default_rng(0))
         self._z = np.column_stack([evaluate(axis, self.points) for axis in self._axes])
@@ -64,9 +62,8 @@ class Relaxation:
         )
         self.blocks = len(pieces(record, weights)) * (1 + 2 * len(record.plant.perturbations))
         lengths = (self._z**2).sum(axis=1)
-        self._weights = 1 / lengths.mean() + settings.NEAR_WEIGHT / (
-            lengths + settings.NEAR_FLOOR * lengths.mean()
-        )
+        relative = settings.NEAR_WEIGHT / (lengths + settings.NEAR_FLOOR * lengths.mean())
+        self._weights = 1 / lengths.mean() + relative
         # Units: the running cost, and that over the speed at which the state moves.
         self._rate = _unit(self._size([spending(record, running, weights)]))
         speed = self._size(

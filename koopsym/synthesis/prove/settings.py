@@ -27,17 +27,10 @@ SPREAD_ROWS, SPREAD_FACTOR = 56, 1.5  # no degree closes a confidence set's spre
 TIGHTER = 3e-4  # the share by which a bound of higher degree must gain
 WORST_GAP_SHARE, GAP_FLOOR = 1 / 3, 0.01  # the weight of the worst point's gap; its floor, of the mean
 BOUND_ALLOWANCES = (3e-4, 5e-3, 0.1)  # the shares by which a bound is loosened for room to round, in turn
-BOUND_DIGITS, ROUNDING_ALLOWANCES, KEPT_MARGIN = (
-    3,
-    3,
-    0.7,
-)  # the fewest; their error; the margin that they keep
-BOUND_POINTS, EDGE_EVERY, INNER_POINTS, INNER_SCALE = (
-    3000,
-    8,
-    300,
-    30,
-)  # with some on the boundary, and near 0
+BOUND_DIGITS, KEPT_MARGIN = 3, 0.7  # the fewest digits of a bound, and the share of each margin they keep
+ROUNDING_ALLOWANCES = 3  # the most that they may move it, in those allowances
+BOUND_POINTS, EDGE_EVERY = 3000, 8  # at which a bound is judged; one in so many is on the boundary
+INNER_POINTS, INNER_SCALE = 300, 30  # further ones, so many times nearer to the equilibrium
 NEAR_WEIGHT, NEAR_FLOOR = 0.3, 0.02  # of a bound's relative size in its mean, so that small starts count too
 BOUND_MARGIN = 1e-4  # what each inequality has to spare, as a share of the mean running cost
 PRICED_LIMIT = 0.7  # the share of its limit at which an input gets a multiplier in the lower bound

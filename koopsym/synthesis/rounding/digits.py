@@ -78,10 +78,8 @@ def short_ellipsoid(P: np.ndarray, sizes: np.ndarray, ring: PolyRing) -> Poly:
         return quadratic(np.where(negligible, 0, form), ring, digits)
 
     def keeps_shape(b: Poly) -> bool:
-        return (
-            np.abs(scipy.linalg.eigvalsh(float_matrix(quadratic_form(b)), form) - 1).max()
-            < settings.SHAPE_ACCURACY
-        )
+        ratios = scipy.linalg.eigvalsh(float_matrix(quadratic_form(b)), form)
+        return np.abs(ratios - 1).max() < settings.SHAPE_ACCURACY
 
     return fewest_digits(rounded, keeps_shape)
 

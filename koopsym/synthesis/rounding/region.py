@@ -30,13 +30,14 @@ def rounded_region(grower: Grower, region: Region) -> Proposal | None:
         return grower.log_radius(trial, rays, grower.level(region, trial))
 
     least = size(draft) - allowance
-    short_law = fewest_digits(
-        lambda digits: replace(draft, gains=short_floats(draft.gains, digits)), lambda d: size(d) >= least, 2
-    )
+
+    def with_gains(digits: int) -> Draft:
+        return replace(draft, gains=short_floats(draft.gains, digits))
+
+    short_law = fewest_digits(with_gains, lambda trial: size(trial) >= least, least=2)
     coordinates = Coordinates(region.to_z, ring, settings.EXACT_DIGITS)
-    exact = coordinates.leave(
-        ring.from_dict(dict(zip(draft.terms, map(to_coefficient, draft.shape), strict=True)))
-    )
+    in_z = ring.from_dict(dict(zip(draft.terms, map(to_coefficient, draft.shape), strict=True)))
+    exact = coordinates.leave(in_z)
     edge, least = rays.directions * radii(draft, rays)[:, None], size(short_law) - allowance
     if given is None:
         scale = tidy_scale(exact[(x * x).LM] for x in ring.gens)

@@ -82,17 +82,14 @@ def paper_laws(problem: Problem) -> Iterator[Problem]:
     if problem.gram_size(order) > MAX_REGIONAL_GRAM:
         return
     generators = [_generator(problem, edmd.basis.exponents, matrix) for matrix in edmd.L]
-    corner = half_widths(problem, 1)[None]
+    corner, density = half_widths(problem, 1)[None], partial(OperatorDensity, generators=generators)
     for candidate in _candidates(smooth, order):
         log.info("solving the paper's constraint with alpha = %s", candidate.alpha)
-        if weights := JointProgram(
-            smooth, candidate, partial(OperatorDensity, generators=generators)
-        ).propose():
+        if weights := JointProgram(smooth, candidate, density).propose():
             law = [short_poly(weight, settings.PAPER_LAW_DIGITS, corner) for weight in weights]
             alpha = None if problem.design.saturate else candidate.alpha
-            yield problem.with_options(b=candidate.b, b_degree=None, alpha=alpha, a_degree=0).with_law(
-                law, "paper"
-            )
+            chosen = problem.with_options(b=candidate.b, b_degree=None, alpha=alpha, a_degree=0)
+            yield chosen.with_law(law, "paper")
 
 
 def _candidates(problem: Problem, order: int) -> Iterator[Candidate]:
@@ -104,9 +101,8 @@ def _candidates(problem: Problem, order: int) -> Iterator[Candidate]:
         ansatz = dense_ansatz(problem, problem.design.controller_degree or 1)
         for start in islice(density_candidates(problem, search_box(problem, 1)), 1):
             for step in range(settings.PAPER_PROPOSALS):
-                yield replace(
-                    start, level=(start.level or 0) / settings.PAPER_LEVEL_STEP**step, ansatz=ansatz
-                )
+                level = (start.level or 0) / settings.PAPER_LEVEL_STEP**step
+                yield replace(start, level=level, ansatz=ansatz)
 
 
 def _generator(problem: Problem, exponents: Sequence[Monomial], matrix: np.ndarray) -> Generator:

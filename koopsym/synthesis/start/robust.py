@@ -36,7 +36,7 @@ class ErrorBound(NamedTuple):
 
 
 def error_bounds(problem: Problem, sizes: np.ndarray) -> list[ErrorBound]:
-    """The linear part of each error ball in z = x/`sizes`. Its u comes on top of the known part of the law."""
+    """The linear part of each error ball in z = x/`sizes`. Its u comes on top of the known law."""
     bounds, weights = [], problem.base_weights
     for ball in problem.plant.errors:
         direction = np.array(list(map(constant_term, ball.direction)), dtype=float) / sizes

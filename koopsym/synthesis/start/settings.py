@@ -24,10 +24,7 @@ REGIONAL_ALPHA_FACTOR = 4  # on the least α that passes: as α grows, p ≥ 0 a
 UNSCREENED_ALPHA_FACTOR = 8  # on the number of states, where p has no quadratic part to screen with
 
 # The robust ellipsoid
-GAIN_FREQUENCIES, LOWEST_FREQUENCY = (
-    30,
-    1 / 3,
-)  # at which a peak gain is sought, from this of the slowest pole
+GAIN_FREQUENCIES, LOWEST_FREQUENCY = 30, 1 / 3  # for a peak gain, from this share of the slowest pole
 LARGEST_LOG_SCALE = 8  # by which the small-gain test may scale one error against the others
 ROBUST_DECAY_SHARES = (0.05, 0.005)  # of the slowest pole's rate, that b keeps so that rounding spares it
 RICCATI_PADDINGS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)  # tried in turn, to make its inequality strict

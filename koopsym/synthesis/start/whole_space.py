@@ -10,6 +10,8 @@ import numpy as np
 import sympy as sp
 from flint import fmpq_mat
 
+from koopsym.certificate.claims.density import RantzerDensity
+from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.stability import jacobian
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.basis import monomials
@@ -29,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 def global_candidates(problem: Problem) -> Iterator[Candidate]:
-    """Densities first. A cleared denominator changes a density but not a Lyapunov function, which then leads."""
+    """Densities first, unless a denominator was cleared: that changes them, and not a Lyapunov function."""
     design, ansatzes = problem.design, _ansatzes(problem)
     is_cleared = (problem.plant.denominator or 1) != 1
     if is_cleared and design.alpha is None:
@@ -46,11 +48,9 @@ def global_candidates(problem: Problem) -> Iterator[Candidate]:
 
 
 def _has_slow_mode(problem: Problem) -> bool:
-    """Whether a pole stays at zero. Beside a stable one it rules out a density, but not a Lyapunov function."""
-    A, gains = (
-        jacobian(problem.base_field).tolist(),
-        list(compress(problem.plant.nominal[1:], problem.is_free)),
-    )
+    """Whether a pole stays at zero. Beside a stable one it rules out a density, not a Lyapunov function."""
+    A = jacobian(problem.base_field).tolist()
+    gains = list(compress(problem.plant.nominal[1:], problem.is_free))
     rows = [[*row, *(constant_term(gain.components[i]) for gain in gains)] for i, row in enumerate(A)]
     return fmpq_mat(rows).rank() < len(rows)
 
@@ -145,17 +145,18 @@ def _fitted_densities(problem: Problem) -> Iterator[Candidate]:
         for alpha in [problem.design.alpha] if problem.design.alpha else alphas:
             log.info("solving for a b of degree %d with alpha = %s", order, alpha)
             program, b = _unknown_b(problem, order, (2, order))
-            terms = [
-                b * f.diff(i) - b.diff(i) * (f * to_coefficient(alpha))
-                for i, f in enumerate(problem.base_field)
-            ]
-            program.add_sos(sum(terms[1:], terms[0]))
+            program.add_sos(b.map(partial(_p, problem, alpha)))
             if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
                 yield Candidate(solution.poly(b), alpha, None, dense_ansatz(problem, 1))
 
 
+def _p(problem: Problem, alpha: sp.Rational, b: Poly) -> Poly:
+    statement = problem.record(Candidate(b, alpha, None))
+    return RantzerDensity(statement, problem.base_weights).p(problem.plant.nominal)
+
+
 def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
-    """Each b that decreases under the fixed law, along every axis by at least the lowest power that it can."""
+    """Each b that decreases under the fixed law, along every axis by the lowest power that it can."""
     v, sizes = problem.base_field, state_scales(problem)
     floor, rate = v[0].ring.zero, settings.SLOWEST_DECREASE * column_rates(problem.plant.nominal, sizes)[0]
     for i, x in enumerate(floor.ring.gens):
@@ -165,8 +166,9 @@ def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
     for order in _fitted_degrees(problem):
         log.info("solving for a global Lyapunov function of degree %d", order)
         program, b = _unknown_b(problem, order, (2,))
-        terms = [b.diff(i) * -f for i, f in enumerate(v)]
-        program.add_sos(sum(terms[1:], terms[0]) - floor)
+        program.add_sos(
+            b.map(lambda part: decrease(part, problem.plant.nominal, problem.base_weights)) - floor
+        )
         if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
             yield Candidate(solution.poly(b), None, None, dense_ansatz(problem, 1), every_start=True)
 

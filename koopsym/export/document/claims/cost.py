@@ -12,7 +12,7 @@ from koopsym.export.document.typeset.notation import FIELD, INPUT, STATE
 
 _UPPER, _LOWER, _RUNNING = r"\mathsf{V}", r"\mathsf{W}", r"\mathsf{r}"
 _STATES, _WEIGHT = r"\mathsf{q}", r"\mathbf{R}"
-_FALL, _LEAST, _PRICE = r"\mathsf{M}", r"\mathsf{N}", r"\mathsf{m}"
+_DECREASE, _LEAST, _PRICE = r"\mathsf{M}", r"\mathsf{N}", r"\mathsf{m}"
 
 
 class CostBounds(Wording):
@@ -53,11 +53,11 @@ class CostBounds(Wording):
         text = (
             rf"Write ${_RUNNING} = {_STATES} + {INPUT}^{{\top}}{_WEIGHT}{INPUT}$, with ${_WEIGHT}$ positive "
             rf"definite. Under the law, ${n.a}^{{2}}{d}(-\dot{{{_UPPER}}} - {_RUNNING})$ is at least "
-            rf"${_FALL} = -{n.a}\,\nabla{_UPPER}\cdot{FIELD} - {n.a}^{{2}}{d}{_RUNNING}$"
+            rf"${_DECREASE} = -{n.a}\,\nabla{_UPPER}\cdot{FIELD} - {n.a}^{{2}}{d}{_RUNNING}$"
             + f", less ${n.a}$ times Young’s allowance for the errors, with ${_UPPER}$ in place of ${n.b}$"
             * bool(record.plant.errors)
             + "."
-            + f" Each piece of the clipped law has its own ${_FALL}$." * record.saturate
+            + f" Each piece of the clipped law has its own ${_DECREASE}$." * record.saturate
         )
         blocks: list[Block] = [prose(text, "Upper bound."), *self._balances("cost.upper")]
         return blocks + (self._lower(d) if self.cost.lower is not None else [])

@@ -22,9 +22,9 @@ class DecayRate(Wording):
         n, shown = self.n, self.identities.shown(self.claims)
         text = "Routh’s test, in exact arithmetic, places the poles of the model’s linearisation."
         if shown:
-            fall = r"\mathsf{L}" if self.record.plant.errors else rf"-\nabla {n.b}\cdot{FIELD}"
+            rate = r"\mathsf{L}" if self.record.plant.errors else rf"-\nabla {n.b}\cdot{FIELD}"
             text += (
-                rf" Moreover $\mathsf{{K}}$, the quadratic part of ${fall} - 2{n.decay}\,{n.a}\,{n.b}$ at "
+                rf" Moreover $\mathsf{{K}}$, the quadratic part of ${rate} - 2{n.decay}\,{n.a}\,{n.b}$ at "
                 f"the rate ${n.decay} {equals(self.record.decay_rate)}$, is positive definite, so the "
                 f"quadratic part of ${n.b}$ bounds the poles of every system that the theorem covers:"
             )

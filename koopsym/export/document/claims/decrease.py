@@ -7,7 +7,7 @@ from koopsym.export.document.typeset.blocks import Block, Display, Equation, pro
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
 from koopsym.export.document.typeset.notation import FIELD, STATE
 
-_FALL = r"\mathsf{L}"
+_DECREASE = r"\mathsf{L}"
 _MOST_TERMS = 12
 
 
@@ -27,10 +27,10 @@ class Decrease(Wording):
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
         slope = rf"-\nabla {n.b}\cdot{FIELD}"
-        name = slope if record.plant.errors else _FALL
+        name = slope if record.plant.errors else _DECREASE
         lead = f"Along it ${n.b}$ decreases at the rate ${name}/{n.a}$, where"
         blocks: list[Block] = [
-            prose(lead if record.plant.errors else f"{lead} ${_FALL} = {slope}$ is"),
+            prose(lead if record.plant.errors else f"{lead} ${_DECREASE} = {slope}$ is"),
             self.working((name, rates.decrease(record.b, record.plant.nominal, record.weights()).as_expr())),
             *self._errors(),
         ]
@@ -41,8 +41,8 @@ class Decrease(Wording):
                 r"is free where neither is negative, at its upper limit where $\mathsf{U}_{j}^{+} \le 0$, "
                 r"and at its lower one where $\mathsf{U}_{j}^{-} \le 0$. That makes "
                 f"{len(self.claims)} pieces, on each of which the law is smooth. "
-                rf"With ${n.a}$ times that limit as entry $j$ of $\mathbf{{c}}$, ${_FALL}$ becomes "
-                f"${_FALL}_{{j^{{+}}}}$ or ${_FALL}_{{j^{{-}}}}$"
+                rf"With ${n.a}$ times that limit as entry $j$ of $\mathbf{{c}}$, ${_DECREASE}$ becomes "
+                f"${_DECREASE}_{{j^{{+}}}}$ or ${_DECREASE}_{{j^{{-}}}}$"
             )
             several = sum(ends != (None, None) for ends in record.clip_bounds) > 1
             blocks.append(prose(text + ", and likewise for several inputs" * several + ".", "Clipping."))
@@ -75,13 +75,13 @@ class Decrease(Wording):
             ]
         return [
             prose(text, "Errors."),
-            Display([Equation(_FALL, [(rf"-\nabla {n.b}\cdot{FIELD}",), *halves])]),
+            Display([Equation(_DECREASE, [(rf"-\nabla {n.b}\cdot{FIELD}",), *halves])]),
             prose("Here" + ", where no input is clipped," * record.saturate),
             Display(equations),
         ]
 
     def proof(self) -> list[Block]:
-        subject = f"On its piece, each ${_FALL}$" if self.record.saturate else f"${_FALL}$"
+        subject = f"On its piece, each ${_DECREASE}$" if self.record.saturate else f"${_DECREASE}$"
         text = (
             f"{subject} is positive {self.where}, except at the equilibrium. Indeed, the terms with no "
             "multiplier include positive definite Gram matrices, whose bases have no common zero away "

@@ -25,7 +25,7 @@ from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins
 from koopsym.synthesis.improve.sampled.rays import Rays
 from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.units import region_box
-from koopsym.synthesis.prove.ansatz import Symmetry
+from koopsym.synthesis.prove.ansatz import Symmetry, law_terms
 from koopsym.synthesis.rounding.digits import short_floats
 from koopsym.synthesis.rounding.settings import LEVEL_DIGITS
 from koopsym.synthesis.settings import VOLUME_POINTS
@@ -35,15 +35,14 @@ log = logging.getLogger(__name__)
 
 
 class CostLaws:
-    """Kinds of law, in the order in which they are tried. Each kind yields `problem` with each of its laws."""
+    """Kinds of law, in the order in which they are tried. A kind yields `problem` with each of its laws."""
 
     def __init__(self, problem: Problem, plain: Record) -> None:
         self._problem, self._plain, self._tried = problem, plain, list[list[Poly]]()
         points = uniform_points(plain.b, plain.level, VOLUME_POINTS)[0]
         heights = evaluate(plain.b, points)
-        self.inner_levels = [
-            ceil_significant(np.quantile(heights, s), LEVEL_DIGITS) for s in settings.INNER_VOLUMES
-        ]
+        levels = np.quantile(heights, settings.INNER_VOLUMES)
+        self.inner_levels = [ceil_significant(level, LEVEL_DIGITS) for level in levels]
         self._core = points[heights <= np.quantile(heights, settings.CHECKED_VOLUME)]
 
     def __iter__(self) -> Iterator[Iterator[Problem]]:
@@ -55,16 +54,13 @@ class CostLaws:
 
     def _new(self, laws: Iterator[list[Poly]]) -> Iterator[Problem]:
         """Those that have not been tried, and keep the input limits in the core of the plain region."""
-        a, plain = self._problem.design.a, self._plain
+        a, plain, problem = self._problem.design.a, self._plain, self._problem.with_options(a_degree=0)
         for law in laws:
             inputs = np.column_stack([evaluate(poly, self._core) for poly in law])
-            if law not in self._tried and (
-                plain.saturate or (clipped(inputs, plain.clip_bounds) == inputs).all()
-            ):
+            is_within = plain.saturate or (clipped(inputs, plain.clip_bounds) == inputs).all()
+            if is_within and law not in self._tried:
                 self._tried.append(law)
-                yield self._problem.with_options(a_degree=0).with_law(
-                    [a, *(a * poly for poly in law)], "cost"
-                )
+                yield problem.with_law([a, *(a * poly for poly in law)], "cost")
 
 
 class Designer:
@@ -83,13 +79,9 @@ class Designer:
         is_coupled = np.count_nonzero(simulator.R) > len(simulator.R)
         symmetry = Symmetry.of(problem, [running.q, *(plain.b.ring.gens if is_coupled else ())])
         self._highest = _law_degree(problem, meets_limits=plain.saturate or level < plain.level)
-        terms, free = monomials(count, self._highest, 1), np.flatnonzero(problem.is_free).tolist()
-        pairs = [
-            (term, j) for j in free for term in (terms if is_coupled else symmetry.allowed(terms, j + 1))
-        ]
-        self._laws = Laws(
-            tuple(t for t, _ in pairs), np.array([j for _, j in pairs], dtype=int), len(simulator.R)
-        )
+        pairs = law_terms(problem, symmetry, self._highest, 0)
+        terms, inputs = tuple(term for term, _ in pairs), np.array([j - 1 for _, j in pairs], dtype=int)
+        self._laws = Laws(terms, inputs, len(simulator.R))
         orders = range(2, self._highest + settings.VALUE_EXCESS + 1)
         order = max(k for k in orders if k == 2 or basis_size(count, k) < settings.VALUE_TERMS)
         values = list(symmetry.allowed(monomials(count, order, 2)))
@@ -109,9 +101,8 @@ class Designer:
 
     def guarded(self) -> Iterator[list[Poly]]:
         """Those that meet every requirement with the plain design's own b."""
-        yield from self._short(
-            Restrictions(*self._requirements(True), np.full(len(self._laws.terms), np.nan))
-        )
+        held = np.full(len(self._laws.terms), np.nan)
+        yield from self._short(Restrictions(*self._requirements(True), held))
 
     def lqr(self) -> Iterator[list[Poly]]:
         """LQR itself, made as fast as any decay rate needs."""
@@ -121,11 +112,8 @@ class Designer:
     def _short(self, restrictions: Restrictions) -> Iterator[list[Poly]]:
         policy, highest = self._policy, self._highest
         log.info("lowering the cost with a law of degree up to %d", highest)
-        if (
-            not self._starts
-            or not (fit := policy.improved(self._starts, restrictions))
-            or (whole := fit.solve()) is None
-        ):
+        fit = policy.improved(self._starts, restrictions) if self._starts else None
+        if fit is None or (whole := fit.solve()) is None:
             return
         best, slack = policy.run(whole), self._problem.design.slack
         least = policy.score(best)
@@ -149,14 +137,10 @@ class Designer:
             highest = max(lower, default=0)
 
     def _polys(self, coefficients: np.ndarray) -> list[Poly]:
-        ring, entries = (
-            self._plain.b.ring,
-            list(zip(self._laws.terms, self._laws.inputs, coefficients, strict=True)),
-        )
-        return [
-            ring.from_dict({t: to_coefficient(v) for t, i, v in entries if i == j})
-            for j in range(self._laws.count)
-        ]
+        polys = [self._plain.b.ring.zero for _ in range(self._laws.count)]
+        for term, j, value in zip(self._laws.terms, self._laws.inputs, coefficients, strict=True):
+            polys[j] += polys[j].ring.from_dict({term: to_coefficient(value)})
+        return polys
 
     def _fast_gain(self) -> np.ndarray | None:
         """LQR's gain for the least shift of the poles that gives the decay rate."""
@@ -166,13 +150,11 @@ class Designer:
 
     @np.errstate(all="ignore")
     def _requirements(self, with_decrease: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and floors: the sampled inequalities for the plain b, linearised in the law about the plain one."""
+        """Rows and floors: the sampled inequalities for the plain b, linearised about the plain law."""
         plain, laws, generator = self._plain, self._laws, np.random.default_rng(1)
         count, law = len(plain.model.states), self._starts[-1] if self._starts else np.zeros(0)
         edge = boundary_points(plain.b, self._level, settings.RESTRICTION_RAYS * count, generator)
-        shares = np.column_stack(
-            [np.ones(len(edge)), generator.random(len(edge)), np.full(len(edge), settings.NEAR)]
-        )
+        shares = np.column_stack(np.broadcast_arrays(1, generator.random(len(edge)), settings.NEAR))
         shape, columns = np.array(list(plain.b.values()), dtype=float), laws.inputs + 1
         balances = np.array(plain.balances.get("decrease", ()), dtype=float)
         draft = Draft(tuple(plain.b), shape, laws.terms, columns, law, balances, 0.0)
@@ -206,7 +188,5 @@ def _law_degree(problem: Problem, meets_limits: bool) -> int:
         return max(design.controller_degree - degree(design.a), 1)
     highest = settings.SCALAR_COST_DEGREE if count == 1 else settings.COST_DEGREE
     orders = range(2, (settings.HIGHEST_LAW_DEGREE if meets_limits else highest) + 1)
-    return max(
-        (k for k in orders if max(basis_size(count, k) + 1, problem.gram_size(k)) <= settings.COST_GRAM),
-        default=1,
-    )
+    sizes = {k: max(basis_size(count, k) + 1, problem.gram_size(k)) for k in orders}
+    return max((k for k, rows in sizes.items() if rows <= settings.COST_GRAM), default=1)

@@ -24,10 +24,8 @@ class Restrictions:
     def allow(self, coefficients: np.ndarray) -> bool:
         """Whether a law meets them."""
         is_moved = np.abs(coefficients - self.held) > settings.HELD_TOLERANCE * np.abs(self.held)
-        return bool(
-            (self.rows @ coefficients >= self.floors - settings.RESTRICTION_SPARE).all()
-            and not is_moved.any()
-        )
+        is_kept = self.rows @ coefficients >= self.floors - settings.RESTRICTION_SPARE
+        return bool(is_kept.all() and not is_moved.any())
 
 
 @dataclass(frozen=True)
@@ -80,17 +78,11 @@ class LeastSquares:
         """A law of degree up to `highest` that gives up `allowance`: for degree, then terms, then digits."""
         if (least := self.loss(self.solve(self.orders <= highest))) == np.inf:
             return None
-        order = next(
-            order
-            for order in range(1, highest + 1)
-            if self.loss(self.solve(self.orders <= order)) <= least + allowance / 2
-        )
+        losses = (self.loss(self.solve(self.orders <= order)) for order in range(1, highest + 1))
+        order = next(order for order, loss in enumerate(losses, start=1) if loss <= least + allowance / 2)
         ranks = self._ranks(self.orders <= order)
-        count = bisect_left(
-            range(ranks.max() + 1),
-            True,
-            key=lambda n: self.loss(self.solve(ranks < n)) <= least + settings.TERM_SLACK * allowance,
-        )
+        most, counts = least + settings.TERM_SLACK * allowance, range(ranks.max() + 1)
+        count = bisect_left(counts, True, key=lambda n: self.loss(self.solve(ranks < n)) <= most)
         law = self.solve((ranks < count) & (self.orders <= order))
         assert law is not None
 

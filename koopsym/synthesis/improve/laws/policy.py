@@ -60,9 +60,8 @@ class Policy:
         self._weigh(self._reference)
 
     def _weigh(self, costs: np.ndarray) -> None:
-        weights = 1 / costs.mean() + settings.RELATIVE_WEIGHT / (
-            costs + settings.RELATIVE_FLOOR * costs.mean()
-        )
+        relative = settings.RELATIVE_WEIGHT / (costs + settings.RELATIVE_FLOOR * costs.mean())
+        weights = 1 / costs.mean() + relative
         self._weights = weights / (weights @ costs)
 
     def feedback(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -122,10 +121,8 @@ class Policy:
         # Where an input is clipped and should stay so, the law makes no difference.
         is_held = (np.abs(laws.apply(law, x) - u) > NOISE * np.abs(u)) & ((best - u) * u > 0)
         roots = np.sqrt(shares[:, None] * np.where(is_held, settings.CLIPPED_WEIGHT, 1))
-        columns, wanted = (
-            laws.columns(x) * roots[:, laws.inputs],
-            np.where(is_held, laws.apply(law, x), best) * roots,
-        )
+        columns = laws.columns(x) * roots[:, laws.inputs]
+        wanted = np.where(is_held, laws.apply(law, x), best) * roots
         form = columns.T @ columns * simulator.R[np.ix_(laws.inputs, laws.inputs)]
         pull = (columns * (wanted @ simulator.R)[:, laws.inputs]).sum(axis=0)
         return LeastSquares.of(form, pull, laws.orders, restrictions)

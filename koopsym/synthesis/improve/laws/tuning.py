@@ -97,10 +97,8 @@ class Tuner:
     def _polished(self, parameters: np.ndarray, versions: list[_Version]) -> np.ndarray:
         parameters = self._lowered(parameters, versions, 0.0)
         # A slow mode with a small share of the cost would drift, so a degree of stability is prescribed.
-        prescribed = min(
-            -settings.PRESCRIBED_DECAY * self._growth(parameters, versions),
-            settings.MOST_PRESCRIBED * self._speed,
-        )
+        slowest = -self._growth(parameters, versions)
+        prescribed = min(settings.PRESCRIBED_DECAY * slowest, settings.MOST_PRESCRIBED * self._speed)
         return self._lowered(parameters, versions, -prescribed)
 
     def _unscaled(self, parameters: np.ndarray) -> np.ndarray:
@@ -124,9 +122,8 @@ class Tuner:
         cases += [(replace(loop, delay=delay), 1.0) for delay in task.shorter]
         versions = []
         for case, gain in dict.fromkeys(cases):
-            transition, drive, step = LinearLoop(task.A, task.B * gain, task.B.T).sampled(
-                case, settings.TUNING_SAMPLES
-            )
+            linear = LinearLoop(task.A, task.B * gain, task.B.T)
+            transition, drive, step = linear.sampled(case, settings.TUNING_SAMPLES)
             pending = (len(transition) - len(task.A)) // len(task.input_sizes)
             sizes = np.concatenate([task.sizes, np.tile(task.input_sizes, pending)])[:, None]
             versions.append(_Version(transition * sizes.T / sizes, drive * task.input_sizes / sizes, step))

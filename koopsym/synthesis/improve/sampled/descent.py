@@ -60,14 +60,10 @@ class Descent:
         self._rays, self._shares, self._generator, self._count = rays, shares, generator, len(rays.to_z)
         self._probes = None if demands.flatness else probes(rays.to_z)
         self._lengths = np.linalg.norm(rays.directions / prices.sizes, axis=1)
-        self._grid_weight, self._worst_weight = (
-            barrier / len(rays.units) / len(shares),
-            barrier / settings.WORST_POINTS,
-        )
-        self._local_weight, self._settled = (
-            settings.BARRIER_SHARE * barrier,
-            settings.BARRIER_SHARE * np.sqrt(barrier),
-        )
+        self._grid_weight = barrier / len(rays.units) / len(shares)
+        self._worst_weight = barrier / settings.WORST_POINTS
+        self._local_weight = settings.BARRIER_SHARE * barrier
+        self._settled = settings.BARRIER_SHARE * np.sqrt(barrier)
         self._shape_weight = self._settled / family.size
         if family.size <= self._count:
             self._shape_weight *= settings.ELLIPSOID_BARRIER
@@ -133,9 +129,8 @@ class Descent:
             return None
         if self._probes and LocalForm(self._demands, draft, self._probes).margins[0] <= 0:
             return None
-        return self._scaled(
-            point, float(np.clip(settings.BACK_OFF / rising.min(), 1, settings.LARGEST_BACK_OFF))
-        )
+        factor = np.clip(settings.BACK_OFF / rising.min(), 1, settings.LARGEST_BACK_OFF)
+        return self._scaled(point, float(factor))
 
     def _widened(self, point: Point) -> Point | None:
         """A much larger region of the same shape, if the box is far and that is a clear gain."""
@@ -176,15 +171,13 @@ class Descent:
         shape, gains, logs = np.split(step, np.cumsum([len(point.parameters), len(draft.gains)]))
         if self._family.size <= self._count and not draft.fixed_domain:
             # An ellipsoid's mean growth is taken as a logarithm, like the balances that keep in step with it.
-            growth = float(
-                np.clip(-2 * (point.grid.stretch @ self._family.lift @ shape).mean(), -largest, largest)
-            )
+            mean_stretch = (point.grid.stretch @ self._family.lift @ shape).mean()
+            growth = float(np.clip(-2 * mean_stretch, -largest, largest))
         parameters = np.exp(growth) * ((1 - growth) * point.parameters + shape)
         *balances, decay = np.exp(np.clip(logs, -largest, largest)) * [*draft.balances, draft.decay_margin]
         draft = replace(draft, shape=self._family.lift @ parameters, gains=draft.gains + gains)
-        return self.point(
-            parameters, replace(draft, balances=np.array(balances), decay_margin=decay), point.grid.radius
-        )
+        draft = replace(draft, balances=np.array(balances), decay_margin=decay)
+        return self.point(parameters, draft, point.grid.radius)
 
     def _smallness(self, radius: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log of the region's mean and least radius, and its gradient in each log-radius."""
@@ -204,9 +197,8 @@ class Descent:
         gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
         merit = self._smallness(radius)[0] + penalty(grid.all, self._grid_weight)[0].sum()
         if self._probes:
-            merit += penalty(LocalForm(self._demands, draft, self._probes).margins, self._local_weight)[
-                0
-            ].sum()
+            local = LocalForm(self._demands, draft, self._probes)
+            merit += penalty(local.margins, self._local_weight)[0].sum()
         merit += prices.decay * (decay - np.log(decay)) + prices.effort * (_size(gains) + gains**2 / 2).sum()
         return Point(parameters, grid, merit + self._shape_weight * definite) if np.isfinite(merit) else None
 
@@ -234,10 +226,8 @@ class Descent:
             eigenvalues, changes = local.margins, local.jacobian()
             hessian += local.curvature(-penalty(local.margins, self._local_weight)[1])
         linearised = np.concatenate(margins), np.concatenate(rows), np.concatenate(weights)
-        near, shape = (
-            (eigenvalues, changes, self._local_weight),
-            (self._family, parameters, self._shape_weight),
-        )
+        near = eigenvalues, changes, self._local_weight
+        shape = self._family, parameters, self._shape_weight
         return LocalModel(gradient, hessian, metric, *linearised, *near, *shape)
 
 

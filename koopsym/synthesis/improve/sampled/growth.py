@@ -69,22 +69,16 @@ class Grower:
     def __init__(self, problem: Problem, box: np.ndarray) -> None:
         self.problem, self.box, self.work, self._count = problem, box, 0.0, len(box)
         self._linear = linear = Linearisation.of(problem, np.abs(box).min(axis=1))
-        self._generator, self._symmetry = (
-            np.random.default_rng(problem.design.seed),
-            Symmetry.of(problem, box=box),
-        )
-        shift = max(
-            settings.START_DECAY_FACTOR * linear.decay, settings.START_DECAY_SHARE * linear.natural_rate
-        )
+        self._generator = np.random.default_rng(problem.design.seed)
+        self._symmetry = Symmetry.of(problem, box=box)
+        shift = np.max(np.multiply(settings.START_SHIFTS, [linear.decay, linear.natural_rate]))
         self._regulator = linear.regulator(shift) or linear.regulator(linear.decay)
         self._natural = max(linear.natural_rate, linear.decay) or linear.speed
-        flatness = (
-            0 if linear.A.any() or linear.B.any() else max(min(map(lowest_degree, problem.base_field)) - 1, 0)
-        )
+        is_flat = not (linear.A.any() or linear.B.any())
+        flatness = max(min(map(lowest_degree, problem.base_field)) - 1, 0) if is_flat else 0
         columns = self._law_terms(problem.design.controller_degree or 1, problem.design.a_degree)[1].tolist()
-        self.demands = Demands(
-            Inequalities(problem.with_rate(linear.decay), columns), box, self._natural, flatness
-        )
+        inequalities = Inequalities(problem.with_rate(linear.decay), columns)
+        self.demands = Demands(inequalities, box, self._natural, flatness)
 
     def ellipsoid(self) -> Region:
         """The largest ellipsoid under a linear law; for a given b, its highest level."""
@@ -99,11 +93,9 @@ class Grower:
         if given is not None and definiteness(quadratic_form(given)) == 1:
             P = linear.form_of(given)
         start = self._start(P * np.diag(np.linalg.inv(P)).max())
-        return (
-            start
-            if is_hopeless(self.problem, linear)
-            else self._grow(self._boosted(start), settings.BARRIERS)
-        )
+        if is_hopeless(self.problem, linear):
+            return start
+        return self._grow(self._boosted(start), settings.BARRIERS)
 
     def _start(self, P: np.ndarray) -> Region:
         """The ellipsoid of P, in the linearisation's coordinates, under LQR's law."""
@@ -117,9 +109,8 @@ class Grower:
             parameters = 1 / np.abs(family.lift).max(axis=0)
         terms, columns = self._law_terms(1)
         K = self._regulator.gain if self._regulator else np.zeros(linear.B.T.shape)
-        gains = (K * linear.input_sizes[:, None] / linear.sizes)[
-            columns - 1, [term.index(1) for term in terms]
-        ]
+        K = K * linear.input_sizes[:, None] / linear.sizes
+        gains = K[columns - 1, [term.index(1) for term in terms]]
         balances, margin = np.ones(len(self.problem.plant.errors)), settings.FIRST_DECAY_SHARE * self._natural
         draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
         return Region(to_z, family, parameters, draft, WorstPoints.none(self._count))
@@ -134,9 +125,9 @@ class Grower:
         return next((trial for trial in trials if self._decreases_locally(trial, trial.draft)), first)
 
     def _decreases_locally(self, region: Region, draft: Draft) -> bool:
-        return bool(
-            self.demands.flatness or LocalForm(self.demands, draft, probes(region.to_z)).margins[0] > 0
-        )
+        if self.demands.flatness:
+            return True
+        return bool(LocalForm(self.demands, draft, probes(region.to_z)).margins[0] > 0)
 
     def restart_on_fixed_domain(self, region: Region, share: float) -> Region | None:
         """A fresh ellipsoid whose b decreases on this `share` of the box, if there is one.
@@ -149,10 +140,8 @@ class Grower:
         scale = 2 * self._count / np.trace(form)
         parameters = (form * scale + settings.RESTART_ROUNDNESS * np.eye(self._count))[family.upper]
         start = replace(region, worst=WorstPoints.none(self._count)).shaped(family, parameters, to_z)
-        margin = settings.RESTART_DECAY * region.draft.decay_margin
-        start = start.with_draft(
-            balances=region.draft.balances / scale, decay_margin=margin, fixed_domain=True
-        )
+        balances, margin = region.draft.balances / scale, settings.RESTART_DECAY * region.draft.decay_margin
+        start = start.with_draft(balances=balances, decay_margin=margin, fixed_domain=True)
         for hope in settings.RESTART_HOPES:
             start = self._descended(start, settings.BARRIERS[1])
             if (least := self.margins(start.draft, self.rays(start)).all.min()) > 0:
@@ -173,10 +162,8 @@ class Grower:
     def with_degree(self, region: Region, order: int) -> Region:
         """`region`, grown with a b of a higher degree."""
         barriers = settings.BARRIERS if region.degree == 2 else settings.BARRIERS[1:]
-        region, family = (
-            self._normalised(region),
-            Family.star_shaped(self._count, order, self._symmetry.is_invariant),
-        )
+        region = self._normalised(region)
+        family = Family.star_shaped(self._count, order, self._symmetry.is_invariant)
         widest = radii(region.draft, self.rays(region, settings.SIZE_RAYS)).max()
         basis = monomials(self._count, order // 2, 1)
         matrix = np.diag([settings.NEW_TERMS_SIZE / widest ** (2 * sum(term)) for term in basis])
@@ -215,13 +202,11 @@ class Grower:
         rays, least = self.rays(region), -np.inf
         for _ in range(settings.MOST_HALVINGS):
             first, second = self.margins(region.draft, rays, settings.ROUGH_SHARES).young_terms()
-            region = region.with_draft(
-                balances=region.draft.balances * np.sqrt((second + TINY) / (first + TINY))
-            )
+            ratios = np.sqrt((second + TINY) / (first + TINY))  # which make the two terms equal
+            region = region.with_draft(balances=region.draft.balances * ratios)
             last, least = least, self.margins(region.draft, rays, settings.FINE_SHARES[::2]).all.min()
-            if least > 0 or (
-                abs(least - last) < settings.SETTLED_MARGIN * abs(least) and not self.demands.flatness
-            ):
+            is_settled = abs(least - last) < settings.SETTLED_MARGIN * abs(least)
+            if least > 0 or (is_settled and not self.demands.flatness):
                 break
             region = replace(region, parameters=region.parameters * 2**2, draft=region.draft.scaled(2**2))
         return region
@@ -260,9 +245,8 @@ class Grower:
         for barrier in barriers:
             log.info("enlarging the region, with a barrier of %g", barrier)
             try:
-                found.append(
-                    self._measured(self._normalised(self._descended(self._normalised(found[-1]), barrier)))
-                )
+                descended = self._descended(self._normalised(found[-1]), barrier)
+                found.append(self._measured(self._normalised(descended)))
             except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
                 break
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
@@ -278,21 +262,15 @@ class Grower:
             count = settings.PLANE_SHARES if self._count <= 2 else settings.CURVED_SHARES
         shares = np.r_[settings.FIRST_SHARE, np.linspace(0, 1, count + 1)[1:] ** settings.SHARE_POWER]
         if not self.demands.flatness:
-            self.demands = replace(
-                self.demands, rate=min(self._natural, settings.MARGIN_SCALE * draft.decay_margin)
-            )
-        return Descent(
-            self.demands, self._prices(region, rays), region.family, rays, shares, barrier, self._generator
-        )
+            rate = min(self._natural, settings.MARGIN_SCALE * draft.decay_margin)
+            self.demands = replace(self.demands, rate=rate)
+        prices = self._prices(region, rays)
+        return Descent(self.demands, prices, region.family, rays, shares, barrier, self._generator)
 
     def _descended(self, region: Region, barrier: float) -> Region:
         descent = self.descent(region, barrier)
         parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst)
-        size = (
-            1
-            + settings.WORK_PER_COEFFICIENT * len(parameters)
-            + settings.WORK_PER_BALANCE * len(draft.balances)
-        )
+        size = 1 + np.dot(settings.WORK_PER_VARIABLE, [len(parameters), len(draft.balances)])
         self.work += descent.steps * self._count * size
         return replace(region, parameters=parameters, draft=draft, worst=worst)
 
@@ -310,9 +288,7 @@ class Grower:
     def level(self, region: Region, draft: Draft) -> float:
         """The highest level of b, up to a little above 1, at which no margin fails on the worst rays."""
         draft = replace(draft, decay_margin=settings.KEPT_DECAY * draft.decay_margin)
-        margins = self.margins(
-            draft, region.worst.rays(region.to_z), np.r_[settings.FINE_SHARES, settings.OUTER_SHARES]
-        )
+        margins = self.margins(draft, region.worst.rays(region.to_z), settings.LEVEL_SHARES)
         values, b = np.nan_to_num(margins.all, nan=-1), margins.b
         if (values[..., 0] <= 0).any() or not self._decreases_locally(region, draft):
             return 0.0
@@ -320,9 +296,8 @@ class Grower:
         roots = np.sqrt(b[:, :-1]) + before / (before - after) * np.diff(np.sqrt(b))
         decrease, *others = np.where((before > 0) & (after <= 0), roots**2, np.inf).min(axis=(1, 2))
         # A proof needs b to decrease with something to spare; a limit may all but be touched.
-        return float(
-            min(settings.DECREASE_SPARE * decrease, settings.LIMIT_SPARE * min(others), b[:, -1].min())
-        )
+        highest = min(settings.DECREASE_SPARE * decrease, settings.LIMIT_SPARE * min(others))
+        return float(min(highest, b[:, -1].min()))
 
     def extent(self, region: Region) -> np.ndarray:
         """How far each state reaches in `region`; zero if the margins allow none."""

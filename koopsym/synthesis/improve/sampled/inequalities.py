@@ -39,9 +39,9 @@ class _OpenStatement(Statement):
 class Inequalities:
     """Those of a Lyapunov function on b ≤ 1, where the weights of these `columns` have unknown parts.
 
-    Its outputs are the left sides, then a·b, then the conditions `where`. The first `vanishing` left sides are
-    zero at the equilibrium, and count relative to a·b; each other is divided by its value there. An output is
-    a sum of terms: a polynomial of the `table` times some of the `quantities`, by their places in `factors`.
+    Its outputs are the left sides, then a·b, then the conditions `where`. The first `vanishing` left sides
+    are zero at the equilibrium, and count relative to a·b; each other is divided by its value there. An
+    output is a sum of terms: a polynomial of the `table` times the `quantities` at the places `factors`.
     """
 
     def __init__(self, problem: Problem, columns: Sequence[int]) -> None:
@@ -50,9 +50,8 @@ class Inequalities:
         statement = replace(_OpenStatement(**fields), level=sp.S.One, every_start=True)
         parts = [Formal.quantity(ring, "weight", j) if j in columns else ring.zero for j in range(len(base))]
         weights = extended(base, parts)
-        claims = [
-            c for each in requirements_of(statement, weights) for c in each.inequalities() if not c.evident
-        ]
+        imposed = (claim for each in requirements_of(statement, weights) for claim in each.inequalities())
+        claims = [claim for claim in imposed if not claim.evident]
         vanishing = [c for c in claims if c.definite or c.domain is Domain.EQUILIBRIUM]
         # A limit that is touched at the equilibrium leaves no margin to keep; the proof alone decides it.
         others = [c for c in claims if c not in vanishing and (_at_rest(c.nominal) > 0 or c.where or c.on)]
@@ -71,10 +70,8 @@ class Inequalities:
         for index, output in enumerate(outputs):
             for term in Formal.of(ring, output).terms.items():
                 terms.setdefault(term, np.zeros(len(outputs)))[index] = 1
-        self.table, self.owners = (
-            Table([poly for _, poly in terms], ring.ngens),
-            np.array(list(terms.values())),
-        )
+        self.table = Table([poly for _, poly in terms], ring.ngens)
+        self.owners = np.array(list(terms.values()))
         self.factors = np.zeros((max(len(product) for product, _ in terms), len(terms)), dtype=int)
         for column, (product, _) in enumerate(terms):
             self.factors[: len(product), column] = [self.quantities.index(quantity) for quantity in product]
@@ -89,10 +86,8 @@ class Inequalities:
 
     def gradient(self, coefficients: np.ndarray, quantities: np.ndarray, mixture: np.ndarray) -> np.ndarray:
         """That of a `mixture` of the outputs, in the quantities. Each argument has a row per point."""
-        factors, weighted = (
-            [quantities.take(places, axis=1) for places in self.factors],
-            mixture @ self.owners.T,
-        )
+        factors = [quantities.take(places, axis=1) for places in self.factors]
+        weighted = mixture @ self.owners.T
         total = np.zeros(quantities.shape)
         for slot, placing in enumerate(self._placing):
             others = math.prod(factors[:slot] + factors[slot + 1 :], start=weighted * coefficients)

@@ -33,7 +33,7 @@ class Demands:
 
 @dataclass(frozen=True)
 class Draft:
-    """b = Σ `shape`·`terms`(z), and a law whose `gains` multiply the `law_terms`(x) in the weights' `columns`.
+    """b = Σ `shape`·`terms`(z), and a law whose `gains` multiply the `law_terms`(x) in their `columns`.
 
     Its region is b ≤ 1, or on a `fixed_domain` the unit ball of z, whatever b is. A descent varies the shape,
     the gains, and the logarithms of the `balances` and of the `decay_margin`, in that order.
@@ -78,7 +78,7 @@ class Margins:
     """The margins at the `shares` of each ray's `radius`. `all` has the shape (kinds, rays, shares).
 
     The first kind is the least of the inequalities that vanish at the equilibrium, such as the decrease of b
-    on each piece of a clipped law. Each other inequality is a kind, and the last is the distance from the box.
+    on each piece of a clipped law. Each other inequality is a kind, and the last is the room in the box.
     """
 
     def __init__(self, demands: Demands, draft: Draft, rays: Rays, radius: np.ndarray, shares: np.ndarray):
@@ -88,10 +88,8 @@ class Margins:
         self.shares = np.broadcast_to(shares, self._distance.shape)
         self._orders, self._law_orders = _orders(draft.terms), _orders(draft.law_terms)
         self._powers = _powers(self._distance, 1 + max(series.shape[1], *self._orders, *self._law_orders))
-        self._coefficients, self._law_values = (
-            self._at(series),
-            evaluate_monomials(draft.law_terms, rays.directions),
-        )
+        self._coefficients = self._at(series)
+        self._law_values = evaluate_monomials(draft.law_terms, rays.directions)
         self._quantities = self._evaluated()
         self.b = self._quantities[..., form.place["b"][0]]
 
@@ -164,9 +162,8 @@ class Margins:
         by = form.gradient(self._coefficients[at], self._quantities[at], mixture)
         (values, slopes), powers = self.rays.monomials(draft.terms), self._powers[at]
         along = np.einsum("pn,pnk->pk", by[:, place["gradient"]] @ self.rays.to_z.T, slopes[at[0]])
-        shape = (
-            along * powers[:, self._orders - 1] + by[:, place["b"]] * values[at[0]] * powers[:, self._orders]
-        )
+        shape = along * powers[:, self._orders - 1]
+        shape += by[:, place["b"]] * values[at[0]] * powers[:, self._orders]
         gains = by[:, place["weight"][draft.columns]] * self._law_at(at)
         balances = by[:, place["balance"]] * draft.balances - by[:, place["reciprocal"]] / draft.balances
         return np.column_stack([shape, gains, balances, -self._decay[at] * (kind == 0)])
@@ -177,18 +174,18 @@ class Margins:
         return rays, shares
 
     def _pull(self, weights: np.ndarray, quantities: np.ndarray) -> np.ndarray:
-        """The gradient in the quantities of minus the decrease's left side, times `weights`, at each point."""
+        """At each point, the gradient in the quantities of −`weights` times the decrease's left side."""
         at = self._everywhere
-        return self._form.gradient(
-            self._coefficients[at], quantities, -self._selection(0, at) * weights[at][:, None]
-        )
+        mixture = -self._selection(0, at) * weights[at][:, None]
+        return self._form.gradient(self._coefficients[at], quantities, mixture)
 
     def young_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The two terms of Young's bound for each error ball, summed over the points."""
-        by = self._pull(np.ones(self.b.shape), self._quantities[self._everywhere]).sum(axis=0)
-        return by[self._form.place["balance"]] * self.draft.balances, by[
-            self._form.place["reciprocal"]
-        ] / self.draft.balances
+        return self._young(self._pull(np.ones(self.b.shape), self._quantities[self._everywhere]))
+
+    def _young(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        total, place, balances = gradients.sum(axis=0), self._form.place, self.draft.balances
+        return total[place["balance"]] * balances, total[place["reciprocal"]] / balances
 
     def curvature(self, prices: np.ndarray) -> np.ndarray:
         """The convex part of the Hessian of −Σ `prices`·decrease: in the gains, balances and decay margin."""
@@ -197,16 +194,11 @@ class Margins:
         if len(draft.balances):  # without errors the decrease is linear in the law
             quantities, law = self._quantities[self._everywhere], self._law_at(self._everywhere)
             by = self._pull(weights, quantities)
-            logs = (
-                by[:, place["balance"]].sum(0) * draft.balances
-                + by[:, place["reciprocal"]].sum(0) / draft.balances
-            )
+            logs = np.add(*self._young(by))
             for column in np.unique(draft.columns):
                 # It is quadratic in the weights, so a difference of gradients is exact.
-                moved, own = (
-                    quantities + np.eye(quantities.shape[1])[place["weight"][column]],
-                    draft.columns == column,
-                )
+                moved = quantities + np.eye(quantities.shape[1])[place["weight"][column]]
+                own = draft.columns == column
                 second = (self._pull(weights, moved) - by)[:, place["weight"][draft.columns]]
                 gains[own] = law[:, own].T @ (law * second)
         others = np.diag([*logs, (prices * self._decay).sum()])

@@ -16,15 +16,12 @@ class Table:
         layers: list[set[Monomial]] = [set() for _ in range(1 + max(sum(t) for poly in polys for t in poly))]
         for term in {(0,) * count}.union(*polys):
             layers[sum(term)].add(term)
-        for order in range(
-            len(layers) - 1, 0, -1
-        ):  # each monomial is a variable times one of the layer below
+        for order in range(len(layers) - 1, 0, -1):  # a monomial is a variable times one of the layer below
             layers[order - 1] |= {_split(term)[1] for term in layers[order]}
         ordered = list(map(sorted, layers))
         row = {term: index for layer in ordered for index, term in enumerate(layer)}
-        self._factors = [
-            np.array([(i, row[rest]) for i, rest in map(_split, layer)]).T for layer in ordered[1:]
-        ]
+        factors = ([(index, row[rest]) for index, rest in map(_split, layer)] for layer in ordered[1:])
+        self._factors = [np.array(pairs).T for pairs in factors]
         self._coefficients = [np.zeros((len(layer), len(polys))) for layer in ordered]
         for column, poly in enumerate(polys):
             for term, value in poly.items():
@@ -71,7 +68,7 @@ class Rays:
         return self._series[table]
 
     def monomials(self, terms: tuple[Monomial, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """The `terms` of z at the unit vectors, and their gradients in z, with shape (rays, states, terms)."""
+        """The `terms` of z at the unit vectors, and their gradients in z: (rays, states, terms)."""
         if terms not in self._monomials:
             powers, (distinct, places) = np.array(terms), _lowered(terms)
             slopes = evaluate_monomials(distinct, self.units)[:, places] * powers.T

@@ -52,12 +52,8 @@ class LocalModel:
         lift = np.zeros((len(self.gradient), own + len(self.gradient) - terms))
         lift[:terms, :own], lift[terms:, own:] = self.family.lift, np.eye(len(lift) - terms)
         linear, quadratic = self.gradient @ lift, lift.T @ (self.hessian + damping * self.metric) @ lift
-        quadratic[:own, :own] += (
-            damping
-            * settings.SHAPE_METRIC
-            / self.family.size
-            * self.family.barrier_derivatives(self.parameters)[1]
-        )
+        _, curvature = self.family.barrier_derivatives(self.parameters)
+        quadratic[:own, :own] += damping * settings.SHAPE_METRIC / self.family.size * curvature
 
         def value(step: np.ndarray) -> float:
             total = self.penalties(lift @ step) + linear @ step + step @ quadratic @ step / 2
@@ -67,10 +63,8 @@ class LocalModel:
         start = current = value(step)
         for _ in range(settings.MODEL_STEPS):
             gradient, hessian = self.derivatives(lift @ step)
-            gradient, hessian = (
-                gradient @ lift + linear + quadratic @ step,
-                lift.T @ hessian @ lift + quadratic,
-            )
+            gradient = gradient @ lift + linear + quadratic @ step
+            hessian = lift.T @ hessian @ lift + quadratic
             definite, curvature = self.family.barrier_derivatives(self.parameters + step[:own])
             gradient[:own] += self.family_weight * definite
             hessian[:own, :own] += self.family_weight * curvature
@@ -79,9 +73,8 @@ class LocalModel:
             direction = -scale * np.linalg.solve(balanced, scale * gradient)
             gain = -gradient @ direction
             for length in 1 / 2 ** np.arange(settings.MODEL_HALVINGS):
-                if (
-                    trial := value(step + length * direction)
-                ) < current - settings.SUFFICIENT_GAIN * length * gain:
+                trial = value(step + length * direction)
+                if trial < current - settings.SUFFICIENT_GAIN * length * gain:
                     step, current = step + length * direction, trial
                     break
             if not gain > settings.SUFFICIENT_GAIN * (start - current):
@@ -94,10 +87,8 @@ class LocalModel:
         bent = second > settings.FLAT_ROW * second.mean()
         rows = self.rows[bent] * np.sqrt(second[bent, None])
         local, axes = np.linalg.eigh(self._local_form(moved))
-        (_, slopes, curvatures), changes = (
-            penalty(local, self.local_weight),
-            axes.T @ self.local_changes @ axes,
-        )
+        _, slopes, curvatures = penalty(local, self.local_weight)
+        changes = axes.T @ self.local_changes @ axes
         # A function of eigenvalues curves by the divided differences of its slope.
         apart = np.abs(gaps := local[:, None] - local) > NOISE * np.abs(local)
         curvature = np.where(apart, (slopes[:, None] - slopes) / np.where(apart, gaps, 1), curvatures)

@@ -47,10 +47,8 @@ def lowest(grid: Margins, count: int, generator: np.random.Generator) -> WorstPo
     """About `count` low points of the `grid`, from all over it and for each kind of margin."""
     (kinds, rays, shares), each, to_z = grid.all.shape, np.arange(count), grid.rays.to_z
     # Each is the lowest in a random cone, so that a wide valley cannot hide the others.
-    centres, size = (
-        grid.rays.units[generator.integers(rays, size=count)],
-        max(int(rays * settings.CONE_SHARE), 1),
-    )
+    centres = grid.rays.units[generator.integers(rays, size=count)]
+    size = max(int(rays * settings.CONE_SHARE), 1)
     cones = np.argpartition(-centres @ grid.rays.units.T, size, axis=1)[:, :size]
     kind = np.where(each % settings.OTHER_KIND_EVERY, 0, generator.integers(1, kinds, size=count))
     on_boundary = (kind > 0) | (each % settings.BOUNDARY_EVERY == 0)
@@ -86,13 +84,10 @@ def minimised(
         tangents = np.linalg.svd(units[:, None])[2][:, 1:]
         values = after(np.broadcast_to(stencil, (count, *stencil.shape)), tangents)[0]
         centre, ahead, behind, across = np.split(values, [1, 1 + states, 1 + 2 * states], axis=1)
-        gradient, hessian = (
-            (ahead - behind) / 2 / settings.STENCIL,
-            (ahead + behind - 2 * centre)[..., None] * axes,
-        )
-        hessian[:, first, second] = hessian[:, second, first] = (
-            across - ahead[:, first] - ahead[:, second] + centre
-        )
+        gradient = (ahead - behind) / 2 / settings.STENCIL
+        hessian = (ahead + behind - 2 * centre)[..., None] * axes
+        mixed = across - ahead[:, first] - ahead[:, second] + centre
+        hessian[:, first, second] = hessian[:, second, first] = mixed
         held = (logs > -NOISE) & (gradient[:, 0] < 0)  # on the boundary, and pressing outwards
         gradient[held, 0] = hessian[held, 0] = hessian[held, :, 0] = 0
         curvatures, frames = np.linalg.eigh(hessian / settings.STENCIL**2)
