@@ -1,6 +1,7 @@
 """The public surface is documented, and the packages import in one direction."""
 
 import ast
+import graphlib
 import inspect
 import os
 import re
@@ -51,6 +52,25 @@ def test_imports_point_one_way(layer):
     for path in (ROOT / "koopsym" / layer).rglob("*.py"):
         imported = re.findall(r"^\s*(?:from|import) koopsym\.(\w+)", path.read_text(encoding="utf-8"), re.M)
         assert not forbidden.intersection(imported), path
+
+
+def test_no_imports_form_a_circle():
+    names = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCES
+    }
+    imports = {}
+    for name, path in names.items():
+        nodes = [n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)]
+        pairs = [(f"{node.module}.{alias.name}", node.module) for node in nodes for alias in node.names]
+        imports[name] = {inner if inner in names else module for inner, module in pairs}
+    assert set(names) <= set(graphlib.TopologicalSorter(imports).static_order())
+
+
+def test_the_search_names_its_numbers():
+    for path in (ROOT / "koopsym" / "synthesis").rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        numbers = {n.value for n in nodes if isinstance(n, ast.Constant) and type(n.value) in (int, float)}
+        assert path.name == "settings.py" or numbers <= {0, 1, 2, 10}, path
 
 
 def test_no_text_is_ever_evaluated():

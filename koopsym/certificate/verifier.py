@@ -108,14 +108,13 @@ def _proof_checks(statement: Statement, weights: list[Poly]) -> Iterator[Check]:
 
 def _prove(claim: Claim, statement: Statement) -> Poly:
     """Check `claim`, and return a polynomial that is non-negative and at most its left side."""
-    proofs = statement.proofs
-    if claim.evident and claim.name not in proofs:
+    if claim.evident and claim.name not in statement.proofs:
         return claim.nominal
 
     def nonnegative(suffix: str, strictly: bool) -> Poly:
-        if (name := claim.name + suffix) not in proofs:
+        if (name := claim.name + suffix) not in statement.proofs:
             raise _Refuted(f"the proof {name!r} is missing")
-        total, floor = _sum_of_terms(proofs[name], claim, statement)
+        total, floor = _sum_of_terms(statement.proofs[name], claim, statement)
         for needed in claim.strict * strictly:
             if needed not in floor:
                 raise _Refuted(f"it is not strict: no positive definite block holds {needed.as_expr()}")
@@ -129,7 +128,7 @@ def _prove(claim: Claim, statement: Statement) -> Poly:
         # Each change is plus − minus with both non-negative, so its size is at most plus + minus. They are
         # matched by value, so that the order of the uncertainties does not matter.
         for index in range(1, len(claim.perturbations) + 1):
-            if f"{claim.name}.plus.{index}" in proofs:
+            if f"{claim.name}.plus.{index}" in statement.proofs:
                 plus, minus = (nonnegative(f".{part}.{index}", False) for part in ("plus", "minus"))
                 if plus - minus in changes:
                     changes.remove(plus - minus)

@@ -73,6 +73,11 @@ def cause(problem: Problem) -> Failure:
     else:
         reason = f"The search found no exactly provable global density{keeping}."
         advice.append("Ask for a region instead: --scope regional.")
+        if (design.b_degree or 2) > 2 and any(problem.is_free) and design.b is design.alpha is None:
+            reason += (
+                f" b_degree={design.b_degree} (--b-degree) was not used: with the law unknown, the global "
+                "program is not convex in b, so only ellipsoids were tried."
+            )
         needed = len(problem.model.states) + problem.lowest_field_degree() - 1
         if design.b is None and design.alpha is not None and 2 * design.alpha <= needed:
             reason += (

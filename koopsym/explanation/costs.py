@@ -42,14 +42,14 @@ def cost_advice(outcome: Outcome) -> Iterator[str]:
             "half the default design's region": True,
             "the decay rate": problem.required_rate,
             "the input limit without --saturate": record.input_limit and not record.saturate,
-            "the loop's delay reserve": record.loop,
+            "the loop's delay reserve": problem.loop,
         }
         baseline = "LQR clipped to the limit" if record.input_limit else "LQR"
         why = (
             f"was not certified while keeping {' and '.join(aim for aim, is_kept in aims.items() if is_kept)}"
         )
         remedy = "A smaller --box gives the law more freedom."
-        if record.loop and record.loop.rates:
+        if problem.loop and problem.loop.rates:
             why, remedy = "reads the true rates", "A faster --rate-filter may narrow that."
         excess = f"{float(round_significant(100 * (ratio - 1), 2)):g}%"
         yield f"In simulation this law costs {excess} more than {baseline}, which {why}. {remedy}"

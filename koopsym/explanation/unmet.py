@@ -12,7 +12,7 @@ def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
     """A sentence for each."""
     for name, why in _reasons(problem, record):
         value = getattr(problem.design, name)
-        yield f"{name}={value:g} ({spelling(name)}) was not used in full: {why}."
+        yield f"{name}={value:g} ({spelling(name)}) is not what the result has: {why}."
 
 
 def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
@@ -27,9 +27,13 @@ def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
         if route.get("law") == "cost":
             why = "the law that lowers a cost is a polynomial"
         yield "a_degree", f"a has degree {degree(a)}, since {why}"
-    if design.controller_degree and (order := max([0, *map(degree, numerators)])) < design.controller_degree:
+    if design.controller_degree not in (None, order := max([0, *map(degree, numerators)])):
         why = "higher terms were not needed, or gained too little to keep"
-        yield "controller_degree", f"the law has degree {order}, since {why}"
+        if order > design.controller_degree:
+            why = "it is a times a law that was chosen first"
+        elif route.get("law") == "loop":
+            why = "a loop's law is tuned as a linear one, and higher terms gained too little region to keep"
+        yield "controller_degree", f"c has degree {order}, since {why}"
     if design.tolerance and "l1_norm" not in provenance_entry(record, "settings"):
         yield (
             "tolerance",

@@ -71,8 +71,7 @@ def _rivals(objective: Objective, first: Problem, executor: Executor | None) -> 
     """The plain certificate, which is for `first`, among those that may beat it; the likeliest best first."""
     problem, plain = objective.problem, objective.plain
     if objective.cost is not None:
-        if not first.fixed:
-            yield from _cheaper(objective)
+        yield from _cheaper(objective)
         yield from (_certificate(law, executor) for law in tuned_laws(problem, objective.cost))
     yield plain
     if not first.fixed:
@@ -139,8 +138,7 @@ def _regional_certificate(regions: Regions, smallest: float = 0.0) -> Record | N
     problem, design, plant = regions.problem, regions.problem.design, regions.problem.plant
     if (regions.extent / regions.half_widths).max() < smallest and not plant.perturbations:
         return None
-    has_density_program = problem.is_convex and not plant.errors
-    is_papers = has_density_program and design.alpha and (design.b or (design.b_degree or 2) == 2)
+    is_papers = problem.is_convex and design.alpha and (design.b or (design.b_degree or 2) == 2)
     # Where b is given, or an option is about the convex program, that program has the last word on the law.
     is_solved_again = problem.is_convex and (design.b or design.alpha or design.slack or design.tolerance)
     for candidate, weights in () if is_papers or plant.perturbations else _proposals(regions):
@@ -148,7 +146,7 @@ def _regional_certificate(regions: Regions, smallest: float = 0.0) -> Record | N
         record = prove(problem, candidate) if is_solved_again and any(candidate.ansatz) else None
         if record := record or prove_law(problem, problem.record(candidate, weights)):
             return record
-    if not has_density_program:
+    if not problem.is_convex:
         return None
     seed = regions.ellipsoid.log_radius > -np.inf and rounded_region(regions.grower, regions.ellipsoid)
     candidates = highest_levels(problem, regions.box, seed[0] if seed else None, smallest)

@@ -77,6 +77,9 @@ class Objective:
         # An audited law has no rival, and a constant input costs without end.
         self._is_open = any(problem.is_free) and not any(problem.input_at_rest)
         self.cost = problem.design.cost if self._is_open else None
+        self._cheap_enough = settings.FRUGAL if self.cost is None else settings.AS_GOOD_AS_LQR
+        if problem.loop and problem.loop.rates and self.cost is not None:
+            self._cheap_enough = settings.NEAR_LQR
         self.cost_ratio, self.shortfall = cache(self._cost_ratio), cache(self._shortfall)
 
     def ranked(self, records: Iterable[Record | None]) -> list[Record]:
@@ -92,7 +95,7 @@ class Objective:
     def _shortfall(self, record: Record) -> Shortfall:
         excess = 0.0
         if self.cost is not None or self._weighs_effort:
-            excess = self.cost_ratio(record) - (settings.AS_GOOD_AS_LQR if self.cost else settings.FRUGAL)
+            excess = self.cost_ratio(record) - self._cheap_enough
         is_weaker = self.plain.robust and not record.robust
         return Shortfall(is_weaker, self.missing_reserve(record), self.loses_volume(record), max(excess, 0))
 

@@ -5,6 +5,7 @@ RESERVES = (0.5, 0.2, 0.05, 0.0)  # shares of further lag that a loop's law shou
 KEPT_VOLUME = 0.52  # of the plain design's region, that another law should keep: half, and sampling error
 VOLUME_POINTS = 10_000
 AS_GOOD_AS_LQR = 1.0005  # the cost over LQR's at which a given cost is low enough
+NEAR_LQR = 1.1  # the same through a rate filter, since LQR reads the true rates
 COST_STARTS = 300
 FRUGAL = 2.0  # the same for a global law, with the cost of Bryson's rule
 OVERPOWERING = 1.5  # |Gu| over |F|; a law below this does little more than cancel the plant's own terms

@@ -97,9 +97,10 @@ def test_bounds_need_a_region():
     assert failures(everywhere) == ["statement"] and ks.verify(replace(everywhere, cost=None))
 
 
-def test_bounds_are_not_about_a_sampled_loop():
+def test_a_loop_and_the_bounds_are_each_checked_beside_the_other():
     sampled = replace(OPTIMAL, loop=Loop(R(1, 100), ZERO))
-    assert failures(sampled) == ["statement"] and ks.verify(replace(sampled, cost=None))
+    assert ks.verify(sampled) and failures(replace(sampled, loop=Loop(R(5), ZERO))) == ["sampled loop"]
+    assert failures(replace(sampled, cost=replace(sampled.cost, upper=x**2 / 2))) == ["cost.upper"]
 
 
 def test_the_upper_bound_needs_a_sign_unless_every_start_converges():

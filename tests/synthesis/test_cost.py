@@ -172,7 +172,6 @@ def test_an_infinite_cost_gets_no_bound():
         ({"cost": "(x - 1)^2 + u^2"}, "integral is infinite"),
         ({"cost": "sin(x)^2 + u^2"}, "sin"),
         ({"cost": QUADRATIC, "scope": "global"}, "over a region"),
-        ({"cost": QUADRATIC, "sample_time": 0.01}, "acts continuously"),
     ],
 )
 def test_a_bad_cost_is_refused_with_the_reason(options, reason):

@@ -25,9 +25,8 @@ def decay(statement: Statement, weights: Sequence[Any], rate: sp.Rational) -> Cl
 
 def quadratic_part(claim: Claim, statement: Statement) -> Claim:
     """A claim at the equilibrium in the form that is proved: its quadratic part is positive definite."""
-    nominal, *changes = (_part(poly, 2) for poly in (claim.nominal, *claim.perturbations))
-    states = statement.b.ring.gens
-    return Claim(claim.name, Domain.EVERYWHERE, nominal, tuple(changes), states, symbol=claim.symbol)
+    form, *changes = (_part(poly, 2) for poly in (claim.nominal, *claim.perturbations))
+    return Claim(claim.name, Domain.EVERYWHERE, form, (*changes,), statement.b.ring.gens, symbol=claim.symbol)
 
 
 class Decay(Requirement):

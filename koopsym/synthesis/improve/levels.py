@@ -32,7 +32,9 @@ def density_candidates(
     regulator, first = linear.regulator(linear.decay), sp.Integer(len(box))
     P = regulator.P if regulator else np.eye(len(box))
     shapes = [design.b] if design.b else [short_ellipsoid(P, linear.sizes, problem.plant.ring)]
-    for b in [seed.b, *shapes] if seed and not design.b else shapes:
+    # Errors that are bounded only in value need a Lyapunov function too, with the seed's balances.
+    has_errors, balances = bool(problem.plant.errors), seed.balances if seed else ()
+    for b in dict.fromkeys([*([seed.b] if seed else []), *([] if has_errors else shapes)]):
         margin = first_guess.REGIONAL_DECAY_SHARE * linear.sensible_rate(b) if any(problem.is_free) else 0.0
         margin = min(margin, seed.decay_margin) if seed else margin
         if design.alpha:
@@ -43,7 +45,8 @@ def density_candidates(
         else:
             alphas = [first_guess.UNSCREENED_ALPHA_FACTOR * first, first + 1, first + sp.S.Half]
         for alpha in alphas:
-            yield Candidate(b, alpha, short_level(level_within(b, box)), dense_ansatz(problem, order), margin)
+            level = short_level(level_within(b, box))
+            yield Candidate(b, alpha, level, dense_ansatz(problem, order), margin, has_errors, balances)
 
 
 def highest_levels(

@@ -83,7 +83,9 @@ class Regions:
         if region.log_radius > -np.inf:
             yield region
         richer = self.grower.with_law(region, self._law_degree())
-        if count * (richer.log_radius - region.log_radius) > math.log(settings.WORTH_MORE_TERMS):
+        is_asked = design.controller_degree or design.a_degree
+        price = settings.WORTH_ASKED_TERMS if is_asked else settings.WORTH_MORE_TERMS
+        if count * (richer.log_radius - region.log_radius) > math.log(price):
             yield (region := richer)
         highest = 2 if design.b is not None else design.b_degree or settings.HIGHEST_B_DEGREE
         for order in range(region.degree + 2, highest + 1, 2):

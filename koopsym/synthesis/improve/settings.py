@@ -6,6 +6,7 @@ import numpy as np
 WORTH_A_CURVED_B = 1.15  # the gain in volume for which an ellipsoid is given up
 WORTH_A_DEGREE = 1.05  # that for which b keeps two more degrees
 WORTH_MORE_TERMS = 1.1  # that for which a law keeps nonlinear terms, and b's next degree is tried
+WORTH_ASKED_TERMS = 1.01  # that for which a law keeps those that the user has asked for
 HIGHEST_B_DEGREE, HIGHEST_LAW_DEGREE = 8, 3  # unless the user chooses
 FEW_STATES, CHEAP_B, CHEAP_GRAM = 3, 20, 60  # unasked, b's degree rises only within these, in states and rows
 MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by its variables

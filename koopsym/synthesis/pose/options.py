@@ -100,7 +100,8 @@ def _b(value: Any, system: System) -> Poly:
             "or linear term (states are measured from the equilibrium)"
         )
     if definiteness(quadratic_form(b)) < (1 if degree(b) == 2 else 0):
-        raise InputError(f"{readable(b.as_expr())} is not positive definite in all the states")
+        names = ", ".join(map(readable_name, system.states))  # with a filter, its estimates are among them
+        raise InputError(f"{readable(b.as_expr())} is not positive definite in all the states ({names})")
     return b
 
 

@@ -81,7 +81,7 @@ class Density(Wording):
         assert record.density is not None and record.density.alpha is not None
         if record.level is not None:
             text = (
-                rf"On ${n.b} = {n.level}$ the decrease $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
+                rf"On ${n.b} = {n.level}$ the rate $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
                 f"positive, so no solution leaves ${n.region}$:"
             )
             return [prose(text, "Invariance."), *self.identities.shown(self.claims[1:])]

@@ -7,9 +7,10 @@ from itertools import compress
 import numpy as np
 
 from koopsym.certificate.proof import definiteness
-from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials import Monomial
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import lowest_degree
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.descent import Descent, Prices
@@ -229,7 +230,9 @@ class Grower:
         linear, draft = self._linear, region.draft
         share = np.exp(np.log(_reach(draft, rays) / linear.sizes).mean())
         gains = np.linalg.norm(self._regulator.gain, axis=1) if self._regulator else 0.0
-        sizes = np.array([1, *np.maximum(gains, 1) * linear.input_sizes * share])  # of a's factor, then of c
+        tuned = float_matrix(jacobian(self.problem.base_weights))[1:]
+        efforts = np.maximum(np.maximum(gains, 1) * linear.input_sizes, np.abs(tuned) @ linear.sizes)
+        sizes = np.array([1, *efforts * share])  # of a's factor, then of c
         units = sizes[draft.columns] / [monomial_size(term, linear.sizes * share) for term in draft.law_terms]
         decay, effort = settings.DECAY_PRICE, settings.EFFORT_PRICE
         if self.problem.design.saturate:
