@@ -69,7 +69,7 @@ koopsym departs from the paper's text in these places.
 | The field is written C_xᵀLΨ. | K = A†B maps coefficient vectors, so the field is (LC_x)ᵀΨ. |
 | Pⱼ is called the Perron-Frobenius generator. | It is that generator with the sign reversed. |
 | Ψ is to reach the degree of ab. | L is exact on ab only if Ψ reaches deg ab + deg F − 1. |
-| b = xᵀx serves Van der Pol and the pendulum. | Where x₂ = 0 no input moves that b, and it does not fall. |
+| b = xᵀx serves Van der Pol and the pendulum. | Where x₂ = 0 that b is constant, whatever the input. |
 | The printed controllers satisfy p ≥ 0. | Only that for Lorenz does. |
 | α = 4 serves the rigid body. | Integrability needs α > 4. |
 | L = (K − I)/δt is the generator. | It is off by O(δt), which fills the model with spurious terms. |

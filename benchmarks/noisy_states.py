@@ -1,9 +1,8 @@
 """Robust certificates for noisy plants whose nonlinear terms no input can cancel, by number of states.
 
-    python benchmarks/noisy_states.py [--states 2 3 4 5 6 7 8] [--against COMMIT]
+    python benchmarks/noisy_states.py [--states 2 3 4 5 6 7 8]
 
-Times are CPU seconds of identification and synthesis. With --against, a four-state plant is also certified
-by that commit of this repository, in the same run.
+Times are CPU seconds of identification and synthesis.
 """
 
 import argparse
@@ -18,20 +17,6 @@ import numpy as np
 from measure import print_table
 
 ROOT = Path(__file__).parents[1]
-FOUR_STATES = (
-    [
-        "0.063*x1 - 1.338*x2 + 1.509*x3 + 0.579*x4",
-        "0.437*x1 + 1.721*x3 + 0.177*x4",
-        "0.663*x1*x3 - 0.723*x1 + 0.345*x2 - 0.186*x3",
-        "-0.054*x1*x2*x4 - 0.454*x1*x3 - 1.919*x1 - 0.815*x3",
-    ],
-    [
-        ["0.786", "0"],
-        ["0", "-0.24*(1 + 0.045*x2)"],
-        ["-2.537", "0.284*(1 + 0.034*x3)"],
-        ["2.411*(1 - 0.351*x3)", "4.576"],
-    ],
-)
 # Run in a process of its own, so that it can be another commit's koopsym.
 JOB = """
 import json, os, sys, time
@@ -70,12 +55,12 @@ def random_plant(count):
     return [f"{f} + 0.3*x{i}*x{j}" for f, (i, j) in zip(F, pairs, strict=True)], np.round(B, 2).tolist()
 
 
-def certify(plant, source=ROOT):
+def certify(plant):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-c", JOB, json.dumps(plant), str(Path(folder, "result.json"))]
-        environment = os.environ | {"PYTHONPATH": str(source)}
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
         return json.loads(
-            subprocess.run(command, cwd=source, env=environment, stdout=subprocess.PIPE, check=True).stdout
+            subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True).stdout
         )
 
 
@@ -87,19 +72,8 @@ def cells(found):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--states", type=int, nargs="*", default=range(2, 9))
-    parser.add_argument("--against", metavar="COMMIT")
     options = parser.parse_args()
     header = ["uncertain coefficients", "seconds", "share of the range", "result.json, kB", "of 100 starts"]
     print_table(
         ["states", *header], ([count, *cells(certify(random_plant(count)))] for count in options.states)
     )
-    if options.against:
-        with tempfile.TemporaryDirectory() as other:
-            archive = subprocess.run(
-                ["git", "archive", options.against], cwd=ROOT, stdout=subprocess.PIPE, check=True
-            )
-            subprocess.run(["tar", "-xC", other], input=archive.stdout, check=True)
-            sources = (("this one", ROOT), (options.against, other))
-            print_table(
-                ["commit", *header], ([name, *cells(certify(FOUR_STATES, at))] for name, at in sources)
-            )

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import command_seconds, installed, measure, print_table
+from scipy.stats import qmc
 
 import koopsym as ks
 from koopsym.certificate.estimates.extent import edge, ranges
@@ -67,10 +68,14 @@ def converges(result, points, size):
     return settled
 
 
+def even_points(box, count):
+    return qmc.scale(qmc.Halton(len(box), seed=0).random(count), *box.T)
+
+
 def sizes(result):
     """The volumes of the region and of the basin about it, and whether all of its boundary converges."""
-    spans, generator = ranges(result.b, result.level), np.random.default_rng(0)
-    points = generator.uniform(*spans.T, (200_000, len(spans)))
+    spans = ranges(result.b, result.level)
+    points = even_points(spans, 200_000)
     region = np.mean(evaluate(result.b, points) <= float(result.level)) * np.prod(np.diff(spans))
     ends = result.provenance["settings"]["box"]
     given = np.array([[float(Fraction(end)) if end else np.nan for end in pair] for pair in ends])
@@ -78,8 +83,10 @@ def sizes(result):
     size = np.abs(spans).max(axis=1)
     basin = ""  # in more states, the starts that escape are many and slow to follow
     if len(box) <= 2:
-        share = converges(result, generator.uniform(*box.T, (1500, len(box))), size).mean()
-        basin = f"{share * np.prod(np.diff(box)):.3g}"
+        # The region is proved to converge, so only what lies beyond it is simulated.
+        points = even_points(box, 4000)
+        beyond = converges(result, points[evaluate(result.b, points) > float(result.level)], size).sum()
+        basin = f"{region + beyond / len(points) * np.prod(np.diff(box)):.3g}"
     return region, basin, converges(result, edge(result.b, result.level, 40), size)
 
 

@@ -59,9 +59,10 @@ def synthesize(
 
     Args:
         model: an identified `Model`, or a known `System`, which need not be polynomial.
-        b: the positive definite polynomial in ρ = a/b^α, as sympy or text; searched by default.
+        b: the positive definite polynomial in ρ = a/b^α, which is also tried as a Lyapunov function; as
+            sympy or text. It is searched by default.
         b_degree: the degree of a searched b; 2 gives an ellipsoid. By default a higher one is kept where
-            it is cheap and gains a fifth of the volume.
+            it is cheap and gains 15% in volume.
         alpha: the exponent α; searched by default.
         a: the numerator of ρ, a positive polynomial.
         a_degree: if above 0, `a` is multiplied by an unknown polynomial of this degree that is 1 at the
@@ -80,6 +81,7 @@ def synthesize(
         loop_delay: the seconds from a sample until its input acts.
         cost: a polynomial in the states plus a positive definite quadratic form in the inputs, in
             deviations. The law lowers its integral over a region, and `result.cost` holds proved bounds.
+            With a loop they are for continuous time, with any rate filter.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".

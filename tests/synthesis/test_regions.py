@@ -55,7 +55,7 @@ def test_b_degree_decides_and_a_search_repeats():
     assert degree(first.b) == 2 and (first.b, first.level) == (second.b, second.level)
 
 
-def test_the_ellipsoid_stays_where_nothing_gains_a_fifth():
+def test_the_ellipsoid_stays_where_nothing_gains_enough():
     result = ks.synthesize(ks.System([x], [-x + x**3]))
     assert degree(result.b) == 2 and 0.98 < ranges(result.b, result.level)[0, 1] < 1
 
