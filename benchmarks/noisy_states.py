@@ -22,7 +22,7 @@ JOB = """
 import json, os, sys, time
 import koopsym as ks
 import koopsym.koopman, koopsym.sos
-from koopsym.certificate.region import share_of_box
+from koopsym.certificate.estimates.region import share_of_box
 from koopsym.polynomials import degree, ring_of, to_poly
 F, G = json.loads(sys.argv[1])
 plant = ks.System([f"x{i + 1}" for i in range(len(F))], F, G)

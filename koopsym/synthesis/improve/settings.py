@@ -13,11 +13,11 @@ MOST_WORK = 1200  # nor after so many steps, each weighted by the states and by 
 WORK_PER_VARIABLE = (1 / 40, 1 / 6)  # for each coefficient of b, and each balance
 MAX_B_MONOMIALS = 35  # the rows of the Gram matrix of a searched b
 RESTART_SHARES, RESTART_GAIN = (0.9, 0.5), 1.3  # of the box, for a fixed domain; its least gain in radius
-RESTART_HOPES = (-0.5, -0.1)  # the least margins, after each descent on it, at which it is not given up
+RESTART_TRIES = 2  # descents on it
 RESTART_ROUNDNESS, RESTART_DECAY = 0.1, 0.1  # the sphere that is added to its b, and the decay that it keeps
 
 # Boxes on which equations are approximated
-MOST_BOXES = 8
+MOST_BOXES = 8  # that are tried
 BOX_ROOM, LEAST_BOX_SHARE = 1.5, 0.2  # the next box over the region, or over this share of the last box
 BOX_SETTLED, BOX_GAIN = 0.8, 0.03  # it stops at a box that keeps this share, or gains this little log-radius
 ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
@@ -26,42 +26,40 @@ NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse sta
 # The start of a descent
 START_SHIFTS = (1.5, 1 / 3)  # LQR's poles lie this far left: of the rate aimed at, and of the natural one
 FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
-GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a model's errors
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
 FULL_LEVEL = 0.9  # a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
 
 # Samples
 NEAR = 1e-3  # the share of a radius that counts as next to the equilibrium
-PLANE_RAYS, RAYS_PER_STATE, RAYS_PER_TERM, MOST_RAYS = 120, 60, 12, 900
+PLANE_RAYS, RAYS_PER_STATE, RAYS_PER_TERM, MOST_RAYS = 120, 60, 12, 900  # in two states, and in more
 SIZE_RAYS, EXTENT_RAYS = 200, 500  # on which a region's rough size, and its extent, are taken
-FIRST_SHARE, SHARE_POWER = 0.05, 0.8  # a descent's grid starts here, and crowds a little towards the boundary
+FIRST_SHARE = 0.05  # where a descent's grid starts
 ELLIPSOID_SHARES, PLANE_SHARES, CURVED_SHARES = 5, 14, 7  # its further points on a ray
 FINE_SHARES = np.r_[np.geomspace(NEAR, 0.1, 5), np.linspace(0.14, 0.9, 20), np.linspace(0.92, 1, 5)]
 ROUGH_SHARES, LEVEL_SHARES = FINE_SHARES[4::5], np.r_[FINE_SHARES, 1.02, 1.04, 1.07]  # fewer, and further
 RADIUS_STEPS, RADIUS_ACCURACY = 40, 1e-5  # of Newton's method for the log of a radius
-RADIUS_STRIDE, OUTER_STRIDE = 0.7, 0.3  # its longest step, and the share of an inward one that may be added
-LEAST_POWER, LEAST_SLOPE = 0.5, 0.1  # floors on b's growth along a ray, for that step and for its gradient
+RADIUS_STRIDE = 1.0  # its longest step
+LEAST_POWER = 0.5  # a floor on the power by which b grows along a ray
 UNCONSTRAINED = 1e9  # the margin at a point that no inequality is about
 EQUATION_WEIGHT = 100  # by Finsler's lemma, p > 0 where h = 0 if p + this·h² > 0
 
 # Worst points
-WORST_POINTS, KEPT_POINTS = 150, 450  # that a descent finds at a step, and that it remembers
-TRACKED_BUDGET, TRACKED_RANGE = 200, (16, 40)  # new ones per step: this over the states, within the range
-MEASURED_POINTS, MEASURING_STEPS = 120, 4  # for a region's final size
+WORST_POINTS, KEPT_POINTS = 150, 450  # over which a barrier's weight is spread, and that are remembered
+TRACKED_POINTS = 40  # new ones at each step, and old ones that are followed
+MEASURED_POINTS = 120  # for a region's final size
 CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest; and per state, along valleys
 OTHER_KIND_EVERY, BOUNDARY_EVERY = 4, 3  # one in so many is for a margin but the decrease, or on the boundary
-VALLEY_SPAN, VALLEY_START = 1.5, 0.01  # shares along a valley are drawn from these, and cut at the boundary
+VALLEY_SPAN = 1.5  # shares along a valley are drawn up to this, and cut at the boundary
 TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked again, and to be kept
-SORTED_PER_POINT = 10  # candidates that are compared for each distinct point
-STENCIL, TRUST, STEP_LENGTHS = 1e-3, 3, (0, 1, 0.4, 0.1)  # Newton's differences, inverse radius and trials
-PLANE_NEWTON_STEPS, NEWTON_STEPS = 2, 3
+NEWTON_STEPS, STENCIL = 3, 1e-3  # that move a point down its margin, and their differences
+TRUST, STEP_LENGTHS = 3, (0, 1, 0.4, 0.1)  # the inverse of their longest step, and the shares of it tried
 
 # The merit, in units of the region's log-radius
 ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
 DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.001  # of the log of the decay margin
 EFFORT_PRICE, CLIPPED_EFFORT_PRICE = 0.01, 0.002  # of the l1 and l2 norms of the gains, in their units
-L1_SMOOTHING = 1e-5
+L1_SMOOTHING = 1e-5  # added under the root in |gain|
 UNUSED_GAIN, SPARSITY_PRICE = 0.01, 0.01  # a gain below this many units is dropped, at this much log-radius
 BARRIERS = (1e-2, 1e-3, 1e-4)  # the weights of the sampled margins' barrier, a descent for each
 BARRIER_SHARE = 0.1  # of the barrier or its root: for the other barriers, the parabola and a settled merit
@@ -74,17 +72,16 @@ KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin an
 # The steps of a descent
 MOST_STEPS, SETTLED_STEPS = 30, 4  # it also stops once so many have gained next to nothing
 SUFFICIENT_GAIN, LINE_HALVINGS, SHORTEST_STEP = 0.05, 8, 0.01  # Armijo's rule
-LEAST_DAMPING, MOST_DAMPING, RESTART_DAMPING = 1e-2, 1e6, 10
+LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e6  # of Levenberg and Marquardt
 EASING, STIFFENING, REJECTION = 0.3, 0.75, 1000  # on the damping, after a full, a short and a failed step
 FEASIBLE_MERIT = 30  # above this the penalties would drown the damping, so it is scaled with them
 METRIC, SHAPE_METRIC = 0.02, 0.01  # the damping of the other variables, and of b's own barrier
-LARGEST_LOG_STEP = 3
+LARGEST_LOG_STEP = 3  # in any variable that moves by its logarithm
 BACK_OFF, LARGEST_BACK_OFF = 1.3, 16  # b is scaled to this at the first point where it rises, by at most that
-WIDENING, WIDENING_ROOM, WIDENING_GAIN = 3, 0.45, 0.1  # b is divided by this, far from the box, if it gains
+WIDENING = 3  # b is divided by this for as long as that gains
 LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
 OUTWARD_STEP = 1e-6  # of the difference along a ray
 MODEL_STEPS, MODEL_HALVINGS, MODEL_RIDGE = 10, 16, 1e-13  # Newton's method on the local model
-FLAT_ROW = 1e-6  # a margin that bends this little beside the mean is left out of its Hessian
 FIT_POINTS = 3  # per coefficient, to change a Gram matrix's coordinates
 
 # The highest level for a density
@@ -93,7 +90,7 @@ LEVEL_ACCURACY, COSTLY_LEVEL_ACCURACY = 1.02, 1.5  # of the bisection; the secon
 LEVEL_RETREATS = ("0.99", "0.95", "0.8", "0.5")  # at the edge of feasibility there is no room to round
 
 # Other global shapes, for a law of less effort
-DRAWN_SHAPES, NEARBY_SHAPES, PROVED_SHAPES = 40, 30, 3
+DRAWN_SHAPES, NEARBY_SHAPES, PROVED_SHAPES = 40, 30, 3  # from random weights, near the best, and then proved
 WEIGHT_DECADES, SHAPE_NUDGE = 0.75, 0.15  # how far weights are from Bryson's, and a shape from the best
 EFFORT_DECAY_SHARE = 0.25  # of LQR's slowest decay, which such a law is asked to keep
 
@@ -105,15 +102,17 @@ START_NOISE, MEAN_NOISE = 1e-3, 1e-4  # of a simulated cost: from one start, and
 TERM_SLACK, LEAST_COST_DIGITS = 0.8, 2  # the share of the slack that dropped terms may use
 COST_DEGREE, SCALAR_COST_DEGREE = 5, 9  # of the law, in several states and in one
 COST_GRAM, VALUE_TERMS, VALUE_EXCESS = 130, 220, 3  # its rows; the value's terms, and degree above the law's
-STARTS_PER_STATE = 60
+STARTS_PER_STATE = 60  # that are simulated
 INNER_EVERY, EDGE_EVERY = 5, 8  # one start in so many is moved inwards, or to the boundary
 INNER_VOLUMES = (0.8, 0.57)  # shares of the plain region on which a law is tried; the last is designed for
 CHECKED_VOLUME = 0.4  # the share of it in which a law must keep the input limits to be worth a proof
 KEPT_MARGIN, KEPT_DECREASE = 0.04, 0.25  # of a limit, and of the plain law's decrease, that a law leaves
 RESTRICTION_RAYS, RESTRICTION_SPARE = 300, 0.02  # per state; and how far a law may overstep a restriction
 POLE_SHIFTS = 25  # that are tried for an LQR that has the decay rate
-POLICY_ROUNDS, POLICY_STEPS, POLICY_SETTLED = 14, (1, 0.4, 0.1), 2e-4
-ESCAPE_REACH, ESCAPE_COST, LEAST_SETTLED = 2.5, 20, 0.2  # a start that goes this far is charged so many times
+POLICY_ROUNDS, POLICY_SETTLED = 14, 2e-4  # of policy iteration, until one gains this share of the cost
+POLICY_STEPS = (1, 0.4, 0.1)  # shares of the way to the improved policy, tried in turn
+ESCAPE_REACH, ESCAPE_COST = 2.5, 20  # a start that goes this many times as far costs so many times as much
+LEAST_SETTLED = 0.2  # the share of the starts that must come to rest for a value to be fitted
 RELATIVE_WEIGHT, RELATIVE_FLOOR = 0.3, 0.01  # of each start's relative cost, so that small starts count too
 NEGLIGIBLE_COST, CLIPPED_WEIGHT = 1e-7, 1e-4  # a point's share that is dropped; the weight of a clipped one
 RIDGE, HELD_TOLERANCE = 1e-11, 0.01  # of the least squares for a law; how far a held gain may move
@@ -130,6 +129,7 @@ DISCOUNT_ROUNDS = 25  # an unstable start is judged under a discount, which is w
 FIRST_DISCOUNT, DISCOUNT_SHARE = 0.2, 0.25  # its room beyond the growth: of that, then of the last gain
 SLOW_GROWTH, STALLED_ROOM = 1e-2, 1e-3  # relative: a growth or a gain that is next to none, and such room
 PRESCRIBED_DECAY, MOST_PRESCRIBED = 0.8, 1 / 8  # a degree of stability: of the slowest decay, of the speed
-TUNING_STEPS, DISCOUNTED_STEPS, LEAST_GAIN_SCALE = 60, 20, 0.3
-TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}
+TUNING_STEPS, DISCOUNTED_STEPS = 60, 20  # of SLSQP, without and with a discount
+LEAST_GAIN_SCALE = 0.3  # the unit of a small gain in those steps
+TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}  # at which SLSQP stops, and its differences
 COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence

@@ -83,7 +83,7 @@ class Descent:
             self.steps += 1
             if smaller := self._backed_off(point, at_worst := self._at_worst(point)):
                 self._track(point := smaller)
-                damping, merits = float(np.clip(damping, 1, settings.RESTART_DAMPING)), []
+                damping, merits = 1.0, []
                 continue
             while wider := self._widened(point):
                 self._track(point := wider)
@@ -133,13 +133,13 @@ class Descent:
         return self._scaled(point, float(factor))
 
     def _widened(self, point: Point) -> Point | None:
-        """A much larger region of the same shape, if the box is far and that is a clear gain."""
-        if not point.grid.all[-1].min() > settings.WIDENING_ROOM:
-            return None
+        """A much larger region of the same shape, if that is feasible and gains."""
         wider = self._scaled(point, 1 / settings.WIDENING)
-        if wider and wider.merit < point.merit - settings.WIDENING_GAIN and (wider.grid.all > 0).all():
-            return wider if self._total(wider) < self._total(point) else None
-        return None
+        return (
+            wider
+            if wider and (wider.grid.all > 0).all() and self._total(wider) < self._total(point)
+            else None
+        )
 
     def _scaled(self, point: Point, factor: float) -> Point | None:
         return self.point(point.parameters * factor, point.grid.draft.scaled(factor))
@@ -147,13 +147,12 @@ class Descent:
     def _track(self, point: Point) -> None:
         """Add the worst points of `point`: from its grid, and from the lowest of the earlier ones."""
         to_z, earlier = self._rays.to_z, self._worst
-        count = int(np.clip(settings.TRACKED_BUDGET / self._count, *settings.TRACKED_RANGE))
+        count = settings.TRACKED_POINTS
         starts = lowest(point.grid, count, self._generator)
         if len(earlier.kinds):
             scores = self._at_worst(point).all[earlier.kinds, np.arange(len(earlier.kinds)), 0]
             starts += earlier.distinct(to_z, scores, count, settings.TRACKING_DISTANCE)
-        steps = settings.PLANE_NEWTON_STEPS if self._count <= 2 else settings.NEWTON_STEPS
-        found = minimised(self._demands, point.grid.draft, to_z, starts, steps)
+        found = minimised(self._demands, point.grid.draft, to_z, starts)
         found = found.distinct(to_z, np.zeros(len(found.kinds)), settings.WORST_POINTS, settings.SAME_POINT)
         self._worst = (found + earlier)[: settings.KEPT_POINTS]
         self._worst_rays = self._worst.rays(to_z)

@@ -96,7 +96,7 @@ class Grower:
         start = self._start(P * np.diag(np.linalg.inv(P)).max())
         if is_hopeless(self.problem, linear):
             return start
-        return self._grow(self._boosted(start), settings.BARRIERS)
+        return self._grow(self._shrunk(start), settings.BARRIERS)
 
     def _start(self, P: np.ndarray) -> Region:
         """The ellipsoid of P, in the linearisation's coordinates, under LQR's law."""
@@ -116,15 +116,6 @@ class Grower:
         draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
         return Region(to_z, family, parameters, draft, WorstPoints.none(self._count))
 
-    @np.errstate(all="ignore")
-    def _boosted(self, start: Region) -> Region:
-        """The start with the least multiple of LQR's gain that outweighs the errors, if one does."""
-        first, draft = self._shrunk(start), start.draft
-        if not (len(draft.balances) and len(draft.gains)) or self._decreases_locally(first, first.draft):
-            return first
-        trials = (self._shrunk(start.with_draft(gains=boost * draft.gains)) for boost in settings.GAIN_BOOSTS)
-        return next((trial for trial in trials if self._decreases_locally(trial, trial.draft)), first)
-
     def _decreases_locally(self, region: Region, draft: Draft) -> bool:
         if self.demands.flatness:
             return True
@@ -143,12 +134,10 @@ class Grower:
         start = replace(region, worst=WorstPoints.none(self._count)).shaped(family, parameters, to_z)
         balances, margin = region.draft.balances / scale, settings.RESTART_DECAY * region.draft.decay_margin
         start = start.with_draft(balances=balances, decay_margin=margin, fixed_domain=True)
-        for hope in settings.RESTART_HOPES:
+        for _ in range(settings.RESTART_TRIES):
             start = self._descended(start, settings.BARRIERS[1])
-            if (least := self.margins(start.draft, self.rays(start)).all.min()) > 0:
+            if self.margins(start.draft, self.rays(start)).all.min() > 0:
                 return self._grow(self._shrunk(start.with_draft(fixed_domain=False)), settings.BARRIERS[1:])
-            if not least > hope:
-                break
         return None
 
     def with_law(self, region: Region, order: int) -> Region:
@@ -263,7 +252,7 @@ class Grower:
         draft, rays, count = region.draft, self.rays(region), settings.ELLIPSOID_SHARES
         if region.degree > 2 or draft.fixed_domain:
             count = settings.PLANE_SHARES if self._count <= 2 else settings.CURVED_SHARES
-        shares = np.r_[settings.FIRST_SHARE, np.linspace(0, 1, count + 1)[1:] ** settings.SHARE_POWER]
+        shares = np.r_[settings.FIRST_SHARE, np.linspace(0, 1, count + 1)[1:]]
         if not self.demands.flatness:
             rate = min(self._natural, settings.MARGIN_SCALE * draft.decay_margin)
             self.demands = replace(self.demands, rate=rate)
@@ -283,7 +272,7 @@ class Grower:
         draft, rays = region.draft, self.rays(region, 2 * self._ray_count(region))
         grid = self.margins(draft, rays, settings.FINE_SHARES[1::2])
         starts = lowest(grid, settings.MEASURED_POINTS, self._generator)
-        found = minimised(self.demands, draft, region.to_z, starts, settings.MEASURING_STEPS)
+        found = minimised(self.demands, draft, region.to_z, starts)
         region = replace(region, worst=found + region.worst)
         return replace(region, log_radius=self.log_radius(draft, rays, self.level(region, draft)))
 

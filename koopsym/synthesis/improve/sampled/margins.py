@@ -67,8 +67,7 @@ def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarr
             value, slope = value * radius + coefficients, slope * radius + value
         value = np.maximum(value, TINY)
         step = np.log(value * radius**2) / np.maximum(2 + radius * slope / value, settings.LEAST_POWER)
-        longest = settings.RADIUS_STRIDE + settings.OUTER_STRIDE * np.abs(step)
-        radius = radius * np.exp(-np.minimum(np.maximum(step, -settings.RADIUS_STRIDE), longest))
+        radius = radius * np.exp(-np.clip(step, -settings.RADIUS_STRIDE, settings.RADIUS_STRIDE))
         if not np.abs(step).max(initial=0) > settings.RADIUS_ACCURACY:
             break
     return radius
@@ -140,7 +139,7 @@ class Margins:
     def stretch(self) -> np.ndarray:
         """The gradient of each ray's log-radius in the shape."""
         parts = self.rays.monomials(self.draft.terms)[0] * self.radius[:, None] ** self._orders
-        return -parts / np.maximum(parts @ (self.draft.shape * self._orders), settings.LEAST_SLOPE)[:, None]
+        return -parts / np.maximum(parts @ (self.draft.shape * self._orders), settings.LEAST_POWER)[:, None]
 
     def _selection(self, kind: int, at: Points) -> np.ndarray:
         """At each point, a row that picks the left side behind this `kind` of margin from the outputs."""

@@ -84,8 +84,7 @@ class LocalModel:
     def derivatives(self, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and the Hessian of `penalties`."""
         _, first, second = penalty(self.margins + self.rows @ moved, self.weights)
-        bent = second > settings.FLAT_ROW * second.mean()
-        rows = self.rows[bent] * np.sqrt(second[bent, None])
+        rows = self.rows * np.sqrt(second[:, None])
         local, axes = np.linalg.eigh(self._local_form(moved))
         _, slopes, curvatures = penalty(local, self.local_weight)
         changes = axes.T @ self.local_changes @ axes

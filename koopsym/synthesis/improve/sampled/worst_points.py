@@ -36,7 +36,7 @@ class WorstPoints:
 
     def distinct(self, to_z: np.ndarray, scores: np.ndarray, count: int, distance: float) -> "WorstPoints":
         """Up to `count` of the lowest, none within `distance` of a lower one."""
-        lowest = self[np.argsort(scores, kind="stable")[: settings.SORTED_PER_POINT * count]]
+        lowest = self[np.argsort(scores, kind="stable")]
         places = np.column_stack([unit(lowest.directions @ to_z.T), np.log(lowest.shares) / 2, lowest.kinds])
         squares = (places**2).sum(axis=1)
         close = squares[:, None] + squares - 2 * places @ places.T < distance**2
@@ -60,15 +60,13 @@ def lowest(grid: Margins, count: int, generator: np.random.Generator) -> WorstPo
     # A narrow valley starts at the equilibrium, where its direction is known.
     count = int(count * len(to_z) * settings.VALLEY_SHARE)
     valley = LocalForm(grid.demands, grid.draft, probes(to_z)).valley(count, generator)
-    along = np.minimum(settings.VALLEY_SPAN * generator.random(count) + settings.VALLEY_START, 1)
+    along = np.clip(settings.VALLEY_SPAN * generator.random(count), settings.NEAR, 1)
     return found + WorstPoints(np.linalg.solve(to_z, valley.T).T, along, np.zeros(count, dtype=int))
 
 
 @np.errstate(all="ignore")
-def minimised(
-    demands: Demands, draft: Draft, to_z: np.ndarray, starts: WorstPoints, steps: int
-) -> WorstPoints:
-    """`starts` after Newton `steps` down their margins, in the logarithm of the share and the direction."""
+def minimised(demands: Demands, draft: Draft, to_z: np.ndarray, starts: WorstPoints) -> WorstPoints:
+    """`starts` after Newton steps down their margins, in the logarithm of the share and the direction."""
     units, logs = unit(starts.directions @ to_z.T), np.log(starts.shares)
     (count, states), each = units.shape, np.arange(len(units))
     (first, second), axes = np.triu_indices(states, 1), np.eye(states)
@@ -80,7 +78,7 @@ def minimised(
         margins = Margins(demands, draft, rays, radii(draft, rays), np.exp(shares).reshape(-1, 1)).all
         return np.nan_to_num(margins.reshape(len(margins), count, -1)[starts.kinds, each]), moved, shares
 
-    for _ in range(steps):
+    for _ in range(settings.NEWTON_STEPS):
         tangents = np.linalg.svd(units[:, None])[2][:, 1:]
         values = after(np.broadcast_to(stencil, (count, *stencil.shape)), tangents)[0]
         centre, ahead, behind, across = np.split(values, [1, 1 + states, 1 + 2 * states], axis=1)
