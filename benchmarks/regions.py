@@ -1,6 +1,6 @@
 """Certified regions beside published ones, the simulated basin, and Drake's RegionOfAttraction.
 
-    python benchmarks/regions.py [NAME ...] [--picture docs/images/van-der-pol.png]
+    python benchmarks/regions.py [NAME ...] [--picture docs/images/van-der-pol-region.png]
 
 Each plant is run by the command at the head of its example file. Sizes are areas or volumes. The basin is
 the part of a box 1.3 times the region's, cut to any --box, from which the true equations converge under the

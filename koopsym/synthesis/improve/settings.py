@@ -3,8 +3,8 @@
 import numpy as np
 
 # Which regions are grown
-WORTH_A_CURVED_B = 1.15  # the gain in volume for which an ellipsoid is given up
-WORTH_A_DEGREE = 1.05  # that for which b keeps two more degrees
+WORTH_A_CURVED_B = 1.19  # the gain in volume for which an ellipsoid is given up
+WORTH_A_DEGREE = 1.08  # that for which b keeps two more degrees
 WORTH_MORE_TERMS = 1.1  # that for which a law keeps nonlinear terms, and b's next degree is tried
 WORTH_ASKED_TERMS = 1.01  # that for which a law keeps those that the user has asked for
 HIGHEST_B_DEGREE, HIGHEST_LAW_DEGREE = 8, 3  # unless the user chooses
@@ -27,7 +27,7 @@ NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse sta
 START_SHIFTS = (1.5, 1 / 3)  # LQR's poles lie this far left: of the rate aimed at, and of the natural one
 FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
-FULL_LEVEL = 0.9  # a robust ellipsoid that holds up to this level needs no descent
+FULL_LEVEL = 0.9  # with a rate filter, a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
 
 # Samples

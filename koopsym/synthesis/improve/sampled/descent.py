@@ -135,11 +135,8 @@ class Descent:
     def _widened(self, point: Point) -> Point | None:
         """A much larger region of the same shape, if that is feasible and gains."""
         wider = self._scaled(point, 1 / settings.WIDENING)
-        return (
-            wider
-            if wider and (wider.grid.all > 0).all() and self._total(wider) < self._total(point)
-            else None
-        )
+        is_feasible = wider and (wider.grid.all > 0).all()
+        return wider if wider and is_feasible and self._total(wider) < self._total(point) else None
 
     def _scaled(self, point: Point, factor: float) -> Point | None:
         return self.point(point.parameters * factor, point.grid.draft.scaled(factor))

@@ -87,7 +87,10 @@ class Grower:
         if given is None and (robust := robust_ellipsoid(self.problem, linear)):
             P, balances, margin = robust
             start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
-            if self.level(start, start.draft) > settings.FULL_LEVEL:  # no ellipsoid is much larger
+            is_stiff = (
+                self.problem.loop and self.problem.loop.rates
+            )  # a descent is then slow, and adds little
+            if is_stiff and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
             return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
         P = self._regulator.P if self._regulator else np.eye(self._count)
