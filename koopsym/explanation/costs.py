@@ -36,26 +36,28 @@ def cost_advice(outcome: Outcome) -> Iterator[str]:
     if record.cost is None:
         return
     if record.controller != best.controller:
-        yield "No bound was proved for the law that costs least, so this is the next best for which one was."
+        yield "No bound was proved for the law that costs least, so this is another for which one was."
     elif (ratio := objective.cost_ratio(best)) > settings.NOTICEABLE_COST:
         aims = {
             "half the default design's region": True,
             "the decay rate": problem.required_rate,
             "the input limit without --saturate": record.input_limit and not record.saturate,
             "the loop's delay reserve": problem.loop,
+            "the rate filter": problem.loop and problem.loop.rates,
         }
+        kept = " and ".join(aim for aim, is_kept in aims.items() if is_kept)
         baseline = "LQR clipped to the limit" if record.input_limit else "LQR"
-        why = (
-            f"was not certified while keeping {' and '.join(aim for aim, is_kept in aims.items() if is_kept)}"
-        )
-        remedy = "A smaller --box gives the law more freedom."
-        if problem.loop and problem.loop.rates:
-            why, remedy = "reads the true rates", "A faster --rate-filter may narrow that."
         excess = f"{float(round_significant(100 * (ratio - 1), 2)):g}%"
-        yield f"In simulation this law costs {excess} more than {baseline}, which {why}. {remedy}"
+        how, remark = "", "A smaller --box may give the law more freedom."
+        if problem.loop:
+            how, remark = " with continuous feedback", "LQR itself need not survive the loop."
+        yield (
+            f"In simulation{how} this law costs {excess} more than {baseline}, which was not certified while "
+            f"keeping {kept}. {remark}"
+        )
     if (record.cost.gap or 0) > settings.WIDE_GAP and not problem.fixed:
         spread = " Part of the gap is the spread of the confidence set." if record.confidence_set else ""
-        yield f"The bounds on the cost are far apart; a smaller --box usually brings them closer.{spread}"
+        yield f"The bounds on the cost are far apart; for a nonlinear plant a smaller --box may help.{spread}"
 
 
 def _waste(outcome: Outcome, is_warning: bool) -> str:

@@ -22,17 +22,17 @@ def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
         if record.level is None:
             why = "that already gives a global certificate, which no other degree can enlarge"
         yield "b_degree", f"b has degree {degree(record.b)}, and {why}"
+    lower = "it is an upper limit, and the best certificate that was found has no higher terms"
+    if route.get("law") == "loop":
+        lower = (
+            "a loop's law is tuned as a linear one. Higher terms are kept only if they enlarge a region, and "
+            "are not tried with alpha, for a global certificate, or if a holds a filtered rate"
+        )
     if design.a_degree and degree(a) < problem.a_degree:
-        why = "more terms were not needed, or gained too little to keep"
-        if route.get("law") == "cost":
-            why = "the law that lowers a cost is a polynomial"
+        why = "the law that lowers a cost is a polynomial" if route.get("law") == "cost" else lower
         yield "a_degree", f"a has degree {degree(a)}, since {why}"
     if design.controller_degree not in (None, order := max([0, *map(degree, numerators)])):
-        why = "higher terms were not needed, or gained too little to keep"
-        if order > design.controller_degree:
-            why = "it is a times a law that was chosen first"
-        elif route.get("law") == "loop":
-            why = "a loop's law is tuned as a linear one, and higher terms gained too little region to keep"
+        why = "it is a times a law that was chosen first" if order > design.controller_degree else lower
         yield "controller_degree", f"c has degree {order}, since {why}"
     if design.tolerance and "l1_norm" not in provenance_entry(record, "settings"):
         yield (

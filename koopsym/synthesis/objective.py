@@ -19,7 +19,7 @@ from koopsym.koopman import Model
 from koopsym.polynomials import degree
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis import settings
-from koopsym.synthesis.pose.loop import holds_loop, lengthened
+from koopsym.synthesis.pose.loop import lengthened
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import search_box
 from koopsym.synthesis.start.linear import Linearisation
@@ -85,12 +85,16 @@ class Objective:
     def ranked(self, records: Iterable[Record | None]) -> list[Record]:
         """The `records` that hold the loop, the best first. It stops at one that meets every aim."""
         found = []
-        for record in records:
-            if record and holds_loop(record.system, record.weights(), self.problem.loop):
-                found.append(record)
-                if self.problem.source == "given" or not any(self.shortfall(record)):
-                    return found[::-1]
-        return sorted(found, key=self.shortfall)
+        for record in filter(self._holds_loop, filter(None, records)):
+            found.append(record)
+            if self.problem.source == "given" or not any(self.shortfall(record)):
+                break
+        ranked = sorted(found, key=self.shortfall) if len(found) > 1 else found
+        is_spare = self.cost is not None and self.plain not in ranked and self._holds_loop(self.plain)
+        return [*ranked, self.plain] if is_spare else ranked  # in case no other law's cost can be bounded
+
+    def _holds_loop(self, record: Record) -> bool:
+        return self.problem.loop is None or bool(replace(record, loop=self.problem.loop).verification)
 
     def _shortfall(self, record: Record) -> Shortfall:
         excess = 0.0

@@ -91,9 +91,9 @@ def test_a_global_certificate_says_why_b_has_not_the_degree_that_was_asked_for()
 
 
 def test_a_clipped_law_is_rational_where_that_gains():
-    options = {"input_limit": 30, "saturate": True, "box": 3, "b_degree": 2, "scope": "regional"}
+    options = {"input_limit": 200, "saturate": True, "box": 5, "b_degree": 2, "scope": "regional"}
     plain, rational = (ks.synthesize(DUFFING, a_degree=order, **options) for order in (0, 2))
-    assert degree(rational.weights()[0]) == 2 and log_volume(rational) > log_volume(plain) + 0.04
+    assert degree(rational.weights()[0]) == 2 and log_volume(rational) > log_volume(plain) + np.log(1.2)
     assert rational.validate(starts=20).converged == 20
 
 
@@ -102,6 +102,11 @@ def test_a_filtered_law_gains_nonlinear_terms_in_what_is_measured():
     linear, cubic = (ks.synthesize(DUFFING, controller_degree=order, **options) for order in (1, 3))
     assert cubic.controller[0].coeff(x**3) < 0 and not cubic.controller.has(v)
     assert log_volume(cubic) > log_volume(linear) + np.log(2) and cubic.delay_margin == linear.delay_margin
+
+
+def test_a_filtered_law_reads_no_rate_through_a():
+    result = ks.synthesize(DUFFING, rate_filter=10, a=1 + v**2 / 10, controller_degree=5, box=3, b_degree=2)
+    assert ks.verify(result) and not result.controller.has(v) and "holds a filtered rate" in str(result)
 
 
 def test_the_bounds_on_a_cost_hold_for_the_continuous_loop_with_its_filter(tmp_path):
@@ -133,4 +138,6 @@ def test_a_cost_gives_way_to_the_delay_only_as_far_as_it_must():
     prompt, late = (ks.synthesize(LINEAR, loop_delay=delay, **options) for delay in (0.02, 0.4))
     assert [-float(prompt.controller[0].coeff(s)) for s in (x, v)] == pytest.approx(P[1], rel=0.02)
     assert prompt.delay_margin < 0.6 < late.delay_margin and late.cost.gap > prompt.cost.gap
+    assert "continuous feedback" in late.plot("cost").axes[0].get_title()
+    assert "continuous feedback" in late.advice[0]
     assert "delay reserve" in " ".join(late.advice) and "not for its sampling and delay" in str(late)

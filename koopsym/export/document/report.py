@@ -15,7 +15,8 @@ from koopsym.export.guard import is_certified, refuse_rejected
 CAPTIONS = {
     "phase-portrait": "Phase portrait. Simulations illustrate the result; they are no part of its proof.",
     "time-response": "States and inputs against time, in their own units.",
-    "cost": "The proved bounds on the cost from random starts, with simulated costs of this law and of LQR.",
+    "cost": "The proved bounds on the cost from random starts, with simulated costs of this law and of LQR, "
+    "all for continuous feedback.",
     "density": "The density’s logarithm, which rises without bound towards the equilibrium.",
     "fit": "The identified model against the data.",
 }

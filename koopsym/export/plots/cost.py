@@ -59,7 +59,10 @@ def plot_cost(scene: Scene) -> Figure:
             plain.plot(np.arange(1, len(starts) + 1), values, **style)
             relative.plot(np.arange(1, len(starts) + 1), values / upper, **style)
     across = "starts in the region, by upper bound"
-    name_axes(plain, across, "cost", title=f"Proved bounds and simulated costs, {scene.subject}")
+    title = f"Proved bounds and simulated costs, {scene.subject}"
+    if record.loop:
+        title = f"Under continuous feedback, {scene.subject}"
+    name_axes(plain, across, "cost", title=title)
     name_axes(relative, across, "cost / upper bound", title="The same, relative to the upper bound")
     add_legend(figure, legend)
     add_warnings(figure, all_warnings(record))

@@ -101,10 +101,10 @@ def linear_loop(system: System, weights: Sequence[Poly]) -> LinearLoop:
     return LinearLoop.of(Statement(system, Verdict.NONE), list(weights))
 
 
-def holds_loop(system: System, weights: Sequence[Poly], loop: Loop | None) -> bool:
-    """Whether the verifier finds the sampled `loop` stable under this law, if there is one."""
+def holds_loop(system: System, weights: Sequence[Poly], loop: Loop) -> bool:
+    """Whether the verifier finds the sampled `loop` stable under this law."""
     statement = Statement(system, Verdict.NONE, loop=loop)
-    return loop is None or all(check.passed for check in SampledLoop(statement, weights).checks())
+    return all(check.passed for check in SampledLoop(statement, weights).checks())
 
 
 def lengthened(loop: Loop, reserve: float) -> Loop:

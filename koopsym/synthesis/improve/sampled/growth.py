@@ -77,7 +77,11 @@ class Grower:
         self._natural = max(linear.natural_rate, linear.decay) or linear.speed
         is_flat = not (linear.A.any() or linear.B.any())
         flatness = max(min(map(lowest_degree, problem.base_field)) - 1, 0) if is_flat else 0
-        columns = self._law_terms(problem.design.controller_degree or 1, problem.design.a_degree)[1].tolist()
+        design = problem.design
+        order = design.controller_degree or (
+            1 + design.a_degree if problem.fixed else settings.HIGHEST_LAW_DEGREE
+        )
+        columns = self._law_terms(order, design.a_degree)[1].tolist()
         inequalities = Inequalities(problem.with_rate(linear.decay), columns)
         self.demands = Demands(inequalities, box, self._natural, flatness)
 
