@@ -62,7 +62,7 @@ def synthesize(
         b: the positive definite polynomial in ρ = a/b^α, which is also tried as a Lyapunov function; as
             sympy or text. It is searched by default.
         b_degree: the degree of a searched b; 2 gives an ellipsoid. By default a higher one is kept where
-            it is cheap and gains about a fifth of the volume.
+            it is cheap and gains a fifth of the volume.
         alpha: the exponent α; searched by default.
         a: the numerator of ρ, a positive polynomial.
         a_degree: if above 0, `a` is multiplied by an unknown polynomial of this degree that is 1 at the

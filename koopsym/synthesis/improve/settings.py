@@ -3,7 +3,7 @@
 import numpy as np
 
 # Which regions are grown
-WORTH_A_CURVED_B = 1.19  # the gain in volume for which an ellipsoid is given up
+WORTH_A_CURVED_B = 1.195  # the gain in volume for which an ellipsoid is given up: a fifth, less noise
 WORTH_A_DEGREE = 1.08  # that for which b keeps two more degrees
 WORTH_MORE_TERMS = 1.1  # that for which a law keeps nonlinear terms, and b's next degree is tried
 WORTH_ASKED_TERMS = 1.01  # that for which a law keeps those that the user has asked for
@@ -26,6 +26,7 @@ NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse sta
 # The start of a descent
 START_SHIFTS = (1.5, 1 / 3)  # LQR's poles lie this far left: of the rate aimed at, and of the natural one
 FIRST_DECAY_SHARE, BEST_DECAY_SHARE = 0.05, 1 / 3  # of the natural rate: the first decay margin, and the best
+GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a model's errors
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
 FULL_LEVEL = 0.9  # with a rate filter, a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
@@ -64,7 +65,7 @@ UNUSED_GAIN, SPARSITY_PRICE = 0.01, 0.01  # a gain below this many units is drop
 BARRIERS = (1e-2, 1e-3, 1e-4)  # the weights of the sampled margins' barrier, a descent for each
 BARRIER_SHARE = 0.1  # of the barrier or its root: for the other barriers, the parabola and a settled merit
 ELLIPSOID_BARRIER = 1e-6  # the share of its barrier that a quadratic b needs to stay definite
-MOST_ROUNDS, UNSETTLED_GAIN = 4, 0.1  # of those descents, while a round's later ones gain this log-radius
+MOST_ROUNDS, UNSETTLED_GAIN = 4, 0.1  # of those descents, while a round's results differ by this log-radius
 AS_LARGE = 0.002  # a region under a lower barrier is preferred within this much log-radius
 MARGIN_SCALE = 20  # margins are measured against at most this many times the decay margin
 KEPT_DECAY, DECREASE_SPARE, LIMIT_SPARE = 0.25, 0.99, 0.998  # of that margin and of levels, left for a proof

@@ -21,7 +21,7 @@ ALPHA_SAFETY, ALPHA_FACTORS, LARGEST_RATIO = 4, (1, 30, 1000), 1e7  # on the sam
 # Bounds on a cost
 NEARLY_FULL, FULL_LEVEL_DIGITS = 1.02, 6  # an ellipsoid within this level of the user's box is taken up to it
 HIGHEST_BOUND_DEGREE = 14
-BOUND_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 4, 0.01), (85, 6, 0.03), (130, 4, 0.04))
+BOUND_EFFORT = ((20, 14, 0.002), (45, 12, 0.01), (85, 4, 0.01), (85, 6, 0.015), (130, 4, 0.04))
 """A bound with Gram matrices of so many rows, and of this degree, is sought while the gap is above this."""
 SPREAD_ROWS, SPREAD_FACTOR = 56, 1.5  # no degree closes a confidence set's spread, so larger rows count more
 TIGHTER = 3e-4  # the share by which a bound of higher degree must gain

@@ -68,7 +68,8 @@ class Grower:
     """
 
     def __init__(self, problem: Problem, box: np.ndarray) -> None:
-        self.problem, self.box, self.work, self._count = problem, box, 0.0, len(box)
+        self.problem, self.box, self._count = problem, box, len(box)
+        self.work, self._last_steps = 0.0, 0
         self._linear = linear = Linearisation.of(problem, np.abs(box).min(axis=1))
         self._generator = np.random.default_rng(problem.design.seed)
         self._symmetry = Symmetry.of(problem, box=box)
@@ -103,7 +104,7 @@ class Grower:
         start = self._start(P * np.diag(np.linalg.inv(P)).max())
         if is_hopeless(self.problem, linear):
             return start
-        return self._grow(self._shrunk(start), settings.BARRIERS)
+        return self._grow(self._boosted(start), settings.BARRIERS)
 
     def _start(self, P: np.ndarray) -> Region:
         """The ellipsoid of P, in the linearisation's coordinates, under LQR's law."""
@@ -122,6 +123,15 @@ class Grower:
         balances, margin = np.ones(len(self.problem.plant.errors)), settings.FIRST_DECAY_SHARE * self._natural
         draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
         return Region(to_z, family, parameters, draft, WorstPoints.none(self._count))
+
+    @np.errstate(all="ignore")
+    def _boosted(self, start: Region) -> Region:
+        """The start with the least multiple of LQR's gain that outweighs the errors, if one does."""
+        first, draft = self._shrunk(start), start.draft
+        if not (len(draft.balances) and len(draft.gains)) or self._decreases_locally(first, first.draft):
+            return first
+        trials = (self._shrunk(start.with_draft(gains=boost * draft.gains)) for boost in settings.GAIN_BOOSTS)
+        return next((trial for trial in trials if self._decreases_locally(trial, trial.draft)), first)
 
     def _decreases_locally(self, region: Region, draft: Draft) -> bool:
         if self.demands.flatness:
@@ -250,7 +260,10 @@ class Grower:
                 break
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
         best = _largest(first, *later)
-        if rounds > 1 and best.log_radius > first.log_radius + settings.UNSETTLED_GAIN:
+        least = min(each.log_radius for each in (first, *later))
+        is_cut_short = self._last_steps == settings.MOST_STEPS and best is not first
+        is_unsettled = is_cut_short or best.log_radius > least + settings.UNSETTLED_GAIN
+        if rounds > 1 and best.log_radius > -np.inf and is_unsettled:
             return _largest(best, self._grow(best, settings.BARRIERS[1:], rounds - 1))
         return best
 
@@ -270,7 +283,7 @@ class Grower:
         descent = self.descent(region, barrier)
         parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst)
         size = 1 + np.dot(settings.WORK_PER_VARIABLE, [len(parameters), len(draft.balances)])
-        self.work += descent.steps * self._count * size
+        self.work, self._last_steps = self.work + descent.steps * self._count * size, descent.steps
         return replace(region, parameters=parameters, draft=draft, worst=worst)
 
     @np.errstate(all="ignore")
