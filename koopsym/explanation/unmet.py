@@ -35,7 +35,4 @@ def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
         why = "it is a times a law that was chosen first" if order > design.controller_degree else lower
         yield "controller_degree", f"c has degree {order}, since {why}"
     if design.tolerance and "l1_norm" not in provenance_entry(record, "settings"):
-        yield (
-            "tolerance",
-            "it is about the l1 optimum of a convex program for the law, and this law is not one",
-        )
+        yield "tolerance", "it is for the l1 optimum of a convex program, and this law is not one"

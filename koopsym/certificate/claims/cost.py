@@ -35,9 +35,8 @@ class CostBounds(Requirement):
         statement, weights = self.statement, self.weights
         cost, ring = _stated(statement), statement.b.ring
         running = Running.of(cost.running, statement.model)
-        yield Claim(
-            "cost.running", Domain.REGION, running.q, evident=is_plainly_nonnegative(running.q), symbol="q"
-        )
+        is_plain = is_plainly_nonnegative(running.q)
+        yield Claim("cost.running", Domain.REGION, running.q, evident=is_plain, symbol="q")
         V = to_poly(cost.upper, ring)
         for piece in pieces(statement, weights):
             a = piece.weights[0]

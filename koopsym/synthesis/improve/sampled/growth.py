@@ -79,10 +79,8 @@ class Grower:
         is_flat = not (linear.A.any() or linear.B.any())
         flatness = max(min(map(lowest_degree, problem.base_field)) - 1, 0) if is_flat else 0
         design = problem.design
-        order = design.controller_degree or (
-            1 + design.a_degree if problem.fixed else settings.HIGHEST_LAW_DEGREE
-        )
-        columns = self._law_terms(order, design.a_degree)[1].tolist()
+        highest = 1 + design.a_degree if problem.fixed else settings.HIGHEST_LAW_DEGREE
+        columns = self._law_terms(design.controller_degree or highest, design.a_degree)[1].tolist()
         inequalities = Inequalities(problem.with_rate(linear.decay), columns)
         self.demands = Demands(inequalities, box, self._natural, flatness)
 
@@ -92,9 +90,7 @@ class Grower:
         if given is None and (robust := robust_ellipsoid(self.problem, linear)):
             P, balances, margin = robust
             start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
-            is_stiff = (
-                self.problem.loop and self.problem.loop.rates
-            )  # a descent is then slow, and adds little
+            is_stiff = self.problem.loop and self.problem.loop.rates  # a descent is then slow
             if is_stiff and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
             return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
