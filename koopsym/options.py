@@ -1,7 +1,7 @@
 """The design options, each declared once. Only the standard library is imported, so that --help is instant.
 
 A field is a keyword of `synthesize`, a flag of the same name, and a setting in result.json. Its value here
-is the checked, exact one; `synthesis/choices.py` makes that from what the user gave.
+is the checked, exact one; `synthesis/pose/options.py` makes that from what the user gave.
 """
 
 from __future__ import annotations

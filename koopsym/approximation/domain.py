@@ -16,7 +16,7 @@ from koopsym.systems import System
 from koopsym.systems.operating_point import is_nonzero, unproved_rest
 
 
-@lru_cache
+@lru_cache(maxsize=8)
 def require_operating_point(system: System) -> None:
     """Refuse equations that are singular at the origin, or not at rest there."""
     for atom, used in _atoms(system):

@@ -88,7 +88,7 @@ def _rounded(box: np.ndarray) -> Ranges:
     )
 
 
-@lru_cache
+@lru_cache(maxsize=8)
 def _is_flat(system: System) -> bool:
     """Whether the linearisation has a mode on the imaginary axis that no input reaches."""
     return any(abs(mode.real) < NEGLIGIBLE for mode in unreachable_modes(system))

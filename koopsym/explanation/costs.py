@@ -43,7 +43,7 @@ def cost_advice(outcome: Outcome) -> Iterator[str]:
             "the decay rate": problem.required_rate,
             "the input limit without --saturate": record.input_limit and not record.saturate,
             "the loop's delay reserve": problem.loop,
-            "the rate filter": problem.loop and problem.loop.rates,
+            "the rate filter": problem.filtered_rates,
         }
         kept = " and ".join(aim for aim, is_kept in aims.items() if is_kept)
         baseline = "LQR clipped to the limit" if record.input_limit else "LQR"

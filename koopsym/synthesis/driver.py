@@ -60,7 +60,7 @@ def _first_laws(problem: Problem) -> Iterator[Problem]:
     """The problem with its law left open, or with one that is chosen beforehand."""
     if takes_paper_route(problem):
         yield from paper_laws(problem)
-    elif problem.fixed or not (problem.loop and problem.loop.rates):  # an open law would read the rates
+    elif problem.fixed or not problem.filtered_rates:  # an open law would read the rates
         if problem.offset and problem.design.cost is not None:  # a constant input costs without end
             yield replace(problem, offset=None)
         yield problem

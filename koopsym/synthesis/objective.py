@@ -78,7 +78,7 @@ class Objective:
         self._is_open = any(problem.is_free) and not any(problem.input_at_rest)
         self.cost = problem.design.cost if self._is_open else None
         self._cheap_enough = settings.FRUGAL if self.cost is None else settings.AS_GOOD_AS_LQR
-        if problem.loop and problem.loop.rates and self.cost is not None:
+        if problem.filtered_rates and self.cost is not None:
             self._cheap_enough = settings.NEAR_LQR
         self.cost_ratio, self.shortfall = cache(self._cost_ratio), cache(self._shortfall)
 

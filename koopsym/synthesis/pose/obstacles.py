@@ -52,7 +52,7 @@ def obstacle(problem: Problem) -> Failure | None:
                 reason = f"Holding the equilibrium takes {value}."
             return Failure(reason, ("Widen the input limit, or choose another operating point.",))
     if failure := _fixed_pole(problem):
-        if problem.fixed and problem.loop and problem.loop.rates:
+        if problem.fixed and problem.filtered_rates:
             return failure._replace(
                 reason=failure.reason.replace("The closed", "With the rate filter, the closed")
             )

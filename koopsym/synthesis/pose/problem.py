@@ -94,6 +94,11 @@ class Problem:
             **{name: getattr(self.design, name) for name in STATED},
         )
 
+    @property
+    def filtered_rates(self) -> list[int]:
+        """The indices of the rates that the loop's filter estimates: none without a filter."""
+        return [rate for _, rate in self.loop.rates] if self.loop else []
+
     def with_options(self, **options: object) -> "Problem":
         """The same problem with other `options`."""
         return replace(self, design=replace(self.design, **options))  # type: ignore[arg-type]

@@ -83,7 +83,7 @@ def law_terms(problem: Problem, symmetry: Symmetry, order: int, a_degree: int) -
     if problem.fixed and not problem.may_extend_law:
         return []
     count, lowest = len(problem.model.states), 2 if problem.fixed else 1
-    unmeasured = [rate for _, rate in problem.loop.rates] if problem.loop else []
+    unmeasured = problem.filtered_rates
     if any(term[rate] for term in problem.base_weights[0] for rate in unmeasured):  # c/a would then read it
         return []
     movable = [j for j, ends in enumerate(problem.input_room, start=1) if 0 not in ends]

@@ -11,10 +11,8 @@ from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.numeric import float_matrix
-from koopsym.polynomials.rings import to_coefficient
-from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.prove import settings
-from koopsym.synthesis.rounding.digits import power_of_ten
+from koopsym.synthesis.rounding.digits import power_of_ten, short
 
 
 class Substitution:
@@ -49,9 +47,7 @@ class Coordinates:
     """Coordinates z = Rx. `enter` rewrites a polynomial of x in z, and `leave` goes back."""
 
     def __init__(self, matrix: np.ndarray, ring: PolyRing, digits: int = 1) -> None:
-        exact = fmpq_mat(
-            [[to_coefficient(round_significant(entry, digits)) for entry in row] for row in matrix]
-        )
+        exact = fmpq_mat([[short(entry, digits) for entry in row] for row in matrix])
         self.enter, self.leave = Substitution(exact.inv(), ring), Substitution(exact, ring)
 
     @classmethod

@@ -90,7 +90,7 @@ class Grower:
         if given is None and (robust := robust_ellipsoid(self.problem, linear)):
             P, balances, margin = robust
             start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
-            is_stiff = self.problem.loop and self.problem.loop.rates  # a descent is then slow
+            is_stiff = self.problem.filtered_rates  # a descent is then slow
             if is_stiff and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
             return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
