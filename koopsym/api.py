@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ import sympy as sp
 
 from koopsym import certificate
 from koopsym.certificate import Verification
+from koopsym.certificate.reading import read_written
 from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, filtered_rates
 from koopsym.errors import InputError
@@ -20,7 +22,11 @@ from koopsym.polynomials import Poly
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
+from koopsym.systems.fields import optional_field
 from koopsym.systems.filtered import without_filter
+from koopsym.systems.forms import written_form
+from koopsym.systems.system import system_of
+from koopsym.systems.written import Written
 
 Number: TypeAlias = float | str | sp.Rational
 Expression: TypeAlias = Number | sp.Expr
@@ -141,9 +147,9 @@ def audit(
     from koopsym.explanation.violation import with_counterexample
     from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
 
-    model, design = _posed(model, options)
+    model, design, written = _posed(model, options)
     law = checked_law(controller, model)
-    record = _searched(model, design, executor, fixed_weights(law, design))
+    record = _searched(model, design, written, executor, fixed_weights(law, design))
     return Result._of(with_counterexample(record, model, law, design))
 
 
@@ -174,20 +180,29 @@ def load_model(path: str | os.PathLike[str]) -> System:
         whole = System.from_record({**content, "model": content["equations"]})
     else:
         whole = read_model(content)
-    return without_filter(whole, len(filtered_rates(content, whole)))
+    plant = without_filter(whole, len(filtered_rates(content, whole)))
+    entry = optional_field(content, "written", dict)
+    return plant if entry is None else system_of(read_written(entry, plant))
 
 
-def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design]:
+def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Written | None]:
     """The system about its operating point, with any rate filter, and the checked options."""
     from koopsym.synthesis.pose.loop import filtered
     from koopsym.synthesis.pose.options import checked_design
 
-    model = filtered(_at_operating_point(model, options["equilibrium"]), options["rate_filter"])
+    given = _at_operating_point(model, options["equilibrium"])
+    model = filtered(given.at(), options["rate_filter"])
     require_executor(options["executor"])
-    return model, checked_design(model, options)
+    return model, checked_design(model, options), given.written
 
 
-def _searched(system: System, design: Design, executor: Executor | None, law: Sequence[Poly] = ()) -> Record:
+def _searched(
+    system: System,
+    design: Design,
+    written: Written | None,
+    executor: Executor | None,
+    law: Sequence[Poly] = (),
+) -> Record:
     """The best certificate with its notes, or why there is none. An audit gives the weights of its `law`."""
     from koopsym.explanation.causes import breakdown, cause
     from koopsym.explanation.notes import with_notes, without_certificate
@@ -195,7 +210,7 @@ def _searched(system: System, design: Design, executor: Executor | None, law: Se
     from koopsym.synthesis.pose.models import pose
     from koopsym.synthesis.prove.solving import SolverBreakdown
 
-    problem = pose(system, design, law)
+    problem = pose(system, design, law, written)
     try:
         outcome = search(problem, executor)
         return with_notes(outcome) if outcome else without_certificate(problem, cause(problem))
@@ -212,4 +227,8 @@ def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | No
         raise InputError("an identified model already has its operating point; give it when identifying")
     from koopsym.systems.operating_point import about_equilibrium
 
-    return about_equilibrium(model, equilibrium)
+    moved = about_equilibrium(model.at(), equilibrium)
+    written = model.written or written_form(
+        model.states, model.F, model.G, model.inputs, model.equilibrium, None, None
+    )
+    return system_of(replace(written, point=sum(moved.equilibrium, ())), moved)

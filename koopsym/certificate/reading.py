@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from koopsym.certificate.equations import Equations
     from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
+    from koopsym.systems.written import Written
 
 MAX_GRAM_SIZE = 1000
 T = TypeVar("T")
@@ -37,6 +38,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         value = optional_field(content, key, kind)
         return None if value is None else read(value)
 
+    written = optional("written", dict, lambda value: read_written(value, model))
     return Statement(
         model,
         Verdict(verdict),
@@ -58,6 +60,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         every_start=bool(optional_field(content, "every_start", bool)),
         saturate=bool(optional_field(content, "saturate", bool)),
         loop=optional("loop", dict, lambda value: _loop(value, states)),
+        written=written,
         balances={
             name: numbers(values, '"balances"')
             for name, values in (optional_field(content, "balances", dict) or {}).items()
@@ -91,6 +94,13 @@ def _term(content: dict[str, Any], states: Sequence[sp.Symbol]) -> GramTerm | Fr
     entries = [entry for row in rows for entry in numbers(row, "a row of a Gram matrix", len(rows))]
     gram = sp.ImmutableMatrix(len(rows), len(rows), entries)
     return GramTerm(multiplier, tuple(expressions(basis, '"basis"', states)), gram)
+
+
+def read_written(entry: dict[str, Any], model: System) -> Written:
+    """The plant as it was typed, in the states and inputs of `model`."""
+    from koopsym.systems.written import Written
+
+    return Written.from_record(entry, model.states, model.inputs)
 
 
 def _loop(entry: dict[str, Any], states: Sequence[sp.Symbol]) -> Loop:

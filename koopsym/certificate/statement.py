@@ -18,12 +18,14 @@ from koopsym.errors import InputError
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import ConfidenceSet, System
+from koopsym.systems.system import system_of
 
 if TYPE_CHECKING:
     from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
     from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
+    from koopsym.systems.written import Written
 
 Interval: TypeAlias = tuple[sp.Rational | None, sp.Rational | None]
 """(low, high), with None for an open end."""
@@ -61,6 +63,7 @@ class Statement:
         cost: a running cost, with bounds on its integral from each start in the region.
         balances: by claim, the weights in Young's inequality for each error ball of the plant.
         loop: how the law is run. With a rate filter, the last states of `model` are its estimates.
+        written: the plant as its author wrote it, with its names and any mass matrix.
     """
 
     model: System
@@ -79,6 +82,7 @@ class Statement:
     cost: Cost | None = field(default=None, kw_only=True)
     balances: Mapping[str, tuple[sp.Rational, ...]] = field(default_factory=dict, kw_only=True)
     loop: Loop | None = field(default=None, kw_only=True)
+    written: Written | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # Read-only, because the verification is cached.
@@ -99,9 +103,14 @@ class Statement:
         vars(self).update(state)
         self.__post_init__()
 
-    @property
+    @cached_property
     def system(self) -> System:
-        """What the certificate is about: the real equations if they are known, else the model."""
+        """What the certificate is about, with the names that its author gave."""
+        return system_of(self.written, self.numeric_system) if self.written else self.numeric_system
+
+    @property
+    def numeric_system(self) -> System:
+        """The real equations if they are known, else the model; with the middle of each interval."""
         return self.equations.system if self.equations else self.model
 
     @cached_property

@@ -16,6 +16,7 @@ from koopsym.polynomials import format_expression
 from koopsym.systems import System
 from koopsym.systems.fields import expressions, field, number_field, numbers, optional_field, strings
 from koopsym.systems.filtered import Pairs, with_estimates
+from koopsym.systems.system import FORMAT
 
 _PROVENANCE = ("route", "settings", "seed", "versions", "data_hash", "simulation")
 
@@ -24,9 +25,10 @@ def encode(record: Record) -> dict[str, Any]:
     """The content of result.json."""
     model, models = record.model.to_record(), record.confidence_set
     head = {key: model.pop(key) for key in ("format", "states", "inputs", "equilibrium", "model")}
-    equations = record.equations and record.system.to_record()["model"] | record.equations.to_record()
+    equations = record.equations and record.numeric_system.to_record()["model"] | record.equations.to_record()
     return {
         **head,
+        **({"format": FORMAT, "written": record.written.to_record()} if record.written else {}),
         "verdict": record.verdict.value,
         "robust": record.robust,
         "every_start": record.every_start,

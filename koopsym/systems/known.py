@@ -2,15 +2,12 @@
 
 import os
 import tomllib
-from typing import Any
-
-import sympy as sp
+from dataclasses import replace
 
 from koopsym.errors import InputError
 from koopsym.files import read_document
-from koopsym.polynomials import parse_expression, to_rational
-from koopsym.polynomials.printer import readable_name
-from koopsym.systems.system import System
+from koopsym.systems.forms import written_form
+from koopsym.systems.system import System, system_of
 
 _KEYS = ("inputs", "parameters", "dynamics")
 
@@ -36,31 +33,9 @@ def read_equations(path: str | os.PathLike[str]) -> System:
         raise InputError(f'{path}: inputs must be a list of names, such as ["u"]')
     if not isinstance(parameters, dict):
         raise InputError(f"{path}: parameters must be a table")
-    if clash := [name for name in parameters if name in dynamics or name in names]:
-        raise InputError(f"{path}: {clash[0]!r} is both a parameter and a state or input")
-    states, inputs = [sp.Symbol(name) for name in dynamics], [sp.Symbol(name) for name in names]
-    constants: dict[str, sp.Expr] = {}
-    for name, value in parameters.items():
-        constants[name] = _expression(f"{path}, {name}", value, [], constants)
-    rates = [_expression(f"{path}, {x}", rate, states + inputs, constants) for x, rate in dynamics.items()]
-    G = [[_gain(x, rate, u, inputs) for u in inputs] for x, rate in zip(states, rates, strict=True)]
-    return System(states, [rate.xreplace(dict.fromkeys(inputs, sp.S.Zero)) for rate in rates], G, inputs)
-
-
-def _gain(state: sp.Symbol, rate: sp.Expr, u: sp.Symbol, inputs: list[sp.Symbol]) -> sp.Expr:
-    gain = rate.diff(u)
-    if gain.has(*inputs):
-        name = readable_name(u)
-        raise InputError(
-            f"d/dt {readable_name(state)} is not affine in {name}: the form must be F(x) + G(x)u. Make "
-            f"{name} a state whose rate is a new input; or, if it enters only as one term such as "
-            f"tan({name}) or {name}^2, take that term as the input"
-        )
-    return gain
-
-
-def _expression(place: str, value: Any, symbols: list[sp.Symbol], constants: dict[str, sp.Expr]) -> sp.Expr:
     try:
-        return parse_expression(value, symbols, constants) if isinstance(value, str) else to_rational(value)
+        written = written_form(dynamics, None, None, names, None, parameters, None)
+        # Programs written before parameters had names compute with a file's F and G.
+        return system_of(replace(written, keeps_names=bool(written.intervals)))
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{path}, {error}") from None

@@ -12,6 +12,7 @@ from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.functions import without_cot
 from koopsym.polynomials.printer import readable, readable_name
+from koopsym.systems.entries import exact_expression
 from koopsym.systems.linearisation import unreachable_modes
 from koopsym.systems.size import require_within_reach
 from koopsym.systems.solving import (
@@ -23,7 +24,7 @@ from koopsym.systems.solving import (
     solve_linear,
     value_of,
 )
-from koopsym.systems.system import System, exact_expression
+from koopsym.systems.system import System
 
 
 def about_equilibrium(system: System, point: Mapping[Any, Any] | str) -> System:
@@ -155,7 +156,7 @@ def _moved(system: System, moves: Values) -> System:
     G = system.G.xreplace({x: x + moves[x] for x in system.states}).applyfunc(_tidied)
     present = _present(system)
     values = [[present[symbol] + moves[symbol] for symbol in part] for part in (system.states, system.inputs)]
-    return System(system.states, F, G if system.inputs else None, system.inputs, (values[0], values[1]))
+    return System(system.states, F, G, system.inputs, (values[0], values[1]))
 
 
 def _tidied(expression: sp.Expr) -> sp.Expr:

@@ -1,6 +1,6 @@
 """The control-affine system ẋ = F(x) + G(x)u."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -8,17 +8,18 @@ import numpy as np
 import sympy as sp
 
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import parse_expression, to_rational
-from koopsym.polynomials.functions import checked
-from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.roots import Root
+from koopsym.systems.entries import exact_expression, input_names, matrix_of, point_of, symbols_of
 from koopsym.systems.fields import expect, expressions, field, strings
 from koopsym.systems.uncertainty import ConfidenceSet
 
 if TYPE_CHECKING:
     from koopsym.systems.operators import Operators
+    from koopsym.systems.written import Written
 
-FORMAT = 2
+FORMAT, PLAIN_FORMAT = 3, 2
+"""A file that holds nothing of the newest format keeps the earlier one."""
 MAX_STATES = 100
 Ranges: TypeAlias = tuple[tuple[sp.Rational, sp.Rational], ...]
 
@@ -34,12 +35,21 @@ class System:
     """ẋ = F(x) + G(x)u, with x and u measured from the equilibrium.
 
     Args:
-        states: sympy symbols, or names.
-        F: one expression per state. Floats are read as exact decimals.
-        G: a row per state and a column per input; a flat list is one column, and None means no input.
-        inputs: symbols or names of the inputs; u, or u1, u2, ..., by default.
+        states: sympy symbols, or names; or a mapping from each state to its rate.
+        F: one expression per state, which may hold the inputs if there is no G. Floats are exact decimals.
+        G: a row per state and a column per input; a flat list is one column.
+        inputs: symbols or names of the inputs; u, or u1, u2, ..., for the columns of G by default.
         equilibrium: the operating point (state, input) that F and G are already measured from.
+        parameters: by name, a value, a (low, high) interval, or an expression in states and earlier names.
+        mass_matrix: M, if the equations are M(x)ẋ = F + Gu.
     """
+
+    states: tuple[sp.Symbol, ...]
+    inputs: tuple[sp.Symbol, ...]
+    F: sp.ImmutableMatrix
+    G: sp.ImmutableMatrix
+    equilibrium: Equilibrium
+    written: "Written | None" = None
 
     # What a fitted model knows of its data. The ranges are in deviations; `input_range` is only for a log.
     data_range: Ranges | None = None
@@ -51,35 +61,82 @@ class System:
 
     def __init__(
         self,
-        states: Iterable[sp.Symbol | str],
-        F: Any,
+        states: Iterable[sp.Symbol | str] | Mapping[Any, Any],
+        F: Any = None,
         G: Any = None,
         inputs: Iterable[sp.Symbol | str] | None = None,
         equilibrium: tuple[Sequence[Any], Sequence[Any]] | None = None,
+        *,
+        parameters: Mapping[Any, Any] | None = None,
+        mass_matrix: Any = None,
     ) -> None:
-        self.states = _symbols(states, "states")
-        if not self.states:
-            raise InputError("a system needs at least one state")
-        if len(self.states) > MAX_STATES:
-            raise LimitError(f"{len(self.states)} states are more than the limit of {MAX_STATES}")
-        self.F = _matrix(F, "F", self.states)
-        self.G = _matrix(G, "G", self.states)
+        is_explicit = F is not None and (G is not None or not inputs) and not isinstance(states, Mapping)
+        if not is_explicit or parameters is not None or mass_matrix is not None:
+            from koopsym.systems.forms import written_form
+
+            self._take(written_form(states, F, G, inputs, equilibrium, parameters, mass_matrix))
+            return
+        self.states = symbols_of(states, "states")
+        self.F = matrix_of(F, "F", self.states, _counted(self.states))
+        self.G = matrix_of(G, "G", self.states, len(self.states))
         if self.F.cols != 1:
             raise InputError("F must be a column, with one entry per state")
-        self.inputs = _symbols(_input_names(self.G.cols, self.states) if inputs is None else inputs, "inputs")
+        self.inputs = symbols_of(
+            input_names(self.G.cols, self.states) if inputs is None else inputs, "inputs"
+        )
         if len(self.inputs) != self.G.cols:
             raise InputError(f"G has {self.G.cols} columns, but there are {len(self.inputs)} inputs")
         names = [symbol.name for symbol in self.states + self.inputs]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"the name {repeated[0]!r} is used twice among the states and inputs")
-        point = equilibrium or ([0] * len(self.states), [0] * len(self.inputs))
-        self.equilibrium = Equilibrium(
-            *(tuple(exact_expression(value, ()) for value in part) for part in point)
-        )
-        if tuple(map(len, self.equilibrium)) != self.G.shape:
-            raise InputError("the equilibrium needs one value per state and one per input")
+        self.equilibrium = Equilibrium(*point_of(equilibrium, *self.G.shape))
         if "pi" in names and (self.F.has(sp.pi) or self.G.has(sp.pi)):
             raise InputError("pi is both a name and the constant in these equations; choose another name")
+
+    def _take(self, written: "Written", whole: "System | None" = None) -> "System":
+        """Become the plant that is `written`, with any further states of `whole`, which are a filter's."""
+        count, whole = _counted(written.states), whole or _numeric(written, written.middle)
+        fields = whole.F.row_join(whole.G)
+        if written.keeps_names and written.parameters:
+            fields = written.named_fields.col_join(fields[count:, :])
+        self.states, self.inputs, self.F, self.G = whole.states, whole.inputs, fields[:, :1], fields[:, 1:]
+        state = (*written.point[:count], *whole.equilibrium.state[count:])
+        self.equilibrium, self.written, self._middle = (
+            Equilibrium(state, written.point[count:]),
+            written,
+            whole,
+        )
+        return self
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """By name: a value, a (low, high) interval, or an expression in states and other names."""
+        table = {**self.written.parameters, **self.written.definitions} if self.written else {}
+        return {name.name: value for name, value in table.items()}
+
+    @property
+    def mass_matrix(self) -> sp.ImmutableMatrix | None:
+        """M as it was given, in the measured states. F and G are already multiplied by its inverse."""
+        return self.written and self.written.mass_matrix
+
+    def at(self, values: Mapping[Any, Any] | None = None) -> "System":
+        """The plant with numbers for its names: `values` for interval parameters, or else their middles."""
+        given = {str(name): exact_expression(value, ()) for name, value in (values or {}).items()}
+        middle = self.written.middle if self.written else {}
+        if unknown := sorted(given.keys() - set(map(str, middle))):
+            raise InputError(f"{readable_name(unknown[0])} is not an interval parameter of this system")
+        if self.written is None or not given:
+            return self if self.written is None else self._middle
+        return _numeric(self.written, {x: given.get(x.name, middle[x]) for x in middle}, self._middle)
+
+    def _alone(self) -> "System":
+        """The one plant that this is."""
+        if self.written and self.written.intervals:
+            name = next(iter(self.written.intervals)).name
+            raise InputError(
+                f"{readable_name(name)} is an interval; choose a plant by at({{{name!r}: value}})"
+            )
+        return self.at()
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A result shares its system, and would go on calling a changed one certified.
@@ -89,11 +146,11 @@ class System:
 
     @cached_property
     def is_polynomial(self) -> bool:
-        """Whether F and G are polynomials with rational coefficients."""
+        """Whether F and G are polynomials with rational coefficients, at the parameters' middle values."""
         return all(
             not entry.atoms(sp.Function, sp.NumberSymbol, Root)
             and all(power.exp.is_Integer and power.exp > 0 for power in entry.atoms(sp.Pow))
-            for entry in (*self.F, *self.G)
+            for entry in (*self.at().F, *self.at().G)
         )
 
     @property
@@ -105,7 +162,7 @@ class System:
     def _numeric_dynamics(self) -> Callable[[np.ndarray], np.ndarray]:
         from koopsym.polynomials.numeric import numeric_function
 
-        return numeric_function(self.dynamics, self.states + self.inputs)
+        return numeric_function(self._alone().dynamics, self.states + self.inputs)
 
     def rhs(self, x: Any, u: Any = None) -> np.ndarray:
         """ẋ for states `x` of shape (..., n) and inputs `u` of shape (..., m), zero if omitted."""
@@ -117,7 +174,8 @@ class System:
         """The paper's `Psi`, `C_x`, `L`, `P` and `divergence` on the monomials up to `degree`, exactly."""
         from koopsym.systems.operators import Operators
 
-        return Operators(self.states, self.F.row_join(self.G), self.is_polynomial, degree)
+        plant = self._alone()
+        return Operators(self.states, plant.F.row_join(plant.G), self.is_polynomial, degree)
 
     def __getstate__(self) -> dict[str, Any]:
         # Closures cannot travel to the workers of an executor; they are rebuilt there.
@@ -127,7 +185,7 @@ class System:
         """The system as JSON values: the first five fields of model.json."""
         from koopsym.systems.writing import system_record
 
-        return system_record(self, FORMAT)
+        return system_record(self.at(), PLAIN_FORMAT)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "System":
@@ -136,7 +194,7 @@ class System:
             raise InputError(
                 f"the file has format {version}, and this koopsym reads formats 1 to {FORMAT}; upgrade it"
             )
-        states = _symbols(strings(field(record, "states", list), '"states"'), "states")
+        states = symbols_of(strings(field(record, "states", list), '"states"'), "states")
         inputs = strings(field(record, "inputs", list), '"inputs"')
         model, point = field(record, "model", dict), field(record, "equilibrium", dict)
         return System(
@@ -156,64 +214,34 @@ class System:
     def __repr__(self) -> str:
         from koopsym.systems.display import as_text
 
-        return as_text(*self._shown())
+        return as_text(self)
 
     def _repr_latex_(self) -> str:
         from koopsym.systems.display import as_latex
 
-        return as_latex(*self._shown())
-
-    def _shown(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
-        point = zip(self.states + self.inputs, self.equilibrium.state + self.equilibrium.input, strict=True)
-        return dict(zip(self.states, self.dynamics, strict=True)), {x: value for x, value in point if value}
+        return as_latex(self)
 
 
-def exact_expression(value: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:
-    """A number, text or sympy expression in `symbols`, with floats replaced by exact decimals."""
-    if isinstance(value, str):
-        return parse_expression(value, symbols)
-    if isinstance(value, sp.Poly):
-        value = value.as_expr()
-    if not isinstance(value, sp.Expr) or value.is_Matrix:
-        return to_rational(value)
-    by_name = {symbol.name: symbol for symbol in symbols}
-    if foreign := sorted(str(symbol) for symbol in value.free_symbols if str(symbol) not in by_name):
-        raise InputError(
-            f"{readable_name(foreign[0])} in {readable(value)} is not a state; "
-            "give parameters their values first"
-        )
-    # A symbol is known by its name, so that assumptions such as real=True do not split it in two.
-    exact = {symbol: by_name[str(symbol)] for symbol in value.free_symbols}
-    return checked(value.xreplace(exact | {number: to_rational(number) for number in value.atoms(sp.Float)}))
+def system_of(written: "Written", whole: System | None = None) -> System:
+    """The plant that is `written`. `whole` is the same at the middle values, with any filter's states."""
+    return System.__new__(System)._take(written, whole)
 
 
-def _symbols(items: Any, what: str) -> tuple[sp.Symbol, ...]:
-    items = [items] if isinstance(items, str | sp.Symbol) else list(items)
-    for item in items:
-        if not isinstance(item, str | sp.Symbol) or not str(item).strip():
-            raise InputError(f"the {what} must be sympy symbols or names, not {item!r}")
-    return tuple(sp.Symbol(item) if isinstance(item, str) else item for item in items)
+def _numeric(written: "Written", values: Mapping[sp.Symbol, sp.Expr], whole: System | None = None) -> System:
+    from koopsym.polynomials.rewriting import substituted
+
+    count, states = len(written.states), whole.states if whole else written.states
+    point = [substituted(value, values) for value in written.point]
+    fields = written.fields.applyfunc(lambda entry: substituted(entry, values))
+    if whole:
+        fields = fields.col_join(whole.F.row_join(whole.G)[count:, :])
+    state = (*point[:count], *(whole.equilibrium.state[count:] if whole else ()))
+    return System(states, fields[:, :1], fields[:, 1:], written.inputs, (state, point[count:]))
 
 
-def _input_names(count: int, states: Sequence[sp.Symbol]) -> list[str]:
-    taken, stem = {symbol.name for symbol in states}, "u"
-    while True:
-        names = [stem] if count == 1 else [f"{stem}{index + 1}" for index in range(count)]
-        if taken.isdisjoint(names):
-            return names
-        stem += "u"
-
-
-def _matrix(entries: Any, name: str, states: tuple[sp.Symbol, ...]) -> sp.ImmutableMatrix:
-    if entries is None:
-        return sp.ImmutableMatrix.zeros(len(states), 0)
-    listed = entries.tolist() if hasattr(entries, "tolist") else entries
-    if not isinstance(listed, list | tuple):
-        listed = [listed]
-    rows = [list(row) if isinstance(row, list | tuple) else [row] for row in listed]
-    if len(rows) != len(states):
-        raise InputError(f"{name} has {len(rows)} rows, but there are {len(states)} states")
-    if len(set(map(len, rows))) != 1:
-        raise InputError(f"the rows of {name} differ in length")
-    flat = [exact_expression(entry, states) for row in rows for entry in row]
-    return sp.ImmutableMatrix(len(rows), len(rows[0]), flat)
+def _counted(states: Sequence[sp.Symbol]) -> int:
+    if not states:
+        raise InputError("a system needs at least one state")
+    if len(states) > MAX_STATES:
+        raise LimitError(f"{len(states)} states are more than the limit of {MAX_STATES}")
+    return len(states)

@@ -14,7 +14,7 @@ STORED = ROOT / "tests" / "stored"
 TRUSTED = {
     "koopsym": "__init__ errors files version",
     "koopsym/polynomials": "__init__ calculus functions opaque parser printer rationals rings roots",
-    "koopsym/systems": "__init__ fields system uncertainty",
+    "koopsym/systems": "__init__ entries fields system uncertainty",
     "koopsym/certificate": "__init__ density plant proof reading stability statement verifier",
     "koopsym/certificate/claims": "__init__ claim decay decrease density limits rates setting",
 }

@@ -19,7 +19,7 @@ class RateFilter(Requirement):
     def checks(self) -> Iterator[Check]:
         """Each holds for the real equations if they are given, and for every model in the confidence set."""
         statement, weights = self.statement, self.weights
-        loop, system = statement.loop, statement.system
+        loop, system = statement.loop, statement.numeric_system
         assert loop is not None
         x, rest, triples = system.states, system.equilibrium.state, loop.estimates(len(system.states))
         _, rates, estimates = zip(*triples, strict=True)

@@ -49,7 +49,7 @@ def pending_samples(loop: Loop, inputs: int) -> int:
 
 def linearisation(statement: Statement, weights: Sequence[Poly]) -> tuple[arb_mat, arb_mat]:
     """The Jacobians at the equilibrium: of F + Gu in the states and then the inputs, and of the law c/a."""
-    system, (a, *numerators) = statement.system, weights
+    system, (a, *numerators) = statement.numeric_system, weights
     if not (a0 := constant_term(a)):
         raise Singular
     at_rest = [constant_term(c) / a0 for c in numerators]

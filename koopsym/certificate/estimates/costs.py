@@ -62,7 +62,7 @@ class Simulator:
         decay: float = 0,
     ) -> None:
         self.statement, self.running, self.starts = statement, running, starts
-        self.plant, self.R = plant or statement.system, float_matrix(running.R)
+        self.plant, self.R = plant or statement.numeric_system, float_matrix(running.R)
         self._tolerance = 1e-6 if finely else 1e-4
         self.sizes = np.abs(starts).max(axis=0)
         self.regulator = self.shifted_regulator(decay)

@@ -56,7 +56,7 @@ def counterexample_sentence(record: Record) -> str:
     found = record.counterexample
     if found is None:
         return ""
-    if not found.holds(record.system):
+    if not found.holds(record.numeric_system):
         return "The stored counterexample is wrong: recomputing p at its point does not confirm it."
     if record.verification and not _is_about(record, found):
         return "The stored counterexample is about another controller or density."

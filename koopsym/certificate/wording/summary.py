@@ -12,6 +12,7 @@ from koopsym.certificate.wording.scope import counterexample_sentence, headline,
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable
 from koopsym.systems import System
+from koopsym.systems.display import equation_lines, is_as_written
 
 _LONG = 800
 
@@ -47,7 +48,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             bounds = {"upper": record.cost.upper, "lower": record.cost.lower}
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
         yield "Proof", proof_lines(record)
-    elif (found := record.counterexample) and found.holds(record.system):
+    elif (found := record.counterexample) and found.holds(record.numeric_system):
         lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]
         yield "Audited, and not certified", lines
     lines = [f"{label}: {text}" for label, text in facts.facts(record).items()]
@@ -99,18 +100,17 @@ def _shortened(expression: sp.Expr) -> str:
 
 def model_lines(system: System) -> list[str]:
     """The state equations, and the point that they are measured from."""
-    rates = zip(system.states, system.dynamics, strict=True)
-    lines = [f"d/dt {readable(x)} = {_shortened(rate)}" for x, rate in rates]
-    values = (*system.equilibrium.state, *system.equilibrium.input)
-    if any(values):
+    lines, values = equation_lines(system, _shortened), (*system.equilibrium.state, *system.equilibrium.input)
+    if any(value != 0 for value in values):
+        who = "Below, states" if is_as_written(system) else "States"
         point = _listed(system.states + system.inputs, values)
-        lines.append(f"States and inputs are deviations from the equilibrium {point}.")
+        lines.append(f"{who} and inputs are deviations from the equilibrium {point}.")
     return lines
 
 
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
     return ", ".join(
         f"{readable(x)} = {readable(value)}"
-        + ("" if value.is_Rational or value.is_Atom else f" (about {float(bracket(value, 12)[0]):.6g})")
+        + ("" if value.is_Atom or value.free_symbols else f" (about {float(bracket(value, 12)[0]):.6g})")
         for x, value in zip(names, values, strict=True)
     )

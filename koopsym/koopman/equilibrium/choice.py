@@ -14,7 +14,7 @@ from koopsym.koopman.fit.lift import recognised, shortest_decimal
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.polynomials import to_rational
 from koopsym.polynomials.printer import readable_name
-from koopsym.systems.system import exact_expression
+from koopsym.systems.entries import exact_expression
 
 Point = tuple[sp.Rational, ...]
 Request = str | Mapping[str, sp.Expr | float | str] | Mapping[sp.Symbol, sp.Expr | float | str] | None

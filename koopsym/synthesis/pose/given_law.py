@@ -12,8 +12,8 @@ from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.pose.settings import MAX_DESIGN_DEGREE
 from koopsym.systems import System
+from koopsym.systems.entries import exact_expression
 from koopsym.systems.filtered import reading_estimates
-from koopsym.systems.system import exact_expression
 
 
 def checked_law(controller: Any, system: System) -> sp.ImmutableMatrix:

@@ -23,14 +23,15 @@ from koopsym.synthesis.pose.units import column_rates, half_widths, monomial_siz
 from koopsym.synthesis.settings import NOISE
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.size import require_within_reach
+from koopsym.systems.written import Written
 
 log = logging.getLogger(__name__)
 
 
-def pose(system: System, design: Design, law: Sequence[Poly] = ()) -> Problem:
+def pose(system: System, design: Design, law: Sequence[Poly] = (), written: Written | None = None) -> Problem:
     """The problem with a polynomial model that holds near the equilibrium. An audit gives its `law`."""
     require_within_reach(system)
-    problem = Problem(system, design, loop=loop_of(system, design))
+    problem = Problem(system, design, loop=loop_of(system, design), written=written)
     if law:
         problem = problem.with_law(law, "given")
     if not system.is_polynomial:

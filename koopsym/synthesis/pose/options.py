@@ -28,8 +28,8 @@ from koopsym.synthesis.pose.settings import (
     SMALLEST_NUMBER,
 )
 from koopsym.systems import System
+from koopsym.systems.entries import exact_expression
 from koopsym.systems.filtered import FilteredSystem, plant_in, with_estimates
-from koopsym.systems.system import exact_expression
 
 
 def checked_design(system: System, given: Mapping[str, Any]) -> Design:

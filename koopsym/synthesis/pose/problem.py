@@ -18,6 +18,7 @@ from koopsym.options import FLAGS, Design
 from koopsym.polynomials import Monomial, Poly, degree
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.systems import ConfidenceSet, System
+from koopsym.systems.written import Written
 
 Ansatz = tuple[tuple[Monomial, ...], ...]
 """The monomials that each cⱼ may use."""
@@ -64,6 +65,7 @@ class Problem:
     source: str | None = None
     offset: tuple[sp.Rational, ...] | None = None
     loop: Loop | None = None
+    written: Written | None = None
 
     def record(self, candidate: Candidate, weights: Sequence[Poly] | None = None) -> Record:
         """What is to be proved for `candidate` in continuous time: with the law of `weights`, if known."""
@@ -88,6 +90,7 @@ class Problem:
             robust=bool(self.confidence_set or self.equations),
             confidence_set=self.confidence_set,
             equations=self.equations,
+            written=self.written,
             every_start=candidate.every_start,
             balances={"decrease": candidate.balances} if candidate.balances else {},
             provenance={"route": route, "settings": {"search": search}},
@@ -129,7 +132,7 @@ class Problem:
     @property
     def system(self) -> System:
         """The real equations if they are known, else the model."""
-        return self.statement.system
+        return self.statement.numeric_system
 
     @property
     def required_rate(self) -> sp.Rational:

@@ -15,7 +15,7 @@ from koopsym.sos.refutation.points import negative_point
 from koopsym.synthesis.pose.settings import COST_ZOOMS, LARGEST_NUMBER, MAX_COST_DEGREE
 from koopsym.synthesis.rounding.digits import power_of_ten
 from koopsym.systems import System
-from koopsym.systems.system import exact_expression
+from koopsym.systems.entries import exact_expression
 
 
 def checked_cost(value: Any, system: System) -> sp.Expr:
