@@ -13,11 +13,12 @@ from koopsym.certificate.statement import Interval, Statement, Verdict
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import parse_expression, to_rational
 from koopsym.systems import ConfidenceSet, System
-from koopsym.systems.fields import expect, expressions, field, number_field, numbers, optional_field
+from koopsym.systems.fields import expect, expressions, field, number_field, numbers, optional_field, strings
 
 if TYPE_CHECKING:
     from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
+    from koopsym.certificate.family import Family
     from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
     from koopsym.systems.written import Written
@@ -39,10 +40,15 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         return None if value is None else read(value)
 
     written = optional("written", dict, lambda value: read_written(value, model))
+    intervals = list(written.intervals) if written else []
+    law = optional(
+        "controller", list, lambda value: expressions(value, '"controller"', [*states, *intervals])
+    )
+    equations = optional("equations", dict, lambda value: _equations(value, content))
     return Statement(
         model,
         Verdict(verdict),
-        controller=optional("controller", list, lambda value: expressions(value, '"controller"', states)),
+        controller=law,
         density=optional("density", dict, lambda value: read_density(value, states)),
         level=optional("region", dict, lambda value: number_field(value, "level")),
         proofs={
@@ -53,7 +59,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         confidence_set=optional(
             "confidence_set", dict, lambda value: ConfidenceSet.from_record(value, states, model.inputs)
         ),
-        equations=optional("equations", dict, lambda value: _equations(value, content)),
+        equations=equations,
         input_limit=optional("input_limit", list, lambda value: tuple(map(_limit, value))),
         decay_rate=optional("decay_rate", str, to_rational),
         cost=optional("cost", dict, lambda value: _cost(value, model)),
@@ -61,6 +67,8 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         saturate=bool(optional_field(content, "saturate", bool)),
         loop=optional("loop", dict, lambda value: _loop(value, states)),
         written=written,
+        schedule=tuple(map(sp.Symbol, strings(content.get("schedule", []), '"schedule"'))),
+        family=optional("family", dict, lambda value: _family(value, written, equations, law)),
         balances={
             name: numbers(values, '"balances"')
             for name, values in (optional_field(content, "balances", dict) or {}).items()
@@ -101,6 +109,17 @@ def read_written(entry: dict[str, Any], model: System) -> Written:
     from koopsym.systems.written import Written
 
     return Written.from_record(entry, model.states, model.inputs)
+
+
+def _family(
+    entry: dict[str, Any], written: Written | None, equations: Any, law: list[sp.Expr] | None
+) -> Family:
+    from koopsym.certificate.equations import Equations
+    from koopsym.certificate.family import Family
+
+    if written is None or law is None or not isinstance(equations, Equations):
+        raise InputError('"family" needs the entries "written", "equations" and "controller"')
+    return Family.from_record(entry, written, equations, law)
 
 
 def _loop(entry: dict[str, Any], states: Sequence[sp.Symbol]) -> Loop:

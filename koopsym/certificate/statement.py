@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from types import MappingProxyType
@@ -23,6 +23,7 @@ from koopsym.systems.system import system_of
 if TYPE_CHECKING:
     from koopsym.certificate.cost import Cost
     from koopsym.certificate.equations import Equations
+    from koopsym.certificate.family import Family
     from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
     from koopsym.systems.written import Written
@@ -64,6 +65,9 @@ class Statement:
         balances: by claim, the weights in Young's inequality for each error ball of the plant.
         loop: how the law is run. With a rate filter, the last states of `model` are its estimates.
         written: the plant as its author wrote it, with its names and any mass matrix.
+        schedule: the interval parameters that the controller is told.
+        family: the plants that cover its intervals. `equations` and `model` are then the middle one's.
+        member: which of those `plant` is.
     """
 
     model: System
@@ -83,6 +87,9 @@ class Statement:
     balances: Mapping[str, tuple[sp.Rational, ...]] = field(default_factory=dict, kw_only=True)
     loop: Loop | None = field(default=None, kw_only=True)
     written: Written | None = field(default=None, kw_only=True)
+    schedule: tuple[sp.Symbol, ...] = field(default=(), kw_only=True)
+    family: Family | None = field(default=None, kw_only=True)
+    member: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         # Read-only, because the verification is cached.
@@ -111,12 +118,27 @@ class Statement:
     @property
     def numeric_system(self) -> System:
         """The real equations if they are known, else the model; with the middle of each interval."""
+        if self.family:
+            return self.family.cover.middle
         return self.equations.system if self.equations else self.model
 
     @cached_property
     def plant(self) -> Plant:
         """The set of systems that the certificate has to cover."""
+        if self.family:
+            return self.family.plants[self.member]
         return self.equations.enclose() if self.equations else plant_of(self.model, self.confidence_set)
+
+    @cached_property
+    def members(self) -> list[Statement]:
+        """The statement itself, and then the same for each other member of its family."""
+        count = len(self.family.members) if self.family else 1
+        return [self, *(replace(self, member=number) for number in range(1, count))]
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the law is part of the model's F, as one that is not rational in the states alone is."""
+        return bool(self.family and self.family.cover.law is not None)
 
     @cached_property
     def b(self) -> Poly:
@@ -131,7 +153,8 @@ class Statement:
             raise InputError("the result holds no controller and density")
         if len(self.controller) != len(self.model.inputs):
             raise InputError("the controller must have one entry per input")
-        return weights_of(self.controller, self.density.a, ring_of(self.model.states))
+        law = 0 * self.controller if self.is_closed else self.controller
+        return weights_of(law, self.density.a, ring_of(self.model.states))
 
     def young_weights(self, key: str) -> list[Any]:
         """The `balances` under `key`: a positive number for each error ball."""
@@ -146,15 +169,21 @@ class Statement:
         limits = self.input_limit or (None,) * len(self.model.inputs)
         return tuple((None, None) if x is None else x if isinstance(x, tuple) else (-x, x) for x in limits)
 
+    @property
+    def held_ranges(self) -> list[tuple[sp.Rational, sp.Rational]]:
+        """Rationals about each holding input, which may be irrational or move with a parameter."""
+        held = self.model.equilibrium.input
+        if self.family is None and all(value.is_Rational for value in held):
+            return [(value, value) for value in held]
+        from koopsym.polynomials.balls import bracket
+
+        moving = self.family.held if self.family else [None] * len(held)
+        return [ends or bracket(value) for ends, value in zip(moving, held, strict=True)]
+
     @cached_property
     def clip_bounds(self) -> tuple[Interval, ...]:
-        """The limits in deviations. If a holding input is irrational, they are rounded inwards."""
-        bounds = []
-        for (low, high), held in zip(self.input_intervals, self.model.equilibrium.input, strict=True):
-            below = above = held
-            if not held.is_Rational:
-                from koopsym.polynomials.balls import bracket
-
-                below, above = bracket(held)
-            bounds.append((None if low is None else low - below, None if high is None else high - above))
-        return tuple(bounds)
+        """The limits in deviations, moved inwards to hold for all of `held_ranges`."""
+        return tuple(
+            (None if low is None else low - below, None if high is None else high - above)
+            for (low, high), (below, above) in zip(self.input_intervals, self.held_ranges, strict=True)
+        )

@@ -17,6 +17,7 @@ from koopsym.systems import System
 from koopsym.systems.fields import expressions, field, number_field, numbers, optional_field, strings
 from koopsym.systems.filtered import Pairs, with_estimates
 from koopsym.systems.system import FORMAT
+from koopsym.systems.written import Written
 
 _PROVENANCE = ("route", "settings", "seed", "versions", "data_hash", "simulation")
 
@@ -25,10 +26,12 @@ def encode(record: Record) -> dict[str, Any]:
     """The content of result.json."""
     model, models = record.model.to_record(), record.confidence_set
     head = {key: model.pop(key) for key in ("format", "states", "inputs", "equilibrium", "model")}
-    equations = record.equations and record.numeric_system.to_record()["model"] | record.equations.to_record()
+    equations = (
+        record.equations and record.equations.system.to_record()["model"] | record.equations.to_record()
+    )
     return {
         **head,
-        **({"format": FORMAT, "written": record.written.to_record()} if record.written else {}),
+        **(_encode_written(record, record.written) if record.written else {}),
         "verdict": record.verdict.value,
         "robust": record.robust,
         "every_start": record.every_start,
@@ -46,6 +49,7 @@ def encode(record: Record) -> dict[str, Any]:
         "counterexample": _encode_counterexample(record.counterexample) if record.counterexample else None,
         "confidence_set": models.to_record(record.model.states, record.model.inputs) if models else None,
         "equations": equations,
+        **({"family": record.family.to_record()} if record.family else {}),
         **{key: record.provenance[key] for key in _PROVENANCE if key in record.provenance},
         "balances": {name: texts(values) for name, values in record.balances.items()},
         "proofs": {name: list(map(_encode_term, proof)) for name, proof in record.proofs.items()},
@@ -90,6 +94,10 @@ def _plain_model(content: dict[str, Any]) -> System:
             raise InputError('"data_range" must hold one rising (low, high) range per state')
         model.data_range = with_estimates(ends, rates)
     return model
+
+
+def _encode_written(record: Record, written: Written) -> dict[str, Any]:
+    return {"format": FORMAT, "written": written.to_record(), "schedule": [p.name for p in record.schedule]}
 
 
 def _encode_density(density: Density) -> dict[str, str | None]:

@@ -82,9 +82,11 @@ def _inconsistency(it: Statement) -> str:
         return "the confidence set is empty: it lets no coefficient move"
     if it.confidence_set and not 0 < it.confidence_set.confidence < 1:
         return "the confidence level must lie between 0 and 1"
-    real, model = it.numeric_system, it.model
+    real, model = it.equations.system if it.equations else it.model, it.model
     if (real.states, real.inputs, real.equilibrium) != (model.states, model.inputs, model.equilibrium):
         return "the equations and the model differ in their states, inputs or equilibrium"
+    if it.member or ((it.family or it.schedule) and not it.written):
+        return "a family or a schedule needs the plant as it was written"
     if it.input_limit is not None and len(it.input_limit) != len(model.inputs):
         return "the input limit needs one value per input"
     if it.saturate and all(ends == (None, None) for ends in it.input_intervals):

@@ -95,7 +95,7 @@ class System:
 
     def _take(self, written: "Written", whole: "System | None" = None) -> "System":
         """Become the plant that is `written`, with any further states of `whole`, which are a filter's."""
-        count, whole = _counted(written.states), whole or _numeric(written, written.middle)
+        count, whole = _counted(written.states), whole or numeric_system(written, written.middle)
         fields = whole.F.row_join(whole.G)
         if written.keeps_names and written.parameters:
             fields = written.named_fields.col_join(fields[count:, :])
@@ -127,7 +127,7 @@ class System:
             raise InputError(f"{readable_name(unknown[0])} is not an interval parameter of this system")
         if self.written is None or not given:
             return self if self.written is None else self._middle
-        return _numeric(self.written, {x: given.get(x.name, middle[x]) for x in middle}, self._middle)
+        return numeric_system(self.written, {x: given.get(x.name, middle[x]) for x in middle}, self._middle)
 
     def _alone(self) -> "System":
         """The one plant that this is."""
@@ -227,7 +227,10 @@ def system_of(written: "Written", whole: System | None = None) -> System:
     return System.__new__(System)._take(written, whole)
 
 
-def _numeric(written: "Written", values: Mapping[sp.Symbol, sp.Expr], whole: System | None = None) -> System:
+def numeric_system(
+    written: "Written", values: Mapping[sp.Symbol, sp.Expr], whole: System | None = None
+) -> System:
+    """The plant that is `written`, with `values` for its intervals, and any further states of `whole`."""
     from koopsym.polynomials.rewriting import substituted
 
     count, states = len(written.states), whole.states if whole else written.states

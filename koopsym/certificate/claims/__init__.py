@@ -25,6 +25,14 @@ def requirements_of(statement: Statement, weights: Sequence[Any]) -> list[Requir
         from koopsym.certificate.claims.cost import CostBounds
 
         kinds.append(CostBounds)
+    if statement.written:
+        from koopsym.certificate.claims.written import AsWritten
+
+        kinds.append(AsWritten)
+    if statement.family:
+        from koopsym.certificate.claims.family import Vertices
+
+        kinds.append(Vertices)
     if statement.loop:
         from koopsym.certificate.claims.rate_filter import RateFilter
         from koopsym.certificate.claims.sampled import SampledLoop

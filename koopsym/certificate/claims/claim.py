@@ -26,6 +26,7 @@ class Claim(NamedTuple):
     If `nonzero`, it must not be the zero polynomial, so it is positive almost everywhere.
     An `evident` claim has been decided by formula, and needs no stored proof.
     `symbol` is the left side's in the write-up, and `labels` are those of `where` and then of `on`.
+    `member` is the vertex of a family that it is about, or 0 for the model.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Claim(NamedTuple):
     nonzero: bool = False
     symbol: str = ""
     labels: tuple[str, ...] = ()
+    member: int = 0
 
     def constraints(self, statement: Statement) -> tuple[tuple[Poly, ...], tuple[Poly, ...]]:
         """The g and h of its set {g ≥ 0, h = 0}, which the S-procedure multiplies."""

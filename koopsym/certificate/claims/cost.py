@@ -80,11 +80,18 @@ def spending(statement: Statement, running: Running, weights: Sequence[Poly]) ->
     """a²d·ℓ under the law u = c/a."""
     (a, *c), ring = weights, running.q.ring
     total = multiply(multiply(a, a), running.q) + quadratic_sum(ring, c, running.R)
+    if statement.family and statement.is_closed:
+        from koopsym.certificate.family.inputs import effort
+
+        inputs = statement.family.members[statement.member].inputs
+        total += multiply(multiply(a, a), effort(inputs, running.R, ring.zero))
     return multiply(total, statement.plant.denominator or ring.one)
 
 
 def _lower(statement: Statement, cost: Cost, running: Running) -> Iterator[Claim]:
     """d·(Ẇ + ℓ) ≥ h + g·u + d·uᵀRu within the limits, and the least of that over u is h − gᵀR⁻¹g/4d."""
+    if statement.is_closed:
+        raise InputError("a lower bound on the cost is not available for a law that is part of the equations")
     plant, (q, R), ring = statement.plant, running, running.q.ring
     W, d = to_poly(cost.lower, ring), plant.denominator or ring.one
     unforced, g = [ring.one, *[ring.zero] * R.nrows()], []
@@ -121,7 +128,8 @@ def _input_errors(statement: Statement) -> fmpq_mat:
     """S, where uᵀSu is what the inputs add to the terms e²/2λ of Young's bound."""
     plant, count = statement.plant, len(statement.model.inputs)
     total = fmpq_mat(count, count)
-    if plant.perturbations or (plant.errors and plant.denominator is not None):
+    has_errors = any(any(ball.direction) for ball in plant.errors)
+    if plant.perturbations or (has_errors and plant.denominator is not None):
         raise InputError("a lower bound on the cost is not available for this enclosure of the equations")
     for ball, balance in zip(plant.errors, statement.balances.get("cost.lower", ()), strict=True):
         for drift, *gains in ball.generators:
@@ -134,17 +142,10 @@ def _input_errors(statement: Statement) -> fmpq_mat:
 
 def outer_limits(statement: Statement) -> list[tuple[fmpq | None, fmpq | None]]:
     """The limits in deviations. Unlike `clip_bounds` they are rounded outwards, to leave no control out."""
-    limits = []
-    for (low, high), held in zip(statement.input_intervals, statement.model.equilibrium.input, strict=True):
-        below = above = held
-        if not held.is_Rational:
-            from koopsym.polynomials.balls import bracket
-
-            below, above = bracket(held)
-        limits.append(
-            (
-                None if low is None else to_coefficient(low - above),
-                None if high is None else to_coefficient(high - below),
-            )
+    return [
+        (
+            None if low is None else to_coefficient(low - above),
+            None if high is None else to_coefficient(high - below),
         )
-    return limits
+        for (low, high), (below, above) in zip(statement.input_intervals, statement.held_ranges, strict=True)
+    ]

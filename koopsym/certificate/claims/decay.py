@@ -56,7 +56,7 @@ class Decay(Requirement):
         """Whether the covered systems may differ in the closed loop's linear terms."""
         plant = self.statement.plant
         rates = (rate for columns in plant.perturbations for rate in closed_loop(columns, self.weights))
-        return bool(plant.errors) or any(_part(rate, 1) for rate in rates)
+        return bool(plant.errors or self.statement.family) or any(_part(rate, 1) for rate in rates)
 
 
 def _part(poly: Any, order: int) -> Any:

@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 
 def pieces(statement: Statement, weights: Sequence[Any]) -> list[Piece]:
     """The pieces of the law; the first holds the equilibrium."""
-    if not statement.saturate:
+    if statement.is_closed or not statement.saturate:
         return [Piece(tuple(weights), {})]
     if sum(ends != (None, None) for ends in statement.clip_bounds) > MAX_CLIPPED_INPUTS:
         raise LimitError(f"more inputs are clipped than the limit of {MAX_CLIPPED_INPUTS}")
@@ -67,6 +67,6 @@ class Decrease(Requirement):
     def checks(self) -> Iterator[Check]:
         """Near the equilibrium nothing is clipped."""
         if self.statement.saturate:
-            free = pieces(self.statement, self.weights)[0]
-            inside = all(constant_term(room) > 0 for room in free.sides.values())
+            limits = (rooms(self.statement, self.weights, j) for j in range(1, len(self.weights)))
+            inside = all(constant_term(room.nominal) > 0 for sides in limits for _, room in sides)
             yield check("holding input", inside, "a holding input is not strictly within its limits")

@@ -14,7 +14,19 @@ def rooms(statement: Statement, weights: Sequence[Any], j: int) -> Iterator[tupl
     for sign, mark, side, end in zip((-1, 1), "-+", ("lower", "upper"), ends, strict=True):
         if end is not None:
             room = (a * to_coefficient(end) - c) * sign
+            if statement.family and statement.is_closed:
+                room = _enclosed_room(statement, j, to_coefficient(end), sign)
             yield sign, Claim(f"input.{j}.{side}", Domain.REGION, room, symbol=f"U_{{{j}}}^{{{mark}}}")
+
+
+def _enclosed_room(statement: Statement, j: int, end: Any, sign: int) -> Any:
+    """A clipped input is the law's times a share. That is at least the stated one while this room lasts."""
+    from koopsym.certificate.family.inputs import room
+
+    assert (family := statement.family) is not None
+    least = family.cover.shares[j - 1] if family.cover.shares and statement.saturate else 1
+    inputs = family.members[statement.member].inputs
+    return room(inputs, len(statement.model.inputs), j, end / to_coefficient(least), sign)
 
 
 class InputLimits(Requirement):
@@ -22,7 +34,7 @@ class InputLimits(Requirement):
         return any(ends != (None, None) for ends in self.statement.input_intervals)
 
     def inequalities(self) -> Iterator[Claim]:
-        """A clipped law keeps its limits as it stands."""
-        if not self.statement.saturate:
+        """A clipped law keeps its limits as it stands, unless it is part of the equations."""
+        if self.statement.is_closed or not self.statement.saturate:
             for j in range(1, len(self.weights)):
                 yield from (claim for _, claim in rooms(self.statement, self.weights, j))

@@ -4,7 +4,7 @@ From one sample to the next its linearisation is a matrix M. If a power of M has
 eigenvalue is inside the unit circle. Ball arithmetic encloses M and its repeated squares.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 from flint import arb, arb_mat
@@ -27,13 +27,25 @@ class SampledLoop(Requirement):
     def checks(self) -> Iterator[Check]:
         """The linearisation is recomputed from the system and the law."""
         statement, weights = self.statement, self.weights
-        assert statement.loop is not None
-        with working_precision(_PRECISION):
-            try:
-                stable = _contracts(_transition(statement.loop, *linearisation(statement, weights)))
-            except Singular:
-                stable = False
-        yield check("sampled loop", stable, "its linearisation is not shown to be stable")
+        yield check(
+            "sampled loop", is_stable(statement, weights), "its linearisation is not shown to be stable"
+        )
+
+
+@working_precision(_PRECISION)
+def is_stable(statement: Statement, weights: Sequence[Poly]) -> bool:
+    """Whether the statement's loop is shown to be, for every value of any interval parameters."""
+    assert (loop := statement.loop) is not None
+    intervals = statement.family.cover.written.intervals if statement.family else {}
+    try:
+        at = linearisation(statement, weights)
+        if not intervals:
+            return _contracts(_transition(loop, *at([])))
+        from koopsym.certificate.family.sampled import stable_throughout
+
+        return stable_throughout(lambda p: _transition(loop, *at(p)), list(intervals.values()), _contracts)
+    except Singular:
+        return False
 
 
 def pending_samples(loop: Loop, inputs: int) -> int:
@@ -47,21 +59,38 @@ def pending_samples(loop: Loop, inputs: int) -> int:
     return samples
 
 
-def linearisation(statement: Statement, weights: Sequence[Poly]) -> tuple[arb_mat, arb_mat]:
-    """The Jacobians at the equilibrium: of F + Gu in the states and then the inputs, and of the law c/a."""
-    system, (a, *numerators) = statement.numeric_system, weights
-    if not (a0 := constant_term(a)):
+def linearisation(
+    statement: Statement, weights: Sequence[Poly]
+) -> Callable[[Sequence[arb]], tuple[arb_mat, arb_mat]]:
+    """From any interval parameters to the Jacobians at the equilibrium.
+
+    They are those of F + Gu in the states and then the inputs, and of the law.
+    """
+    system, family, (a, *numerators) = statement.numeric_system, statement.family, weights
+    if not constant_term(a):
         raise Singular
-    at_rest = [constant_term(c) / a0 for c in numerators]
-    gains = [
-        arb(constant_term((c - a * u).diff(x)) / a0)
-        for c, u in zip(numerators, at_rest, strict=True)
-        for x in a.ring.gens
-    ]
-    point = [arb(0)] * len(system.states) + list(map(arb, at_rest))
-    rows = [Evaluator(rate, system.states + system.inputs).jet(point).axes for rate in system.dynamics]
-    slopes = [[row[j][0] if j in row else 0 for j in range(len(point))] for row in rows]
-    return arb_mat(slopes), arb_mat(len(numerators), len(system.states), gains)
+    fields = family.cover.fields if family else system.F.row_join(system.G)
+    law = (
+        family.cover.law
+        if family and statement.is_closed
+        else [c.as_expr() / a.as_expr() for c in numerators]
+    )
+    symbols = (*system.states, *system.inputs, *(family.cover.written.intervals if family else ()))
+    rates = [Evaluator(rate, symbols) for rate in fields * sp.Matrix([1, *system.inputs])]
+    inputs, origin = [Evaluator(entry, symbols) for entry in law or ()], [arb(0)] * len(system.states)
+
+    def slopes(functions: list[Evaluator], point: list[arb], count: int) -> arb_mat:
+        rows = (function.jet(point).axes for function in functions)
+        return arb_mat(
+            len(functions), count, [row[j][0] if j in row else 0 for row in rows for j in range(count)]
+        )
+
+    def at(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
+        point = [*origin, *[arb(0)] * len(inputs), *values]
+        at_rest = [*origin, *(entry.value(point) for entry in inputs), *values]
+        return slopes(rates, at_rest, len(origin) + len(inputs)), slopes(inputs, point, len(origin))
+
+    return at
 
 
 def _transition(loop: Loop, slopes: arb_mat, gains: arb_mat) -> arb_mat:

@@ -1,8 +1,9 @@
 """The linearised loop in floating point, and how much delay it survives. These are estimates, not proofs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from koopsym.certificate.claims.sampled import linearisation
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.statement import Statement
 from koopsym.polynomials import Poly
-from koopsym.polynomials.balls import Singular
+from koopsym.polynomials.balls import Singular, ball
 from koopsym.polynomials.numeric import float_matrix
+from koopsym.systems.intervals import corners
 
 _MOST_SAMPLES = 40
 _FINEST_SAMPLES = 120  # in a delay, where the loop swings too fast for fewer
@@ -34,10 +36,18 @@ class LinearLoop(NamedTuple):
     K: np.ndarray
 
     @classmethod
-    def of(cls, statement: Statement, weights: list[Poly]) -> "LinearLoop":
-        """The statement's system under the law of `weights`, at the equilibrium."""
-        slopes, gains = map(float_matrix, linearisation(statement, weights))
-        return cls(slopes[:, : len(slopes)], slopes[:, len(slopes) :], gains)
+    def each(cls, statement: Statement, weights: Sequence[Poly]) -> list["LinearLoop"]:
+        """The system under the law of `weights`, at the equilibrium: any intervals' middle, then corners."""
+        at, found = linearisation(statement, weights), []
+        for values in corners(statement.family.cover.written.intervals if statement.family else {}):
+            slopes, gains = map(float_matrix, at(list(map(ball, values.values()))))
+            found.append(cls(slopes[:, : len(slopes)], slopes[:, len(slopes) :], gains))
+        return found
+
+    @classmethod
+    def of(cls, statement: Statement, weights: Sequence[Poly]) -> "LinearLoop":
+        """The first of `each`."""
+        return cls.each(statement, weights)[0]
 
     def sampled(self, loop: Loop, most_samples: int = _MOST_SAMPLES) -> tuple[np.ndarray, np.ndarray, float]:
         """The open loop from sample to sample, on the states and then the pending inputs; and its step.
@@ -149,10 +159,16 @@ def gaps(windows: list[Window] | None) -> list[Window]:
     return [(end, start) for (_, end), (start, _) in pairwise([(0.0, 0.0), *(windows or ())]) if start]
 
 
+def _common(first: list[Window], second: list[Window]) -> list[Window]:
+    overlaps = ((max(a, c), min(b, d)) for a, b in first for c, d in second)
+    return [(low, high) for low, high in overlaps if low < high]
+
+
 def stable_delays(statement: Statement) -> list[Window] | None:
-    """Those of a verified statement; None with no input, or if the linearisation is not stable."""
+    """Those of a verified statement, at all corners; None with no input, or if the linearisation is not stable."""
     try:
-        linear = LinearLoop.of(statement, statement.weights())
-        return linear.stable_delays(statement.loop) if statement.model.inputs else None
+        loops = LinearLoop.each(statement, statement.weights()) if statement.model.inputs else []
+        found = [linear.stable_delays(statement.loop) for linear in loops]
+        return None if not found or None in found else reduce(_common, found)  # type: ignore[arg-type]
     except (Singular, np.linalg.LinAlgError):
         return None

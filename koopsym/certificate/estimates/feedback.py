@@ -6,12 +6,17 @@ import numpy as np
 
 from koopsym.certificate.statement import Interval, Statement
 from koopsym.polynomials.numeric import numeric_function
+from koopsym.systems.written import Values
 
 
-def feedback(statement: Statement) -> Callable[[np.ndarray], np.ndarray]:
-    """From states (..., n) to inputs (..., m), both in deviations, and clipped if the law saturates."""
+def feedback(statement: Statement, values: Values | None = None) -> Callable[[np.ndarray], np.ndarray]:
+    """From states (..., n) to inputs (..., m), both in deviations, and clipped if the law saturates.
+
+    A scheduled law is taken at the `values` of its parameters, or else at their middles.
+    """
     assert statement.controller is not None
-    law = numeric_function(statement.controller, statement.model.states)
+    told = values or (statement.written.middle if statement.written else {})
+    law = numeric_function(statement.controller.xreplace(told), statement.model.states)
     return (lambda x: clipped(law(x), statement.clip_bounds)) if statement.saturate else law
 
 

@@ -1,0 +1,24 @@
+"""Values at which interval parameters are tried. They guide and illustrate, and prove nothing."""
+
+from collections.abc import Mapping
+from itertools import islice, product
+
+import sympy as sp
+
+from koopsym.polynomials.printer import readable, readable_name
+from koopsym.systems.written import Ends, Values
+
+MAX_CORNERS = 128
+
+
+def corners(intervals: Mapping[sp.Symbol, Ends]) -> list[Values]:
+    """The middle, and then each corner."""
+    middle = tuple((low + high) / 2 for low, high in intervals.values())
+    points = dict.fromkeys([middle, *islice(product(*intervals.values()), MAX_CORNERS)])
+    return [dict(zip(intervals, point, strict=True)) for point in points]
+
+
+def listed(values: Values) -> str:
+    """As in "m = 0.3 and l = 0.7"."""
+    *first, last = (f"{readable_name(name)} = {readable(value)}" for name, value in values.items())
+    return f"{', '.join(first)} and {last}" if first else last
