@@ -111,7 +111,7 @@ class Result(Record):
 
     def validate(
         self,
-        plant: System | None = None,
+        plant: System | Callable[..., Any] | None = None,
         *,
         starts: int = 200,
         box: Sequence[tuple[Any, Any]] | None = None,
@@ -123,17 +123,18 @@ class Result(Record):
         A result with a `loop` is simulated as it runs: sampled, delayed and with the exported filter.
 
         Args:
-            plant: the system to simulate, in deviations from the same equilibrium; by default the
-                result's own.
+            plant: what to simulate; by default the result's own system. A `System` is in deviations from
+                the same equilibrium. A right-hand side f(t, x, u) or a python-control system is in the
+                measured coordinates, with the whole input.
             starts: how many trajectories.
-            box: a (low, high) pair per state to draw starts from. By default the certified region, or for a
-                global result the data's range, or ±1.
+            box: a (low, high) pair per state to draw starts from, in deviations. By default the certified
+                region, or for a global result the data's range, or ±1.
             seed: for the starts.
             executor: runs chunks of starts in parallel, with the same outcome.
         """
         from koopsym.certificate.estimates.validation import validate
 
-        return validate(self, plant or self.system, starts, box, seed, executor)
+        return validate(self, self.system if plant is None else plant, starts, box, seed, executor)
 
     def latex(self, part: str | None = None) -> str:
         """A standalone two-column document with the theorem and its proof, or one fragment for a paper.

@@ -19,16 +19,14 @@ def refuse_rejected(record: Record) -> None:
         raise InputError(f"nothing is exported from this result. {headline(record)}")
 
 
-def plant_for(record: Record, plant: System | None) -> System:
+def plant_for(record: Record, plant: object) -> System:
     """The system to simulate for a record."""
     refuse_rejected(record)
-    if isinstance(plant, System) and record.loop:
-        from koopsym.certificate.estimates.sampled_loop import joined
+    if plant is None:
+        return record.system
+    from koopsym.certificate.estimates.sampled_loop import joined
 
-        return joined(record, plant)
-    if plant is not None and (not isinstance(plant, System) or plant.G.shape != record.model.G.shape):
-        raise InputError("the plant must be a System with as many states and inputs as the model")
-    return plant or record.system
+    return joined(record, plant)
 
 
 def require_certificate(record: Record, what: str) -> Density:

@@ -9,13 +9,19 @@ from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.systems import System
+from koopsym.systems.black_box import BlackBox, FilteredBlackBox
 from koopsym.systems.filtered import with_filter
 from koopsym.systems.simulation import flow
 
 
-def joined(record: Record, plant: System) -> System:
-    """`plant` with the record's rate filter, if it has just the states that come before the estimates."""
-    loop = record.loop
+def joined(record: Record, plant: object) -> System:
+    """The user's `plant` in deviations, with the record's rate filter unless it has the estimates already."""
+    loop, model = record.loop, record.model
+    if not isinstance(plant, System):
+        own = BlackBox(plant, model, len(model.states) - (len(loop.rates) if loop else 0))
+        return (
+            FilteredBlackBox(own, model, loop.rates, float(loop.rate_filter)) if loop and loop.rates else own
+        )
     if loop and loop.rates and len(plant.states) == len(record.model.states) - len(loop.rates):
         plant = with_filter(plant, loop.rates, loop.rate_filter)
     if plant.G.shape != record.model.G.shape:

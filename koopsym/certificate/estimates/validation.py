@@ -47,19 +47,17 @@ class Validation:
 
 def validate(
     record: Record,
-    plant: System,
+    given: object,
     starts: int,
     box: Sequence[tuple[Any, Any]] | None,
     seed: int,
     executor: Executor | None,
 ) -> Validation:
-    """Simulate `plant` under the record's controller, from random starts in its region or in `box`."""
+    """Simulate the `given` plant under the controller, from random starts in its region or in `box`."""
     if not record.verification or record.controller is None:
         raise InputError("there is no certified controller to simulate")
     require_executor(executor)
-    if not isinstance(plant, System):
-        raise InputError(f"the plant must be a System, not a {type(plant).__name__}")
-    plant, loop = joined(record, plant), record.loop
+    plant, loop = joined(record, given), record.loop
     if starts < 1:
         raise InputError("starts must be at least 1")
     if starts > MAX_STARTS:

@@ -1,0 +1,35 @@
+"""Reading the systems of python-control, which is optional and so is never imported here."""
+
+import re
+import sys
+from typing import Any
+
+from koopsym.errors import InputError
+
+
+def is_control_system(plant: Any, kind: str = "InputOutputSystem") -> bool:
+    """Whether `plant` is of python-control's class `kind`. Whoever holds one has imported the package."""
+    return isinstance(plant, getattr(sys.modules.get("control"), kind, ()))
+
+
+def signal_names(plant: Any) -> tuple[list[str], list[str]]:
+    """The labels of the states and of the inputs, as names that can be typed: x[0] becomes x_0."""
+    if not is_control_system(plant, "NonlinearIOSystem") or not plant.nstates or plant.ninputs is None:
+        raise InputError(
+            f"this {type(plant).__name__} does not declare its states and inputs; realise a transfer "
+            "function by control.ss, or give states= and inputs= to control.nlsys"
+        )
+    states, inputs = (
+        [re.sub(r"\W+", "_", label).strip("_") for label in labels]
+        for labels in (plant.state_labels, plant.input_labels)
+    )
+    return states, inputs
+
+
+def require_continuous(plant: Any) -> None:
+    """Refuse a system in discrete time, whose update is no rate."""
+    if not plant.isctime():
+        raise InputError(
+            f"the python-control system is in discrete time (dt = {plant.dt}); give the plant in continuous "
+            "time, or identify a model of it with identify(sample(plant, box, dt=...))"
+        )
