@@ -50,7 +50,7 @@ def synthesize(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
-    cost: Expression | None = None,
+    cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -87,7 +87,7 @@ def synthesize(
         loop_delay: the seconds from a sample until its input acts.
         cost: a polynomial in the states plus a positive definite quadratic form in the inputs, in
             deviations. The law lowers its integral over a region, and `result.cost` holds proved bounds.
-            With a loop they are for continuous time, with any rate filter.
+            With a loop they are for continuous time, with any rate filter. A pair (Q, R) is xᵀQx + uᵀRu.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
@@ -119,7 +119,7 @@ def audit(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
-    cost: Expression | None = None,
+    cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -142,14 +142,17 @@ def audit(
         cost: as in `synthesize`; `result.cost` then bounds this controller's cost, and any controller's.
         controller: a polynomial or rational expression per input, as sympy or text, in deviations from
             the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
+            A gain matrix K means u = −Kx.
     """
     options = dict(locals())
+    from koopsym.explanation.gain_sign import with_sign_advice
     from koopsym.explanation.violation import with_counterexample
     from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
 
     model, design, written = _posed(model, options)
     law = checked_law(controller, model)
     record = _searched(model, design, written, executor, fixed_weights(law, design))
+    record = with_sign_advice(record, model, controller)
     return Result._of(with_counterexample(record, model, law, design))
 
 

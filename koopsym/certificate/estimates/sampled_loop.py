@@ -19,9 +19,9 @@ def joined(record: Record, plant: object) -> System:
     loop, model = record.loop, record.model
     if not isinstance(plant, System):
         own = BlackBox(plant, model, len(model.states) - (len(loop.rates) if loop else 0))
-        return (
-            FilteredBlackBox(own, model, loop.rates, float(loop.rate_filter)) if loop and loop.rates else own
-        )
+        if loop and loop.rate_filter:
+            return FilteredBlackBox(own, model, loop.rates, float(loop.rate_filter))
+        return own
     if loop and loop.rates and len(plant.states) == len(record.model.states) - len(loop.rates):
         plant = with_filter(plant, loop.rates, loop.rate_filter)
     if plant.G.shape != record.model.G.shape:

@@ -10,6 +10,7 @@ from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.pose.matrices import as_law
 from koopsym.synthesis.pose.settings import MAX_DESIGN_DEGREE
 from koopsym.systems import System
 from koopsym.systems.entries import exact_expression
@@ -18,6 +19,7 @@ from koopsym.systems.filtered import reading_estimates
 
 def checked_law(controller: Any, system: System) -> sp.ImmutableMatrix:
     """An exact expression per input, in which a filtered rate stands for its estimate."""
+    controller = as_law(controller, system)
     listed = isinstance(controller, list | tuple | sp.MatrixBase)
     entries = list(controller) if listed else [controller]
     if len(entries) != len(system.inputs):

@@ -12,6 +12,7 @@ from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.sos.refutation.points import negative_point
+from koopsym.synthesis.pose.matrices import quadratic_cost
 from koopsym.synthesis.pose.settings import COST_ZOOMS, LARGEST_NUMBER, MAX_COST_DEGREE
 from koopsym.synthesis.rounding.digits import power_of_ten
 from koopsym.systems import System
@@ -20,6 +21,12 @@ from koopsym.systems.entries import exact_expression
 
 def checked_cost(value: Any, system: System) -> sp.Expr:
     """`value` as q(x) + uᵀRu, with q(0) = 0, R positive definite, and no point found at which q < 0."""
+    if isinstance(value, list | tuple):
+        value = quadratic_cost(value, system)
+    elif getattr(value, "shape", None) == (1, 1):  # as x.T * Q * x is
+        value = value[0, 0]
+    elif getattr(value, "shape", None):
+        raise InputError("must be an expression or a pair (Q, R), not one matrix")
     expression = exact_expression(value, system.states + system.inputs)
     q, R = Running.of(expression, system)
     if degree(q) > MAX_COST_DEGREE:
