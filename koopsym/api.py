@@ -25,6 +25,8 @@ from koopsym.systems import System
 from koopsym.systems.fields import optional_field
 from koopsym.systems.filtered import without_filter
 from koopsym.systems.forms import written_form
+from koopsym.systems.mechanics import in_symbols, is_method
+from koopsym.systems.python_control import SAMPLE_IT, is_control_system
 from koopsym.systems.system import system_of
 from koopsym.systems.written import Written
 
@@ -150,7 +152,7 @@ def audit(
     from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
 
     model, design, written = _posed(model, options)
-    law = checked_law(controller, model)
+    law = checked_law(in_symbols(controller, model), model)
     record = _searched(model, design, written, executor, fixed_weights(law, design))
     record = with_sign_advice(record, model, controller)
     return Result._of(with_counterexample(record, model, law, design))
@@ -193,6 +195,8 @@ def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Writ
     from koopsym.synthesis.pose.loop import filtered
     from koopsym.synthesis.pose.options import checked_design
 
+    model = _as_system(model)
+    options = in_symbols(options, model)
     given = _at_operating_point(model, options["equilibrium"])
     model = filtered(given.at(), options["rate_filter"])
     require_executor(options["executor"])
@@ -221,9 +225,18 @@ def _searched(
         return without_certificate(problem, breakdown(str(error)))
 
 
+def _as_system(model: Any) -> System:
+    if isinstance(model, System):
+        return model
+    if is_control_system(model):
+        return System(model)
+    remedy = (
+        "; pass it to System, with its parameters" if is_method(model) else f"; {SAMPLE_IT}" * callable(model)
+    )
+    raise InputError(f"expected a Model from identify() or a System, not a {type(model).__name__}{remedy}")
+
+
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:
-    if not isinstance(model, System):
-        raise InputError(f"expected a Model from identify() or a System, not a {type(model).__name__}")
     if equilibrium is None:
         return model
     if model.data_range is not None:

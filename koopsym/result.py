@@ -204,7 +204,9 @@ class Result(Record):
             states: the states to draw for "phase" and "density"; the first ones by default.
         """
         from koopsym.export.plots import Scene, plot_cost, plot_density, plot_fit, plot_phase, plot_response
+        from koopsym.systems.mechanics import in_symbols
 
+        states = in_symbols(states, self.system)
         if kind == "phase":
             return plot_phase(Scene(self, plant), states)
         if kind == "response" and states is None:

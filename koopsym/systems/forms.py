@@ -10,6 +10,8 @@ from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.rewriting import substituted
 from koopsym.systems.entries import exact_expression, input_names, matrix_of, point_of, symbols_of
+from koopsym.systems.mechanics import derivative_pairs, equations_of, is_method, plain_arguments
+from koopsym.systems.python_control import is_control_system, linear_equations
 from koopsym.systems.written import MAX_NAMES, Ends, Written
 
 
@@ -17,12 +19,24 @@ def written_form(
     states: Any, F: Any, G: Any, inputs: Any, equilibrium: Any, parameters: Any, mass_matrix: Any
 ) -> Written:
     """The arguments of `System` as equations with their names."""
+    if is_method(states) or is_control_system(states):
+        if not (F is G is mass_matrix is None):
+            raise InputError(f"a {type(states).__name__} has its own equations; give inputs by keyword")
+        if is_method(states):
+            states, F, mass_matrix = equations_of(states)
+        else:
+            states, F, G, labels = linear_equations(states)
+            inputs = labels if inputs is None else inputs
     if is_mapping := isinstance(states, Mapping):
         if F is not None:
             raise InputError("a mapping from each state to its rate already holds F; give inputs by keyword")
         states, F = list(states), list(states.values())
     if F is None:
         raise InputError("give the rates F, or a mapping from each state to its rate")
+    speeds = derivative_pairs(states)
+    states, F, G, inputs, parameters, mass_matrix = plain_arguments(
+        states, F, G, inputs, parameters, mass_matrix
+    )
     states = symbols_of(states, "states")
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError('parameters must be a mapping by name, such as {"g": 9.81, "m": (0.25, 0.35)}')
@@ -54,7 +68,15 @@ def written_form(
     back = {x: x - value for x, value in zip(states + inputs, point, strict=True) if value != 0}
     mass_matrix = None if mass_matrix is None else mass_matrix.xreplace(back)
     definitions = {name: value.xreplace(back) for name, value in definitions.items()}
-    return Written(states, inputs, rates.xreplace(back), mass_matrix, constants, definitions, point)
+    written = Written(states, inputs, rates.xreplace(back), mass_matrix, constants, definitions, point)
+    for row, speed in speeds:
+        drift, *gains_in_row = written.fields[row, :]
+        if sp.expand(drift - states[speed] - point[speed]) != 0 or any(gains_in_row):
+            raise InputError(
+                f"the rate of {states[row]} is not its derivative {states[speed]}; list the states in "
+                "the order of the equations, which for a method is all coordinates and then all speeds"
+            )
+    return written
 
 
 def _rate(state: sp.Symbol, rate: Any, symbols: Sequence[sp.Symbol]) -> sp.Expr:

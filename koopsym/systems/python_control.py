@@ -4,7 +4,14 @@ import re
 import sys
 from typing import Any
 
+import sympy as sp
+
 from koopsym.errors import InputError
+from koopsym.systems.entries import matrix_of, symbols_of
+
+SAMPLE_IT = (
+    "certify a model of it, from identify(sample(plant, box, dt=...)), or write its equations as a System"
+)
 
 
 def is_control_system(plant: Any, kind: str = "InputOutputSystem") -> bool:
@@ -31,5 +38,16 @@ def require_continuous(plant: Any) -> None:
     if not plant.isctime():
         raise InputError(
             f"the python-control system is in discrete time (dt = {plant.dt}); give the plant in continuous "
-            "time, or identify a model of it with identify(sample(plant, box, dt=...))"
+            f"time, or {SAMPLE_IT}"
         )
+
+
+def linear_equations(plant: Any) -> tuple[tuple[sp.Symbol, ...], sp.Matrix, Any, list[str]]:
+    """The states x, then Ax, B and the inputs of a `StateSpace`."""
+    if not is_control_system(plant, "StateSpace"):
+        remedy = "realise it by control.ss" if is_control_system(plant, "LTI") else SAMPLE_IT
+        raise InputError(f"a {type(plant).__name__} has no state equations that can be read; {remedy}")
+    require_continuous(plant)
+    labels, inputs = signal_names(plant)
+    states = symbols_of(labels, "states")
+    return states, matrix_of(plant.A, "A", (), len(states)) * sp.Matrix(states), plant.B, inputs

@@ -1,6 +1,6 @@
 """The control-affine system ẋ = F(x) + G(x)u."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -35,7 +35,8 @@ class System:
     """ẋ = F(x) + G(x)u, with x and u measured from the equilibrium.
 
     Args:
-        states: sympy symbols, or names; or a mapping from each state to its rate.
+        states: sympy symbols, dynamic symbols or names; or a mapping from each state to its rate; or, with
+            no F, a Lagrange or Kane method of sympy, or a python-control `StateSpace`.
         F: one expression per state, which may hold the inputs if there is no G. Floats are exact decimals.
         G: a row per state and a column per input; a flat list is one column.
         inputs: symbols or names of the inputs; u, or u1, u2, ..., for the columns of G by default.
@@ -70,7 +71,9 @@ class System:
         parameters: Mapping[Any, Any] | None = None,
         mass_matrix: Any = None,
     ) -> None:
-        is_explicit = F is not None and (G is not None or not inputs) and not isinstance(states, Mapping)
+        is_explicit = (
+            F is not None and (G is not None or not inputs) and _is_plain(states) and _is_plain(inputs)
+        )
         if not is_explicit or parameters is not None or mass_matrix is not None:
             from koopsym.systems.forms import written_form
 
@@ -237,6 +240,12 @@ def _numeric(written: "Written", values: Mapping[sp.Symbol, sp.Expr], whole: Sys
         fields = fields.col_join(whole.F.row_join(whole.G)[count:, :])
     state = (*point[:count], *(whole.equilibrium.state[count:] if whole else ()))
     return System(states, fields[:, :1], fields[:, 1:], written.inputs, (state, point[count:]))
+
+
+def _is_plain(names: Any) -> bool:
+    """Whether these are just symbols or names: no mapping, method of mechanics or dynamic symbol."""
+    listed = names if hasattr(names, "__len__") and not isinstance(names, Mapping) else [names]
+    return all(isinstance(name, str | sp.Symbol | Iterator | None) for name in listed)
 
 
 def _counted(states: Sequence[sp.Symbol]) -> int:

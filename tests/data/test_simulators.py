@@ -154,3 +154,17 @@ def test_a_function_runs_in_the_real_loop_and_in_the_figures():
     assert result.validate(pendulum, starts=4).converged == 4
     drawn, own = (result.plot("response", plant=plant).axes[1].lines[1] for plant in (pendulum, None))
     assert drawn.get_ydata() == pytest.approx(own.get_ydata(), abs=1e-4)
+
+
+def test_only_a_continuous_state_space_has_equations_to_prove(control):
+    linear = control.ss([[0, 1], [0.1, -1]], [[0], [2]], [[1, 0]], 0)
+    assert str(list(ks.System(linear).dynamics)) == "[x_1, 2*u_0 + x_0/10 - x_1]"
+    assert ks.audit(linear, control.lqr(linear, np.eye(2), 1)[0]).verdict == "global"
+    for plant, remedy in [
+        (linear.sample(0.1), "discrete time"),
+        (control.tf(1, [1, 1]), "control.ss"),
+        (control.nlsys(lambda t, x, u, params: x, states=1, inputs=1), r"identify\(sample"),
+        (pendulum, r"identify\(sample"),
+    ]:
+        with pytest.raises(ks.InputError, match=remedy):
+            ks.synthesize(plant)
