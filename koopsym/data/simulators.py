@@ -76,7 +76,8 @@ def _integrated(rhs: Callable[..., np.ndarray], x: np.ndarray, u: np.ndarray, dt
 
 def _starts_with_time(function: Callable[..., Any]) -> bool:
     with suppress(ValueError):  # it has no signature
-        return next(iter(inspect.signature(function).parameters)).strip("_") in ("t", "time", "")
+        first, *others = inspect.signature(function).parameters
+        return first in ("t", "_t", "time") and "dt" not in others  # t may be a temperature
     return False
 
 

@@ -63,6 +63,7 @@ def test_a_rate_in_the_place_of_a_step_warns_in_the_result(method):
     "rate",
     [
         lambda x, u, dt: u,
+        lambda t, u, dt: u - t,
         lambda x, u, t: x + 1e-4 * u,
         lambda x, t, u: 100 * u - x,
         lambda x, u, dt: dt * (u - x),
