@@ -25,6 +25,8 @@ from koopsym.systems import System
 from koopsym.systems.fields import optional_field
 from koopsym.systems.filtered import without_filter
 from koopsym.systems.forms import written_form
+from koopsym.systems.mechanics import in_symbols, is_method
+from koopsym.systems.python_control import SAMPLE_IT, is_control_system
 from koopsym.systems.system import system_of
 from koopsym.systems.written import Written
 
@@ -50,7 +52,7 @@ def synthesize(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
-    cost: Expression | None = None,
+    cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -87,7 +89,7 @@ def synthesize(
         loop_delay: the seconds from a sample until its input acts.
         cost: a polynomial in the states plus a positive definite quadratic form in the inputs, in
             deviations. The law lowers its integral over a region, and `result.cost` holds proved bounds.
-            With a loop they are for continuous time, with any rate filter.
+            With a loop they are for continuous time, with any rate filter. A pair (Q, R) is xᵀQx + uᵀRu.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
@@ -119,7 +121,7 @@ def audit(
     rate_filter: Number | None = None,
     sample_time: Number | None = None,
     loop_delay: Number | None = None,
-    cost: Expression | None = None,
+    cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
@@ -142,14 +144,17 @@ def audit(
         cost: as in `synthesize`; `result.cost` then bounds this controller's cost, and any controller's.
         controller: a polynomial or rational expression per input, as sympy or text, in deviations from
             the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
+            A gain matrix K means u = −Kx.
     """
     options = dict(locals())
+    from koopsym.explanation.gain_sign import with_sign_advice
     from koopsym.explanation.violation import with_counterexample
     from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
 
     model, design, written = _posed(model, options)
-    law = checked_law(controller, model)
+    law = checked_law(in_symbols(controller, model), model)
     record = _searched(model, design, written, executor, fixed_weights(law, design))
+    record = with_sign_advice(record, model, controller)
     return Result._of(with_counterexample(record, model, law, design))
 
 
@@ -190,6 +195,8 @@ def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Writ
     from koopsym.synthesis.pose.loop import filtered
     from koopsym.synthesis.pose.options import checked_design
 
+    model = _as_system(model)
+    options = in_symbols(options, model)
     given = _at_operating_point(model, options["equilibrium"])
     model = filtered(given.at(), options["rate_filter"])
     require_executor(options["executor"])
@@ -218,9 +225,18 @@ def _searched(
         return without_certificate(problem, breakdown(str(error)))
 
 
+def _as_system(model: Any) -> System:
+    if isinstance(model, System):
+        return model
+    if is_control_system(model):
+        return System(model)
+    remedy = (
+        "; pass it to System, with its parameters" if is_method(model) else f"; {SAMPLE_IT}" * callable(model)
+    )
+    raise InputError(f"expected a Model from identify() or a System, not a {type(model).__name__}{remedy}")
+
+
 def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:
-    if not isinstance(model, System):
-        raise InputError(f"expected a Model from identify() or a System, not a {type(model).__name__}")
     if equilibrium is None:
         return model
     if model.data_range is not None:
