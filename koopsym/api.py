@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,9 +22,9 @@ from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
 from koopsym.systems.fields import optional_field
-from koopsym.systems.filtered import without_filter
-from koopsym.systems.forms import written_form
+from koopsym.systems.filtered import plant_in, without_filter
 from koopsym.systems.mechanics import in_symbols, is_method
+from koopsym.systems.moving_point import as_written, at_operating_point
 from koopsym.systems.python_control import SAMPLE_IT, is_control_system
 from koopsym.systems.system import system_of
 from koopsym.systems.written import Written
@@ -54,6 +53,7 @@ def synthesize(
     loop_delay: Number | None = None,
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
+    schedule: Sequence[sp.Symbol | str] | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -91,6 +91,7 @@ def synthesize(
             deviations. The law lowers its integral over a region, and `result.cost` holds proved bounds.
             With a loop they are for continuous time, with any rate filter. A pair (Q, R) is xᵀQx + uᵀRu.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
+        schedule: interval parameters whose values the controller is told. The law is a closed form in them.
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
         solver_options: settings for the named solver, under its own names.
@@ -123,6 +124,7 @@ def audit(
     loop_delay: Number | None = None,
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
+    schedule: Sequence[sp.Symbol | str] | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -136,26 +138,36 @@ def audit(
 
     `model`, `b`, `b_degree`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `saturate`,
     `decay_rate`, `rate_filter`, `sample_time`, `loop_delay`,
-    `equilibrium`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
+    `equilibrium`, `schedule`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
     `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no global certificate,
     the result's `counterexample` holds a point where p < 0, if one is found.
 
     Args:
         cost: as in `synthesize`; `result.cost` then bounds this controller's cost, and any controller's.
-        controller: a polynomial or rational expression per input, as sympy or text, in deviations from
+        controller: an expression per input, as sympy or text, in deviations from
             the equilibrium. It is never changed. With `rate_filter`, a rate in it stands for its estimate.
             A gain matrix K means u = −Kx.
     """
     options = dict(locals())
     from koopsym.explanation.gain_sign import with_sign_advice
     from koopsym.explanation.violation import with_counterexample
-    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights
+    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights, is_rational
 
     model, design, written = _posed(model, options)
-    law = checked_law(in_symbols(controller, model), model)
+    law = checked_law(in_symbols(controller, model), model, written, design.schedule)
+    if not is_rational(law, model):
+        if model.data_range is not None:
+            raise InputError(
+                "a law that is not rational is audited for known equations, and not for a model from data; "
+                "for its estimate alone, give System(model.states, model.F, model.G, model.inputs)"
+            )
+        return Result._of(
+            _searched(model, design, written or as_written(plant_in(model)), executor, closing=law)
+        )
     record = _searched(model, design, written, executor, fixed_weights(law, design))
     record = with_sign_advice(record, model, controller)
-    return Result._of(with_counterexample(record, model, law, design))
+    is_alone = not (written and written.intervals)
+    return Result._of(with_counterexample(record, model, law, design) if is_alone else record)
 
 
 def verify(result: Record | str | os.PathLike[str]) -> Verification:
@@ -187,18 +199,27 @@ def load_model(path: str | os.PathLike[str]) -> System:
         whole = read_model(content)
     plant = without_filter(whole, len(filtered_rates(content, whole)))
     entry = optional_field(content, "written", dict)
-    return plant if entry is None else system_of(read_written(entry, plant))
+    # A family's stored equations may hold its law.
+    return system_of(read_written(entry, plant), None if "family" in content else plant) if entry else plant
 
 
 def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Written | None]:
     """The system about its operating point, with any rate filter, and the checked options."""
+    from koopsym.synthesis.pose.families import checked_schedule
+    from koopsym.synthesis.pose.given_law import with_values
     from koopsym.synthesis.pose.loop import filtered
     from koopsym.synthesis.pose.options import checked_design
 
     model = _as_system(model)
     options = in_symbols(options, model)
-    given = _at_operating_point(model, options["equilibrium"])
-    model = filtered(given.at(), options["rate_filter"])
+    options["schedule"] = checked_schedule(options["schedule"], model)
+    if options["equilibrium"] is not None and model.data_range is not None:
+        raise InputError("an identified model already has its operating point; give it when identifying")
+    given = at_operating_point(model, options["equilibrium"], options["schedule"])
+    model = filtered(given, options["rate_filter"])
+    for name in ("a", "b", "cost") if given.parameters else ():
+        if isinstance(options[name], str | sp.Expr):
+            options[name] = with_values(options[name], model.states + model.inputs, given.written)
     require_executor(options["executor"])
     return model, checked_design(model, options), given.written
 
@@ -209,15 +230,16 @@ def _searched(
     written: Written | None,
     executor: Executor | None,
     law: Sequence[Poly] = (),
+    closing: sp.ImmutableMatrix | None = None,
 ) -> Record:
-    """The best certificate with its notes, or why there is none. An audit gives the weights of its `law`."""
+    """The best certificate with its notes, or why there is none. The arguments are those of `pose`."""
     from koopsym.explanation.causes import breakdown, cause
     from koopsym.explanation.notes import with_notes, without_certificate
     from koopsym.synthesis.driver import search
     from koopsym.synthesis.pose.models import pose
     from koopsym.synthesis.prove.solving import SolverBreakdown
 
-    problem = pose(system, design, law, written)
+    problem = pose(system, design, law, written, closing)
     try:
         outcome = search(problem, executor)
         return with_notes(outcome) if outcome else without_certificate(problem, cause(problem))
@@ -234,17 +256,3 @@ def _as_system(model: Any) -> System:
         "; pass it to System, with its parameters" if is_method(model) else f"; {SAMPLE_IT}" * callable(model)
     )
     raise InputError(f"expected a Model from identify() or a System, not a {type(model).__name__}{remedy}")
-
-
-def _at_operating_point(model: System, equilibrium: Mapping[Any, Any] | str | None) -> System:
-    if equilibrium is None:
-        return model
-    if model.data_range is not None:
-        raise InputError("an identified model already has its operating point; give it when identifying")
-    from koopsym.systems.operating_point import about_equilibrium
-
-    moved = about_equilibrium(model.at(), equilibrium)
-    written = model.written or written_form(
-        model.states, model.F, model.G, model.inputs, model.equilibrium, None, None
-    )
-    return system_of(replace(written, point=sum(moved.equilibrium, ())), moved)

@@ -11,21 +11,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from sympy import Expr, Rational
+    from sympy import Expr, Rational, Symbol
 
     from koopsym.certificate.statement import InputLimit, Interval
     from koopsym.polynomials import Poly
 
 
 class Flag(NamedTuple):
-    """How an option is typed. `form` is its value's: as text, a whole number, ranges, a switch or pairs.
+    """How an option is typed. `form` is its value's: as text, a whole number, ranges, a switch, pairs or names.
 
     A switch with a `spelling` of its own turns its option off.
     """
 
     help: str
     metavar: str | None = None
-    form: Literal["text", "whole", "ranges", "switch", "pairs"] = "text"
+    form: Literal["text", "whole", "ranges", "switch", "pairs", "names"] = "text"
     choices: tuple[str, ...] | None = None
     spelling: str | None = None
     in_audit: bool = True
@@ -63,6 +63,7 @@ class Design:
     sample_time: Rational | None = _option(Flag("of the controller", "SECONDS"))
     loop_delay: Rational | None = _option(Flag("from a sample until its input acts", "SECONDS"))
     cost: Expr | None = _option(Flag("lower and bound its integral, as in x^2 + 10*u^2", "EXPR"))
+    schedule: tuple[Symbol, ...] = _option(Flag("interval parameters that the law may hold", "A,B", "names"))
     robust: bool = _option(Flag("ignore the confidence set", form="switch", spelling="--nominal"))
     solver: str = _option(Flag("for the SOS programs", choices=("auto", "mosek", "schur", "clarabel", "scs")))
     solver_options: Mapping[str, Any] | None = _option(

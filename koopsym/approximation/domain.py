@@ -1,6 +1,6 @@
 """Where the equations are smooth: the operating point, and the largest box about it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -38,11 +38,14 @@ def require_operating_point(system: System) -> None:
         )
 
 
-def admissible_box(system: System, box: np.ndarray) -> np.ndarray:
-    """The largest part of `box`, of shape (n, 2), that stays clear of poles and branch points."""
+def admissible_box(system: System, box: np.ndarray, parts: Iterable[sp.Expr] = ()) -> np.ndarray:
+    """The largest part of `box`, of shape (n, 2), that stays clear of poles and branch points.
+
+    They are those of the `system`, and of any further `parts`.
+    """
     require_operating_point(system)
     box = np.array(box, dtype=float)
-    for atom, used in _atoms(system):
+    for atom, used in _atoms(system, parts):
 
         def is_clear(shares: np.ndarray, atom: sp.Expr = atom, used: list[int] = used) -> bool:
             return _is_smooth(system, atom, used, shares * box[used] / settings.POLE_CLEARANCE)
@@ -59,8 +62,10 @@ def require_smooth(system: System, box: np.ndarray) -> None:
             raise InputError(f"the box holds a pole or branch point of {readable(atom)}; give a smaller box")
 
 
-def _atoms(system: System) -> Iterator[tuple[sp.Expr, list[int]]]:
-    for atom in sorted(split(system).atoms, key=lambda atom: len(atom.free_symbols)):
+def _atoms(system: System, parts: Iterable[sp.Expr] = ()) -> Iterator[tuple[sp.Expr, list[int]]]:
+    for atom in sorted(
+        dict.fromkeys((*split(system).atoms, *parts)), key=lambda atom: len(atom.free_symbols)
+    ):
         yield atom, [j for j, x in enumerate(system.states) if x in atom.free_symbols]
 
 

@@ -36,22 +36,24 @@ def exact_model(system: System) -> tuple[System, Equations] | None:
     return _with_model(Equations(system, (None,) * len(system.states)))
 
 
-def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[System, Equations]:
+def approximate(
+    system: System, box: np.ndarray, highest_degree: int, is_input: bool = False
+) -> tuple[System, Equations]:
     """A polynomial model of `system` on `box`, of shape (n, 2), and what ties it to the equations.
 
     The degree of F and of G·x stays within `highest_degree`, unless the polynomial part is above it already.
-    A box that is too large raises InputError.
+    A box that is too large raises InputError. If its first rate `is_input` of a law, no divisor is cleared.
     """
     require_operating_point(system)
-    ends = _rounded(box)
+    ends = rounded_box(box)
     require_smooth(system, np.array(ends, dtype=float))
-    if (exact := cleared(system)) and all(
+    if (exact := not is_input and cleared(system)) and all(
         degree(entry) + (index > 0) <= highest_degree
         for index, column in enumerate(exact[0])
         for entry in column
     ):
         return _with_model(Equations(system, (None,) * len(system.states)))
-    flat = _is_flat(system)
+    flat = not is_input and _is_flat(system)
     terms = [SampledTerm(system, term, ends, flat) for term in split(system).functions]
     largest: dict[object, float] = defaultdict(float)
     for sampled in terms:
@@ -71,7 +73,7 @@ def approximate(system: System, box: np.ndarray, highest_degree: int) -> tuple[S
 
 def relative_errors(system: System, box: np.ndarray, highest_degree: int) -> np.ndarray:
     """For each state, about the largest error of a function of it on `box`, relative to that function."""
-    errors, ends = np.zeros(len(box)), _rounded(box)
+    errors, ends = np.zeros(len(box)), rounded_box(box)
     for term in split(system).functions:
         try:
             error = SampledTerm(system, term, ends, _is_flat(system)).relative_error(highest_degree)
@@ -81,7 +83,8 @@ def relative_errors(system: System, box: np.ndarray, highest_degree: int) -> np.
     return errors
 
 
-def _rounded(box: np.ndarray) -> Ranges:
+def rounded_box(box: np.ndarray) -> Ranges:
+    """Outwards."""
     digits = settings.BOX_DIGITS
     return tuple(
         (floor_significant(low, digits), ceil_significant(high, digits)) for low, high in box.tolist()
@@ -94,8 +97,13 @@ def _is_flat(system: System) -> bool:
     return any(abs(mode.real) < NEGLIGIBLE for mode in unreachable_modes(system))
 
 
-def _with_model(equations: Equations) -> tuple[System, Equations]:
+def model_of(equations: Equations) -> System:
+    """The polynomial system that the enclosure is about."""
     system = equations.system
     F, *G = ([entry.as_expr() for entry in field.components] for field in equations.enclose().nominal)
     rows = [[column[row] for column in G] for row in range(len(F))]
-    return System(system.states, F, rows, system.inputs, system.equilibrium), equations
+    return System(system.states, F, rows, system.inputs, system.equilibrium)
+
+
+def _with_model(equations: Equations) -> tuple[System, Equations]:
+    return model_of(equations), equations

@@ -17,3 +17,5 @@ BOUND_SPARES = (1.08, 1.5, 4.0)  # factors on the sampled error, tried in turn a
 COEFFICIENT_NOISE = 0.1  # of that error, that rounding the coefficients may add
 LARGEST_VALUE = 1e100  # of a term on its box
 ROUNDING_ERROR = 1e-12  # a slope below this share of its term's size is zero
+RANGE_POINTS = 4000  # of the grid on which a function's range over states and parameters is sampled
+RANGE_SPARES = (1e-3, 0.03, 0.3, 2)  # shares of that range that are added at each end, tried in turn

@@ -172,6 +172,7 @@ def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
         "text": {},
         "whole": {"type": int},
         "ranges": {"type": _sizes},
+        "names": {"type": _names},
         "pairs": {"type": _setting, "action": "append"},
     }
     for name, flag in FLAGS.items():

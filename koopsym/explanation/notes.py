@@ -39,7 +39,13 @@ def with_notes(outcome: Outcome) -> Record:
 def without_certificate(problem: Problem, failure: Failure) -> Record:
     """The record of a search that found nothing."""
     record = Record(problem.system, Verdict.NONE, warnings=problem.system.warnings, loop=problem.loop)
-    record = replace(record, written=problem.written, reason=failure.reason, advice=failure.advice)
+    record = replace(
+        record,
+        written=problem.written,
+        schedule=problem.design.schedule,
+        reason=failure.reason,
+        advice=failure.advice,
+    )
     return _finished(problem, with_route(record, law=problem.source) if problem.source else record)
 
 

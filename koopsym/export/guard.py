@@ -23,7 +23,7 @@ def plant_for(record: Record, plant: object) -> System:
     """The system to simulate for a record."""
     refuse_rejected(record)
     if plant is None:
-        return record.system
+        return record.numeric_system
     from koopsym.certificate.estimates.sampled_loop import joined
 
     return joined(record, plant)

@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from koopsym.certificate.record import Record
-from koopsym.errors import LimitError
+from koopsym.errors import InputError, LimitError
 from koopsym.parallel import in_order
 from koopsym.polynomials import degree, to_rational
 from koopsym.synthesis import settings
-from koopsym.synthesis.improve.boxes import narrowed_boxes
+from koopsym.synthesis.improve.boxes import enclosed_regions
 from koopsym.synthesis.improve.effort import frugal_candidates
 from koopsym.synthesis.improve.laws.for_cost import CostLaws
 from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.improve.levels import highest_levels
 from koopsym.synthesis.improve.regions import Regions
-from koopsym.synthesis.objective import Objective
-from koopsym.synthesis.pose.models import as_box, as_ellipsoids, model_sets
+from koopsym.synthesis.objective import Objective, loses_volume
+from koopsym.synthesis.pose.models import as_box, as_ellipsoids, model_sets, pose
 from koopsym.synthesis.pose.obstacles import obstacle, scopes
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.bounds import filling_the_box, with_bounds
@@ -33,6 +33,7 @@ from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.rounding.digits import short_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
 from koopsym.synthesis.start.paper import paper_laws, takes_paper_route
+from koopsym.synthesis.start.scheduled import reference, scheduled_law
 from koopsym.synthesis.start.whole_space import global_candidates
 
 log = logging.getLogger(__name__)
@@ -47,12 +48,38 @@ class Outcome(NamedTuple):
 
 
 def search(problem: Problem, executor: Executor | None) -> Outcome | None:
+    """The best certificate that is found."""
+    if problem.design.schedule and any(problem.is_free) and not obstacle(problem):
+        return _scheduled(problem, executor)
+    return _best(problem, executor)
+
+
+def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:
+    """With a law in the parameters; or with one without them, if that keeps far more of the region."""
+    fixed, values = reference(problem)
+    scheduled = None
+    if designed := _best(fixed, executor, bounds=False):
+        law = scheduled_law(problem, designed.record, values)
+        with suppress(InputError):  # it divides by a gain that is zero somewhere, or has too many vertices
+            closed = pose(problem.system, problem.design, written=problem.written, closing=law)
+            scheduled = _best(replace(closed, source="schedule"), executor)
+    if designed and scheduled and not loses_volume(scheduled.record, designed.record):
+        return scheduled
+    plain = _best(problem, executor)
+    return plain if not scheduled or (plain and loses_volume(scheduled.record, plain.record)) else scheduled
+
+
+def _best(problem: Problem, executor: Executor | None, bounds: bool = True) -> Outcome | None:
     """The first certificate is the plain design. Its rivals are ranked beside it, and the best is kept."""
     for posed in () if obstacle(problem) else _first_laws(problem):
         if plain := _certificate(posed, executor):
             objective = Objective(replace(problem, offset=posed.offset), filling_the_box(problem, plain))
             ranked = objective.ranked(_rivals(objective, posed, executor))
-            return Outcome(with_bounds(objective.problem, ranked), objective, ranked[0]) if ranked else None
+            if not ranked:
+                return None
+            return Outcome(
+                with_bounds(objective.problem, ranked) if bounds else ranked[0], objective, ranked[0]
+            )
     return None
 
 
@@ -113,7 +140,7 @@ def _certificate(nominal: Problem, executor: Executor | None) -> Record | None:
                 if scope == "global":
                     record = _global_certificate(posed, executor)
                 elif posed.equations:
-                    record = next(filter(None, map(_regional_certificate, narrowed_boxes(posed))), None)
+                    record = next(filter(None, map(_regional_certificate, enclosed_regions(posed))), None)
                 else:
                     record = _regional_certificate(Regions.with_default_limits(posed), smallest)
                 if record:

@@ -69,6 +69,14 @@ def bryson_sizes(problem: Problem) -> tuple[Linearisation, np.ndarray]:
     return linear, np.array(sampled or linear.input_sizes)
 
 
+def loses_volume(record: Record, other: Record) -> bool:
+    """Whether the region is less than half the `other` one."""
+    if record is other or record.level is None or other.level is None:
+        return record.level is not None and other.level is None
+    own, theirs = (uniform_points(r.b, r.level, settings.VOLUME_POINTS)[1] for r in (record, other))
+    return own < theirs + math.log(settings.KEPT_VOLUME)
+
+
 class Objective:
     """Ranks certificates for `problem` beside the `plain` one, which was designed for volume alone."""
 
@@ -112,10 +120,7 @@ class Objective:
 
     def loses_volume(self, record: Record) -> bool:
         """Whether the region is less than half the plain one."""
-        if record is self.plain or record.level is None or self.plain.level is None:
-            return record.level is not None and self.plain.level is None
-        own, plain = (uniform_points(r.b, r.level, settings.VOLUME_POINTS)[1] for r in (record, self.plain))
-        return own < plain + math.log(settings.KEPT_VOLUME)
+        return loses_volume(record, self.plain)
 
     def _cost_ratio(self, record: Record) -> float:
         """The simulated cost over LQR's: the user's in the record's own region, or else that of `effort`."""

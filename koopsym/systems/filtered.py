@@ -67,6 +67,11 @@ def with_filter(plant: System, rates: Pairs, cutoff: sp.Rational) -> FilteredSys
     return FilteredSystem(whole, plant, rates)
 
 
+def refiltered(plant: System, other: System) -> System:
+    """`plant` with the filter of `other`, if that has one."""
+    return with_filter(plant, other.rates, other.cutoff) if isinstance(other, FilteredSystem) else plant
+
+
 def reading_estimates(law: sp.ImmutableMatrix, system: System) -> sp.ImmutableMatrix:
     """`law` with each rate that `system` filters replaced by its estimate."""
     if not isinstance(system, FilteredSystem):

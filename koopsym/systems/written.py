@@ -68,6 +68,14 @@ class Written:
         """The middle of each interval."""
         return {name: (low + high) / 2 for name, (low, high) in self.intervals.items()}
 
+    @cached_property
+    def signed(self) -> Values:
+        """A stand-in for each interval, which knows its sign if it has one: √(k²) is then k."""
+        return {
+            p: sp.Dummy(p.name, **{"positive": True} if low > 0 else {"negative": True} if high < 0 else {})
+            for p, (low, high) in self.intervals.items()
+        }
+
     @property
     def says_more(self) -> bool:
         """Whether it holds a name or a mass matrix, which F and G alone do not tell."""

@@ -14,7 +14,6 @@ from koopsym.certificate.claims.enclosure import Enclosure
 from koopsym.certificate.claims.limits import InputLimits
 from koopsym.certificate.claims.setting import Setting
 from koopsym.certificate.family import Family
-from koopsym.certificate.family.cover import signed
 from koopsym.certificate.family.ranges import stays_within
 from koopsym.certificate.statement import Statement
 from koopsym.polynomials.atoms import is_zero
@@ -58,7 +57,7 @@ class Vertices(Requirement):
         yield check(
             "family", is_own and statement.every_start, "it is not a Lyapunov function's, for this plant"
         )
-        stand_ins, box = signed(cover.written), dict(zip(states, middle.equations.box, strict=True))
+        stand_ins, box = cover.written.signed, dict(zip(states, middle.equations.box, strict=True))
         at_rest = all(is_zero(substituted(rate, stand_ins), states) for rate in cover.entries()[0])
         yield check("rest for every value", at_rest, "a parameter may move the equilibrium")
         for number, ((function, cell), ends) in enumerate(zip(cover.bounded, family.ranges, strict=True), 1):

@@ -52,7 +52,7 @@ class AsWritten(Requirement):
         names = ", ".join(readable(part.args[0]) for part in rough)
         yield check("divisors", not rough, f"a pole or branch point is not ruled out in {names}")
 
-    def claims(self) -> Iterator[Claim]:
+    def inequalities(self) -> Iterator[Claim]:
         """Where there is no box, a polynomial is proved to keep its sign by sums of squares."""
         d = self.statement.plant.denominator
         found = {
@@ -102,7 +102,7 @@ def _is_derived(stated: System, written: Written, cover: Cover | None) -> bool:
 
 @lru_cache(maxsize=8)
 def singular_parts(written: Written, law: sp.ImmutableMatrix | None) -> list[sp.Expr]:
-    """Every quotient, root, logarithm and tangent in the plant, its mass matrix's inverse, its point and `law`."""
+    """Each quotient, root, logarithm and tangent: in the plant, its M⁻¹, its point and the `law`."""
     entries = sp.Tuple(*written.moved, *(1 / d for d in written.determinants), *written.point, *(law or ()))
     powers = {part for part in entries.atoms(sp.Pow) if not (part.exp.is_Integer and part.exp > 0)}
     return sorted(powers | entries.atoms(sp.log, sp.tan, Power), key=str)

@@ -7,6 +7,7 @@ import numpy as np
 
 from koopsym.certificate import Statement
 from koopsym.certificate.cost import Running
+from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.estimates.feedback import clipped
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials.numeric import evaluate, float_matrix
@@ -82,8 +83,12 @@ class Simulator:
     def shifted_regulator(self, shift: float) -> Regulator | None:
         """LQR with every pole left of −`shift`."""
         (drift, *gains), sizes = self.statement.plant.nominal, self.sizes
-        A = float_matrix(jacobian(drift.components)) * sizes / sizes[:, None]
+        A = float_matrix(jacobian(drift.components))
         B = np.array([list(map(constant_term, gain.components)) for gain in gains], dtype=float)
+        if self.statement.is_closed:  # its model holds the law
+            open_loop = LinearLoop.of(self.statement, self.statement.weights())
+            A, B = open_loop.A, open_loop.B.T
+        A = A * sizes / sizes[:, None]
         (Q, R), scales = quadratic_weights(self.running, sizes), np.outer(sizes, sizes)
         unit = np.abs(Q * scales).max()
         found = lqr(A, B.reshape(-1, len(sizes)).T / sizes[:, None], Q * scales / unit, R / unit, shift)

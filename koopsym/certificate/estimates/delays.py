@@ -165,7 +165,7 @@ def _common(first: list[Window], second: list[Window]) -> list[Window]:
 
 
 def stable_delays(statement: Statement) -> list[Window] | None:
-    """Those of a verified statement, at all corners; None with no input, or if the linearisation is not stable."""
+    """Those that all corners of a verified statement share; None with no input, or if one is not stable."""
     try:
         loops = LinearLoop.each(statement, statement.weights()) if statement.model.inputs else []
         found = [linear.stable_delays(statement.loop) for linear in loops]

@@ -51,6 +51,9 @@ class Cover:
         if self.shares and (self.law is None or [0 < share <= 1 for share in self.shares] != [True] * count):
             raise InputError('"shares" needs a number above 0 and at most 1 for each input of a closed loop')
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # for an executor's workers
+
     @cached_property
     def fields(self) -> sp.ImmutableMatrix:
         """The open loop's F and G, with the interval parameters as symbols."""
@@ -71,7 +74,7 @@ class Cover:
         shares = [sp.Dummy(f"share{j}") if least < 1 else least for j, least in enumerate(self.shares)]
         clipped = {s: (least, sp.S.One) for s, least in zip(shares, self.shares, strict=True) if least < 1}
         resting, others = self.entries(shares)
-        stand_ins = signed(self.written)
+        stand_ins = self.written.signed
         entries = [substituted(entry, stand_ins) for entry in resting + others]
         cells = ({stand_ins[p]: ends for p, ends in cell.items()} | clipped for cell in self.cells)
         return [Hull(entries, self.middle.states, cell, len(resting)) for cell in cells]
@@ -87,7 +90,7 @@ class Cover:
 
     @property
     def bounded(self) -> list[tuple[sp.Expr, Cell]]:
-        """Each function that needs a range, with its cell: the holding inputs, then the hulls' coefficients."""
+        """What needs a range, with its cell: the holding inputs, then the hulls' coefficients."""
         held = self.written.point[len(self.written.states) :]
         moving = [(value, self.written.intervals) for value in held if value.free_symbols]
         return moving + [(function, hull.cell) for hull in self.hulls for function in hull.coefficients]
@@ -119,11 +122,3 @@ class Cover:
         inputs = entries[rows : rows + len(self.shares)]
         outputs = (System(middle.states, [u] + [0] * (rows - 1)) for u in inputs)
         return Corner(System(middle.states, entries[:rows], G, middle.inputs, point), tuple(outputs))
-
-
-def signed(written: Written) -> Values:
-    """A stand-in for each interval parameter, which knows its sign if the interval has one: √(k²) is then k."""
-    return {
-        p: sp.Dummy(p.name, **{"positive": True} if low > 0 else {"negative": True} if high < 0 else {})
-        for p, (low, high) in written.intervals.items()
-    }

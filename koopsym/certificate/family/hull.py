@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, reduce
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -33,8 +33,8 @@ class Vertex(NamedTuple):
 class Hull:
     """Of `entries`, with the parameters in `cell`. The first so many `resting` must be zero at the origin.
 
-    A part that is not rational in the parameters is written with further ones, the `coefficients`. Each stands
-    for a function, whose range on the cell and the states' box must be given.
+    A part that is not rational in the parameters is written with further ones, the `coefficients`. Each
+    stands for a function, whose range on the cell and the states' box must be given.
     """
 
     def __init__(
@@ -119,8 +119,8 @@ class Hull:
 
 
 @cache
-def _blossom(power: int, index: int, degree: int, ends: Ends) -> object:
-    """The Bernstein coefficient of p^`power`: the mean product of so many of `index` highs and the rest lows."""
+def _blossom(power: int, index: int, degree: int, ends: Ends) -> Any:
+    """A Bernstein coefficient of pᵏ: the mean product of k among `index` high ends and the other low ones."""
     (low, high), lows = ends, degree - index
     terms = (
         math.comb(index, j) * math.comb(lows, power - j) * high**j * low ** (power - j)

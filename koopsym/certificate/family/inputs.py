@@ -26,7 +26,7 @@ def _parts(inputs: Sequence[Equations], count: int) -> Iterator[tuple[Poly, list
 
 
 def room(inputs: Sequence[Equations], count: int, j: int, end: fmpq, sign: int) -> Poly:
-    """At most (end − u)·sign for input `j`, counted from 1, since Σ |eₖ| ≤ (t + K·Σ eₖ²/t)/2 for any t > 0."""
+    """At most (end − u)·sign for the `j`th input, since Σ |eₖ| ≤ (t + K·Σ eₖ²/t)/2 for any t > 0."""
     p, errors = list(_parts(inputs, count))[j - 1]
     t = SPARE * abs(end) or SPARE
     return (end - p) * sign - ((quadratic_sum(p.ring, errors) * len(errors) / t + t) / 2 if errors else 0)

@@ -23,6 +23,7 @@ ROUTES = {
         "given": "given, and not changed.",
         "paper": "proposed by the paper's constraint on the first-order operators.",
         "cost": "chosen to lower the cost.",
+        "schedule": "designed for one value of the scheduled parameters, then matched to the others.",
         "loop": "a linear law, tuned for the sampled loop.",
     },
 }

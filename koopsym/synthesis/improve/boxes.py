@@ -1,14 +1,16 @@
 """The box on which equations are replaced by polynomials. A smaller box has a tighter remainder."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
-from koopsym.approximation import admissible_box, model_degree, relative_errors
+from koopsym.approximation import model_degree, relative_errors
 from koopsym.errors import InputError, LimitError
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.regions import Regions
-from koopsym.synthesis.pose.models import on_box
+from koopsym.synthesis.pose.models import clear_box, covered, on_box
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.settings import EQUATIONS_REACH
 from koopsym.synthesis.pose.units import search_box
@@ -16,12 +18,29 @@ from koopsym.synthesis.pose.units import search_box
 log = logging.getLogger(__name__)
 
 
+def enclosed_regions(problem: Problem) -> list[Regions]:
+    """The largest first. A clipped law that is part of the equations is clipped further while that gains."""
+    found = narrowed_boxes(problem)
+    if problem.family and problem.statement.is_closed and problem.design.saturate:
+        cover, limits = problem.family.cover, problem.design.input_limit or ()
+        for share in map(sp.Rational, settings.CLIPPED_SHARES):
+            shares = tuple(sp.S.One if limit is None else share for limit in limits)
+            further = narrowed_boxes(covered(problem, replace(cover, shares=shares)))
+            if (
+                not (found and further)
+                or further[0].ellipsoid.log_radius < found[0].ellipsoid.log_radius + settings.BOX_GAIN
+            ):
+                break
+            found = further + found
+    return found
+
+
 def narrowed_boxes(problem: Problem) -> list[Regions]:
     """The regions in ever narrower boxes, for as long as that lets them grow; the largest first.
 
     Only the states on which a remainder depends give way; the others keep their whole range.
     """
-    box, found = admissible_box(problem.system, search_box(problem, EQUATIONS_REACH)), list[Regions]()
+    box, found = clear_box(problem, search_box(problem, EQUATIONS_REACH)), list[Regions]()
     for _ in range(settings.MOST_BOXES):
         log.info("approximating the equations on a narrower box" if found else "approximating the equations")
         try:
@@ -50,7 +69,8 @@ def narrowed_boxes(problem: Problem) -> list[Regions]:
 
 def _more_accurate(problem: Problem, box: np.ndarray) -> np.ndarray:
     """`box` with its worst approximations a good deal better; or all of it smaller, if they are good."""
-    system, order = problem.system, model_degree(len(box))
+    assert problem.equations is not None
+    system, order = problem.equations.system, model_degree(len(box))
     wanted = min(relative_errors(system, box, order).max() / settings.ACCURACY_GAIN, settings.COARSEST_FIT)
     if wanted < settings.FINEST_FIT:
         return box / settings.BOX_CUT

@@ -22,6 +22,7 @@ BOX_ROOM, LEAST_BOX_SHARE = 1.5, 0.2  # the next box over the region, or over th
 BOX_SETTLED, BOX_GAIN = 0.8, 0.03  # it stops at a box that keeps this share, or gains this little log-radius
 ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
 NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse states, or all by the last factor
+CLIPPED_SHARES = ("0.7", "0.45", "0.25", "0.12")  # of a law in the equations, that clipping leaves at least
 
 # The start of a descent
 START_SHIFTS = (1.5, 1 / 3)  # LQR's poles lie this far left: of the rate aimed at, and of the natural one

@@ -1,5 +1,6 @@
 """An audited controller, as expressions and as weights."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -8,16 +9,21 @@ from koopsym.certificate.density import weights_of
 from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
+from koopsym.polynomials.atoms import AtomRing
 from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.pose.matrices import as_law
 from koopsym.synthesis.pose.settings import MAX_DESIGN_DEGREE
 from koopsym.systems import System
 from koopsym.systems.entries import exact_expression
 from koopsym.systems.filtered import reading_estimates
+from koopsym.systems.written import Written, shifted
 
 
-def checked_law(controller: Any, system: System) -> sp.ImmutableMatrix:
+def checked_law(
+    controller: Any, system: System, written: Written | None = None, schedule: Sequence[sp.Symbol] = ()
+) -> sp.ImmutableMatrix:
     """An exact expression per input, in which a filtered rate stands for its estimate."""
     controller = as_law(controller, system)
     listed = isinstance(controller, list | tuple | sp.MatrixBase)
@@ -25,8 +31,34 @@ def checked_law(controller: Any, system: System) -> sp.ImmutableMatrix:
     if len(entries) != len(system.inputs):
         names = ", ".join(map(readable_name, system.inputs)) or "there are none"
         raise InputError(f"the controller needs one expression per input ({names}), but has {len(entries)}")
-    law = sp.ImmutableMatrix(len(entries), 1, [exact_expression(entry, system.states) for entry in entries])
+    law = sp.ImmutableMatrix(
+        len(entries), 1, [with_values(entry, system.states, written) for entry in entries]
+    )
+    if unknown := sorted(p.name for p in law.free_symbols - {*system.states, *schedule}):
+        raise InputError(
+            f"the controller holds {readable_name(unknown[0])}, which is known only to an interval; if the "
+            f"controller is told its value, give schedule={unknown} (--schedule {','.join(unknown)})"
+        )
     return reading_estimates(law, system)
+
+
+def with_values(value: Any, signals: Sequence[sp.Symbol], written: Written | None) -> sp.Expr:
+    """An expression in the deviations `signals`, with what each name of the `written` plant stands for."""
+    if written is None:
+        return exact_expression(value, signals)
+    expression = exact_expression(value, (*signals, *written.parameters, *written.definitions))
+    point = dict(zip(written.states + written.inputs, written.point, strict=True))
+    used = {name: shifted(meaning, point) for name, meaning in written.values.items() if expression.has(name)}
+    if (found := substituted(expression, used) if used else expression).has(
+        *set(written.inputs) - set(signals)
+    ):
+        raise InputError(f"{readable(expression)} holds an input")
+    return found
+
+
+def is_rational(law: sp.ImmutableMatrix, system: System) -> bool:
+    """Whether `law` has weights: it is a quotient of polynomials in the states, with rational numbers."""
+    return not AtomRing(law, system.states, dividing=True).atoms
 
 
 def fixed_weights(controller: sp.ImmutableMatrix, design: Design) -> tuple[Poly, ...]:

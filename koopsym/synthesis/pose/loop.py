@@ -8,7 +8,7 @@ import sympy as sp
 
 from koopsym.approximation import require_operating_point
 from koopsym.certificate import Statement, Verdict
-from koopsym.certificate.claims.sampled import SampledLoop, pending_samples
+from koopsym.certificate.claims.sampled import pending_samples
 from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.loop import Loop
 from koopsym.errors import InputError
@@ -21,14 +21,15 @@ from koopsym.synthesis.pose.options import checked_option
 from koopsym.synthesis.settings import NOISE
 from koopsym.systems import System
 from koopsym.systems.filtered import FilteredSystem, Pairs, plant_in, with_filter
+from koopsym.systems.written import Written
 
 
 def filtered(system: System, rate_filter: object) -> System:
-    """`system` with a filter for each of its rates, if the user's `rate_filter` asks for one."""
+    """`system` in numbers, with a filter for each of its rates, if the user's `rate_filter` asks for one."""
     if (cutoff := checked_option("rate_filter", rate_filter, system)) is None:
-        return system
-    plant = plant_in(system)
-    if not (rates := rates_of(plant)):
+        return system.at()
+    plant = plant_in(system.at())
+    if not (rates := rates_of(plant, system.written)):
         remedy = (
             "name only the positions in --states, and add --velocities"
             if plant.data_range
@@ -40,9 +41,14 @@ def filtered(system: System, rate_filter: object) -> System:
     return with_filter(plant, rates, cutoff)
 
 
-def rates_of(plant: System) -> Pairs:
+def rates_of(plant: System, written: Written | None = None) -> Pairs:
     """Each (position, rate). A rate is not measured, so it is no position itself, and its own rate stays."""
     uncertain = {entry.row for models in plant.confidence_sets for entry in models.coefficients}
+    uncertain |= (
+        {row for row in range(written.fields.rows) if written.fields[row, :].has(*written.intervals)}
+        if written
+        else set()
+    )
     exact = [
         (row, plant.states.index(rate))
         for row, rate in enumerate(plant.dynamics)
@@ -99,12 +105,6 @@ def _short_step(system: System, delay: sp.Rational) -> sp.Rational:
 def linear_loop(system: System, weights: Sequence[Poly]) -> LinearLoop:
     """The linearisation of the real `system`, and of the law of `weights`."""
     return LinearLoop.of(Statement(system, Verdict.NONE), list(weights))
-
-
-def holds_loop(system: System, weights: Sequence[Poly], loop: Loop) -> bool:
-    """Whether the verifier finds the sampled `loop` stable under this law."""
-    statement = Statement(system, Verdict.NONE, loop=loop)
-    return all(check.passed for check in SampledLoop(statement, weights).checks())
 
 
 def lengthened(loop: Loop, reserve: float) -> Loop:

@@ -16,7 +16,8 @@ from koopsym.synthesis.pose.problem import Problem
 
 def unmoved_mode(problem: Problem) -> tuple[str, tuple[str, ...]] | None:
     """Why starts of positive volume, near the equilibrium, cannot converge; and what to try."""
-    system, count = problem.system, len(problem.system.states)
+    system = problem.equations.system if problem.equations else problem.model
+    count = len(system.states)
     fields, whatever = system.F.row_join(system.G), ", whatever the input" if system.inputs else ""
     if problem.fixed and not problem.design.saturate:  # a > 0, so aF + Gc has the closed loop's orbits
         fields, whatever = fields * sp.Matrix([w.as_expr() for w in problem.fixed]), " under this law"

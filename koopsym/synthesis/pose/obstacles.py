@@ -1,5 +1,6 @@
 """Causes that rule out every certificate. A refusal is a claim too, so they are decided exactly."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -7,22 +8,25 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
+from koopsym.certificate.claims.sampled import is_stable
 from koopsym.certificate.estimates.delays import LinearLoop, margin_of
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.stability import jacobian, poles_left_of
 from koopsym.certificate.wording.loop import about, timing
-from koopsym.polynomials import degree
+from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.pose import settings
-from koopsym.synthesis.pose.loop import holds_loop, linear_loop
+from koopsym.synthesis.pose.models import near_equilibrium
 from koopsym.synthesis.pose.modes import unmoved_mode
-from koopsym.synthesis.pose.offsets import idle_directions, resting_directions
+from koopsym.synthesis.pose.offsets import idle_directions, resting_directions, with_offset
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.uncovered import doubtful_values
 from koopsym.synthesis.pose.units import half_widths
 from koopsym.synthesis.settings import NOISE
 from koopsym.synthesis.start.linear import Linearisation
+from koopsym.systems.intervals import corners, listed
 
 _REGIONAL = "Ask for a region instead: --scope regional."
 
@@ -51,14 +55,20 @@ def obstacle(problem: Problem) -> Failure | None:
             else:
                 reason = f"Holding the equilibrium takes {value}."
             return Failure(reason, ("Widen the input limit, or choose another operating point.",))
-    if failure := _fixed_pole(problem):
+    if not (problem.written and problem.written.intervals) and (failure := _fixed_pole(problem)):
         if problem.fixed and problem.filtered_rates:
             return failure._replace(
                 reason=failure.reason.replace("The closed", "With the rate filter, the closed")
             )
         return failure
-    if problem.fixed and problem.loop and not holds_loop(problem.system, problem.fixed, problem.loop):
-        return _too_late(linear_loop(problem.system, problem.fixed), problem.loop)
+    if problem.family and problem.family.cover.written.intervals and (failure := _uncovered(problem)):
+        return failure
+    if (
+        problem.fixed
+        and problem.loop
+        and not is_stable(replace(problem.statement, loop=problem.loop), problem.fixed)
+    ):
+        return _too_late(problem, problem.fixed, problem.loop)
     if model.data_range and half_widths(problem, 1).min() <= 0 and design.scope != "global":
         reason = "The equilibrium is not strictly inside the data's range, so no region around it is."
         return Failure(reason, ("Record data on both sides of the operating point.",))
@@ -74,12 +84,42 @@ def scopes(problem: Problem) -> list[str]:
     return ["global", "regional"] if problem.model.is_exact and not global_obstacle(problem) else ["regional"]
 
 
-def _too_late(linear: LinearLoop, loop: Loop) -> Failure:
+def _uncovered(problem: Problem) -> Failure | None:
+    """A value of the interval parameters at which that one plant has a pole that rules out a certificate."""
+    assert problem.family is not None
+    cover = problem.family.cover
+    for values, remark in doubtful_values(problem):
+        plant = cover.corner(cover.entries_at(values)).system
+        alone = replace(problem, model=plant, equations=None, written=None, family=None)
+        if not plant.is_polynomial:
+            alone = near_equilibrium(alone)
+        if failure := _fixed_pole(alone if problem.fixed else with_offset(replace(alone, offset=None))):
+            cause = (
+                failure.reason[0].lower() + failure.reason[1:]
+                if failure.reason.startswith(("The", "From"))
+                else failure.reason
+            )
+            advice = "Narrow the intervals, to leave that value out."
+            return Failure(f"{remark}With {listed(values)}, {cause}", (advice, *failure.advice))
+    return None
+
+
+def _too_late(problem: Problem, weights: Sequence[Poly], loop: Loop) -> Failure:
+    points = corners(problem.written.intervals if problem.written else {})
+    pairs = zip(LinearLoop.each(problem.statement, weights), points, strict=True)
+    linear, values = max(pairs, key=lambda pair: pair[0].growth(loop))
     growth, prompt = linear.growth(loop), replace(loop, delay=0 * loop.delay)
     found = (
         f"has a mode that grows at about {growth:.3g}/s" if growth > NOISE else "is not shown to be stable"
     )
-    reason = f"When the law is {timing(loop)}, the linearised loop {found}."
+    where = (
+        ""
+        if not values
+        else f" with {listed(values)}"
+        if growth > NOISE
+        else " for every value of the parameters"
+    )
+    reason = f"When the law is {timing(loop)}, the linearised loop {found}{where}."
     if linear.growth(prompt) < 0 and (margin := margin_of(linear.stable_delays(prompt))):
         reason += f" Its delay margin is {about(margin)}."
     return Failure(reason, ("Shorten the delay or the sample time, or let synthesize design for them.",))

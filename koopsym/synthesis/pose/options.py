@@ -251,6 +251,7 @@ _CHECKS: dict[str, Callable[[Any, System], Any]] = {
     "sample_time": _optional(_positive(MAX_LOOP_NUMBER)),
     "loop_delay": _optional(_positive(MAX_LOOP_NUMBER, or_zero=True)),
     "cost": _optional(checked_cost),
+    "schedule": lambda value, system: tuple(value or ()),
     "robust": _switch,
     "solver": _as_given,
     "solver_options": _as_given,

@@ -9,6 +9,7 @@ import sympy as sp
 
 from koopsym.certificate import Density, Statement, Verdict
 from koopsym.certificate.equations import Equations
+from koopsym.certificate.family import Family
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.plant import Plant, closed_loop
 from koopsym.certificate.record import Record
@@ -66,6 +67,7 @@ class Problem:
     offset: tuple[sp.Rational, ...] | None = None
     loop: Loop | None = None
     written: Written | None = None
+    family: Family | None = None
 
     def record(self, candidate: Candidate, weights: Sequence[Poly] | None = None) -> Record:
         """What is to be proved for `candidate` in continuous time: with the law of `weights`, if known."""
@@ -73,6 +75,8 @@ class Problem:
         if weights:
             a, *numerators = weights if self.may_extend_law else self.fixed or weights
             law = [c.as_expr() / a.as_expr() if c.rem(a) else c.quo(a).as_expr() for c in numerators]
+        if self.family and self.family.cover.law is not None:
+            law = list(self.family.cover.law)
         search = {
             "degree": candidate.controller_degree,
             "pace": f"{candidate.decay_margin:.2g}",  # the key that released files have
@@ -91,6 +95,7 @@ class Problem:
             confidence_set=self.confidence_set,
             equations=self.equations,
             written=self.written,
+            family=self.family,
             every_start=candidate.every_start,
             balances={"decrease": candidate.balances} if candidate.balances else {},
             provenance={"route": route, "settings": {"search": search}},
@@ -117,7 +122,8 @@ class Problem:
     def about(self, record: Record) -> "Problem":
         """With the model, the set of systems and the input limit that the search for `record` chose."""
         chosen = replace(self, model=record.model, confidence_set=record.confidence_set)
-        return replace(chosen, equations=record.equations).with_options(input_limit=record.input_limit)
+        chosen = replace(chosen, equations=record.equations, written=record.written, family=record.family)
+        return chosen.with_options(input_limit=record.input_limit)
 
     @cached_property
     def statement(self) -> Record:
@@ -128,6 +134,11 @@ class Problem:
     def plant(self) -> Plant:
         """The systems to be covered."""
         return self.statement.plant
+
+    @property
+    def plants(self) -> list[Plant]:
+        """Those, and the other members of a family."""
+        return self.family.plants if self.family else [self.plant]
 
     @property
     def system(self) -> System:
@@ -177,7 +188,9 @@ class Problem:
     @property
     def is_convex(self) -> bool:
         """Whether the claims are linear in the law: nothing is clipped, and no error bound depends on it."""
-        generators = (generator for ball in self.plant.errors for generator in ball.generators)
+        generators = (
+            generator for plant in self.plants for ball in plant.errors for generator in ball.generators
+        )
         unknown = [bool(self.design.a_degree), *self.is_free]
         varies = any(entry and free for row in generators for entry, free in zip(row, unknown, strict=True))
         return not (varies or self.design.saturate)
@@ -190,7 +203,7 @@ class Problem:
     @cached_property
     def column_degrees(self) -> list[int]:
         """The degrees of F, G₁, ..., Gₘ over all the systems."""
-        columns = zip(self.plant.nominal, *self.plant.perturbations, strict=True)
+        columns = zip(*(plant.nominal for plant in self.plants), *self.plant.perturbations, strict=True)
         return [max(degree(entry) for field in fields for entry in field.components) for fields in columns]
 
     def _weight_degrees(self, controller_degree: int) -> list[int]:

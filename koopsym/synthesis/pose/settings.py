@@ -37,3 +37,11 @@ STEP_DIGITS, DELAY_DIGITS = 6, 3  # with which they are taken from a log
 POLE_DOUBT = 1e-3  # how far, relative to the plant's speed, rounding may have moved a repeated pole
 LIMIT_ROUNDING = 2e-8  # relative: a unit in the ninth digit of each of two numbers
 INTEGRAL_DEGREES, INTEGRAL_TERMS = (2, 4), 130  # of a conserved quantity; that allows 14 states, or 5
+
+# Interval parameters
+CHEAP_VERTICES, MOST_CUT_VERTICES = (
+    16,
+    48,
+)  # up to which intervals are cut: unasked, and where nothing is proved
+MOST_HALVINGS = 3  # of each interval
+SIGN_POINTS = 33  # along an interval, between which a gain is sought to change sign

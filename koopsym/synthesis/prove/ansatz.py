@@ -21,10 +21,7 @@ class Symmetry:
     def __init__(self, columns: Columns, invariants: Iterable[Poly]) -> None:
         self._count = len(columns[0].components)
         self._span: list[int] = []
-        for column, field in enumerate(columns):
-            for row, entry in enumerate(field.components):
-                for monomial in entry:
-                    self._include(self._parity(monomial, column) ^ (1 << row))
+        self._keep(columns)
         for poly in invariants:
             for monomial in poly:
                 self._include(self._parity(monomial, 0))
@@ -45,6 +42,8 @@ class Symmetry:
         ]
         given = [] if problem.design.b is None else [problem.design.b]
         symmetry = cls(problem.plant.nominal, [a, *driven, *lopsided, *given, *invariants])
+        for plant in problem.plants[1:]:
+            symmetry._keep(plant.nominal)
         for column, (low, high) in enumerate(problem.input_room, start=1):
             if _is_lopsided(low, high):
                 symmetry._include(symmetry._parity(ring.zero_monom, column))
@@ -57,6 +56,12 @@ class Symmetry:
     def allowed(self, candidates: Iterable[Monomial], column: int = 0) -> tuple[Monomial, ...]:
         """The monomials that may weight F (`column` 0), which are the invariant ones, or G's `column`."""
         return tuple(monomial for monomial in candidates if not self._reduce(self._parity(monomial, column)))
+
+    def _keep(self, columns: Columns) -> None:
+        for column, field in enumerate(columns):
+            for row, entry in enumerate(field.components):
+                for monomial in entry:
+                    self._include(self._parity(monomial, column) ^ (1 << row))
 
     def _parity(self, monomial: Monomial, column: int) -> int:
         states = sum((power & 1) << index for index, power in enumerate(monomial))

@@ -74,7 +74,7 @@ def _proposals(relaxation: Relaxation, is_spread: bool) -> tuple[list[Bound], li
         for is_upper, found, propose in ((True, uppers, relaxation.upper), (False, lowers, relaxation.lower)):
             gap = _gap(uppers[0], lowers[0]) if uppers and lowers and uppers[0].mean > 0 else np.inf
             rows = relaxation.gram_rows(order, is_upper)
-            work = rows * np.sqrt(relaxation.blocks if is_upper else 1)
+            work = rows * np.sqrt(relaxation.blocks if is_upper else relaxation.plants)
             work *= settings.SPREAD_FACTOR if is_spread and rows > settings.SPREAD_ROWS else 1
             is_worth = any(
                 work <= most and order <= top and gap > least for most, top, least in settings.BOUND_EFFORT

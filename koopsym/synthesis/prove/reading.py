@@ -34,14 +34,17 @@ def program_of(record: Record) -> Program:
     design = Design(**{name: stated.get(name) for name in FLAGS})  # type: ignore[arg-type]
     offset = tuple(sp.QQ.to_sympy(constant_term(c) / constant_term(a)) for c in law)
     problem = Problem(record.model, design, record.confidence_set, record.equations, offset=offset)
-    if not problem.is_convex or record.loop:
+    problem = problem.about(record)
+    if not problem.is_convex or record.loop or record.is_closed:
         return _pinned(record)
     asked = search.get("degree")
     order = asked if isinstance(asked, int) and 1 <= asked <= MAX_DESIGN_DEGREE else 1
     order = max([order, *map(degree, law)])
     dense = monomials(count, order if problem.gram_size(order, degree(record.b)) <= SEARCH_GRAM else 1, 1)
     ansatz = tuple(tuple(sorted({*dense, *filter(any, c)}, key=graded)) for c in law)
-    decreases = record.every_start and (search.get("keeps") != "density" or bool(record.plant.errors))
+    decreases = record.every_start and (
+        search.get("keeps") != "density" or bool(record.plant.errors or record.family)
+    )
     balances = record.balances.get("decrease", ())
     margin = _decay_margin(search) * (STORED_DECAY_SHARE if decreases else 1)
     candidate = Candidate(record.b, record.density.alpha, record.level, ansatz, margin, decreases, balances)

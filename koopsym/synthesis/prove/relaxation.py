@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from koopsym.certificate.claims.decrease import pieces
 from koopsym.certificate.cost import Running
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import boundary_points, uniform_points
-from koopsym.certificate.plant import closed_loop, combine
+from koopsym.certificate.plant import Plant, closed_loop, combine
 from koopsym.certificate.proof import quadratic_sum
 from koopsym.certificate.record import Record
 from koopsym.polynomials import Poly, degree, lie_derivative
@@ -60,7 +60,8 @@ class Relaxation:
         self._symmetry = Symmetry.of(
             replace(problem, fixed=tuple(weights)), [record.b, running.q, spending(record, running, weights)]
         )
-        self.blocks = len(pieces(record, weights)) * (1 + 2 * len(record.plant.perturbations))
+        self.plants = len(record.members)
+        self.blocks = self.plants * len(pieces(record, weights)) * (1 + 2 * len(record.plant.perturbations))
         lengths = (self._z**2).sum(axis=1)
         relative = settings.NEAR_WEIGHT / (lengths + settings.NEAR_FLOOR * lengths.mean())
         self._weights = 1 / lengths.mean() + relative
@@ -77,56 +78,88 @@ class Relaxation:
     def upper(self, order: int) -> Bound | None:
         """The least V of degree `order`."""
         record, enter, program = self._record, self._enter, Program(self._record.model.states)
-        V, plant = self._unknown(program, order), record.plant
-        reciprocals, slopes, form = self._young(program, V)
-        squares = self._at_least(program, slopes, form)
-        obligations = self._obligations(program)
-        for piece in pieces(record, record.weights()):
-            a, errors = enter(piece.weights[0]), as_affine(self._ring.zero)
-            for ball, reciprocal in zip(plant.errors, reciprocals, strict=True):
-                sizes = [combine(piece.weights, generator) for generator in ball.generators]
-                errors += reciprocal * (enter(quadratic_sum(self._ring, sizes)) / 2)
-            rise, *changes = (
-                self._along(closed_loop(columns, piece.weights), V)
-                for columns in (plant.nominal, *plant.perturbations)
-            )
-            spent = enter(spending(record, self._running, piece.weights)) + self._margin * self._rate
-            left = -(rise + errors + squares) * a - spent
-            where, moves = tuple(map(enter, piece.sides.values())), tuple(change * a for change in changes)
-            obligations.pose(Claim(f"upper{piece.suffix}", Domain.REGION, left, moves, where=where))
+        V = self._unknown(program, order)
+        reciprocals, obligations = self._reciprocals(program), self._obligations(program)
+        least = cache(lambda directions: self._at_least(program, *self._young(directions, reciprocals, V)))
+        for member in record.members:
+            plant = member.plant
+            squares = least(tuple(ball.direction for ball in plant.errors))
+            for piece in pieces(record, record.weights()):
+                a, errors = enter(piece.weights[0]), as_affine(self._ring.zero)
+                for ball, reciprocal in zip(plant.errors, reciprocals, strict=True):
+                    sizes = [combine(piece.weights, generator) for generator in ball.generators]
+                    errors += reciprocal * (enter(quadratic_sum(self._ring, sizes)) / 2)
+                rise, *changes = (
+                    self._along(closed_loop(columns, piece.weights), V)
+                    for columns in (plant.nominal, *plant.perturbations)
+                )
+                spent = enter(spending(member, self._running, piece.weights)) + self._margin * self._rate
+                left = -(rise + errors + squares) * a - spent
+                where, moves = (
+                    tuple(map(enter, piece.sides.values())),
+                    tuple(change * a for change in changes),
+                )
+                name = f"upper{piece.suffix}" + f".{member.member}" * bool(member.member)
+                obligations.pose(Claim(name, Domain.REGION, left, moves, where=where))
         return self._solved(program, V, 1, reciprocals, [])
 
     def lower(self, order: int) -> Bound | None:
-        """The greatest W of degree `order`."""
-        record, enter, program = self._record, self._enter, Program(self._record.model.states)
-        W, (drift, *gains), (q, R) = self._unknown(program, order), record.plant.nominal, self._running
-        obligations, zero = self._obligations(program), as_affine(self._ring.zero)
+        """The greatest W of degree `order`. There is none for a law that is part of the equations."""
+        if (record := self._record).is_closed:
+            return None
+        program, zero = Program(record.model.states), as_affine(self._ring.zero)
+        W, obligations = self._unknown(program, order), self._obligations(program)
+        reciprocals = self._reciprocals(program) if record.equations else []
+        prices = [[zero, zero] for _ in record.model.inputs]
+        for index, ends in enumerate(outer_limits(record)):
+            for side, end in enumerate(ends):
+                if end and (self._inputs[:, index] / float(end)).max() > settings.PRICED_LIMIT:
+                    name, unit = f"price.{index}.{side}", self._rate / _unit(abs(float(end)))
+                    highest = self._along(record.plant.nominal[1 + index].components, W).degree
+                    terms = monomials(self._ring.ngens, max(highest, 2), 2)
+                    price = program.unknown([self._ring.from_dict({term: unit}) for term in terms], name)
+                    obligations.pose(Claim(name, Domain.REGION, price - self._margin * unit))
+                    prices[index][side] = price
+        for number, member in enumerate(record.members):
+            left = self._least_rate(program, member.plant, W, reciprocals, prices)
+            obligations.pose(Claim("lower" + f".{number}" * bool(number), Domain.REGION, left))
+        return self._solved(program, W, -1, reciprocals, prices)
+
+    def _least_rate(
+        self,
+        program: Program,
+        plant: Plant,
+        W: AffinePoly,
+        reciprocals: list[AffinePoly],
+        prices: list[list[AffinePoly]],
+    ) -> AffinePoly:
+        """At most Ẇ + ℓ, for every input within the limits."""
+        enter, zero, (drift, *gains), (q, R) = (
+            self._enter,
+            as_affine(self._ring.zero),
+            plant.nominal,
+            self._running,
+        )
         h, g = self._along(drift.components, W), [self._along(gain.components, W) for gain in gains]
         weights = [[zero + self._ring(value) for value in row] for row in R.tolist()]
-        reciprocals, slopes, form = self._young(program, W) if record.equations else ([], [], [])
-        for ball, reciprocal in zip(record.plant.errors, reciprocals, strict=False):
+        slopes, form = self._young(
+            [ball.direction for ball in plant.errors][: len(reciprocals)], reciprocals, W
+        )
+        for ball, reciprocal in zip(plant.errors, reciprocals, strict=False):
             for first, *rest in ball.generators:
                 h -= reciprocal * (enter(first) ** 2 / 2)
                 for (i, j), _ in np.ndenumerate(np.empty((len(g), len(g)))):
                     weights[i][j] -= reciprocal * (constant_term(rest[i]) * constant_term(rest[j]) / 2)
-        prices = [[zero, zero] for _ in g]
-        for index, ends in enumerate(outer_limits(record)):
-            for side, (sign, end) in enumerate(zip((-1, 1), ends, strict=True)):
-                if end and (self._inputs[:, index] / float(end)).max() > settings.PRICED_LIMIT:
-                    name, unit = f"price.{index}.{side}", self._rate / _unit(abs(float(end)))
-                    terms = monomials(self._ring.ngens, max(g[index].degree, 2), 2)
-                    price = program.unknown([self._ring.from_dict({term: unit}) for term in terms], name)
-                    obligations.pose(Claim(name, Domain.REGION, price - self._margin * unit))
-                    prices[index][side] = price
+        for index, ends in enumerate(outer_limits(self._record)):
+            for sign, end, price in zip((-1, 1), ends, prices[index], strict=True):
+                if price.parts:
                     g[index], h = g[index] + price * sign, h - price * (sign * end)
         sides = [*(entry * fmpq(1, 2) for entry in g), *slopes]
         form = [row + [zero] * len(slopes) for row in weights] + [[zero] * len(g) + row for row in form]
-        d = enter(record.plant.denominator or self._ring.one)
+        d = enter(plant.denominator or self._ring.one)
         left = (h + d * enter(q)) * d - self._at_least(program, sides, form)
-        if lowest_degree(q) <= 2:  # or else the value itself may have no part of second order
-            left -= self._margin * self._rate
-        obligations.pose(Claim("lower", Domain.REGION, left))
-        return self._solved(program, W, -1, reciprocals, prices)
+        # Unless q has a part of second order, the value itself may have none to spare.
+        return left - self._margin * self._rate if lowest_degree(q) <= 2 else left
 
     def _obligations(self, program: Program) -> Obligations:
         return Obligations(program, self._frame, Coordinates.identity(self._ring))
@@ -145,20 +178,21 @@ class Relaxation:
             partial(lie_derivative, [self._enter(lie_derivative(field, z)) for z in self._axes])
         )
 
-    def _young(
-        self, program: Program, unknown: AffinePoly
-    ) -> tuple[list[AffinePoly], list[AffinePoly], list[list[AffinePoly]]]:
-        """ν = 1/λ and the slope s of each error ball, and the matrix M with sᵀM⁻¹s = Σ s²/2ν."""
-        balls, weights, reciprocals = self._record.plant.errors, self._record.weights(), []
-        for index, ball in enumerate(balls):
+    def _reciprocals(self, program: Program) -> list[AffinePoly]:
+        """ν = 1/λ for each error ball."""
+        weights, reciprocals = self._record.weights(), []
+        for index, ball in enumerate(self._record.plant.errors):
             slope = float(self._unit) * self._size([lie_derivative(ball.direction, z) for z in self._axes])
             error = self._size([combine(weights, generator) for generator in ball.generators])
             reciprocals.append(program.unknown([self._ring(_unit(slope / (error or 1)))], f"young.{index}"))
-        form = [
-            [reciprocal * (2 * (i == j)) for j in range(len(balls))]
-            for i, reciprocal in enumerate(reciprocals)
-        ]
-        return reciprocals, [self._along(ball.direction, unknown) for ball in balls], form
+        return reciprocals
+
+    def _young(
+        self, directions: Sequence[Sequence[Poly]], reciprocals: list[AffinePoly], unknown: AffinePoly
+    ) -> tuple[list[AffinePoly], list[list[AffinePoly]]]:
+        """The slope s along each error ball's direction, and the matrix M with sᵀM⁻¹s = Σ s²/2ν."""
+        form = [[nu * (2 * (i == j)) for j in range(len(reciprocals))] for i, nu in enumerate(reciprocals)]
+        return [self._along(direction, unknown) for direction in directions], form
 
     def _at_least(
         self, program: Program, sides: list[AffinePoly], form: list[list[AffinePoly]]

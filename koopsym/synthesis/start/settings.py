@@ -35,3 +35,6 @@ LMI_STEPS, LMI_DECREMENT = 200, 0.1  # Newton's method stops after so many steps
 PAPER_PROPOSALS = 4  # candidates of each scope
 PAPER_LEVEL_STEP = 4  # between the levels of its regions
 GENERATOR_DIGITS, PAPER_LAW_DIGITS = 10, 4
+
+# Scheduled laws
+SCHEDULE_DIGITS = 3  # of the closed loop that a law gives every plant, and of a fitted gain

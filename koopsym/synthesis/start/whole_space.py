@@ -33,6 +33,10 @@ log = logging.getLogger(__name__)
 def global_candidates(problem: Problem) -> Iterator[Candidate]:
     """Densities first, unless a denominator was cleared: that changes them, and not a Lyapunov function."""
     design, ansatzes = problem.design, _ansatzes(problem)
+    if problem.family:  # a mixture of plants need not keep their density
+        found = _lyapunov_candidates(problem, ansatzes)
+        yield from (replace(candidate, alpha=design.alpha) for candidate in found)
+        return
     is_cleared = (problem.plant.denominator or 1) != 1
     if is_cleared and design.alpha is None:
         yield from _lyapunov_candidates(problem, ansatzes)
@@ -166,9 +170,10 @@ def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
     for order in _fitted_degrees(problem):
         log.info("solving for a global Lyapunov function of degree %d", order)
         program, b = _unknown_b(problem, order, (2,))
-        program.add_sos(
-            b.map(lambda part: decrease(part, problem.plant.nominal, problem.base_weights)) - floor
-        )
+        for plant in problem.plants:
+            program.add_sos(
+                b.map(partial(decrease, columns=plant.nominal, weights=problem.base_weights)) - floor
+            )
         if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
             yield Candidate(solution.poly(b), None, None, dense_ansatz(problem, 1), every_start=True)
 

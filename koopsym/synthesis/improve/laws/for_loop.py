@@ -16,7 +16,6 @@ from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.laws.tuning import Task, Tuner
-from koopsym.synthesis.pose.loop import linear_loop
 from koopsym.synthesis.pose.models import as_ellipsoids, confidence_sets
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import half_widths, search_box
@@ -94,7 +93,8 @@ def _task(problem: Problem, loop: Loop, cost: sp.Expr | None) -> Task:
     """Without a `cost`, Bryson's rule: a state weighs by its range, and an input by its limit or its log."""
     widths = np.ptp(search_box(problem, 1), axis=1)
     sizes = np.maximum(half_widths(problem, 1), settings.LEAST_HALF_WIDTH * widths)
-    (A, B, _), whole = linear_loop(problem.system, problem.base_weights), Linearisation.of(problem, sizes)
+    (A, B, _), *others = LinearLoop.each(problem.statement, problem.base_weights)
+    whole, corners = Linearisation.of(problem, sizes), [(A, B * problem.is_free) for A, B, _ in others]
     B, own = B * problem.is_free, len(sizes) - len(loop.rates)
     input_sizes = Linearisation.scaled(A[:own, :own], B[:own], sizes[:own], whole.speed).input_sizes
     for ranges in (problem.model.input_range or (), problem.input_room):  # a limit has the last word
@@ -103,4 +103,4 @@ def _task(problem: Problem, loop: Loop, cost: sp.Expr | None) -> Task:
     Q, R = np.diag((np.arange(len(sizes)) < own) / sizes**2), np.diag(input_sizes**-2)
     if cost is not None:
         Q, R = quadratic_weights(Running.of(cost, problem.model), sizes)
-    return Task(A, B, loop, sizes, input_sizes, Q, R, whole.decay)
+    return Task(A, B, loop, sizes, input_sizes, Q, R, whole.decay, others=corners)

@@ -29,7 +29,7 @@ class Task:
     """The plant with its filter, and the cost xᵀQx + uᵀRu.
 
     `sizes` and `input_sizes` are typical values. Poles must lie left of −`decay` in continuous time.
-    The loop must also be stable at the `shorter` delays.
+    The loop must also be stable at the `shorter` delays, and for the `others`, each an A and a B.
     """
 
     A: np.ndarray
@@ -42,6 +42,7 @@ class Task:
     decay: float
     errors: Sequence[ErrorBound] = ()
     shorter: tuple[sp.Rational, ...] = ()
+    others: Sequence[tuple[np.ndarray, np.ndarray]] = ()
 
 
 class _Version(NamedTuple):
@@ -117,12 +118,15 @@ class Tuner:
 
     def _versions(self, reserve: float) -> list[_Version]:
         task, loop = self._task, self._task.loop
-        cases = [(loop, 1.0), (lengthened(loop, reserve), 1.0), (replace(loop, delay=sp.S.Zero), 1.0)]
+        longer, prompt = lengthened(loop, reserve), replace(loop, delay=sp.S.Zero)
+        cases = [(loop, 1.0), (longer, 1.0), (prompt, 1.0)]
         cases += [(loop, (1 + reserve / 2) ** sign) for sign in (-1, 1)]
         cases += [(replace(loop, delay=delay), 1.0) for delay in task.shorter]
+        plants = [(case, task.A, task.B * gain) for case, gain in dict.fromkeys(cases)]
+        plants += [(case, A, B) for case in dict.fromkeys([longer, prompt]) for A, B in task.others]
         versions = []
-        for case, gain in dict.fromkeys(cases):
-            linear = LinearLoop(task.A, task.B * gain, task.B.T)
+        for case, A, B in plants:
+            linear = LinearLoop(A, B, B.T)
             transition, drive, step = linear.sampled(case, settings.TUNING_SAMPLES)
             pending = (len(transition) - len(task.A)) // len(task.input_sizes)
             sizes = np.concatenate([task.sizes, np.tile(task.input_sizes, pending)])[:, None]

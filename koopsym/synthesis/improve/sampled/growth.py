@@ -124,7 +124,8 @@ class Grower:
     def _boosted(self, start: Region) -> Region:
         """The start with the least multiple of LQR's gain that outweighs the errors, if one does."""
         first, draft = self._shrunk(start), start.draft
-        if not (len(draft.balances) and len(draft.gains)) or self._decreases_locally(first, first.draft):
+        has_errors = len(draft.balances) or self.problem.family
+        if not (has_errors and len(draft.gains)) or self._decreases_locally(first, first.draft):
             return first
         trials = (self._shrunk(start.with_draft(gains=boost * draft.gains)) for boost in settings.GAIN_BOOSTS)
         return next((trial for trial in trials if self._decreases_locally(trial, trial.draft)), first)

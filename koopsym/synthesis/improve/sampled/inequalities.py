@@ -42,6 +42,7 @@ class Inequalities:
     Its outputs are the left sides, then a·b, then the conditions `where`. The first `vanishing` left sides
     are zero at the equilibrium, and count relative to a·b; each other is divided by its value there. An
     output is a sum of terms: a polynomial of the `table` times the `quantities` at the places `factors`.
+    `members` lists the vanishing sides of each plant of a family.
     """
 
     def __init__(self, problem: Problem, columns: Sequence[int]) -> None:
@@ -59,6 +60,8 @@ class Inequalities:
         sides = [(index, side) for index, claim in enumerate(claims) for side in claim.where]
         outputs = [c.nominal for c in vanishing] + [_relative(claim, statement.b) for claim in others]
         outputs += [statement.b * weights[0], *(side for _, side in sides)]
+        owners = np.array([claim.member for claim in vanishing])
+        self.members = [np.flatnonzero(owners == member) for member in np.unique(owners)]
         self.is_local = np.array([claim.domain is Domain.EQUILIBRIUM for claim in claims])
         self.conditions = np.array([index for index, _ in sides], dtype=int)[:, None] == np.arange(self.count)
 

@@ -19,17 +19,22 @@ def _near(demands: Demands, draft: Draft, rays: Rays) -> Margins:
 
 
 class LocalForm:
-    """The form's eigenvalues relative to b, `margins`, and their directions `axes`, from the `probes`."""
+    """The form's eigenvalues relative to b, `margins`, and their directions `axes`, from the `probes`.
+
+    Each plant of a family has a form of its own, and they are listed together, the least first.
+    """
 
     def __init__(self, demands: Demands, draft: Draft, probes: Rays) -> None:
         self._near, self._count = _near(demands, draft, probes), len(probes.to_z)
         self._terms = probes.monomials(draft.terms)[0] * [sum(term) == 2 for term in draft.terms]
-        self._b, self._decrease = self._terms @ draft.shape, self._near.decrease[:, 0]
+        self._b, found = self._terms @ draft.shape, map(self._near.least, demands.inequalities.members)
+        self._decrease, self._sides = (np.array(part)[..., 0] for part in zip(*found, strict=True))
         sizes, turn = np.linalg.eigh(self._matrix(self._b))
         root = turn / np.sqrt(np.maximum(sizes, EPSILON * sizes[-1]))
         relative = root.T @ self._matrix(self._decrease * self._b) @ root
-        self.margins, turn = np.linalg.eigh(np.nan_to_num(relative, nan=-settings.UNCONSTRAINED))
-        self.axes = root @ turn
+        self._margins, turn = np.linalg.eigh(np.nan_to_num(relative, nan=-settings.UNCONSTRAINED))
+        self._axes, self._order = root @ turn, np.argsort(self._margins, axis=None, kind="stable")
+        self.margins, self.axes = self._margins.ravel()[self._order], np.hstack(self._axes)[:, self._order]
 
     def _matrix(self, values: np.ndarray) -> np.ndarray:
         """By polarisation, from a form's `values` at the probes."""
@@ -40,13 +45,19 @@ class LocalForm:
 
     def jacobian(self) -> np.ndarray:
         """The form's derivative in each of the draft's variables, on its axes."""
-        rays = np.arange(len(self._b))
-        rows = self._near.jacobian(0, (rays, np.zeros_like(rays))) * self._b[:, None]
-        rows[:, : self._terms.shape[1]] += self._decrease[:, None] * self._terms
-        changes = self.axes.T @ self._matrix(rows.T) @ self.axes
-        of_b = self.axes.T @ self._matrix(self._terms.T) @ self.axes
-        changes[: len(of_b)] -= of_b * (self.margins[:, None] + self.margins) / 2
-        return changes
+        rays, count = np.arange(len(self._b)), self._count
+        for place, (decrease, sides, axes, margins) in enumerate(
+            zip(self._decrease, self._sides, self._axes, self._margins, strict=True)
+        ):
+            rows = self._near.jacobian(0, (rays, np.zeros_like(rays)), sides) * self._b[:, None]
+            rows[:, : self._terms.shape[1]] += decrease[:, None] * self._terms
+            changes, of_b = axes.T @ self._matrix(rows.T) @ axes, axes.T @ self._matrix(self._terms.T) @ axes
+            changes[: len(of_b)] -= of_b * (margins[:, None] + margins) / 2
+            if not place:
+                whole = np.zeros((len(changes), len(self.margins), len(self.margins)))
+            block = slice(place * count, (place + 1) * count)
+            whole[:, block, block] = changes
+        return whole[:, self._order][..., self._order]
 
     def curvature(self, prices: np.ndarray) -> np.ndarray:
         """As `Margins.curvature`, with a price for each eigenvalue."""
@@ -56,4 +67,4 @@ class LocalForm:
     def valley(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Random directions of z, most of them near those in which the margin is thin."""
         sizes = np.abs(self.margins) + NOISE * np.abs(self.margins).max() + TINY
-        return generator.standard_normal((count, self._count)) / np.sqrt(sizes) @ self.axes.T
+        return generator.standard_normal((count, len(sizes))) / np.sqrt(sizes) @ self.axes.T

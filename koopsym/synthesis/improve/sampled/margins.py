@@ -141,20 +141,26 @@ class Margins:
         parts = self.rays.monomials(self.draft.terms)[0] * self.radius[:, None] ** self._orders
         return -parts / np.maximum(parts @ (self.draft.shape * self._orders), settings.LEAST_POWER)[:, None]
 
-    def _selection(self, kind: int, at: Points) -> np.ndarray:
+    def least(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The decrease if only these vanishing `sides` counted, and at each point the one that gives it."""
+        return self._each[..., sides].min(axis=-1) - self._decay, sides[
+            self._each[..., sides].argmin(axis=-1)
+        ]
+
+    def _selection(self, kind: int, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
         """At each point, a row that picks the left side behind this `kind` of margin from the outputs."""
         form = self._form
-        least = self._each[at][:, : form.vanishing].argmin(axis=1)
+        least = self._each[at][:, : form.vanishing].argmin(axis=1) if sides is None else sides
         chosen = np.full(len(least), form.vanishing + kind - 1) if kind else least
         return np.eye(form.owners.shape[1])[chosen]
 
     def _law_at(self, at: Points) -> np.ndarray:
         return self._law_values[at[0]] * self._powers[at][:, self._law_orders]
 
-    def jacobian(self, kind: int, at: Points) -> np.ndarray:
-        """Gradients of `all[kind]` in the draft's variables, with the points held fixed."""
+    def jacobian(self, kind: int, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
+        """Gradients of `all[kind]`, or of the given `sides`, in the draft's variables at fixed points."""
         form, draft, place = self._form, self.draft, self._form.place
-        mixture = self._selection(kind, at) * (kind < len(self.all) - 1)
+        mixture = self._selection(kind, at, sides) * (kind < len(self.all) - 1)
         if kind == 0:  # the quotient rule
             mixture[:, form.count] = -(mixture[:, : form.count] * self._sides[at]).sum(axis=1) / self._ab[at]
             mixture /= self._scale[at][:, None]
