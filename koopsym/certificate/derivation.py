@@ -127,14 +127,14 @@ class Derivation:
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
-        from koopsym.polynomials.latex import latex_expression
+        from koopsym.polynomials.latex import latex_side
 
         rows = [("a", self.a), ("b", self.b), (r"\alpha", self.alpha)]
         rows += [(f"{name}_{{{i}}}", e) for name in "cv" for i, e in enumerate(getattr(self, name), start=1)]
         rows += [(r"b\,\nabla\cdot v", self.b_div_v), (r"\alpha\,\nabla b\cdot v", self.alpha_grad_b_v)]
         terms, weights, products = self._shown_constraint()
         rows += [(_typeset(name), value) for name, value in terms.items()]
-        lines = [f"{name} &= {latex_expression(value)}" for name, value in [*rows, ("p", self.p)]]
+        lines = [f"{name} &{latex_side(value)}" for name, value in [*rows, ("p", self.p)]]
         if terms:
             lines.append(rf"&= (1 + \alpha)\,b\,({_typeset(weights)}) - \alpha\,({_typeset(products)})")
         return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"

@@ -14,6 +14,8 @@ from itertools import groupby
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
+from koopsym.polynomials.shown import shown
+
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
     "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega vartheta varphi varepsilon"
@@ -101,6 +103,12 @@ def latex_expression(expression: sp.Expr, names: Names | None = None) -> str:
         raise TypeError("latex_expression takes a sympy expression; use latex_name or latex_text for text")
     symbols = getattr(expression, "free_symbols", ())
     return str(_Printer({**latex_names(symbols), **(names or {})}).doprint(expression))
+
+
+def latex_side(expression: sp.Expr, names: Names | None = None) -> str:
+    """`= expression`, or `≈` and what `shown` makes of it."""
+    short = shown(expression)
+    return ("= " if short == expression else r"\approx ") + latex_expression(short, names)
 
 
 def latex_matrix(matrix: sp.MatrixBase, names: Names | None = None) -> str:

@@ -109,9 +109,11 @@ class Operators:
 
     def _repr_latex_(self) -> str:
         from koopsym.polynomials.latex import latex_expression
+        from koopsym.polynomials.shown import shown
 
-        shown = self._basis.abridged(latex_expression, r"\dots")
-        lines = [rf"\Psi &= \left({shown}\right)^\top"]
+        basis = self._basis.abridged(latex_expression, r"\dots")
+        lines = [rf"\Psi &= \left({basis}\right)^\top"]
         for j, spread in enumerate(self.divergence):
-            lines.append(rf"P_{{{j}}} &= L_{{{j}}} + \left({latex_expression(spread)}\right) I")
+            sign = "=" if (short := shown(spread)) == spread else r"\approx"
+            lines.append(rf"P_{{{j}}} &{sign} L_{{{j}}} + \left({latex_expression(short)}\right) I")
         return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"

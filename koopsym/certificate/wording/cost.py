@@ -3,8 +3,8 @@
 from koopsym.certificate.cost import mean_bounds
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.scope import subject
-from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rounding import ceil_significant
+from koopsym.polynomials.shown import stated
 
 
 def lower_subject(record: Record) -> str:
@@ -54,7 +54,7 @@ def cost_fact(record: Record) -> str:
         "brings it to rest at the equilibrium, costs less than the lower bound."
     )
     return (
-        f"the integral of {readable(cost.running)}. From every start in the region, this law costs at most "
+        f"the integral of {stated(cost.running)}. From every start in the region, this law costs at most "
         f"the upper bound, for {subject(record)}. {lower} {in_continuous_time(record)}"
         f"{gap_sentence(record)}"
     )

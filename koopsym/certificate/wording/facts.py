@@ -17,7 +17,8 @@ from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
 from koopsym.certificate.wording.scope import letter, subject
 from koopsym.polynomials import Poly
-from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.printer import readable_name
+from koopsym.polynomials.shown import worded
 
 NOT_ESTIMATED = "not estimated, since its numbers are beyond the range of floating point."
 
@@ -146,10 +147,10 @@ def _input_limit(record: Record) -> str:
         map(readable_name, record.model.inputs), record.input_intervals, strict=True
     ):
         if low is not None and high is not None:
-            both = f"|{name}|" if low == -high else f"{readable(low)} <= {name}"
-            bounds.append(f"{both} <= {readable(high)}")
+            both = f"|{name}|" if low == -high else f"{worded(low)} <= {name}"
+            bounds.append(f"{both} <= {worded(high)}")
         elif low is not None or high is not None:
-            bounds.append(f"{name} <= {readable(high)}" if low is None else f"{name} >= {readable(low)}")
+            bounds.append(f"{name} <= {worded(high)}" if low is None else f"{name} >= {worded(low)}")
     if record.saturate:
         return f"{', '.join(bounds)}{_held(record)}, by clipping. The proof is for the clipped law."
     where = "everywhere" if record.level is None else "in the region"
@@ -178,7 +179,7 @@ def _held(record: Record) -> str:
 def _decay_rate(record: Record) -> str:
     if record.decay_rate is None:
         return ""
-    text = f"the linearised closed loop has every pole left of {readable(-record.decay_rate)}"
+    text = f"the linearised closed loop has every pole left of {worded(-record.decay_rate)}"
     return (
         text
         + ", in continuous time with no delay; no rate is proved for the sampled loop" * bool(record.loop)

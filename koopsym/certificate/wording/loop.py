@@ -8,6 +8,7 @@ from koopsym.certificate.estimates.delays import Window, gaps
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
 from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.shown import nearest, shown
 
 
 def duration(seconds: float | sp.Rational, digits: int = 12) -> str:
@@ -23,8 +24,11 @@ def about(seconds: float) -> str:
 
 def timing(loop: Loop) -> str:
     """How the law is run, to follow "when"."""
-    delay = f"a delay of {duration(loop.delay)}" if loop.delay else "no delay"
-    return f"sampled every {duration(loop.sample_time)} with {delay}"
+    step, delay = (
+        duration(t) if nearest(t, 12) == t else f"about {duration(t, 6)}"
+        for t in (loop.sample_time, loop.delay)
+    )
+    return f"sampled every {step} with {f'a delay of {delay}' if loop.delay else 'no delay'}"
 
 
 def linearised(record: Record) -> str:
@@ -38,11 +42,12 @@ def rate_filter(record: Record) -> str:
     """Which states are estimates, and that the verdict takes them in."""
     if not (loop := record.loop) or not loop.rates:
         return ""
-    names, cutoff = list(map(readable_name, record.model.states)), readable(loop.rate_filter)
+    names, cutoff = list(map(readable_name, record.model.states)), readable(shown(loop.rate_filter))
     pairs = " and ".join(f"{names[e]} is {names[p]}" for p, _, e in loop.estimates(len(names)))
+    note = " (rounded)" * (shown(loop.rate_filter) != loop.rate_filter)
     return (
-        f"{pairs} through {cutoff} s/(s + {cutoff}). The law reads only measured states and estimates, and "
-        "the verdict is for the plant with this filter, in continuous time."
+        f"{pairs} through {cutoff} s/(s + {cutoff}){note}. The law reads only measured states and estimates, "
+        "and the verdict is for the plant with this filter, in continuous time."
     )
 
 

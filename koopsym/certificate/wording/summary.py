@@ -7,10 +7,11 @@ import sympy as sp
 from koopsym.certificate.density import Density
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
-from koopsym.certificate.wording.route import proof_lines, route_lines
+from koopsym.certificate.wording.route import asked_digits, proof_lines, route_lines
 from koopsym.certificate.wording.scope import counterexample_sentence, headline, letter
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.shown import shown, stated, worded
 from koopsym.systems import System
 from koopsym.systems.display import equation_lines, is_as_written
 
@@ -30,10 +31,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
     if route := route_lines(record):
         yield f"Route ({recorded.UNCHECKED})", route
     if record.verification and record.controller is not None and record.density is not None:
-        yield (
-            "Controller",
-            _clipped_lines(record) if record.saturate else _law_lines(record.model, record.controller),
-        )
+        yield "Controller", _law_lines(record, record.controller, record.saturate)
         lines = _density_lines(record.model, record.density)
         if record.density.alpha is None:
             yield "Lyapunov function b", lines
@@ -49,7 +47,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
         yield "Proof", proof_lines(record)
     elif (found := record.counterexample) and found.holds(record.numeric_system):
-        lines = [*_law_lines(record.model, found.controller), *_density_lines(record.model, found.density)]
+        lines = [*_law_lines(record, found.controller), *_density_lines(record.model, found.density)]
         yield "Audited, and not certified", lines
     lines = [f"{label}: {text}" for label, text in facts.facts(record).items()]
     yield "Verdict", [*filter(None, [headline(record), counterexample_sentence(record)]), *lines]
@@ -63,22 +61,16 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
     yield from ((title, lines) for title, lines in notes.items() if lines)
 
 
-def _law_lines(model: System, controller: sp.ImmutableMatrix) -> list[str]:
-    lines = [
-        f"{readable(name)} = {readable(law)}" for name, law in zip(model.inputs, controller, strict=True)
-    ]
-    return lines or ["none: there is no input"]
-
-
-def _clipped_lines(record: Record) -> list[str]:
-    assert record.controller is not None
+def _law_lines(record: Record, controller: sp.ImmutableMatrix, clipped: bool = False) -> list[str]:
     lines = []
-    for name, law, (low, high) in zip(
-        record.model.inputs, record.controller, record.clip_bounds, strict=True
-    ):
-        text = readable(law) if low is None else f"max({readable(law)}, {readable(low)})"
-        lines.append(f"{readable(name)} = " + (text if high is None else f"min({text}, {readable(high)})"))
-    return lines
+    for j, (name, law) in enumerate(zip(record.model.inputs, controller, strict=True)):
+        short = law if asked_digits(record) else shown(law)
+        text, exact = readable(short), short == law
+        for function, end in zip(("max", "min"), record.clip_bounds[j] if clipped else (), strict=False):
+            if end is not None:
+                text, exact = f"{function}({text}, {readable(shown(end))})", exact and shown(end) == end
+        lines.append(f"{readable(name)} = {text}" + " (rounded)" * (not exact))
+    return lines or ["none: there is no input"]
 
 
 def _density_lines(model: System, density: Density) -> list[str]:
@@ -88,14 +80,14 @@ def _density_lines(model: System, density: Density) -> list[str]:
 
 def _shortened(expression: sp.Expr) -> str:
     """The first terms of a long sum, and the number of the others."""
-    text, terms = readable(expression), expression.as_ordered_terms()
+    text, terms = stated(expression), expression.as_ordered_terms()
     if len(text) <= _LONG or len(terms) < 3:
         return text
     kept = max(1, len(terms) * _LONG // (2 * len(text)))
     lowest = sorted(
         terms, key=lambda term: sum(abs(p) for x, p in term.as_powers_dict().items() if x.is_Symbol)
     )
-    return f"{readable(sp.Add(*lowest[:kept]))} + ... ({len(terms) - kept} more terms)"
+    return f"{stated(sp.Add(*lowest[:kept]))} + ... ({len(terms) - kept} more terms)"
 
 
 def model_lines(system: System) -> list[str]:
@@ -110,7 +102,7 @@ def model_lines(system: System) -> list[str]:
 
 def _listed(names: Iterable[sp.Symbol], values: Iterable[sp.Expr]) -> str:
     return ", ".join(
-        f"{readable(x)} = {readable(value)}"
+        f"{readable(x)} = {worded(value)}"
         + ("" if value.is_Atom or value.free_symbols else f" (about {float(bracket(value, 12)[0]):.6g})")
         for x, value in zip(names, values, strict=True)
     )
