@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from koopsym.certificate.statement import InputLimit, Interval
     from koopsym.polynomials import Poly
 
+LATEX_PARTS = ("full", "theorem", "model", "controller", "density", "cost", "derivation", "gram", "squares")
+
 
 class Flag(NamedTuple):
     """How an option is typed. `form` is its value's: as text, a whole number, ranges, a switch, pairs or names.

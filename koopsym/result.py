@@ -136,15 +136,19 @@ class Result(Record):
 
         return validate(self, self.system if plant is None else plant, starts, box, seed, executor)
 
-    def latex(self, part: str | None = None) -> str:
-        """A standalone two-column document with the theorem and its proof, or one fragment for a paper.
+    def latex(self, part: str | None = None, *, digits: int | None = None, label: str | None = None) -> str:
+        """A short two-column document with the theorem and its proof, or one fragment for a paper.
 
         Args:
-            part: None for the document, or "model", "controller", "density", "gram" or "squares".
+            part: None for that document, and "full" for one with every step and the Gram matrices; or the
+                fragment "theorem", "model", "controller", "density", "cost", "derivation", "gram" or
+                "squares".
+            digits: round longer numbers in formulas to this many significant digits, and mark them by ≈.
+            label: the LaTeX label of the theorem or, in a part that has none, of the first equation.
         """
-        from koopsym.export.document.latex import latex_document, latex_fragment
+        from koopsym.export.document.latex import latex
 
-        return latex_document(self) if part is None else latex_fragment(self, part)
+        return latex(self, part, digits, label)
 
     def html(self, *, plant: System | None = None) -> str:
         """A self-contained report with figures.
@@ -194,29 +198,37 @@ class Result(Record):
         return control_plant(self, plant)
 
     def plot(
-        self, kind: str = "phase", *, plant: System | None = None, states: Sequence[Any] | None = None
+        self,
+        kind: str = "phase",
+        *,
+        plant: System | None = None,
+        states: Sequence[Any] | None = None,
+        figsize: tuple[float, float] | None = None,
+        ax: Any = None,
     ) -> "Figure":
-        """A matplotlib figure; keep it with `savefig`.
+        """A matplotlib figure; keep it with `savefig`, which embeds TrueType fonts in a PDF.
 
         Args:
             kind: "phase" (open and closed loop), "response" (against time), "cost", "density" or "fit".
             plant: the system to simulate for "phase", "response" and "cost", as in `validate`.
             states: the states to draw for "phase" and "density"; the first ones by default.
+            figsize: the figure's width and height, in inches.
+            ax: your own matplotlib axes to draw on, or one for each panel. Their figure is returned.
         """
-        from koopsym.export.plots import Scene, plot_cost, plot_density, plot_fit, plot_phase, plot_response
+        from koopsym.export import plots
         from koopsym.systems.mechanics import in_symbols
 
-        states = in_symbols(states, self.system)
+        states, sheet = in_symbols(states, self.system), plots.Sheet(figsize, ax)
         if kind == "phase":
-            return plot_phase(Scene(self, plant), states)
+            return plots.plot_phase(plots.Scene(self, plant), sheet, states)
         if kind == "response" and states is None:
-            return plot_response(Scene(self, plant))
+            return plots.plot_response(plots.Scene(self, plant), sheet)
         if kind == "cost" and states is None:
-            return plot_cost(Scene(self, plant))
+            return plots.plot_cost(plots.Scene(self, plant), sheet)
         if kind == "density" and plant is None:
-            return plot_density(Scene(self), states)
+            return plots.plot_density(plots.Scene(self), sheet, states)
         if kind == "fit" and plant is None and states is None:
-            return plot_fit(self)
+            return plots.plot_fit(self, sheet)
         raise InputError(
             "the plots are 'phase' (which takes plant and states), 'response' and 'cost' (plant), "
             f"'density' (states) and 'fit'; {kind!r} with these arguments is not one of them"

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from itertools import takewhile
 from typing import Any
 
-from koopsym.options import FLAGS, spelling
+from koopsym.options import FLAGS, LATEX_PARTS, spelling
 from koopsym.version import __version__
 
 DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
@@ -126,6 +126,12 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("file", metavar="result.json", help="the result to export, or its folder")
     export.add_argument("--to", choices=(*TARGETS, *PROGRAM_FILES), required=True, help="what to write")
     export.add_argument("--out", metavar="FILE", help="where to write it (default: standard output)")
+    group = export.add_argument_group("with --to latex")
+    group.add_argument(
+        "--part", choices=LATEX_PARTS, help="the full document or a fragment (default: in brief)"
+    )
+    group.add_argument("--digits", type=int, metavar="N", help="round longer numbers to N significant digits")
+    group.add_argument("--label", metavar="NAME", help="the label of the theorem, or of the first equation")
 
     command("doctor", "list versions, and check each solver on problems with known answers")
     return parser

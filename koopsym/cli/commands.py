@@ -95,10 +95,13 @@ def _export(arguments: Namespace) -> int:
     target = vars(arguments).get("out")
     if target and os.path.exists(target) and os.path.samefile(target, stored_file(arguments.file)):
         raise InputError(f"--out would overwrite {arguments.file} itself")
+    options = {name: value for name, value in vars(arguments).items() if name in ("part", "digits", "label")}
+    if options and arguments.to != "latex":
+        raise InputError(f"--{next(iter(options))} applies only to --to latex")
     if arguments.to in PROGRAM_FILES:
         return _export_program(result, arguments.to, target)
     if arguments.to == "latex":
-        text = result.latex()
+        text = result.latex(**options)
     elif arguments.to == "html":
         text = result.html()
     else:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from koopsym.certificate.record import Record
-from koopsym.export.document.latex import latex_document, latex_fragment
+from koopsym.export.document.latex import latex
 from koopsym.export.document.report import html_report
 from koopsym.export.folder import REPORT, sealed
 from koopsym.export.guard import is_certified
@@ -36,8 +36,8 @@ def _files(record: Record, folder: Path, plant: System | None) -> Iterator[tuple
     """The LaTeX comes first, so that it is kept if the slower figures are interrupted."""
     if is_certified(record):
         if record.model.inputs:
-            yield "controller.tex", latex_fragment(record, "controller")
-        yield "certificate.tex", latex_document(record)
+            yield "controller.tex", latex(record, "controller")
+        yield "certificate.tex", latex(record)
     images = standard_figures(record, plant)
     if is_certified(record):
         yield from ((f"{name}.png", image) for name, image in images.items())

@@ -41,8 +41,8 @@ _TYPOGRAPHY = str.maketrans({"’": "'", "‘": "'", "“": '"', "”": '"'})
 _DASHES = {"–": "--", "—": "---"}
 _SUBSCRIPT_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _WORD = f"[A-Za-z]+|[{''.join(_GREEK)}]"
-_NAME = re.compile(rf"(?P<stem>{_WORD})(?P<index>[0-9]*)(?P<more>(?:_(?:{_WORD}|[0-9]+))*)")
-_RATE = re.compile(r"(.+?)(_dot_dot|_ddot|_dot)", re.DOTALL)
+_NAME = re.compile(rf"(?P<stem>{_WORD})(?P<index>[0-9]*)(?P<more>(?:_(?:(?:{_WORD})[0-9]*|[0-9]+))*)")
+_RATE = re.compile(r"(.+?)(_dot_dot|_ddot|_dot)(_.+)?", re.DOTALL)
 
 Names = Mapping[sp.Symbol, str]
 
@@ -160,7 +160,9 @@ def _name_of(name: str | sp.Symbol) -> str:
 @lru_cache(maxsize=1024)
 def _typeset(name: str, unicode: bool) -> str:
     rate = _RATE.fullmatch(name)
-    base, accent = (rate[1], r"\dot" if rate[2] == "_dot" else r"\ddot") if rate else (name, "")
+    base, accent = (
+        (rate[1] + (rate[3] or ""), r"\dot" if rate[2] == "_dot" else r"\ddot") if rate else (name, "")
+    )
     parts = _NAME.fullmatch(base.translate(_SUBSCRIPT_DIGITS))
     if parts is None:
         return _spelled(name, unicode)
@@ -170,7 +172,9 @@ def _typeset(name: str, unicode: bool) -> str:
 
 
 def _word(word: str) -> str:
-    return _LETTERS.get(word) or (word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}")
+    letters = word.rstrip(string.digits)
+    stem = _LETTERS.get(letters) or (letters if len(letters) <= 1 else rf"\mathrm{{{letters}}}")
+    return stem + word[len(letters) :]
 
 
 def _spelled(name: str, unicode: bool) -> str:

@@ -6,7 +6,7 @@ from html import escape
 
 from koopsym.certificate.record import Record
 from koopsym.export.document import outline
-from koopsym.export.document.sections import scope, statement
+from koopsym.export.document.sections import scope, statement, system
 from koopsym.export.document.typeset.blocks import Block, Heading
 from koopsym.export.document.typeset.html import STYLE, render
 from koopsym.export.document.typeset.notation import Notation
@@ -17,7 +17,8 @@ CAPTIONS = {
     "time-response": "States and inputs against time, in their own units.",
     "cost": "The proved bounds on the cost from random starts, with simulated costs of this law and of LQR, "
     "all for continuous feedback.",
-    "density": "The density’s logarithm, which rises without bound towards the equilibrium.",
+    "density": "The density’s logarithm, which rises without bound towards the equilibrium; or, if the "
+    "exponent is huge, the polynomial that it raises.",
     "fit": "The identified model against the data.",
 }
 _PAGE_STYLE = """
@@ -31,6 +32,7 @@ figure { margin: 1.5em 0; text-align: center; break-inside: avoid; }
 img { max-width: 100%; zoom: .58; }
 figcaption, footer { font-size: .85rem; color: #555; }
 footer { margin-top: 3em; border-top: 1px solid #ddd; }
+@media (max-width: 600px) { body { font-size: 16px; margin: 1rem auto; padding: 0 .8rem; } }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -38,7 +40,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def html_report(record: Record, figures: Mapping[str, bytes]) -> str:
     """A self-contained page: the verdict, the theorem and its scope, figures, and the derivation."""
     refuse_rejected(record)
-    notation, title = Notation(record.model, unicode=True), escape(outline.title(record))
+    notation, title = Notation(record, unicode=True), escape(outline.title(record))
     claims, evidence = outline.sections(record, notation)
     body = [
         f"<h1>{title}</h1>",
@@ -62,14 +64,14 @@ def html_report(record: Record, figures: Mapping[str, bytes]) -> str:
 
 def html_summary(record: Record) -> str:
     """The verdict, the controller, the density and the scope, for a notebook's output."""
-    notation = Notation(record.model, unicode=True)
+    notation = Notation(record, unicode=True)
     blocks: list[Block] = [statement.summary(record, notation), *scope.warnings(record)]
     if is_certified(record):
         blocks += [
             *statement.controller(record, notation),
-            statement.density(record, notation, statement.terms_of_b(record)),
+            statement.density(record, notation, statement.terms_of_b(record, notation)),
         ]
-        blocks += [*statement.coordinates(notation), *scope.limits(record, notation)]
+        blocks += [*system.coordinates(notation), *scope.limits(record, notation)]
     else:
         blocks += scope.failure_section(record, notation)
     body = render(block for block in blocks if not isinstance(block, Heading))

@@ -1,19 +1,24 @@
 """The look that all figures share, set on each figure so that no global setting changes."""
 
 import io
+import logging
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import matplotlib
+import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from koopsym.errors import InputError
 from koopsym.polynomials.latex import latex_names
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -28,7 +33,13 @@ Legend = dict[str, Style]
 
 _DPI = 200
 _LONGEST_LABEL = 28
-_MOST_WARNINGS = 3
+_MOST_WARNINGS, _WARNING_LETTERS = 3, 140
+_SMALLEST, _LARGEST = 1.0, 50.0  # inches
+_LETTERS_PER_INCH = 15
+_HANDLE_LETTERS = 6
+_NARROW, _NARROWEST = 4.5, 1.6  # inches: a figure for one column, and a panel with its labels
+_TRUE_TYPE = 42
+_WARNING: Style = {"color": ORANGE, "fontsize": 7.5, "usetex": False, "parse_math": False}
 
 
 class _InlineFigure(Figure):
@@ -50,29 +61,166 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def panels(
-    count: int, columns: int, height: float, *, width: float = WIDTH, space: bool = False, right: float = 0.15
-) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes that are `height` inches tall, and room for a legend below them.
+def _save(figure: Figure, save: Callable[..., None], fname: Any, **options: Any) -> None:
+    """Publishers refuse matplotlib's default Type 3 fonts, and only a global setting chooses others."""
+    from matplotlib.backends.backend_pdf import PdfPages
 
-    The margins are fixed, because matplotlib's layout engines would double the time to draw.
+    # PdfPages embeds its fonts when it is closed, and they must be those that the text was written for.
+    fonts: Any = (
+        {} if isinstance(fname, PdfPages) else {"pdf.fonttype": _TRUE_TYPE, "ps.fonttype": _TRUE_TYPE}
+    )
+    # fontTools remarks on the dates in matplotlib's own fonts, twice for each.
+    log, quiet = (
+        logging.getLogger("fontTools.ttLib.tables._h_e_a_d"),
+        lambda entry: "timestamp" not in entry.getMessage(),
+    )
+    log.addFilter(quiet)
+    try:
+        with matplotlib.rc_context(fonts):
+            save(figure, fname, **options)
+    finally:
+        log.removeFilter(quiet)
+
+
+class Sheet:
+    """Where a plot is drawn: on a figure of our size, on one of `figsize` inches, or on the user's `ax`.
+
+    Attributes:
+        given: the user's axes, if any.
+        is_fixed: whether the size is ours, and so are the margins: a layout engine doubles the time to draw.
     """
+
+    figure: Figure
+    axes: list[Axes]
+
+    def __init__(self, figsize: Any = None, ax: Any = None) -> None:
+        if figsize is not None and ax is not None:
+            raise InputError("give figsize or ax, not both: axes already have a size")
+        self.given: list[Axes] = [] if ax is None else list(np.array(ax, dtype=object).flat)
+        if ax is not None and not (self.given and all(isinstance(each, Axes) for each in self.given)):
+            raise InputError("ax must be matplotlib axes, or a list or array of them")
+        self._size = None if figsize is None else _inches(figsize)
+        self.is_fixed = figsize is None and ax is None
+
+    def count(self, usual: int, *others: int) -> int:
+        """How many panels to draw: `usual`, or one of `others` if the user gave that many axes."""
+        if self.given and len(self.given) not in (usual, *others):
+            allowed = " or ".join(map(str, sorted({usual, *others})))
+            raise InputError(f"this plot takes {allowed} axes, not {len(self.given)}")
+        return len(self.given) or usual
+
+    def panels(
+        self,
+        count: int,
+        columns: int,
+        height: float,
+        *,
+        width: float = WIDTH,
+        space: bool = False,
+        right: float = 0.15,
+    ) -> list[Axes]:
+        """`count` axes. In a figure of our size they are `height` inches tall, with room for a legend."""
+        projection = "3d" if space else None
+        if self.given:
+            if any((each.name == "3d") != space for each in self.given):
+                raise InputError("three states need axes with projection='3d', and other plots flat ones")
+            self.figure, self.axes = self.given[0].figure.figure, self.given
+        elif self._size:
+            across, up = self._size
+            columns = 1 if across <= min(up, _NARROW) else min(columns, max(1, int(across / _NARROWEST)))
+            self.figure = _InlineFigure(figsize=self._size, facecolor="white", layout="constrained")
+            grid = self.figure.add_gridspec(math.ceil(count / columns), columns)
+            self.axes = [
+                self.figure.add_subplot(grid[index], projection=projection) for index in range(count)
+            ]
+        else:
+            size, boxes = _boxes(count, columns, height, width, space, right)
+            self.figure = _InlineFigure(figsize=size, facecolor="white")
+            self.axes = [self.figure.add_axes(box, projection=projection) for box in boxes]
+        vars(self.figure)["savefig"] = partial(_save, self.figure, type(self.figure).savefig)
+        for axes in self.axes:
+            axes.tick_params(labelsize=8, length=2.5, pad=0 if space else 2)
+            is_small = space or columns > 2 or height < 1.5 or not self.is_fixed
+            axes.locator_params(nbins=4 if is_small else 6, min_n_ticks=3)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.get_offset_text().set_fontsize(7)
+            axes.ticklabel_format(scilimits=(-5, 5))
+        return self.axes
+
+    def finish(self, legend: Legend, warnings: Sequence[str], title: str = "") -> Figure:
+        """The figure, with a `title` over all its panels, a legend, and the start of each warning."""
+        figure, first = self.figure, self.axes[0]
+        if title and self.is_fixed:
+            figure.suptitle(title, fontsize=9, y=1 - 0.07 / figure.get_figheight())
+        elif title and self._size and not warnings:
+            figure.suptitle(textwrap.fill(title, _letters(figure.get_figwidth())), fontsize=9)
+        elif title:
+            first.set_title(title, fontsize=9, pad=5, y=1.0)
+        for axes in () if self.is_fixed else self.axes:
+            for text in (axes.title, axes.xaxis.label):
+                if "$" not in text.get_text():
+                    text.set_text(textwrap.fill(text.get_text(), _letters(axes.bbox.width / figure.dpi)))
+        inches = first.bbox.width / figure.dpi if self.given else figure.get_figwidth()
+        if legend:
+            self._add_legend(legend, inches)
+        if not (note := _abridged(warnings, _letters(inches))):
+            return figure
+        if self.given:
+            first.annotate(
+                note, (0, 1), (0, 3), (first, first.title), "offset points", va="bottom", **_WARNING
+            )
+        elif self._size:
+            figure.suptitle(note, x=0.015, ha="left", **_WARNING)
+        else:
+            _make_room(figure, 0.125 * len(text.splitlines()) + 0.1)
+            figure.text(0.015, 1 - 0.06 / figure.get_figheight(), note, va="top", **_WARNING)
+        return figure
+
+    def _add_legend(self, entries: Legend, inches: float) -> None:
+        handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
+        style: Style = {
+            "fontsize": 8,
+            "borderaxespad": 0.2,
+            "columnspacing": 1.4,
+            "handlelength": 1.6,
+            "handletextpad": 0.5,
+        }
+        if self.given:
+            legend = self.axes[-1].legend(handles=handles, loc="best", **style | {"fontsize": 7})
+        else:
+            fitting = _letters(inches) // (max(map(len, entries)) + _HANDLE_LETTERS)
+            style["loc"] = "outside " * (not self.is_fixed) + "lower center"
+            columns = len(handles) if self.is_fixed else max(fitting, 1)
+            legend = self.figure.legend(handles=handles, ncols=columns, frameon=False, **style)
+        for text in legend.get_texts():  # a label may be a user's name
+            text.set(usetex=False, parse_math=True, math_fontfamily="cm")
+
+
+def _inches(figsize: Any) -> tuple[float, float]:
+    with suppress(TypeError, ValueError):
+        width, height = map(float, () if isinstance(figsize, str) else figsize)
+        if _SMALLEST <= width <= _LARGEST and _SMALLEST <= height <= _LARGEST:
+            return width, height
+    raise InputError(f"figsize must be a width and a height, each from {_SMALLEST:g} to {_LARGEST:g} inches")
+
+
+def _letters(inches: float) -> int:
+    return max(int(inches * _LETTERS_PER_INCH), _LETTERS_PER_INCH)
+
+
+def _boxes(
+    count: int, columns: int, height: float, width: float, space: bool, right: float
+) -> tuple[tuple[float, float], list[tuple[float, float, float, float]]]:
+    """The size of a figure with fixed margins, and the place of each panel in it."""
     rows = math.ceil(count / columns)
     left, gap, bottom, top, between = (0.1, 0.3, 0.45, 0.3, 0.0) if space else (0.72, 0.72, 0.78, 0.3, 0.32)
     total = bottom + top + rows * height + (rows - 1) * between
-    across = (width - left - right - (columns - 1) * gap) / columns
-    figure, axes = _InlineFigure(figsize=(width, total), facecolor="white"), []
+    across, boxes = (width - left - right - (columns - 1) * gap) / columns, []
     for index in range(count):
         row, column = divmod(index, columns)
         x, y = left + column * (across + gap), total - top - height - row * (height + between)
-        box = (x / width, y / total, across / width, height / total)
-        axes.append(figure.add_axes(box, projection="3d" if space else None))
-        axes[-1].tick_params(labelsize=8, length=2.5, pad=0 if space else 2)
-        axes[-1].locator_params(nbins=4 if space or columns > 2 or height < 1.5 else 6, min_n_ticks=3)
-        for axis in (axes[-1].xaxis, axes[-1].yaxis):
-            axis.get_offset_text().set_fontsize(7)
-        axes[-1].ticklabel_format(scilimits=(-5, 5))
-    return figure, axes
+        boxes.append((x / width, y / total, across / width, height / total))
+    return (width, total), boxes
 
 
 def labels(symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, str]:
@@ -106,32 +254,18 @@ def name_axes(axes: Axes, *names: str, title: str = "") -> None:
     axes.set_title(title, fontsize=9, pad=5, y=1.0)
 
 
-def add_legend(figure: Figure, entries: Legend) -> None:
-    """One legend below all the panels, from each label's line style."""
-    handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
-    figure.legend(
-        handles=handles,
-        loc="lower center",
-        ncols=len(handles),
-        frameon=False,
-        fontsize=8,
-        borderaxespad=0.2,
-        columnspacing=1.4,
-        handlelength=1.6,
-        handletextpad=0.5,
-    )
-
-
-def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
-    """Make room above a finished figure for the start of each warning."""
-    columns = int(figure.get_figwidth() * 16)
-    wrap = partial(textwrap.wrap, width=columns, max_lines=2, placeholder=" …", subsequent_indent="    ")
+def _abridged(warnings: Sequence[str], columns: int) -> str:
+    most = max(2, math.ceil(_WARNING_LETTERS / columns))
+    wrap = partial(textwrap.wrap, width=columns, max_lines=most, placeholder=" …", subsequent_indent="    ")
     lines = [line for text in warnings[:_MOST_WARNINGS] for line in wrap(_drawable(text))]
     if len(warnings) > _MOST_WARNINGS:
         lines.append(f"… and {len(warnings) - _MOST_WARNINGS} more in the summary.")
-    if not lines:
-        return
-    height = figure.get_figheight() + 0.125 * len(lines) + 0.1
+    return "\n".join(lines)
+
+
+def _make_room(figure: Figure, inches: float) -> None:
+    """Above a finished figure."""
+    height = figure.get_figheight() + inches
     share = figure.get_figheight() / height
     figure.set_figheight(height)
     for axes in figure.axes:
@@ -139,8 +273,6 @@ def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
         axes.set_position((x, y * share, across, up * share))
     for title in figure.texts:
         title.set_y(title.get_position()[1] * share)
-    style: Style = {"color": ORANGE, "fontsize": 7.5, "va": "top", "usetex": False, "parse_math": False}
-    figure.text(0.015, 1 - 0.06 / height, "\n".join(lines), **style)
 
 
 def _drawable(text: str) -> str:

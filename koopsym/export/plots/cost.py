@@ -14,11 +14,9 @@ from koopsym.export.plots.canvas import (
     GREEN,
     ORANGE,
     Legend,
+    Sheet,
     Style,
-    add_legend,
-    add_warnings,
     name_axes,
-    panels,
 )
 from koopsym.export.plots.scene import Scene
 from koopsym.polynomials import to_poly
@@ -27,7 +25,7 @@ from koopsym.polynomials.numeric import evaluate
 _STARTS = 40
 
 
-def plot_cost(scene: Scene) -> Figure:
+def plot_cost(scene: Scene, sheet: Sheet) -> Figure:
     """Costs from random starts in the region, as they are and as shares of the upper bound."""
     record = scene.record
     require_certificate(record, "cost")
@@ -52,18 +50,18 @@ def plot_cost(scene: Scene) -> Figure:
         label, lost = "LQR" + ", clipped" * bool(record.input_limit), int(np.isnan(theirs).sum())
         label += f" ({lost} do not settle)" * bool(lost)
         series.append((label, theirs, {"color": ORANGE, "marker": "x", **marks}))
-    figure, (plain, relative) = panels(2, 2, 2.2)
+    plain, *relative = sheet.panels(sheet.count(2, 1), 2, 2.2)
     legend: Legend = {label: style for label, _, style in series}
     with np.errstate(all="ignore"):
         for _, values, style in series:
             plain.plot(np.arange(1, len(starts) + 1), values, **style)
-            relative.plot(np.arange(1, len(starts) + 1), values / upper, **style)
+            for panel in relative:
+                panel.plot(np.arange(1, len(starts) + 1), values / upper, **style)
     across = "starts in the region, by upper bound"
     title = f"Proved bounds and simulated costs, {scene.subject}"
     if record.loop:
         title = f"Under continuous feedback, {scene.subject}"
     name_axes(plain, across, "cost", title=title)
-    name_axes(relative, across, "cost / upper bound", title="The same, relative to the upper bound")
-    add_legend(figure, legend)
-    add_warnings(figure, all_warnings(record))
-    return figure
+    for panel in relative:
+        name_axes(panel, across, "cost / upper bound", title="The same, relative to the upper bound")
+    return sheet.finish(legend, all_warnings(record))

@@ -1,4 +1,4 @@
-"""The logarithm of the density."""
+"""The logarithm of the density, or b where the exponent is huge."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,9 @@ from koopsym.export.plots.canvas import (
     BLUE,
     ORANGE,
     Legend,
+    Sheet,
     Style,
-    add_legend,
-    add_warnings,
     name_axes,
-    panels,
 )
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
@@ -28,10 +26,11 @@ from koopsym.polynomials import ring_of
 from koopsym.polynomials.numeric import evaluate
 
 _EDGE: Style = {**REGION, "color": ORANGE}
+_LARGEST_ALPHA = 100  # beyond it, log ρ is −α log b to the eye, on a scale that tells nothing
 
 
-def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
-    """log₁₀ ρ over one or two states, with the others at the equilibrium, and the region's edge."""
+def plot_density(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
+    """log₁₀ ρ, or b, over one or two states, with the others at the equilibrium, and the region's edge."""
     density = require_certificate(scene.record, "density")
     if density.alpha is None:
         raise InputError("a clipped law has no density to plot; the plot 'phase' shows its region")
@@ -43,33 +42,38 @@ def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) 
     points = np.zeros((*grid[0].shape, len(scene.states)))
     points[..., shown] = np.stack(grid, axis=-1)
     b = evaluate(scene.record.b, points)
-    # ρ itself overflows for a large α, and a may be negative beyond the region.
-    with np.errstate(all="ignore"):
-        numerator = scene.record.weights()[0] * (scene.record.plant.denominator or 1)
-        logarithm = np.log10(evaluate(numerator, points)) - float(density.alpha) * np.log10(b)
-    logarithm = np.ma.masked_invalid(logarithm)
+    n, draws_b = Notation(scene.record), density.alpha > _LARGEST_ALPHA
+    if draws_b:
+        values, quantity = np.ma.masked_invalid(b), f"${n.b}$"
+        title = "Lyapunov function" if scene.record.every_start else "Base of the density’s denominator"
+    else:
+        # ρ itself overflows for a large α, and a may be negative beyond the region.
+        with np.errstate(all="ignore"):
+            numerator = scene.record.weights()[0] * (scene.record.plant.denominator or 1)
+            logarithm = np.log10(evaluate(numerator, points)) - float(density.alpha) * np.log10(b)
+        values, quantity, title = np.ma.masked_invalid(logarithm), rf"$\log_{{10}}{n.rho}$", "Density"
     places = [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)]
-    figure, (panel,) = panels(1, 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
+    (panel,) = sheet.panels(sheet.count(1), 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
     names = [scene.labels[scene.states[i]] for i in shown]
-    quantity = rf"$\log_{{10}}{Notation(scene.record.model).rho}$"
     legend: Legend = {}
     if len(shown) == 1:
-        panel.plot(places[0], logarithm, color=BLUE)
+        panel.plot(places[0], values, color=BLUE)
         if scene.level is not None:
-            panel.plot(places[0], np.ma.masked_where(b > scene.level, logarithm), **_EDGE)
-        name_axes(panel, *names, quantity, title="Density")
+            panel.plot(places[0], np.ma.masked_where(b > scene.level, values), **_EDGE)
+        name_axes(panel, *names, quantity, title=title)
     else:
         # ρ is infinite at the equilibrium, so the scale stops short of the largest values.
-        low, high = np.percentile(logarithm.compressed(), [0, 99.5])
+        low, high = np.percentile(values.compressed(), [0, 99.5])
         filled = panel.contourf(
             *places,
-            logarithm,
+            values,
             MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(low, high),
-            cmap="Blues",
+            cmap="Blues_r" if draws_b else "Blues",
             extend="max",
         )
-        box = panel.get_position()
-        bar = figure.colorbar(filled, figure.add_axes((box.x1 + 0.025, box.y0, 0.03, box.height)))
+        box, figure = panel.get_position(), panel.figure
+        beside = figure.add_axes((box.x1 + 0.025, box.y0, 0.03, box.height)) if sheet.is_fixed else None
+        bar = figure.colorbar(filled, beside, panel)
         bar.ax.tick_params(labelsize=8, length=2.5)
         bar.set_label(quantity, fontsize=10, math_fontfamily="cm")
         panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
@@ -78,15 +82,10 @@ def plot_density(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) 
         mark_data_range(panel, scene, shown, legend)
         panel.plot(*scene.centre[shown], **{**EQUILIBRIUM, "color": "white"})
         legend["equilibrium"] = EQUILIBRIUM
-        name_axes(
-            panel, *names, title="Density" + ", other states at the equilibrium" * (len(scene.states) > 2)
-        )
+        name_axes(panel, *names, title=title + ", other states at the equilibrium" * (len(scene.states) > 2))
     if scene.level is not None:
         legend["certified region"] = _EDGE
-    if legend:
-        add_legend(figure, legend)
-    add_warnings(figure, all_warnings(scene.record))
-    return figure
+    return sheet.finish(legend, all_warnings(scene.record))
 
 
 def _slice(scene: Scene, shown: list[int]) -> np.ndarray:

@@ -11,12 +11,10 @@ from koopsym.export.plots.canvas import (
     BLUE,
     GREY,
     ORANGE,
+    Sheet,
     Style,
-    add_legend,
-    add_warnings,
     labels,
     name_axes,
-    panels,
 )
 from koopsym.koopman import Model
 from koopsym.systems.filtered import plant_in
@@ -28,7 +26,7 @@ _PAIR: Style = {"color": BLUE, "marker": ".", "markersize": 3, "linestyle": "non
 _PERFECT: Style = {"color": GREY, "linewidth": 0.6}
 
 
-def plot_fit(record: Record) -> Figure:
+def plot_fit(record: Record, sheet: Sheet) -> Figure:
     """A free run against a measured trajectory or, for separate pairs, predicted against measured changes.
 
     The title says whether those data were held out. Up to 12 states are drawn.
@@ -47,8 +45,9 @@ def plot_fit(record: Record) -> Figure:
         errors = np.reshape(prediction.errors, len(model.states))
     except ValueError:
         raise InputError("the model's stored prediction does not have one column per state") from None
+    states = states[: sheet.count(len(states), *range(1, len(states)))]
     columns = 2 if len(states) == 4 else min(len(states), 3)
-    figure, axes = panels(
+    axes = sheet.panels(
         len(states), columns, 1.7 if len(states) <= 3 else 1.25, width=7.0 if columns > 1 else 4.6
     )
     for index, (panel, state) in enumerate(zip(axes, states, strict=True)):
@@ -71,12 +70,9 @@ def plot_fit(record: Record) -> Figure:
     title += f" (relative RMS error of the worst state: {worst})" * (
         columns > 1 and bool(np.isfinite(errors).all())
     )
-    figure.suptitle(title, fontsize=9, y=1 - 0.07 / figure.get_figheight())
-    add_legend(
-        figure,
+    legend = (
         {"one pair": _PAIR, "perfect prediction": _PERFECT}
         if time is None
-        else {"measured": _MEASURED, "predicted": _PREDICTED},
+        else {"measured": _MEASURED, "predicted": _PREDICTED}
     )
-    add_warnings(figure, all_warnings(record))
-    return figure
+    return sheet.finish(legend, all_warnings(record), title)

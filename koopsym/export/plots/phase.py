@@ -16,11 +16,9 @@ from koopsym.export.plots.canvas import (
     ORANGE,
     WIDTH,
     Legend,
+    Sheet,
     Style,
-    add_legend,
-    add_warnings,
     name_axes,
-    panels,
 )
 from koopsym.export.plots.scene import Scene, padded
 
@@ -31,16 +29,17 @@ _START: Style = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "li
 _MOST_ZOOM_OUT = 4
 
 
-def plot_phase(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
+def plot_phase(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
     """Trajectories without and with the controller, with the certified region and the data's range.
 
     One state is drawn against its rate, three in space, and more as a projection. Without a verified
-    controller, only the open loop is drawn.
+    controller, only the open loop is drawn; on a single given axes, only the closed one.
     """
     shown = scene.chosen(states, (2, 3))
-    loops = (False, True) if scene.certified and scene.inputs else (False,)
+    loops = [False, True] if scene.certified and scene.inputs else [False]
+    loops = loops[-sheet.count(len(loops), 1) :]
     width = WIDTH if len(loops) == 2 else 4.6
-    figure, axes = panels(
+    axes = sheet.panels(
         len(loops), len(loops), 3.0 if len(shown) == 3 else 2.5, width=width, space=len(shown) == 3
     )
     legend = {"equilibrium": EQUILIBRIUM}
@@ -50,9 +49,7 @@ def plot_phase(scene: Scene, states: Sequence[str | sp.Symbol] | None = None) ->
         title = f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
         title += " (projection)" * (len(shown) < len(scene.states))
         name_axes(panel, *names, *["rate of change"] * (len(shown) == 1), title=title)
-    add_legend(figure, legend)
-    add_warnings(figure, all_warnings(scene.record))
-    return figure
+    return sheet.finish(legend, all_warnings(scene.record))
 
 
 def view(scene: Scene, shown: Sequence[int]) -> np.ndarray:

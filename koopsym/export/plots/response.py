@@ -10,11 +10,9 @@ from koopsym.export.plots.canvas import (
     CYCLE,
     GREY,
     Legend,
+    Sheet,
     Style,
-    add_legend,
-    add_warnings,
     name_axes,
-    panels,
 )
 from koopsym.export.plots.scene import Paths, Scene
 
@@ -23,17 +21,21 @@ _LIMIT: Style = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
 _REST: Style = {"color": GREY, "linewidth": 0.6, "linestyle": ":"}
 
 
-def plot_response(scene: Scene) -> Figure:
+def plot_response(scene: Scene, sheet: Sheet) -> Figure:
     """States and inputs against time from a few starts, for up to 12 states and 6 inputs.
 
-    For up to three states and one input, the open loop stands beside the closed one.
+    For up to three states and one input, a figure of our size has the open loop beside the closed one.
+    A single given axes shows every signal from one start.
     """
     require_certificate(scene.record, "closed loop")
     count, inputs = len(scene.states), len(scene.inputs)
     shown = [*range(min(count, _MOST_STATES)), *range(count, count + min(inputs, _MOST_INPUTS))]
     legend: Legend = {}
-    if count <= 3 and inputs == 1:
-        figure, axes = panels(2 * len(shown), 2, 0.85)
+    title = _title(scene, inputs > 0)
+    if sheet.count(len(shown), 1) < len(shown):
+        _overlay(sheet.panels(1, 1, 1.5)[0], scene, shown, legend)
+    elif count <= 3 and inputs == 1 and sheet.is_fixed:
+        axes, title = sheet.panels(2 * len(shown), 2, 0.85), ""
         axes[-2].remove()  # the open loop's input is constant
         for column, closed in enumerate((False, True)):
             drawn = shown if closed else shown[:count]
@@ -42,12 +44,10 @@ def plot_response(scene: Scene) -> Figure:
     else:
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
         height = 1.5 if len(shown) <= 3 else 1.15
-        figure, axes = panels(len(shown), columns, height, width=7.0 if columns > 1 else 4.6)
+        axes = sheet.panels(len(shown), columns, height, width=7.0 if columns > 1 else 4.6)
         _draw(axes, scene, shown, True, columns, legend)
-        figure.suptitle(_title(scene, inputs > 0), fontsize=9, y=1 - 0.07 / figure.get_figheight())
-    add_legend(figure, dict(sorted(legend.items(), key=lambda entry: not entry[0].startswith("start"))))
-    add_warnings(figure, all_warnings(scene.record))
-    return figure
+    legend = dict(sorted(legend.items(), key=lambda entry: not entry[0].startswith("start")))
+    return sheet.finish(legend, all_warnings(scene.record), title)
 
 
 def _title(scene: Scene, closed: bool) -> str:
@@ -63,6 +63,16 @@ def _signals(scene: Scene, closed: bool) -> Paths:
     with np.errstate(all="ignore"):
         values = np.concatenate([paths, scene.feedback(paths)], axis=-1)
     return Paths(times[:kept], values[:kept] + np.r_[scene.centre, scene.holding])
+
+
+def _overlay(panel: Axes, scene: Scene, shown: list[int], legend: Legend) -> None:
+    (times, values), symbols = _signals(scene, True), scene.states + scene.inputs
+    for position, index in enumerate(shown):
+        turn, colour = divmod(position, len(CYCLE))
+        style: Style = {"color": CYCLE[colour], "linewidth": 1.0, "linestyle": ("-", "--", ":")[turn]}
+        panel.plot(times, values[:, 0, index], **style)
+        legend[scene.labels[symbols[index]]] = style
+    name_axes(panel, "time (s)")
 
 
 def _draw(
@@ -83,4 +93,7 @@ def _draw(
                 panel.axhline(float(end), **_LIMIT)
                 legend["input limit"] = _LIMIT
         panel.set_xlim(-0.02 * times[-1], times[-1])
-        name_axes(panel, "time (s)" * (position >= len(shown) - columns), scene.labels[symbols[index]])
+        is_lowest = (
+            spec.is_last_row() if (spec := panel.get_subplotspec()) else position >= len(shown) - columns
+        )
+        name_axes(panel, "time (s)" * is_lowest, scene.labels[symbols[index]])

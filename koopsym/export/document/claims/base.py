@@ -39,6 +39,11 @@ class Wording:
         """What follows the theorem, and is no part of it."""
         return []
 
+    def sketch(self) -> str:
+        """Its sentences in the short proof, which has no `derivation` and shows no identity."""
+        names = ", ".join(f"“{claim.name}”" for claim in self.claims if claim.name in self.record.proofs)
+        return f"The further conditions {names} hold." * bool(names)
+
     def derivation(self) -> list[Block]:
         """The polynomials that its proof is about."""
         return []
@@ -48,7 +53,7 @@ class Wording:
         return []
 
     def conclusion(self) -> str:
-        """Why its conditions give its theorem."""
+        """Why its conditions give its theorem. It ends both the short proof and the full one."""
         return ""
 
     def appendix(self) -> list[Block]:

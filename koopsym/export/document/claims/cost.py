@@ -6,6 +6,8 @@ from koopsym.certificate.claims import cost as bounds
 from koopsym.certificate.cost import Cost
 from koopsym.certificate.wording.cost import admissible, gap_sentence, in_continuous_time, lower_subject
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.statement import kept_terms
+from koopsym.export.document.sections.system import LEFT_OUT
 from koopsym.export.document.typeset.blocks import Block, Display, plain, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
 from koopsym.export.document.typeset.notation import FIELD, INPUT, STATE
@@ -25,14 +27,14 @@ class CostBounds(Wording):
 
     def further(self) -> list[Block]:
         record, n, cost = self.record, self.n, self.cost
-        lines = [n.formulas.equation(_UPPER, cost.upper)]
+        lines = [n.formulas.equation(_UPPER, cost.upper, most=kept_terms(cost.upper, n))]
         text = (
             f"From every initial state in ${n.region}$, the law above costs at most ${_UPPER}$ at that state"
             + ", for every system that is covered above" * record.robust
             + "."
         )
         if cost.lower is not None:
-            lines.append(n.formulas.equation(_LOWER, cost.lower))
+            lines.append(n.formulas.equation(_LOWER, cost.lower, most=kept_terms(cost.lower, n)))
             text += (
                 f" For {lower_subject(record)}, no {admissible(record)} that keeps the state in "
                 f"${n.region}$, and brings it to rest at the equilibrium, costs less than ${_LOWER}$."
@@ -42,10 +44,21 @@ class CostBounds(Wording):
             Display([n.formulas.equation(_RUNNING, cost.running)]),
             prose(f"{text} {in_continuous_time(record)}Here"),
             Display(lines),
+            *[prose(LEFT_OUT)] * any(kept_terms(each, n) for each in (cost.upper, cost.lower) if each),
         ]
 
     def remarks(self) -> list[Block]:
         return [plain(gap_sentence(self.record), "Cost:")]
+
+    def sketch(self) -> str:
+        lower = rf", and $\dot{{{_LOWER}}} + {_RUNNING}$ for every input" * (self.cost.lower is not None)
+        lower += " within its limits" * bool(lower and self.record.input_limit)
+        return (
+            rf"The cost rate ${_RUNNING}$ is non-negative {self.where}; so is "
+            rf"$-\dot{{{_UPPER}}} - {_RUNNING}$ under the law{lower}"
+            + f" to {lower_subject(self.record)}" * bool(lower)
+            + "."
+        )
 
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
@@ -72,7 +85,8 @@ class CostBounds(Wording):
         ]
         less = [f"Young’s allowance for the errors, with ${_LOWER}$ in place of ${n.b}$"] * has_errors
         less += [
-            rf"each price ${_PRICE}_{{j}}^{{\pm}} \ge 0$ times the room between input $j$ and that limit"
+            rf"each price ${_PRICE}_{{{n.j}}}^{{\pm}} \ge 0$ times the room between input ${n.j}$ and that "
+            "limit"
         ] * bool(prices)
         text = (
             rf"For the model, ${d}(\dot{{{_LOWER}}} + {_RUNNING})$ is a convex quadratic in ${INPUT}$"

@@ -2,6 +2,7 @@
 
 from koopsym.certificate.claims import decrease, rates
 from koopsym.certificate.plant import combine
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
@@ -24,6 +25,22 @@ class Decrease(Wording):
             f"initial state in ${n.region}$ the solution tends to the equilibrium."
         )
 
+    def sketch(self) -> str:
+        record, n = self.record, self.n
+        factors = [n.a] * (record.weights()[0] != 1) + [n.denominator] * bool(cleared_denominator(record))
+        rate = "-" + r"\,".join([*factors, rf"\dot{{{n.b}}}"])
+        text = f"Along a solution, ${rate}$ is a polynomial"
+        if record.plant.errors:
+            errors = "the errors" if record.equations else "the system in the confidence set"
+            text = f"By Young’s inequality, whatever {errors}, ${rate}$ is at least a polynomial"
+        if record.saturate:
+            within = f" of ${n.region}$" * (record.level is not None)
+            return (
+                f"The law is smooth on each of {len(self.claims)} pieces{within}, where every input is free "
+                f"or at a limit. {text} that is positive on its piece, except at ${STATE} = 0$."
+            )
+        return f"{text} that is positive {self.where}, except at ${STATE} = 0$."
+
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
         slope = rf"-\nabla {n.b}\cdot{FIELD}"
@@ -36,13 +53,14 @@ class Decrease(Wording):
         ]
         if record.saturate:
             text = (
-                rf"Let $\mathsf{{U}}_{{j}}^{{+}}$ and $\mathsf{{U}}_{{j}}^{{-}}$ be ${n.a}$ times the room "
-                "between the unclipped input $j$ and its upper and lower limit, where it has one. The input "
-                r"is free where neither is negative, at its upper limit where $\mathsf{U}_{j}^{+} \le 0$, "
-                r"and at its lower one where $\mathsf{U}_{j}^{-} \le 0$. That makes "
-                f"{len(self.claims)} pieces, on each of which the law is smooth. "
-                rf"With ${n.a}$ times that limit as entry $j$ of $\mathbf{{c}}$, ${_DECREASE}$ becomes "
-                f"${_DECREASE}_{{j^{{+}}}}$ or ${_DECREASE}_{{j^{{-}}}}$"
+                rf"Let $\mathsf{{U}}_{{{n.j}}}^{{+}}$ and $\mathsf{{U}}_{{{n.j}}}^{{-}}$ be ${n.a}$ times "
+                f"the room between the unclipped input ${n.j}$ and its upper and lower limit, where it has "
+                "one. The input is free where neither is negative, at its upper limit where "
+                rf"$\mathsf{{U}}_{{{n.j}}}^{{+}} \le 0$, and at its lower one where "
+                rf"$\mathsf{{U}}_{{{n.j}}}^{{-}} \le 0$. That makes {len(self.claims)} pieces, on each of "
+                f"which the law is smooth. With ${n.a}$ times that limit as entry ${n.j}$ of "
+                rf"$\mathbf{{c}}$, ${_DECREASE}$ becomes ${_DECREASE}_{{{n.j}^{{+}}}}$ or "
+                f"${_DECREASE}_{{{n.j}^{{-}}}}$"
             )
             several = sum(ends != (None, None) for ends in record.clip_bounds) > 1
             blocks.append(prose(text + ", and likewise for several inputs" * several + ".", "Clipping."))
@@ -53,18 +71,22 @@ class Decrease(Wording):
         record, n, weights = self.record, self.n, self.record.weights()
         if not record.plant.errors:
             return []
-        error, direction, size = r"\mathsf{e}_{k}", r"\mathbf{D}_{k}", r"\mathsf{E}_{k}"
-        slope, balance = rf"(\nabla {n.b}\cdot{direction})", f"{n.balance}_{{k}}"
+        error, direction, size = (
+            rf"\mathsf{{e}}_{{{n.k}}}",
+            rf"\mathbf{{D}}_{{{n.k}}}",
+            rf"\mathsf{{E}}_{{{n.k}}}",
+        )
+        slope, balance = rf"(\nabla {n.b}\cdot{direction})", f"{n.balance}_{{{n.k}}}"
         parts = (f"{balance}{slope}^{{2}}", f"{size}/{balance}")
         subject = "A system in the confidence set adds"
         if record.equations:
             subject = "By the remainders’ bounds, the equations add"
         text = (
-            rf"{subject} $\sum_{{k}} {error}{direction}$ to ${FIELD}$, with ${error}^{{2}} \le {size}$ at "
-            rf"each point. For any ${balance} > 0$, Young’s inequality bounds $2\,|{error}{slope}|$ by "
+            rf"{subject} $\sum_{{{n.k}}} {error}{direction}$ to ${FIELD}$, with ${error}^{{2}} \le {size}$ "
+            rf"at each point. For any ${balance} > 0$, Young’s inequality bounds $2\,|{error}{slope}|$ by "
             f"${' + '.join(parts)}$. So whatever the errors, the polynomial above stays at least"
         )
-        halves = [(rf"- \tfrac{{1}}{{2}}{{\textstyle\sum_{{k}}}}\,{part}",) for part in parts]
+        halves = [(rf"- \tfrac{{1}}{{2}}{{\textstyle\sum_{{{n.k}}}}}\,{part}",) for part in parts]
         equations, balls = [], zip(record.plant.errors, record.balances["decrease"], strict=True)
         for k, (ball, value) in enumerate(balls, 1):
             squares = sum((combine(weights, row) ** 2 for row in ball.generators), record.b.ring.zero)

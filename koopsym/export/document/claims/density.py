@@ -3,10 +3,10 @@
 from koopsym.certificate.claims import density
 from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
-from koopsym.export.document.typeset.formulas import equals
 from koopsym.export.document.typeset.notation import FIELD, STATE
 from koopsym.polynomials import degree
 
@@ -31,6 +31,29 @@ class Density(Wording):
             f"leaves it, and for almost every initial state in ${n.region}$ the solution tends to the "
             "equilibrium."
         )
+
+    def remarks(self) -> list[Block]:
+        record, n = self.record, self.n
+        if not (n.brief and record.every_start):
+            return []
+        model = "the equations’ polynomial model" if record.equations else "the stated model"
+        subject = f" for {model} alone" * (record.robust and not cleared_denominator(record))
+        text = f"The file result.json also holds a density{subject}, which the theorem does not need."
+        return [prose(text, "Remark.")]
+
+    def sketch(self) -> str:
+        record, n = self.record, self.n
+        if record.every_start:
+            return ""
+        below = numerator(record, n)
+        text = (
+            f"Write the {'model’s ' * record.robust}closed loop as "
+            rf"$\dot{{{STATE}}} = {FIELD}/{below if below == n.a else f'({below})'}$, with a polynomial "
+            rf"${FIELD}$. Then $\nabla\cdot({n.rho}\,\dot{{{STATE}}}) = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "
+            rf"${n.p} = {n.b}\,\nabla\cdot{FIELD} - {n.alpha}\,\nabla {n.b}\cdot{FIELD}$ is non-negative "
+            f"{self.where} and is not the zero polynomial."
+        )
+        return f"{text} {self._escape()}."
 
     def derivation(self) -> list[Block]:
         n, steps = self.n, Derivation(self.record)
@@ -59,8 +82,12 @@ class Density(Wording):
                 f"The theorem does not need it, but for the {'model alone' if record.robust else 'system'} "
                 f"the flux also has a positive divergence at almost every point: {text}"
             )
-        escape = [] if record.every_start else self._escape()
-        return [prose(text, "Density."), *self.identities.shown(self.claims[:1]), *escape]
+        blocks = [prose(text, "Density."), *self.identities.shown(self.claims[:1])]
+        if record.every_start:
+            return blocks
+        if record.level is None:
+            return [*blocks, prose(f"{self._escape()}.", "Integrability.")]
+        return [*blocks, prose(f"{self._escape()}:", "Invariance."), *self.identities.shown(self.claims[1:])]
 
     def conclusion(self) -> str:
         if self.record.every_start:
@@ -76,22 +103,20 @@ class Density(Wording):
             "and convergence from almost every initial state in it follows."
         )
 
-    def _escape(self) -> list[Block]:
+    def _escape(self) -> str:
         record, n = self.record, self.n
         assert record.density is not None and record.density.alpha is not None
         if record.level is not None:
-            text = (
+            return (
                 rf"On ${n.b} = {n.level}$ the rate $\mathsf{{J}} = -\nabla {n.b}\cdot{FIELD}$ is strictly "
-                f"positive, so no solution leaves ${n.region}$:"
+                f"positive, so no solution leaves ${n.region}$"
             )
-            return [prose(text, "Invariance."), *self.identities.shown(self.claims[1:])]
         plant, weights = record.plant, record.weights()
         fields = (closed_loop(columns, weights) for columns in (plant.nominal, *plant.perturbations))
         states, top = record.b.ring.ngens, max(degree(entry) for field in fields for entry in field)
-        text = (
+        return (
             rf"With {states} state{'s' * (states > 1)} and $\deg {FIELD} \le {top}$, the flux divided by "
             rf"$|{STATE}|$ is integrable on $|{STATE}| \ge 1$, because "
-            rf"${n.alpha}\,\deg {n.b} {equals(record.density.alpha * degree(record.b))}$ exceeds "
-            f"${states} + {top} - 1$."
+            rf"${n.alpha}\,\deg {n.b} {n.formulas.equals(record.density.alpha * degree(record.b))}$ exceeds "
+            f"${states} + {top} - 1$"
         )
-        return [prose(text, "Integrability.")]

@@ -4,10 +4,11 @@ import sympy as sp
 
 from koopsym.certificate.claims import enclosure
 from koopsym.certificate.equations import Approximation, Equations
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.statement import stated_dynamics
+from koopsym.export.document.sections.system import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, inline, listed, prose
-from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS, is_short, number_text
+from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import STATE
 from koopsym.polynomials.rings import monomial_expression
 
@@ -20,6 +21,22 @@ class RealEquations(Wording):
 
     def applies(self) -> bool:
         return isinstance(self.record.equations, Equations)
+
+    def sketch(self) -> str:
+        equations, sentences = self.record.equations, []
+        assert isinstance(equations, Equations)
+        if cleared_denominator(self.record):
+            sentences.append(
+                f"The equations’ common denominator ${self.n.denominator}$ is positive {self.where}. "
+                "Multiplying by it changes only the speed along each path, and gives a polynomial model."
+            )
+        if equations.approximations:
+            where = f"On a box that contains ${self.n.region}$" if any(equations.box) else "Everywhere"
+            sentences.append(
+                f"{where}, the equations are smooth and differ from a polynomial model by errors that ball "
+                "arithmetic bounds."
+            )
+        return " ".join(sentences)
 
     def derivation(self) -> list[Block]:
         record, n, equations = self.record, self.n, self.record.equations
@@ -41,11 +58,12 @@ class RealEquations(Wording):
         shown = equations.approximations[:_MOST_APPROXIMATIONS]
         blocks: list[Block] = [
             prose(
-                rf"The rate $\dot{{{STATE}}}$ is a polynomial plus $\sum_{{k}} \mathsf{{g}}_{{k}}"
-                r"\mathbf{t}_{k}$. Where $\mathbf{t}_{k}$ is constant, $\mathsf{g}_{k}$ is shifted to be "
-                "zero at the equilibrium, where the rate is exactly zero. Ball arithmetic shows that "
-                rf"{'on the box below, ' * any(equations.box)}each $\mathsf{{g}}_{{k}}$ is smooth and within "
-                r"$\mathsf{r}_{k}$ of the polynomial $\mathsf{q}_{k}$:"
+                rf"The rate $\dot{{{STATE}}}$ is a polynomial plus $\sum_{{{n.k}}} \mathsf{{g}}_{{{n.k}}}"
+                rf"\mathbf{{t}}_{{{n.k}}}$. Where $\mathbf{{t}}_{{{n.k}}}$ is constant, "
+                rf"$\mathsf{{g}}_{{{n.k}}}$ is shifted to be zero at the equilibrium, where the rate is "
+                f"exactly zero. Ball arithmetic shows that {'on the box below, ' * any(equations.box)}each "
+                rf"$\mathsf{{g}}_{{{n.k}}}$ is smooth and within $\mathsf{{r}}_{{{n.k}}}$ of the polynomial "
+                rf"$\mathsf{{q}}_{{{n.k}}}$:"
             ),
             *(self._approximation(equations, entry, k) for k, entry in enumerate(shown, 1)),
         ]
@@ -55,7 +73,7 @@ class RealEquations(Wording):
             blocks.append(Paragraph((*inline("The box is "), *listed(sides), ".")))
         return [
             *blocks,
-            prose(rf"With each $\mathsf{{q}}_{{k}}$ for $\mathsf{{g}}_{{k}}$, this is {_MODEL}:"),
+            prose(rf"With each $\mathsf{{q}}_{{{n.k}}}$ for $\mathsf{{g}}_{{{n.k}}}$, this is {_MODEL}:"),
             *model,
         ]
 
@@ -68,8 +86,10 @@ class RealEquations(Wording):
             sizes = [rf"\,|{n.deviations[system.states[j]]}|{power}" for j in term.states]
         if term.is_drift and equations.function(entry).xreplace(dict.fromkeys(system.states, sp.S.Zero)) != 0:
             function = function._replace(terms=[*function.terms, (r"- \text{const}",)])
-        exact = all(is_short(bound, WORKING_DIGITS) for bound in entry.bounds)
-        parts = (number_text(bound, exact) + size for bound, size in zip(entry.bounds, sizes, strict=True))
+        exact = n.formulas.is_exact(entry.bounds, WORKING_DIGITS)
+        parts = (
+            n.formulas.number(bound, exact) + size for bound, size in zip(entry.bounds, sizes, strict=True)
+        )
         factor = monomial_expression(system.states, term.factor) * (1, *system.inputs)[term.column]
         return Display(
             [
@@ -85,12 +105,14 @@ class RealEquations(Wording):
         )
 
     def _box(self, equations: Equations) -> list[str]:
-        sides = zip(self.record.model.states, equations.box, strict=True)
-        return [
-            rf"{number_text(ends[0])} \le {self.n.deviations[state]} \le {number_text(ends[1])}"
-            for state, ends in sides
-            if ends
-        ]
+        n, sides = self.n, []
+        for state, ends in zip(self.record.model.states, equations.box, strict=True):
+            if ends:
+                exact = n.formulas.is_exact(ends)
+                low, high = (n.formulas.number(end, exact) for end in ends)
+                side = rf"{low} \le {n.deviations[state]} \le {high}"
+                sides.append(side + r"\text{ (rounded)}" * (not exact))
+        return sides
 
     def proof(self) -> list[Block]:
         n, equations, blocks = self.n, self.record.equations, list[Block]()
@@ -105,8 +127,8 @@ class RealEquations(Wording):
                 text += "The extent of an ellipsoid along an axis has a formula, which was compared exactly. "
             if shown:
                 text += (
-                    r"The product $\mathsf{B}_{j}$ of the room on either side of state $j$ is non-negative "
-                    f"{self.where}:"
+                    rf"The product $\mathsf{{B}}_{{{n.j}}}$ of the room on either side of state ${n.j}$ is "
+                    f"non-negative {self.where}:"
                 )
             blocks += [prose(text.strip(), "Box."), *shown]
         return blocks

@@ -7,8 +7,7 @@ from koopsym.certificate.claims.sampled import pending_samples
 from koopsym.certificate.wording.loop import linearised, timing
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
-from koopsym.export.document.typeset.formulas import equals
-from koopsym.polynomials.latex import latex_number
+from koopsym.export.document.typeset.formulas import STATED_DIGITS
 
 _CUTOFF, _STEP, _DELAY = r"\omega_{\mathrm{f}}", r"T_{\mathrm{s}}", r"T_{\mathrm{d}}"
 _POSITION, _ESTIMATE = r"\mathsf{y}", r"\mathsf{r}"
@@ -21,11 +20,12 @@ class SampledLoop(Wording):
         assert (loop := self.record.loop) is not None
         names, text = [self.n.deviations[state] for state in self.record.model.states], ""
         if loop.rates:
-            cutoff = latex_number(loop.rate_filter)
+            cutoff, values = self.n.formulas.bound(loop.rate_filter, _CUTOFF)
             pairs = ", ".join(f"${names[e]}$ is ${names[p]}$" for p, _, e in loop.estimates(len(names)))
             text = (
                 f"The law reads no rate but through its estimate: {pairs} filtered by "
-                rf"${cutoff}\,\mathsf{{s}}/(\mathsf{{s}} + {cutoff})$. "
+                rf"${cutoff}\,\mathsf{{s}}/(\mathsf{{s}} + "
+                f"{cutoff})${''.join(f', with {v}' for v in values)}. "
             )
         return text + (
             f"Moreover, for {linearised(self.record)} alone, when the law is {timing(loop)}"
@@ -33,30 +33,38 @@ class SampledLoop(Wording):
             "asymptotically stable; no region is claimed for that loop."
         )
 
+    def sketch(self) -> str:
+        return (
+            "Ball arithmetic encloses the matrix that advances the linearised, sampled loop by one sample, "
+            "and shows that a power of it has a norm below $1$."
+        )
+
     def proof(self) -> list[Block]:
         assert (loop := self.record.loop) is not None
-        blocks: list[Block] = []
+        n, blocks = self.n, list[Block]()
         if loop.rates:
             text = (
                 f"The derivative of each position ${_POSITION}$ is exactly its rate in every covered system. "
                 f"Each estimate ${_ESTIMATE}$ follows that rate with the lag ${_CUTOFF}/(\\mathsf{{s}} + "
-                f"{_CUTOFF})$, where ${_CUTOFF} {equals(loop.rate_filter)}$, and enters no equation of the "
-                "plant. The law’s derivative in each such rate is zero. With the very doubles that are "
-                "exported, the filter computes at sample $k$"
+                f"{_CUTOFF})$, where ${_CUTOFF} {n.formulas.equals(loop.rate_filter)}$, and enters no "
+                "equation of the plant. The law’s derivative in each such rate is zero. With the very "
+                f"doubles that are exported, the filter computes at sample ${n.k}$"
             )
-            change = rf"+ \mathsf{{g}}\,({_POSITION}_{{k}} - {_POSITION}_{{k-1}})"
-            step = Equation(f"{_ESTIMATE}_{{k}}", [(rf"\mathsf{{p}}\,{_ESTIMATE}_{{k-1}}",), (change,)])
+            change = rf"+ \mathsf{{g}}\,({_POSITION}_{{{n.k}}} - {_POSITION}_{{{n.k}-1}})"
+            step = Equation(
+                f"{_ESTIMATE}_{{{n.k}}}", [(rf"\mathsf{{p}}\,{_ESTIMATE}_{{{n.k}-1}}",), (change,)]
+            )
             doubles = zip((r"\mathsf{p}", r"\mathsf{g}"), map(sp.Rational, loop.recurrence), strict=True)
-            shown = [step, *(self.n.formulas.equation(*pair) for pair in doubles)]
+            shown = [step, *(n.formulas.equation(*pair, STATED_DIGITS) for pair in doubles)]
             blocks += [prose(text, "Rate filter."), Display(shown)]
         inputs = len(self.record.model.inputs)
         size = len(self.record.model.states) + inputs * pending_samples(loop, inputs)
         text = (
-            f"The law is evaluated every ${_STEP} {equals(loop.sample_time)}$ seconds, and each input is "
-            f"held from ${_DELAY} {equals(loop.delay)}$ seconds later. Linearised at the equilibrium, one "
-            r"sample multiplies the states and the pending inputs by a matrix $\mathbf{T}$ of "
-            f"{size} rows. Ball arithmetic encloses it, by matrix exponentials, and then its repeated "
-            "squares, until every row of one of them has absolute values that sum to less than $1$. So every "
-            r"eigenvalue of $\mathbf{T}$ lies inside the unit circle."
+            f"The law is evaluated every ${_STEP} {n.formulas.equals(loop.sample_time)}$ seconds, and each "
+            f"input is held from ${_DELAY} {n.formulas.equals(loop.delay)}$ seconds later. Linearised at "
+            "the equilibrium, one sample multiplies the states and the pending inputs by a matrix "
+            rf"$\mathbf{{T}}$ of {size} rows. Ball arithmetic encloses it, by matrix exponentials, and then "
+            "its repeated squares, until every row of one of them has absolute values that sum to less than "
+            r"$1$. So every eigenvalue of $\mathbf{T}$ lies inside the unit circle."
         )
         return [*blocks, prose(text, "Sampled loop.")]

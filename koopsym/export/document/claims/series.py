@@ -5,9 +5,9 @@ import sympy as sp
 from koopsym.certificate.claims import enclosure
 from koopsym.certificate.series import SeriesEquations
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.statement import stated_dynamics
+from koopsym.export.document.sections.system import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
-from koopsym.export.document.typeset.formulas import WORKING_DIGITS, Formulas, equals
+from koopsym.export.document.typeset.formulas import WORKING_DIGITS, Formulas
 
 
 class Series(Wording):
@@ -16,6 +16,12 @@ class Series(Wording):
     def applies(self) -> bool:
         return isinstance(self.record.equations, SeriesEquations)
 
+    def sketch(self) -> str:
+        return (
+            "The equations are a polynomial model plus remainders, whose slopes ball arithmetic bounds "
+            f"{self.where}."
+        )
+
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
         assert isinstance(record.equations, SeriesEquations)
@@ -23,7 +29,9 @@ class Series(Wording):
         for index, entry in enumerate(record.equations.approximations, 1):
             s, g, r = f"{n.s}_{{{index}}}", rf"\mathsf{{g}}_{{{index}}}", rf"\mathsf{{r}}_{{{index}}}"
             variable = sp.Dummy()
-            series = Formulas({variable: s}).equation(g, entry.polynomial(variable), WORKING_DIGITS)
+            series = Formulas({variable: s}, n.formulas.digits).equation(
+                g, entry.polynomial(variable), WORKING_DIGITS
+            )
             argument = sp.expand(entry.term.args[0])
             offset = argument.xreplace(dict.fromkeys(argument.free_symbols, sp.S.Zero))
             reach, bound = rf"\mathsf{{w}}_{{{index}}}", f"{n.error}_{{{index}}}"
@@ -38,7 +46,8 @@ class Series(Wording):
                 ),
                 prose(
                     rf"Ball arithmetic shows that $|{r}'({s})| \le {bound}|{s}|$ for $|{s}| \le {reach}$, "
-                    f"with ${bound} {equals(entry.bound)}$ and ${reach} {equals(entry.reach)}$."
+                    f"with ${bound} {n.formulas.equals(entry.bound)}$ and ${reach} "
+                    f"{n.formulas.equals(entry.reach)}$."
                 ),
             ]
         lead = prose(
@@ -48,9 +57,10 @@ class Series(Wording):
         return [*blocks, lead, *stated_dynamics(record.model, n)]
 
     def proof(self) -> list[Block]:
+        n = self.n
         text = (
-            rf"The remainder bounds apply {self.where}, since each $\mathsf{{R}}_{{j}} = "
-            rf"\mathsf{{w}}_{{j}}^{{2}} - {self.n.s}_{{j}}^{{2}}$ is non-negative there:"
+            rf"The remainder bounds apply {self.where}, since each $\mathsf{{R}}_{{{n.j}}} = "
+            rf"\mathsf{{w}}_{{{n.j}}}^{{2}} - {n.s}_{{{n.j}}}^{{2}}$ is non-negative there:"
         )
         shown = self.identities.shown(self.claims)
         return [prose(text, "Remainders."), *shown] if shown else []

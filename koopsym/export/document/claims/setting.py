@@ -4,6 +4,7 @@ from koopsym.certificate.claims import setting
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.statement import terms_of_b
+from koopsym.export.document.sections.system import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Heading, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
 
@@ -16,6 +17,14 @@ class Setting(Wording):
         law = "clipped feedback law" if self.record.saturate else "feedback law"
         return f"Consider {subject}{f' under the {law} above' * bool(self.record.model.inputs)}."
 
+    def sketch(self) -> str:
+        record, n = self.record, self.n
+        return (
+            f"The closed loop is at rest at ${STATE} = 0$, "
+            + f"${n.a} > 0$ {self.where}, " * ("a" in record.proofs)
+            + f"and ${n.b}$ is positive definite and grows without bound."
+        )
+
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
         control = r" + \mathbf{G}\mathbf{c}" * bool(record.model.inputs)
@@ -26,7 +35,16 @@ class Setting(Wording):
             + f"{'Where no input is clipped, the' if record.saturate else 'The'} entries of ${FIELD}$ are"
         )
         field = enumerate(closed_loop(record.plant.nominal, record.weights()), 1)
-        return [lead, self.working(*((f"{n.v}_{{{index}}}", entry.as_expr()) for index, entry in field))]
+        blocks: list[Block] = []
+        if record.written and not record.equations:
+            form = r"\mathbf{F}" + r" + \mathbf{G}\mathbf{u}" * bool(record.model.inputs)
+            text = rf"Multiplied out about the operating point, the system is $\dot{{{STATE}}} = {form}$:"
+            blocks = [prose(text), *stated_dynamics(record.model, n)]
+        return [
+            *blocks,
+            lead,
+            self.working(*((f"{n.v}_{{{index}}}", entry.as_expr()) for index, entry in field)),
+        ]
 
     def proof(self) -> list[Block]:
         record, n = self.record, self.n
@@ -46,7 +64,7 @@ class Setting(Wording):
         return [prose(text, "Equilibrium and signs."), *self.identities.shown(self.claims)]
 
     def appendix(self) -> list[Block]:
-        if not terms_of_b(self.record):
+        if not terms_of_b(self.record, self.n):
             return []
         whole = self.n.formulas.equation(self.n.b, self.record.b.as_expr())
         return [Heading("The polynomial in full"), Display([whole])]

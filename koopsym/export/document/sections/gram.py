@@ -24,15 +24,12 @@ from koopsym.export.document.typeset.formulas import (
     MOST_TERMS,
     WORKING_DIGITS,
     enclosed,
-    is_short,
-    number_text,
-    rounded,
 )
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials import to_poly
 from koopsym.polynomials.latex import latex_number
 
-_SQUARE_DIGITS = 7
+_SQUARE_DIGITS, _ENTRY_DIGITS = 7, 4
 _MOST_GRAM_ENTRIES = 6000
 _MOST_ENTRIES_AS_SQUARES = 50
 
@@ -108,6 +105,18 @@ class Identities(list[Identity]):
         equations = [line for entry in chosen for line in structure(entry, self._n, MOST_TERMS).equations]
         return [Display(equations)] if equations else []
 
+    def pointer(self) -> str:
+        """Where the short proof's inequalities are shown, and how to check them."""
+        rows = [len(term.basis) for identity in self for _, term in identity.numbered()]
+        matrices = "one Gram matrix" if len(rows) == 1 else f"{len(rows)} Gram matrices"
+        most = max(rows, default=0)
+        size = f" of {'up to ' * (len(set(rows)) > 1)}{most} row{'s' * (most > 1)}"
+        return (
+            "Each polynomial inequality above that is not evident is shown by an identity in sums of "
+            f"squares. The file result.json holds these identities, with {matrices}{size}, and the command "
+            "“koopsym verify” repeats every check rigorously, with no solver."
+        )
+
     def appendix(self) -> list[Block]:
         """The Gram matrices of the main identities, as many as are fit to print, and the squares if few."""
         n, room = self._n, _MOST_GRAM_ENTRIES
@@ -163,14 +172,14 @@ def matrices(identity: Identity, n: Notation) -> list[Block]:
         form = Equation(f"{n.sigma}_{{{number}}}", [(rf"{z}^{{\top}}{q}{z}",)])
         blocks.append(Display([form, n.formulas.vector(z, term.basis)]))
         rows = term.gram.tolist()
-        exact = all(is_short(entry, WORKING_DIGITS) for row in rows for entry in row)
-        blocks.append(SymmetricMatrix(q, [[_entry(entry, exact) for entry in row] for row in rows], exact))
+        exact = n.formulas.is_exact(term.gram, WORKING_DIGITS)
+        blocks.append(SymmetricMatrix(q, [[_entry(entry, exact, n) for entry in row] for row in rows], exact))
     return blocks
 
 
-def _entry(number: sp.Rational, exact: bool) -> str:
+def _entry(number: sp.Rational, exact: bool, n: Notation) -> str:
     if not exact:
-        return rounded(number, 4)
+        return n.formulas.number(number, False, _ENTRY_DIGITS)
     text = latex_number(number)
     return f"{number.p}/{number.q}" if "frac" in text else text
 
@@ -183,7 +192,7 @@ def squares(identity: Identity, n: Notation) -> list[Block]:
         exact = n.formulas.is_exact([part for pair in pairs for part in pair], _SQUARE_DIGITS)
         terms: list[Term] = []
         for weight, root in pairs:
-            scale = "" if weight == 1 else number_text(weight, exact) + r"\,"
+            scale = "" if weight == 1 else n.formulas.number(weight, exact) + r"\,"
             opening, closing = ("", "^{2}") if root.is_Symbol else ("(", ")^{2}")
             (first, *rest), *others = enclosed(opening, n.formulas.terms(root, exact), closing)
             lead = "+ " * bool(terms) + scale

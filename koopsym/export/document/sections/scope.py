@@ -1,5 +1,6 @@
 """What surrounds the theorem: warnings, its scope, why there is none, and where the result came from."""
 
+import re
 from decimal import Decimal
 
 from koopsym.certificate import Verdict
@@ -12,6 +13,8 @@ from koopsym.export.document.typeset.blocks import (
     Block,
     Display,
     Heading,
+    Inline,
+    Math,
     Paragraph,
     Table,
     inline,
@@ -21,6 +24,7 @@ from koopsym.export.document.typeset.blocks import (
 )
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials.latex import latex_decimal
+from koopsym.polynomials.printer import readable_name
 
 _LONGEST_VALUE = 600
 
@@ -40,7 +44,7 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
     blocks: list[Block] = [
         _region(record, notation)
         if label == "Region" and text != facts.NOT_ESTIMATED
-        else plain(text, f"{label}:")
+        else Paragraph(_with_symbols(text, notation), f"{label}:")
         for label, text in facts.facts(record, without).items()
     ]
     if record.counterexample:
@@ -54,11 +58,20 @@ def _region(record: Record, n: Notation) -> Paragraph:
         for state, (low, high) in facts.spans_of(record, record.b).items()
     ]
     lead = inline(f"${n.region}$ spans about ")
-    return Paragraph((*lead, *listed(spans), f".{facts.coverage(record)}"), "Region:")
+    return Paragraph((*lead, *listed(spans), *_with_symbols(f".{facts.coverage(record)}", n)), "Region:")
 
 
-def scope_section(record: Record, notation: Notation) -> list[Block]:
-    """The limits of the theorem, and the facts that it does not state."""
+def _with_symbols(text: str, n: Notation) -> Inline:
+    """A fact, with the names whose ranges it gives, and its negative numbers, as mathematics."""
+    names = {readable_name(symbol): name for symbol, name in n.names.items()}
+    subject = rf"(?:{'|'.join(map(re.escape, names))})(?= (?:between|from about) -?\d)"
+    pattern = rf"(?<!\S)({subject}|-\d+(?:\.\d+)?(?=[ ,]|\.?$|\. ))"
+    parts = re.split(pattern, plain(text).parts[0])
+    return tuple(Math(names.get(part, part)) if index % 2 else part for index, part in enumerate(parts))
+
+
+def scope_section(record: Record, notation: Notation, without: tuple[str, ...] = ()) -> list[Block]:
+    """The limits of the theorem, and the facts that it does not state, except those in `without`."""
     opening = "Except in the claim on the sampled loop, the" if record.loop else "The"
     meaning = prose(
         "“Almost every” allows for a set of exceptions of zero volume, such as other equilibria. "
@@ -70,7 +83,7 @@ def scope_section(record: Record, notation: Notation) -> list[Block]:
         "Reading.",
     )
     in_theorem = ("Input limit", "Decay rate", "Cost") + ("Local stability",) * record.every_start
-    return [Heading("Scope"), *limits(record, notation, in_theorem), meaning]
+    return [*limits(record, notation, in_theorem + without), meaning]
 
 
 def failure_section(record: Record, n: Notation) -> list[Block]:

@@ -42,9 +42,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Display:
-    """Equations, aligned at their relations."""
+    """Equations, aligned at their relations. With a `label` they have a number."""
 
     equations: Sequence[Equation]
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Theorem:
     """What has been proved."""
 
     body: Sequence["Block"]
+    label: str = ""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,9 @@ from koopsym.export.document.typeset.blocks import (
     Table,
     Theorem,
 )
+from koopsym.export.document.typeset.widths import math_width
 
+_WIDEST_TERM, _PHONE_WIDTH = 130.0, 205.0  # in the points of `math_width`
 STYLE = """
 .koopsym math { font-size: 1.04em; }
 .koopsym mover > mo { math-depth: inherit; }
@@ -36,6 +38,16 @@ STYLE = """
   --tip: linear-gradient(currentColor 0 0); background: var(--tip) 0 0, var(--tip) 100% 0, var(--tip) 0 100%,
   var(--tip) 100% 100%; background-size: .45em 1px; background-repeat: no-repeat; }
 .koopsym .gram td { text-align: right; padding: .1em .6em; white-space: nowrap; }
+.koopsym .whole { white-space: nowrap; }
+.koopsym mtd { padding: .25em .4em; }
+@media (max-width: 600px) {
+  .koopsym .display { margin-left: 0; }
+  .koopsym .display.wide { display: block; overflow-x: auto; }
+  .koopsym .wide > :nth-child(odd) { text-align: left; }
+  .koopsym .wide > :nth-child(even) { margin-left: 1em; }
+  .koopsym .theorem, .koopsym aside { padding: .1em .6em; }
+  .koopsym th, .koopsym td { padding-right: .7em; }
+}
 """
 # Where a browser would space or slant a symbol differently from TeX.
 _AS_IN_TEX = (
@@ -59,7 +71,7 @@ def mathml(formula: str) -> str:
     """One formula from our own LaTeX, in which users' names are already escaped."""
     from latex2mathml.converter import convert
 
-    markup = convert(formula.replace(r"\tfrac", r"\frac").replace(r"\cdot", "⋅"))
+    markup = convert(formula.replace(r"\cdot", "⋅"))
     body = markup[markup.index(">") + 1 :]
     for pattern, replacement in _AS_IN_TEX:
         body = re.sub(pattern, replacement, body)
@@ -95,7 +107,9 @@ def _block(block: Block) -> str:
 
 
 def _inline(parts: Inline) -> str:
-    return "".join(mathml(part) if isinstance(part, Math) else escape(part) for part in parts)
+    markup = "".join(mathml(part) if isinstance(part, Math) else escape(part) for part in parts)
+    # A browser would start a line with the full stop that follows a formula.
+    return re.sub(r"<math>(?:(?!</math>).)*</math>[.,;:]", r"<span class=whole>\g<0></span>", markup)
 
 
 def _row(cells: Iterable[str]) -> str:
@@ -108,13 +122,26 @@ def _number(entry: str) -> str:
 
 
 def _display(display: Display) -> str:
-    # Each term is a formula of its own, so that the browser wraps a long sum at any width.
-    cells = []
+    # Each term is a formula of its own, so that the browser wraps a long sum at any width; a wide one is
+    # several, for a phone's sake.
+    cells, widest = [], 0.0
     for left, terms, exact in display.equations:
-        texts = ["".join(term) for term in terms]
-        right = "<wbr>".join(
-            mathml("{}" * (index > 0) + text) if text else "<br>" for index, text in enumerate(texts)
-        )
+        texts = [
+            text
+            for term in terms
+            for text in (term if math_width("".join(term)) > _WIDEST_TERM else ["".join(term)])
+        ]
+        right = "<wbr>".join(_piece(text, index > 0) for index, text in enumerate(texts))
         relation = "=" if exact else r"\approx"
-        cells.append(f"<div>{mathml(f'{{{left}}} {relation}')}</div><div>{right}</div>")
-    return f'<div class="display">{"".join(cells)}</div>'
+        cells.append(f"<div>{_piece(f'{{{left}}} {relation}')}</div><div>{right}</div>")
+        widest = max(widest, *map(math_width, texts))
+    # On a phone, the right sides then go below the left ones.
+    is_wide = widest + max(math_width(equation.left) for equation in display.equations) > _PHONE_WIDTH
+    return f'<div class="display{" wide" * is_wide}">{"".join(cells)}</div>'
+
+
+def _piece(text: str, continues: bool = False) -> str:
+    if not text:
+        return "<br>"
+    markup = mathml("{}" * continues + text)
+    return markup.replace("<math>", '<math displaystyle="true">') if r"\frac" in text else markup

@@ -6,10 +6,10 @@ from itertools import count
 
 import sympy as sp
 
+from koopsym.certificate.record import Record
 from koopsym.export.document.typeset.formulas import Formulas
 from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import latex_names
-from koopsym.systems import System
 
 STATE, INPUT, FIELD = r"\mathbf{x}", r"\mathbf{u}", r"\mathbf{v}"
 
@@ -23,31 +23,42 @@ class Notation:
     """Vectors and matrices are bold, so only the method's scalars can collide with a user's names.
 
     Attributes:
-        names: each state and input, as a quantity in the user's own coordinates.
-        aliases: the symbols whose names are too wide for a formula, and which stand as xᵢ or uⱼ.
+        names: each state, input, parameter and definition, as a quantity in the user's own coordinates.
+        aliases: the symbols whose names are too wide for a formula, and which stand as xᵢ, uⱼ and so on.
         offsets: the equilibrium's value of each symbol for which it is not zero.
         deviations: each symbol as it stands in formulas: with a tilde if it has an offset.
+        formulas: typesets expressions in the deviations, and `measured` those in the user's own coordinates.
+        brief: whether long polynomials are left to result.json.
     """
 
-    def __init__(self, system: System, unicode: bool = False) -> None:
-        self.names = latex_names(system.states + system.inputs, unicode)
+    def __init__(
+        self, record: Record, unicode: bool = False, digits: int | None = None, brief: bool = False
+    ) -> None:
+        system, written, self.brief = record.system, record.written, brief
+        parameters = tuple(written.parameters) if written else ()
+        definitions = tuple(written.definitions) if written else ()
+        groups = {"x": system.states, "u": system.inputs, "p": parameters, "h": definitions}
+        self.names = latex_names([symbol for group in groups.values() for symbol in group], unicode)
         self.aliases = [symbol for symbol, name in self.names.items() if math_width(name) > _WIDEST_NAME]
         for symbol in self.aliases:
-            letter, group = ("x", system.states) if symbol in system.states else ("u", system.inputs)
-            choices = _indexed(letter, group.index(symbol) + 1)
+            letter = next(letter for letter, group in groups.items() if symbol in group)
+            choices = _indexed(letter, groups[letter].index(symbol) + 1)
             self.names[symbol] = next(name for name in choices if name not in self.names.values())
-        point = zip(self.names, system.equilibrium.state + system.equilibrium.input, strict=True)
+        point = zip(self.names, system.equilibrium.state + system.equilibrium.input, strict=False)
         self.offsets = {symbol: value for symbol, value in point if value != 0}
         self.deviations = {
             symbol: _tilded(name) if symbol in self.offsets else name for symbol, name in self.names.items()
         }
-        self.formulas = Formulas(self.deviations)
-        self._dotted = all(
-            _SIMPLE.fullmatch(_stem(name)) and _accented(r"\dot", name) not in self.names.values()
-            for name in map(self.deviations.__getitem__, system.states)
-        )
+        ahead = {symbol: self.names[symbol] for symbol in parameters + definitions}  # in a product
+        self.formulas = Formulas(ahead | self.deviations, digits, parameters)
+        self.measured = Formulas(ahead | self.names, digits, parameters)
+        self._rates = {
+            rate: position
+            for position, rate in zip(system.states, system.dynamics, strict=True)
+            if self.names.get(rate) == _accented(r"\dot", self.names[position]) and rate in system.states
+        }
         self._taken = set(map(_stem, self.names.values()))
-        self.a, self.b, self.c = self._free("a", "A"), self._free("b", "B"), self._free("c", "k")
+        self.a, self.b, self.c = self._free("a", "A"), self._free("b", "B"), self._free("c", "C")
         self.p, self.v, self.s = self._free("p", "P"), self._free("v", "f"), self._free("s", "S")
         self.alpha, self.rho = self._free(r"\alpha", r"\kappa"), self._free(r"\rho", r"\varrho")
         self.level, self.delta = self._free(r"\gamma", r"\ell"), self._free(r"\delta", r"\eta")
@@ -55,11 +66,18 @@ class Notation:
         self.region, self.sigma = self._free(r"\Omega", r"\Gamma"), self._free(r"\sigma", r"\tau")
         self.law, self.denominator = self._free("w", "W"), self._free("d", "q")
         self.balance, self.change = self._free(r"\beta", r"\nu"), self._free(r"\Delta", r"\Xi")
+        self.mass, self.force, self.divisor = self._free("M", "H"), self._free("r", "R"), self._free("D", "N")
+        self.j, self.k = self._free("j", "n"), self._free("k", "i")
 
-    def rate(self, state: sp.Symbol) -> str:
-        """The time derivative of a state."""
-        name = self.deviations[state]
-        return _accented(r"\dot", name) if self._dotted else rf"\tfrac{{\mathrm{{d}}}}{{\mathrm{{d}}t}}{name}"
+    def rate(self, state: sp.Symbol, measured: bool = False) -> str:
+        """The time derivative of a state. That of θ_dot has two dots, if θ_dot is indeed the rate of θ."""
+        if state in self._rates and _SIMPLE.fullmatch(_stem(position := self.names[self._rates[state]])):
+            dotted, name = _accented(r"\ddot", position), self.names[state]
+        else:
+            name = (self.names if measured else self.deviations)[state]
+            dotted = _accented(r"\dot", name) if _SIMPLE.fullmatch(_stem(name)) else ""
+        is_clear = dotted and dotted not in self.names.values()
+        return dotted if is_clear else rf"\tfrac{{\mathrm{{d}}}}{{\mathrm{{d}}t}}{name}"
 
     def symbol(self, text: str) -> str:
         """A claim's symbol, such as "-U_{1}^{+}". Its letter is in sans serif unless it is the method's."""

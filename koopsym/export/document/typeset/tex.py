@@ -21,6 +21,7 @@ from koopsym.export.document.typeset.widths import math_width
 from koopsym.polynomials.latex import latex_text
 
 _RELATION_WIDTH, _INDENT_WIDTH, _SIGN_SPACE = 13.4, 10.0, 4.4
+_NUMBER_WIDTH = 22.0
 _SMALL_SCALE, _SMALL_GAP, _COLUMN_GAP = 0.86, 6.0, 10.0
 _SMALL = rf"\footnotesize\setlength{{\arraycolsep}}{{{_SMALL_GAP / 2:g}pt}}"
 _TILE_ROWS = 30
@@ -60,7 +61,11 @@ def _block(block: Block, width: float) -> str:
         case SymmetricMatrix():
             return _matrix(block, width)
         case Theorem():
-            return f"\\begin{{theorem}}\n{render(block.body, width)}\\end{{theorem}}"
+            return f"\\begin{{theorem}}{_label(block.label)}\n{render(block.body, width)}\\end{{theorem}}"
+
+
+def _label(label: str) -> str:
+    return rf"\label{{{label}}}" * bool(label)
 
 
 def _aside(aside: Aside) -> str:
@@ -90,12 +95,15 @@ def _text(text: str) -> str:
 
 def _display(display: Display, width: float) -> str:
     room = width - max(math_width(equation.left) for equation in display.equations) - _RELATION_WIDTH
+    room -= _NUMBER_WIDTH * bool(display.label)
     rows = []
     for left, terms, exact in display.equations:
         first, *others = _lines(terms, room)
         rows.append(f"{left} &{'=' if exact else chr(92) + 'approx'} {first}")
         rows += [rf"&\quad {line}" for line in others]
-    body = "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+    name, end = ("align", r" \notag") if display.label else ("align*", "")
+    lines = f"{end} \\\\\n".join(rows)
+    body = f"\\begin{{{name}}}\n{lines}{_label(display.label)}\n\\end{{{name}}}"
     return body if len(rows) <= 4 else f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
 
 

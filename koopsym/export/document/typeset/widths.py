@@ -4,7 +4,10 @@ import re
 from functools import lru_cache
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S| ")
+_MATRIX = re.compile(r"\\begin\{bmatrix\}(.*?)\\end\{bmatrix\}")
 _SCRIPT_SCALE = 0.82
+_COLUMN_GAP = 10.0
+_BRACKETS = 16.0
 _WIDTHS = {
     **dict.fromkeys("0123456789/", 5.0),
     **dict.fromkeys([".", "|", "'"], 2.8),
@@ -30,6 +33,10 @@ _WIDTHS = {
 @lru_cache(maxsize=2**14)
 def math_width(formula: str) -> float:
     """The width of `formula` in points, erring on the wide side."""
+    if found := _MATRIX.search(formula):
+        columns = list(zip(*(row.split(" & ") for row in found[1].split(r" \\ ")), strict=True))
+        inside = sum(max(map(math_width, column)) + _COLUMN_GAP for column in columns) - _COLUMN_GAP
+        return inside + _BRACKETS + math_width(formula[: found.start()] + formula[found.end() :])
     tokens = _TOKEN.findall(formula)[::-1]
 
     def item(text: bool = False) -> float:
