@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -68,6 +69,47 @@ def clipped():
     return ks.synthesize(plant, input_limit=limits, saturate=True, box=1.5, b_degree=2)
 
 
+def arm():
+    """The two links of Slotine and Li, Applied Nonlinear Control, Example 9.1."""
+    values = {
+        "m_1": 1,
+        "l_1": 1,
+        "m_e": 2,
+        "delta_e": "pi/6",
+        "I1": 0.12,
+        "l_c1": 0.5,
+        "I_e": 0.25,
+        "l_ce": 0.6,
+    }
+    names = {
+        "a1": "I1 + m_1*l_c1^2 + I_e + m_e*l_ce^2 + m_e*l_1^2",
+        "a2": "I_e + m_e*l_ce^2",
+        "a3": "m_e*l_1*l_ce*cos(delta_e)",
+        "a4": "m_e*l_1*l_ce*sin(delta_e)",
+        "h": "a3*sin(q2) - a4*cos(q2)",
+    }
+    first, shared = "a1 + 2*a3*cos(q2) + 2*a4*sin(q2)", "a2 + a3*cos(q2) + a4*sin(q2)"
+    plant = ks.System(
+        ["q1", "q2", "q1_dot", "q2_dot"],
+        ["q1_dot", "q2_dot", "tau1 + h*q2_dot*(2*q1_dot + q2_dot)", "tau2 - h*q1_dot^2"],
+        inputs=["tau1", "tau2"],
+        parameters=values | names,
+        mass_matrix=[[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, first, shared], [0, 0, shared, "a2"]],
+    )
+    return ks.synthesize(plant, box=0.5)
+
+
+def clipped_pendulum():
+    """With letters of the method among its parameters, and floats that arithmetic made."""
+    plant = ks.System(
+        ["theta", "omega"],
+        ["omega", "g/l*sin(theta) - b*omega - k*theta + T/(m*l^2)"],
+        inputs=["T"],
+        parameters={"m": 0.1 * 3, "g": 9.81, "l": 0.7, "b": 0.1, "k": 2.2988999999999997},
+    )
+    return ks.synthesize(plant, box=1, input_limit=0.1 * 12, saturate=True, b_degree=2)
+
+
 CERTIFIED = {
     **{name: lambda name=name: ks.synthesize(sampled(name)) for name in REFERENCES},
     "robust": lambda: ks.synthesize(sampled("van-der-pol", noise=0.001)),
@@ -98,6 +140,11 @@ CERTIFIED = {
     "odd names": lambda: logged(ODD_NAMES, 0),
     "hostile names": lambda: logged(HOSTILE_NAMES, 2.5),
 }
+TYPED = {
+    "arm": arm,
+    "cart-pole": lambda: ks.synthesize(example("cart_pole"), box={"x": 2, "v": 3, "theta": 0.6, "omega": 3}),
+    "clipped pendulum": clipped_pendulum,
+}
 UNCERTIFIED = {
     "none": lambda: ks.synthesize(sampled("van-der-pol"), b="x1^2 + x2^2", scope="global"),
     "counterexample": lambda: ks.audit(
@@ -118,7 +165,7 @@ def result_of(tmp_path_factory):
     @functools.cache
     def result_of(kind):
         path = tmp_path_factory.mktemp("result") / "result.json"
-        {**CERTIFIED, **UNCERTIFIED, "qube": qube}[kind]().save(path)
+        {**CERTIFIED, **TYPED, **UNCERTIFIED, "qube": qube}[kind]().save(path)
         result = ks.Result.load(path)
         assert bool(result.verification) == (kind not in UNCERTIFIED), result
         return result
@@ -147,6 +194,21 @@ def tampered(result_of, tmp_path):
     result_of("van-der-pol").save(path := tmp_path / "tampered.json")
     path.write_text(json.dumps({**json.loads(path.read_text(encoding="utf-8")), "controller": ["0"]}))
     return path
+
+
+@pytest.fixture
+def typeset(tmp_path, run):
+    """Compile a document, in which no line may stick out, and return how many pages it has."""
+
+    def typeset(document):
+        (tmp_path / "paper.tex").write_text(document, encoding="ascii")
+        counted = r"\AtEndDocument{\clearpage\typeout{next page \arabic{page}}}\input{paper}"
+        run("pdflatex", "-halt-on-error", "-draftmode", "-jobname=paper", counted)
+        log = (tmp_path / "paper.log").read_text(errors="replace")
+        assert not re.findall(r"Overfull.*\n.*|Missing character.*|.*multiply defined", log)
+        return int(re.search(r"next page (\d+)", log)[1]) - 1
+
+    return typeset
 
 
 @pytest.fixture

@@ -7,19 +7,8 @@ import sympy as sp
 import koopsym as ks
 from koopsym.certificate import GramTerm
 
-PARTS = ("model", "controller", "density", "gram", "squares")
+PARTS = ("model", "controller", "density", "derivation", "gram", "squares")
 X1, X2 = sp.symbols("x1 x2")
-
-
-@pytest.fixture
-def typeset(tmp_path, run):
-    def typeset(document):
-        (tmp_path / "paper.tex").write_text(document, encoding="ascii")
-        run("pdflatex", "-halt-on-error", "-draftmode", "paper")
-        log = (tmp_path / "paper.log").read_text(errors="replace")
-        assert not re.findall(r"Overfull.*\n.*|Missing character.*", log)
-
-    return typeset
 
 
 def in_two_columns(result, parts):
@@ -43,8 +32,9 @@ def equations(latex):
     return found
 
 
-def test_the_document_has_no_overfull_line(certified, typeset):
-    typeset(certified.latex())
+def test_the_documents_have_no_overfull_line(certified, typeset):
+    assert typeset(certified.latex()) <= 3
+    typeset(certified.latex("full"))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +61,7 @@ def test_long_numbers_and_names_fit_and_are_marked_as_rounded(typeset):
 @pytest.mark.parametrize("kind", ["van-der-pol", "pendulum"])
 def test_the_printed_formulas_are_the_proved_ones(result_of, kind):
     result = result_of(kind)
-    printed = equations(result.latex())
+    printed = equations(result.latex("full"))
     u, b, alpha = printed["u"][1], printed["b"][1], result.density.alpha
     assert (printed["u"], printed["b"]) == (("=", result.controller[0]), ("=", result.density.b))
     v = [printed[rf"\dot{{x}}_{{{i}}}"][1].subs("u", u) for i in (1, 2)]
@@ -99,8 +89,9 @@ def test_the_printed_squares_are_the_gram_forms(result_of, kind):
         assert_shows(printed[rf"\sigma_{{{number}}}"], sp.expand((z.T * term.gram * z)[0]))
 
 
-def test_the_theorem_claims_what_was_verified_and_no_more(certified):
-    theorem = re.search(r"\\begin\{theorem\}(.*)\\end\{theorem\}", certified.latex(), re.S)[1]
+@pytest.mark.parametrize("part", [None, "full", "theorem"])
+def test_the_theorem_claims_what_was_verified_and_no_more(certified, part):
+    theorem = re.search(r"\\begin\{theorem\}(.*)\\end\{theorem\}", certified.latex(part), re.S)[1]
     assert ("almost every" in theorem) != certified.every_start == ("stable" in theorem)
     assert ("clipped" in theorem) == certified.saturate
     assert (r"\mathbb{R}" in theorem) == (certified.verdict == "global")
@@ -117,7 +108,10 @@ def test_every_checked_proof_is_shown(certified):
 
 
 def test_the_argument_is_the_one_that_the_file_holds(certified):
-    document, has_remainders = certified.latex(), any(name.startswith("reach") for name in certified.proofs)
+    document, has_remainders = (
+        certified.latex("full"),
+        any(name.startswith("reach") for name in certified.proofs),
+    )
     assert ("density theorem" in document) != certified.every_start == ("Lyapunov's theorem" in document)
     assert ("Young" in document) == bool(certified.plant.errors)
     assert ("Invariance." in document) == ("invariance" in certified.proofs)
@@ -127,7 +121,7 @@ def test_the_argument_is_the_one_that_the_file_holds(certified):
 
 
 def test_the_printed_rate_of_decrease_is_that_of_the_printed_loop(result_of):
-    printed = equations(re.sub(r"(?<![a-z\\{])([xy])(?![a-z])", _numbered, result_of("bent").latex()))
+    printed = equations(re.sub(r"(?<![a-z\\{])([xy])(?![a-z])", _numbered, result_of("bent").latex("full")))
     v = [printed[rf"\dot{{{name}}}"][1].subs("u", printed["u"][1]) for name in "xy"]
     fall = -sum(printed["b"][1].diff(x) * f for x, f in zip((X1, X2), v, strict=True))
     assert_shows(printed[r"\mathsf{L}"], sp.expand(fall))
@@ -138,7 +132,7 @@ def _numbered(match):
 
 
 def test_each_piece_of_a_clipped_law_is_shown_on_its_own_side(result_of):
-    document = re.sub(r"\s*\\\\\s*&\\quad", "", result_of("clipped").latex())
+    document = re.sub(r"\s*\\\\\s*&\\quad", "", result_of("clipped").latex("full"))
     assert r"\tilde{u}_{1} &= \min(\max(w_{1}, {-2.3}), {1.7})" in document
     assert r"u_{2} &= \max(w_{2}, {-0.1})" in document and r"$29 \le u_{1} \le 33$" in document
     pieces = dict(re.findall(r"\\mathsf\{L\}_\{(\d\^\{[-+]\})\} &= (.*)", document))
@@ -152,7 +146,7 @@ def test_a_proof_that_nothing_checks_is_not_printed(result_of):
     result = result_of("van-der-pol")
     extra = (GramTerm(sp.S.One, (X1,), sp.ImmutableMatrix([[-98765]])),)
     padded = replace(result, proofs={**result.proofs, "invariance": extra})
-    assert padded.verification and "98765" not in padded.latex() + padded.latex("gram")
+    assert padded.verification and "98765" not in padded.latex("full") + padded.latex("gram")
 
 
 def test_warnings_and_scope_travel_with_every_export(result_of):

@@ -29,6 +29,10 @@ ODD = ["angle (rad)", r"a_b%$}\input{x}", "lambda", "E", "角度", "a^^5cb", "x\
         ("E", "E"),
         ("theta_dot", r"\dot{\theta}"),
         ("q2_dot_dot", r"\ddot{q}_{2}"),
+        ("q1_dot", r"\dot{q}_{1}"),
+        ("theta_dot_est", r"\dot{\theta}_{\mathrm{est}}"),
+        ("l_c1", "l_{c1}"),
+        ("I1", "I_{1}"),
         ("v_ref", r"v_{\mathrm{ref}}"),
         ("input", r"\mathrm{input}"),
         ("angle (rad)", r"{[\text{angle (rad)}]}"),
@@ -105,10 +109,10 @@ def test_a_long_constant_is_rounded_and_marked_so():
 def test_functions_and_quotients_are_typeset_as_they_are_meant():
     x, e = sp.symbols("x e")
     cases = {
-        x / (1 + e**2): r"x/(1 + e^{2})",
-        -1 / (2 * sp.sqrt(x + 2)): r"-0.5/\sqrt{2 + x}",
+        x / (1 + e**2): r"\frac{x}{1 + e^{2}}",
+        -1 / (2 * sp.sqrt(x + 2)): r"-\frac{0.5}{\sqrt{2 + x}}",
         (x + 1) ** sp.Rational(3, 2): r"(1 + x)^{3/2}",
-        sp.atan(x) / sp.cos(e) ** 2: r"\arctan(x)/\cos^{2}(e)",
+        sp.atan(x) / sp.cos(e) ** 2: r"\frac{\arctan(x)}{\cos^{2}(e)}",
         sp.E * e: r"\exp(1)\,e",
     }
     for expression, expected in cases.items():

@@ -1,21 +1,26 @@
+import io
 import json
 import os
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import koopsym as ks
 from koopsym.cli.main import main
+from koopsym.options import LATEX_PARTS
 from koopsym.systems.reference import REFERENCES
 
 FIGURES = {"phase-portrait.png", "time-response.png", "density.png", "fit.png"}
-MEASURE = """<script>onload = () => { document.title = JSON.stringify({
-  overflow: document.documentElement.scrollWidth - innerWidth,
-  images: [...document.images].map(image => image.naturalWidth) }); }</script>"""
+PHONE = """<iframe id=f src=report.html style="width:390px;border:0" scrolling=no></iframe><script>
+onload = () => { const page = f.contentDocument; document.title = JSON.stringify({
+  right: Math.max(...[...page.querySelectorAll("math, img")].map(x => x.getBoundingClientRect().right)),
+  images: [...page.images].map(image => image.naturalWidth) }); }</script>"""
 
 
 class Page(HTMLParser):
@@ -84,18 +89,20 @@ def test_short_hostile_names_stay_text_inside_formulas_and_labels(name):
     assert result.plot("density")._repr_png_()[0].startswith(b"\x89PNG")
 
 
-def test_the_report_fits_a_browser_window(result_of, tmp_path, run):
+@pytest.mark.parametrize(("kind", "figures"), [("pendulum", 4), ("cart-pole", 3)])
+def test_the_report_fits_a_phone(result_of, kind, figures, tmp_path, run):
     limits = pytest.importorskip("resource")
     if limits.getrlimit(limits.RLIMIT_AS)[0] != limits.RLIM_INFINITY:
         pytest.skip("Chromium does not start under a limit on address space")
-    report = re.sub("<meta http-equiv[^>]*>", MEASURE, result_of("pendulum").html())
-    (tmp_path / "report.html").write_text(report, encoding="utf-8")
+    (tmp_path / "report.html").write_text(result_of(kind).html(), encoding="utf-8")
+    (tmp_path / "phone.html").write_text(PHONE, encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --window-size=700,900 --user-data-dir=profile"
+    flags += " --allow-file-access-from-files"
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    page = run("chromium", *flags.split(), "--dump-dom", (tmp_path / "report.html").as_uri())
+    page = run("chromium", *flags.split(), "--dump-dom", (tmp_path / "phone.html").as_uri())
     seen = json.loads(re.search("<title>(.*?)</title>", page)[1])
-    assert seen["overflow"] <= 0 and len(seen["images"]) == 4 and min(seen["images"]) > 500
+    assert seen["right"] <= 390 and len(seen["images"]) == figures and min(seen["images"]) > 500
 
 
 def test_figures_are_in_the_users_coordinates(result_of):
@@ -135,9 +142,38 @@ def test_chosen_states_are_drawn(result_of, tmp_path):
     assert (tmp_path / "density.pdf").read_bytes().startswith(b"%PDF")
 
 
+def fonts(figure):
+    figure.savefig(file := io.BytesIO(), format="pdf")
+    return set(re.findall(rb"/Subtype /(Type3|CIDFontType2)", file.getvalue()))
+
+
+@pytest.mark.parametrize("kind", ["phase", "response", "density", "fit"])
+def test_a_figure_takes_a_size_or_axes_and_embeds_true_type(result_of, kind):
+    result = replace(result_of("van-der-pol"), warnings=("Mind the gap.",))
+    settings, own = dict(matplotlib.rcParams), Figure()
+    sized, axes = result.plot(kind, figsize=(3.5, 3)), own.add_subplot()
+    assert list(sized.get_size_inches()) == [3.5, 3] and "Mind the gap" in sized.texts[0].get_text()
+    assert result.plot(kind, ax=axes) is own and axes.has_data() and "Mind" in axes.texts[0].get_text()
+    assert fonts(sized) == fonts(own) == {b"CIDFontType2"} and dict(matplotlib.rcParams) == settings
+
+
+def test_a_huge_exponent_gives_a_plot_of_b(result_of):
+    for kind, label in (("arm", "$b$"), ("van-der-pol", r"$\log_{10}\rho$")):
+        assert result_of(kind).plot("density").axes[1].get_ylabel() == label
+
+
 @pytest.mark.parametrize(
     ("kind", "options"),
-    [("bode", {}), ("phase", {"states": ["x1", "y"]}), ("fit", {"states": ["x1"]}), ("phase", {"plant": 3})],
+    [
+        ("phase", {"figsize": (3, -1)}),
+        ("phase", {"ax": 3}),
+        ("density", {"ax": Figure().subplots(2)}),
+        ("phase", {"ax": Figure().subplots(), "figsize": (3, 3)}),
+        ("bode", {}),
+        ("phase", {"states": ["x1", "y"]}),
+        ("fit", {"states": ["x1"]}),
+        ("phase", {"plant": 3}),
+    ],
 )
 def test_bad_plot_requests(result_of, kind, options):
     with pytest.raises(ks.InputError):
@@ -164,7 +200,7 @@ def test_no_certificate_leaves_no_earlier_controller(result_of, uncertified, tmp
 
 def test_nothing_is_exported_from_a_tampered_file(tampered, tmp_path):
     result, folder = ks.Result.load(tampered), tmp_path / "out"
-    calls = [(result.latex, part) for part in (None, "model", "controller", "density", "gram", "squares")]
+    calls = [(result.latex, part) for part in (None, *LATEX_PARTS)]
     calls += [(result.code, language) for language in ("python", "c", "matlab")]
     calls += [(result.plot, kind) for kind in ("phase", "response", "density", "fit")]
     calls += [(result.html,), (result.numpy_controller,), (result.control_system,), (result.save_all, folder)]

@@ -56,7 +56,8 @@ def test_a_new_inequality_bounds_the_region(options, monkeypatch):
         -0.5 <= ranges(result.b, result.level)[0, 0] < -0.47 and ranges(earlier.b, earlier.level)[0, 0] < -2
     )
     assert [check.name for check in ks.verify(earlier).failures] == ["right"] and ks.verify(result)
-    assert r"\mathsf{H} &=" in result.latex().split("Further requirement.")[1]
+    assert r"\mathsf{H} &=" in result.latex("full").split("Further requirement.")[1]
+    assert "``right''" in result.latex("theorem")
 
 
 @pytest.mark.parametrize("options", ROUTES[:2], ids=["descent", "density program"])

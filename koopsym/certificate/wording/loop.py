@@ -12,23 +12,22 @@ from koopsym.polynomials.shown import nearest, shown
 
 
 def duration(seconds: float | sp.Rational, digits: int = 12) -> str:
-    """In milliseconds below a second."""
+    """In milliseconds below a second. A stated time that has more digits is said to be rounded."""
+    if isinstance(seconds, sp.Rational) and nearest(seconds, digits) != seconds:
+        return about(float(seconds))
     value, unit = (1000 * seconds, "ms") if seconds < 1 else (seconds, "s")
     return f"{float(f'{float(value):.{digits}g}'):.12g} {unit}"
 
 
 def about(seconds: float) -> str:
     """An estimated duration."""
-    return f"about {duration(seconds, 3)}"
+    return f"about {duration(float(seconds), 3)}"
 
 
 def timing(loop: Loop) -> str:
     """How the law is run, to follow "when"."""
-    step, delay = (
-        duration(t) if nearest(t, 12) == t else f"about {duration(t, 6)}"
-        for t in (loop.sample_time, loop.delay)
-    )
-    return f"sampled every {step} with {f'a delay of {delay}' if loop.delay else 'no delay'}"
+    delay = f"a delay of {duration(loop.delay)}" if loop.delay else "no delay"
+    return f"sampled every {duration(loop.sample_time)} with {delay}"
 
 
 def linearised(record: Record) -> str:

@@ -13,7 +13,7 @@ FOOTNOTE = prose(
     "nonlinear control synthesis”, arXiv:2006.15477, and Rantzer, “A dual to Lyapunov’s stability theorem”, "
     "Systems & Control Letters 42 (2001), 161–168."
 )
-_SAID_IN_SKETCH = ("Approximation", "Density")
+_SAID_ALREADY = ("Approximation", "Density", "Rate filter")
 _ESTIMATES = ("Input", "Delay margin")
 
 
@@ -45,7 +45,7 @@ def in_brief(record: Record, n: Notation, label: str = "", headed: bool = True) 
     parts = {
         "System": system.system_section(record, n),
         "Result": [*_statement(record, n, claims, label), *proof],
-        "Scope": scope.scope_section(record, n, _SAID_IN_SKETCH + _ESTIMATES * (not headed)),
+        "Scope": scope.scope_section(record, n, _SAID_ALREADY + _ESTIMATES * (not headed)),
     }
     body = (block for name, blocks in parts.items() for block in [*[Heading(name)] * headed, *blocks])
     return [*scope.warnings(record), *body]

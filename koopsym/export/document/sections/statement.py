@@ -12,6 +12,7 @@ from koopsym.export.document.typeset.blocks import Block, Display, Equation, Par
 from koopsym.export.document.typeset.formulas import STATED_DIGITS, enclosed
 from koopsym.export.document.typeset.notation import STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
+from koopsym.polynomials.rings import monomial_expression
 
 _MOST_TERMS = 30
 _BRIEF_TERMS = 10
@@ -44,7 +45,9 @@ def controller(record: Record, notation: Notation) -> list[Block]:
         equations += [
             Equation(u, [(rf"\frac{{{n.c}{j}}}{{{n.a}}}",)]) for u, j in zip(inputs, indices, strict=True)
         ]
-        inputs, laws = [*(n.c + j for j in indices), n.a], [*numerators, density.a]
+        inputs, laws = [n.c + j for j in indices], numerators
+    if not density.a.is_number:
+        inputs, laws = [*inputs, n.a], [*laws, density.a]
     for name, law in zip(inputs, laws, strict=True):
         equations.append(n.formulas.equation(name, _by_state(law, states), longest))
     return [Display(equations)]
@@ -55,9 +58,9 @@ def _by_state(law: sp.Expr, states: tuple[sp.Symbol, ...]) -> sp.Expr:
     if not law.is_polynomial(*states):
         return law
     terms = []
-    for monomial, gain in sp.expand(law).as_coefficients_dict(*states).items():
+    for monomial, gain in sp.Poly(law, *states).as_dict().items():
         sign = -1 if gain.could_extract_minus_sign() else 1
-        terms.append(sp.Mul(sign, sign * gain, monomial))
+        terms.append(sp.Mul(sign, sign * gain, monomial_expression(states, monomial)))
     return sp.Add(*terms)
 
 

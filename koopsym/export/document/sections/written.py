@@ -19,6 +19,7 @@ from koopsym.export.document.typeset.blocks import (
 from koopsym.export.document.typeset.formulas import Formulas, is_divisor
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.document.typeset.widths import math_width
+from koopsym.systems.display import with_powers
 from koopsym.systems.written import Written
 
 _WIDEST = 200.0  # points, for a line that holds matrices and so cannot break
@@ -32,7 +33,7 @@ def plant(record: Record, n: Notation) -> list[Block]:
     assert written is not None
     states = system.states[: len(written.rates)]
     entries, formulas, named = with_named_divisors(
-        [*written.rates, *written.definitions.values()], n.measured, n
+        list(map(with_powers, [*written.rates, *written.definitions.values()])), n.measured, n
     )
     rates, lefts = entries[: len(states)], [n.rate(state, measured=True) for state in states]
     named[:0] = map(formulas.equation, map(n.names.__getitem__, written.definitions), entries[len(states) :])
@@ -42,7 +43,9 @@ def plant(record: Record, n: Notation) -> list[Block]:
     if mass is not None and (
         rows := [i for i in range(unit.rows) if (mass[i, :], mass[:, i]) != (unit[i, :], unit[:, i])]
     ):
-        equation, parts = _with_mass(mass.extract(rows, rows), [sides[i] for i in rows], formulas, n)
+        equation, parts = _with_mass(
+            with_powers(mass.extract(rows, rows)), [sides[i] for i in rows], formulas, n
+        )
         sides, named = [side for i, side in enumerate(sides) if i not in rows], [*parts, *named]
         blocks += [Display([equation]), prose("with")] if sides else [Display([equation])]
     blocks += [Display(sides)] if sides else []
@@ -140,7 +143,7 @@ def _value(value: sp.Expr | tuple[sp.Expr, sp.Expr], formulas: Formulas) -> Inli
         exact = formulas.is_exact(value)
         ends = [formulas.line(end, exact) for end in value]
         return listed(ends, r"\approx " * (not exact) + "[", "]")
-    _, terms, exact = formulas.equation("", value)
+    _, terms, exact = formulas.equation("", with_powers(value))
     pieces = [
         "{}" * (piece[0] in "+-" and index > 0) + piece
         for index, piece in enumerate(piece for term in terms for piece in term)
