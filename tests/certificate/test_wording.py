@@ -34,7 +34,7 @@ def test_the_printed_density_has_a_positive_divergence_for_the_real_equations():
     )
     rho = sp.S(title.split()[1].rstrip(",")).subs([line.strip().split(" = ") for line in lines])
     assert sp.cancel((rho * rate).diff(x)) == 1 / x**2
-    assert r"\rho = a\,d/b" in result.latex() and r"/(a\,d))" in result.latex()
+    assert r"\rho = a\,d/b" in result.latex() and r"/(a\,d))" in result.latex("full")
 
 
 def test_a_decay_rate_is_not_claimed_for_the_sampled_loop():

@@ -15,6 +15,7 @@ from koopsym.polynomials.latex import (
     latex_number,
     latex_text,
 )
+from koopsym.polynomials.opaque import Power
 
 ODD = ["angle (rad)", r"a_b%$}\input{x}", "lambda", "E", "角度", "a^^5cb", "x\n\ny", "µ²~", "#&", "ß é", "]"]
 
@@ -113,6 +114,8 @@ def test_functions_and_quotients_are_typeset_as_they_are_meant():
         -1 / (2 * sp.sqrt(x + 2)): r"-\frac{0.5}{\sqrt{2 + x}}",
         (x + 1) ** sp.Rational(3, 2): r"(1 + x)^{3/2}",
         sp.atan(x) / sp.cos(e) ** 2: r"\frac{\arctan(x)}{\cos^{2}(e)}",
+        Power(1 + x, sp.Rational("0.4567")) ** 2: r"((1 + x)^{0.4567})^{2}",
+        sp.pi / 6: r"\frac{\pi}{6}",
         sp.E * e: r"\exp(1)\,e",
     }
     for expression, expected in cases.items():

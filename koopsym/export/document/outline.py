@@ -48,7 +48,7 @@ def in_brief(record: Record, n: Notation, label: str = "", headed: bool = True) 
         "Scope": scope.scope_section(record, n, _SAID_ALREADY + _ESTIMATES * (not headed)),
     }
     body = (block for name, blocks in parts.items() for block in [*[Heading(name)] * headed, *blocks])
-    return [*scope.warnings(record), *body]
+    return [*scope.warnings(record), *body, *(scope.route(record) if headed else ())]
 
 
 def derivation(claims: list[Wording]) -> list[Block]:

@@ -172,7 +172,7 @@ class Sheet:
         elif self._size:
             figure.suptitle(note, x=0.015, ha="left", **_WARNING)
         else:
-            _make_room(figure, 0.125 * len(text.splitlines()) + 0.1)
+            _make_room(figure, 0.125 * len(note.splitlines()) + 0.1)
             figure.text(0.015, 1 - 0.06 / figure.get_figheight(), note, va="top", **_WARNING)
         return figure
 

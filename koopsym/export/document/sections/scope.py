@@ -102,6 +102,11 @@ def failure_section(record: Record, n: Notation) -> list[Block]:
     return [*blocks, *_recorded("What to try", recorded.advice(record))]
 
 
+def route(record: Record) -> list[Block]:
+    """How the result was found, for a document that has no `provenance_section`."""
+    return _recorded("Route", route_lines(record))
+
+
 def provenance_section(record: Record) -> list[Block]:
     """How the result was obtained; none of it is part of a proof."""
     rows = [

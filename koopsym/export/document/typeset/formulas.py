@@ -198,10 +198,11 @@ class Formulas:
         terms = self.terms(base, exact, inner=True)
         if exponent == sp.S.Half and math_width(radicand := " ".join(_flat(terms))) <= _WIDEST_PIECE:
             return [rf"\sqrt{{{radicand}}}"]
-        if isinstance(base, sp.Function) and exponent.is_Integer and exponent > 1:
+        is_call = base.func.__name__ in _FUNCTIONS
+        if is_call and exponent.is_Integer and exponent > 1:
             first, *others = _flat(terms)
             return [first.replace("(", f"^{{{exponent}}}(", 1), *others]
-        is_item = base.is_Symbol or isinstance(base, sp.Function) or (base.is_Integer and exact)
+        is_item = base.is_Symbol or is_call or (base.is_Integer and exact)
         *head, last = _flat(terms if is_item else enclosed("(", terms, ")"))
         power = exponent if is_short(exponent, _SHORT_EXPONENT) else self.number(exponent, exact)
         return [*head, f"{last}^{{{power}}}"]
