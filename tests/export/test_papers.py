@@ -60,6 +60,13 @@ def test_the_plant_is_printed_as_it_was_typed(result_of):
     assert r"}{M + m\,\sin^{2}(\theta)}" in cart
 
 
+def test_a_mass_matrix_is_shown_to_be_invertible():
+    plant = ks.System(["x"], ["(1 + x^2)*(x + u)"], inputs=["u"], mass_matrix=[["1 + x^2"]])
+    result = ks.synthesize(plant)
+    assert r"(1 + x^{2})\,\dot{x} &=" in result.latex() and "mass matrix is invertible" in result.latex()
+    assert result.latex("gram").count("Proof ``") == len(result.proofs)
+
+
 def test_the_letters_of_the_method_give_way_to_parameters(result_of):
     document = result_of("clipped pendulum").latex("full")
     assert "\nB &=" in document and "\nb &=" not in document and "_{k}" not in document
@@ -102,8 +109,12 @@ def test_only_long_numbers_are_shortened(number, expected):
 def test_a_float_from_arithmetic_is_shown_short_and_marked(result_of):
     result = result_of("clipped pendulum")
     assert result.system.parameters["k"] == sp.Rational("2.2988999999999997")
-    texts = [repr(result), result._repr_html_(), *map(result.latex, (None, "full", "theorem", "controller"))]
-    assert not any(map(NOISE.search, texts))
+    texts = [
+        repr(result),
+        result.html().split("<h2>Provenance")[1],
+        *map(result.latex, (None, "full", "theorem", "controller")),
+    ]
+    assert not any(map(NOISE.search, [*texts, result._repr_html_()]))
     assert "k = 2.2989 (rounded)" in texts[0] and r"{\approx}\,2.2989" in texts[2]
     assert r"$|T| \le {T}^{\mathrm{max}}$, where ${T}^{\mathrm{max}} \approx 1.2$" in texts[2]
 

@@ -12,10 +12,12 @@ from koopsym.export.document.claims.loop import SampledLoop
 from koopsym.export.document.claims.perturbations import Perturbations
 from koopsym.export.document.claims.series import Series
 from koopsym.export.document.claims.setting import Setting
+from koopsym.export.document.claims.written import AsWritten
 from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.notation import Notation
 
 _KINDS: tuple[type[Wording], ...] = (
+    AsWritten,
     Series,
     RealEquations,
     Setting,

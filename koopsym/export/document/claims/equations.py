@@ -7,6 +7,7 @@ from koopsym.certificate.equations import Approximation, Equations
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.system import stated_dynamics
+from koopsym.export.document.sections.written import with_named_divisors
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, inline, listed, prose
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import STATE
@@ -56,6 +57,13 @@ class RealEquations(Wording):
                 *model,
             ]
         shown = equations.approximations[:_MOST_APPROXIMATIONS]
+        functions, formulas, divisors = with_named_divisors(
+            list(map(equations.function, shown)), n.formulas, r"\mathsf{d}"
+        )
+        lines = [
+            formulas.equation(rf"\mathsf{{g}}_{{{k}}}", g, most=MOST_TERMS)
+            for k, g in enumerate(functions, 1)
+        ]
         blocks: list[Block] = [
             prose(
                 rf"The rate $\dot{{{STATE}}}$ is a polynomial plus $\sum_{{{n.k}}} \mathsf{{g}}_{{{n.k}}}"
@@ -65,8 +73,9 @@ class RealEquations(Wording):
                 rf"$\mathsf{{g}}_{{{n.k}}}$ is smooth and within $\mathsf{{r}}_{{{n.k}}}$ of the polynomial "
                 rf"$\mathsf{{q}}_{{{n.k}}}$:"
             ),
-            *(self._approximation(equations, entry, k) for k, entry in enumerate(shown, 1)),
+            *(self._approximation(equations, entry, k, lines[k - 1]) for k, entry in enumerate(shown, 1)),
         ]
+        blocks += [prose("where"), Display(divisors)] if divisors else []
         if omitted := len(equations.approximations) - len(shown):
             blocks.append(prose(f"The file result.json holds the other {omitted}."))
         if sides := self._box(equations):
@@ -77,9 +86,10 @@ class RealEquations(Wording):
             *model,
         ]
 
-    def _approximation(self, equations: Equations, entry: Approximation, k: int) -> Display:
+    def _approximation(
+        self, equations: Equations, entry: Approximation, k: int, function: Equation
+    ) -> Display:
         system, n, term = self.record.system, self.n, entry.term
-        function = n.formulas.equation(rf"\mathsf{{g}}_{{{k}}}", equations.function(entry), most=MOST_TERMS)
         sizes = [""]
         if entry.order:
             power = f"^{{{entry.order}}}" * (entry.order > 1)

@@ -25,8 +25,11 @@ from koopsym.export.document.typeset.blocks import (
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials.latex import latex_decimal
 from koopsym.polynomials.printer import readable_name
+from koopsym.polynomials.rationals import to_rational
+from koopsym.polynomials.shown import shown, worded
 
 _LONGEST_VALUE = 600
+_FRACTION = re.compile(r"-?[0-9]{1,99}/[1-9][0-9]{0,99}")
 
 
 def warnings(record: Record) -> list[Block]:
@@ -130,4 +133,10 @@ def _described(value: object) -> str:
     if isinstance(value, list | tuple):
         texts = list(map(_described, value))
         return ", ".join(text or "none" for text in texts) * any(texts)
+    if (
+        isinstance(value, str)
+        and _FRACTION.fullmatch(value)
+        and shown(number := to_rational(value)) != number
+    ):
+        return worded(number)
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -50,7 +50,7 @@ def coordinates(n: Notation) -> list[Block]:
 
 def dynamics(system: System, n: Notation, most: int | None = None) -> list[Block]:
     """The state equations, with each input's terms after the drift; at most `most` terms of each."""
-    rates, formulas, named = written.with_named_divisors([*system.F, *system.G], n.formulas, n)
+    rates, formulas, named = written.with_named_divisors([*system.F, *system.G], n.formulas, n.divisor)
     count, equations = len(system.states), []
     for row, state in enumerate(system.states):
         gains = zip(rates[count + row * len(system.inputs) :], system.inputs, strict=False)

@@ -33,7 +33,7 @@ def plant(record: Record, n: Notation) -> list[Block]:
     assert written is not None
     states = system.states[: len(written.rates)]
     entries, formulas, named = with_named_divisors(
-        list(map(with_powers, [*written.rates, *written.definitions.values()])), n.measured, n
+        list(map(with_powers, [*written.rates, *written.definitions.values()])), n.measured, n.divisor
     )
     rates, lefts = entries[: len(states)], [n.rate(state, measured=True) for state in states]
     named[:0] = map(formulas.equation, map(n.names.__getitem__, written.definitions), entries[len(states) :])
@@ -57,13 +57,13 @@ def plant(record: Record, n: Notation) -> list[Block]:
 
 
 def with_named_divisors(
-    entries: Sequence[sp.Expr], formulas: Formulas, n: Notation
+    entries: Sequence[sp.Expr], formulas: Formulas, letter: str
 ) -> tuple[list[sp.Expr], Formulas, list[Equation]]:
     """`entries` with a letter for each denominator too wide for a fraction; their typesetter; its value."""
     powers = (part for entry in entries for part in sp.preorder_traversal(entry) if is_divisor(part))
     wide = list(dict.fromkeys(p.base for p in powers if not p.is_number and formulas.is_wide(p.base)))
     letters = {base: sp.Dummy() for base in wide}
-    names = [n.divisor + f"_{{{k}}}" * (len(wide) > 1) for k in range(1, len(wide) + 1)]
+    names = [letter + f"_{{{k}}}" * (len(wide) > 1) for k in range(1, len(wide) + 1)]
     extended = formulas.extended(dict(zip(letters.values(), names, strict=True)))
     return [entry.xreplace(letters) for entry in entries], extended, list(map(formulas.equation, names, wide))
 
