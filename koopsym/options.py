@@ -20,7 +20,7 @@ LATEX_PARTS = ("full", "theorem", "model", "controller", "density", "cost", "der
 
 
 class Flag(NamedTuple):
-    """How an option is typed. `form` is its value's: as text, a whole number, ranges, a switch, pairs or names.
+    """How an option is typed. `form` is the kind of its value.
 
     A switch with a `spelling` of its own turns its option off.
     """

@@ -43,7 +43,11 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
         yield (
             "The input limit is the logged range, which is the default for a log; --input-limit sets another."
         )
-    if design.input_limit and not record.saturate and _limit_costs_most(problem, record):
+    if (
+        design.input_limit
+        and not (record.saturate or record.is_closed)
+        and _limit_costs_most(problem, record)
+    ):
         yield (
             "Keeping the law itself within the input limit seems to cost most of the region. With --saturate "
             "the law is clipped instead, and the region is often much larger."

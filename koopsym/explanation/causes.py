@@ -1,5 +1,7 @@
 """Why there is no certificate, and what to try next."""
 
+from itertools import islice
+
 import numpy as np
 import sympy as sp
 
@@ -16,6 +18,7 @@ from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.pose.loop import linear_loop
 from koopsym.synthesis.pose.obstacles import Failure, obstacle, scopes, unreached_part
 from koopsym.synthesis.pose.problem import STATED, Candidate, Problem
+from koopsym.synthesis.pose.uncovered import sign_changes
 from koopsym.synthesis.prove.ansatz import dense_ansatz
 from koopsym.synthesis.prove.joint import is_feasible
 from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
@@ -25,6 +28,7 @@ from koopsym.synthesis.start.linear import Linearisation
 from koopsym.synthesis.start.paper import paper_degree, paper_laws, takes_paper_route
 from koopsym.synthesis.start.settings import SMALL_GRAM
 from koopsym.synthesis.start.whole_space import controller_degree
+from koopsym.systems.intervals import names_of
 
 
 def breakdown(cause: str) -> Failure:
@@ -57,13 +61,21 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
-    valued = (name for name in STATED if FLAGS[name].form != "switch")
+    valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names"))
     asked = [name.replace("_", " ") for name in valued if getattr(design, name)]
     keeping = f" that keeps the {' and the '.join(asked)}" if asked else ""
     advice = [f"Relax the {' or the '.join(asked)}."] if asked else []
     if design.b is not None or design.alpha is not None:
         advice.append("Leave out --b and --alpha, so that they are searched.")
     advice.append("Give another b (--b), or let a be a polynomial (--a-degree 2).")
+    if (
+        unknown := [p for p in problem.written.intervals if p not in design.schedule]
+        if problem.written
+        else []
+    ):
+        told = "" if problem.fixed else ", or tell the controller their values with --schedule"
+        keeping += f", for all values of {names_of(unknown)} at once"
+        advice.insert(0, f"Narrow the intervals{told}.")
     if design.solver_options:
         advice.insert(0, "Leave out the solver options: they may have stopped the solver short.")
     if any(problem.is_free):
@@ -85,6 +97,10 @@ def cause(problem: Problem) -> Failure:
                 f"{sp.Rational(needed, 2)},"
                 " and no b of a higher degree was found."
             )
+    if problem.family and not problem.fixed and problem.family.cover.written.intervals:
+        reason += "".join(
+            f" Likely cause: t{remark[1:].rstrip()}" for _, remark in islice(sign_changes(problem), 1)
+        )
     suspected = Linearisation.of(problem).slowest_fixed_mode >= 0
     if suspected and not poles_left_of(unreached_part(problem)):
         reason += " The linearisation has a pole on the imaginary axis that feedback does not move."

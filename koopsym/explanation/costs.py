@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.wording.scope import intervals_of
 from koopsym.explanation import settings
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term
@@ -35,6 +36,8 @@ def cost_advice(outcome: Outcome) -> Iterator[str]:
         yield text
     if record.cost is None:
         return
+    if record.is_closed:
+        yield "No lower bound on the cost is sought for a law that is scheduled, or is not rational."
     if record.controller != best.controller:
         yield "No bound was proved for the law that costs least, so this is another for which one was."
     elif (ratio := objective.cost_ratio(best)) > settings.NOTICEABLE_COST:
@@ -57,6 +60,8 @@ def cost_advice(outcome: Outcome) -> Iterator[str]:
         )
     if (record.cost.gap or 0) > settings.WIDE_GAP and not problem.fixed:
         spread = " Part of the gap is the spread of the confidence set." if record.confidence_set else ""
+        if intervals_of(record):
+            spread = " Part of the gap is that each bound holds for every value of the parameters."
         yield f"The bounds on the cost are far apart; for a nonlinear plant a smaller --box may help.{spread}"
 
 

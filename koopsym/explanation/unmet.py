@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+import sympy as sp
+
 from koopsym.certificate.record import Record, provenance_entry
 from koopsym.options import spelling
 from koopsym.polynomials import degree
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.systems.intervals import names_of
 
 
 def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
@@ -13,6 +16,14 @@ def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
     for name, why in _reasons(problem, record):
         value = getattr(problem.design, name)
         yield f"{name}={value:g} ({spelling(name)}) is not what the result has: {why}."
+    read = sp.Tuple(
+        *record.controller or (), *record.system.equilibrium.state, *record.system.equilibrium.input
+    )
+    if (unused := [p for p in record.schedule if not read.has(p)]) and problem.source != "given":
+        yield (
+            f"The law does not hold {names_of(unused)}, though it may (--schedule): one that does was not "
+            "needed, was not certified, or had under half of this region."
+        )
 
 
 def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
@@ -22,6 +33,10 @@ def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
         if record.level is None:
             why = "that already gives a global certificate, which no other degree can enlarge"
         yield "b_degree", f"b has degree {degree(record.b)}, and {why}"
+    if record.is_closed:
+        why = "a law that is scheduled or not rational has no c and a of its own"
+        yield from ((name, why) for name in ("a_degree", "tolerance") if getattr(design, name))
+        return
     lower = "it is an upper limit, and the best certificate that was found has no higher terms"
     if route.get("law") == "loop":
         lower = (

@@ -2,11 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import filterfalse, islice
 from typing import NamedTuple
 
@@ -57,16 +57,24 @@ def search(problem: Problem, executor: Executor | None) -> Outcome | None:
 def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:
     """With a law in the parameters; or with one without them, if that keeps far more of the region."""
     fixed, values = reference(problem)
-    scheduled = None
-    if designed := _best(fixed, executor, bounds=False):
-        law = scheduled_law(problem, designed.record, values)
+    if not (designed := _best(fixed, executor, bounds=False)):
+        return _best(problem, executor)
+
+    def scheduled() -> Outcome | None:
         with suppress(InputError):  # it divides by a gain that is zero somewhere, or has too many vertices
+            law = scheduled_law(problem, designed.record, values)
             closed = pose(problem.system, problem.design, written=problem.written, closing=law)
-            scheduled = _best(replace(closed, source="schedule"), executor)
-    if designed and scheduled and not loses_volume(scheduled.record, designed.record):
-        return scheduled
-    plain = _best(problem, executor)
-    return plain if not scheduled or (plain and loses_volume(scheduled.record, plain.record)) else scheduled
+            return _best(replace(closed, source="schedule"), executor)
+        return None
+
+    # A plant that needs no feedback should not be given some, merely to match it to the reference.
+    attempts: list[Callable[[], Outcome | None]] = [scheduled, partial(_best, problem, executor)]
+    if not any(designed.record.controller or ()):
+        attempts.reverse()
+    if (first := attempts[0]()) and not loses_volume(first.record, designed.record):
+        return first
+    second = attempts[1]()
+    return second if not first or (second and loses_volume(first.record, second.record)) else first
 
 
 def _best(problem: Problem, executor: Executor | None, bounds: bool = True) -> Outcome | None:

@@ -5,13 +5,14 @@ from typing import Any
 
 import sympy as sp
 
-from koopsym.polynomials.latex import latex_expression
+from koopsym.polynomials.latex import latex_expression, latex_side
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.shown import shown, stated, worded
 
 
 def as_text(system: Any) -> str:
     """A line for each state's rate, then any names, and any offsets of the equilibrium from zero."""
-    point = ", ".join(f"{readable(name)} = {readable(value)}" for name, value in _offsets(system).items())
+    point = ", ".join(f"{readable(name)} = {worded(value)}" for name, value in _offsets(system).items())
     where = "about the operating point" if is_as_written(system) else "in deviations from"
     return "\n".join(equation_lines(system) + [f"{where} {point}"] * bool(point))
 
@@ -21,7 +22,7 @@ def is_as_written(system: Any) -> bool:
     return bool(system.written and system.written.says_more)
 
 
-def equation_lines(system: Any, text: Callable[[sp.Expr], str] = readable) -> list[str]:
+def equation_lines(system: Any, text: Callable[[sp.Expr], str] = stated) -> list[str]:
     """The equations, and what each name in them stands for."""
     lines = []
     for left, right in _equations(system):
@@ -30,12 +31,12 @@ def equation_lines(system: Any, text: Callable[[sp.Expr], str] = readable) -> li
         )
         lines.append(f"{' + '.join(terms)} = {text(right)}")
     for name, value in system.parameters.items():
-        shown = (
+        side = (
             f"in [{', '.join(map(text, value))}]"
             if isinstance(value, tuple)
             else f"= {text(with_powers(value))}"
         )
-        lines.append(f"  {readable(sp.Symbol(name))} {shown}")
+        lines.append(f"  {readable(sp.Symbol(name))} {side}")
     return lines
 
 
@@ -43,17 +44,15 @@ def as_latex(system: Any) -> str:
     """The same lines, as displayed mathematics."""
     rows = []
     for left, right in _equations(system):
-        factors = ("" if m == 1 else rf"\left({latex_expression(m)}\right)" for _, m in left)
+        factors = ("" if m == 1 else rf"\left({latex_expression(shown(m))}\right)" for _, m in left)
         rates = (rf"\frac{{d}}{{dt}}{latex_expression(x)}" for x, _ in left)
-        rows.append(f"{' + '.join(map(str.__add__, factors, rates))} &= {latex_expression(right)}")
+        rows.append(f"{' + '.join(map(str.__add__, factors, rates))} &{latex_side(right)}")
     for name, value in system.parameters.items():
-        is_interval = isinstance(value, tuple)
-        shown = (
-            ", ".join(map(latex_expression, value)) if is_interval else latex_expression(with_powers(value))
-        )
-        rows.append(
-            latex_expression(sp.Symbol(name)) + (rf" &\in [{shown}]" if is_interval else f" &= {shown}")
-        )
+        if isinstance(value, tuple):
+            side = rf"\in [{', '.join(latex_expression(shown(end)) for end in value)}]"
+        else:
+            side = latex_side(with_powers(value))
+        rows.append(f"{latex_expression(sp.Symbol(name))} &{side}")
     if point := [" = ".join(map(latex_expression, pair)) for pair in _offsets(system).items()]:
         where = "about" if is_as_written(system) else "in deviations from"
         rows.append(rf"&\text{{{where} }} " + ", ".join(point))

@@ -1,11 +1,12 @@
 """Values at which interval parameters are tried. They guide and illustrate, and prove nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import islice, product
 
 import sympy as sp
 
-from koopsym.polynomials.printer import readable, readable_name
+from koopsym.polynomials.printer import readable_name
+from koopsym.polynomials.shown import worded
 from koopsym.systems.written import Ends, Values
 
 MAX_CORNERS = 128
@@ -20,5 +21,14 @@ def corners(intervals: Mapping[sp.Symbol, Ends]) -> list[Values]:
 
 def listed(values: Values) -> str:
     """As in "m = 0.3 and l = 0.7"."""
-    *first, last = (f"{readable_name(name)} = {readable(value)}" for name, value in values.items())
+    return _joined(f"{readable_name(name)} = {worded(value)}" for name, value in values.items())
+
+
+def names_of(parameters: Iterable[sp.Symbol]) -> str:
+    """As in "m and l"."""
+    return _joined(map(readable_name, parameters))
+
+
+def _joined(texts: Iterable[str]) -> str:
+    *first, last = texts
     return f"{', '.join(first)} and {last}" if first else last

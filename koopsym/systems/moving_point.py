@@ -58,8 +58,8 @@ def at_operating_point(
     residuals = _residuals(written, tuple(fixed.values()))
     _refuse(written, [rate for rate in residuals if not rate.free_symbols <= set(schedule)])
     raise InputError(
-        "the operating point moves with the scheduled parameters, and no closed form for it was found; give it "
-        'in their terms, as in equilibrium={"x": "sqrt(k)"}'
+        "the operating point moves with the scheduled parameters, and no closed form for it was found; "
+        'give it in their terms, as in equilibrium={"x": "sqrt(k)"}'
     )
 
 
@@ -80,9 +80,9 @@ def _refuse(written: Written, residuals: Sequence[sp.Expr]) -> None:
 def _remedy(moving: Sequence[sp.Symbol], sign: str) -> str:
     names = [p.name for p in moving]
     return (
-        f"the operating point moves with {' and '.join(map(readable_name, moving))} ({sign}), so no one law can "
-        f"hold it for the whole interval. If the controller can be told the value, give schedule={names} "
-        f"(--schedule {','.join(names)}); otherwise give the parameter one value"
+        f"the operating point moves with {' and '.join(map(readable_name, moving))} ({sign}), so no one "
+        f"law can hold it for the whole interval. If the controller can be told the value, give "
+        f"schedule={names} (--schedule {','.join(names)}); otherwise give the parameter one value"
     )
 
 

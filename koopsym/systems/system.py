@@ -104,11 +104,8 @@ class System:
             fields = written.named_fields.col_join(fields[count:, :])
         self.states, self.inputs, self.F, self.G = whole.states, whole.inputs, fields[:, :1], fields[:, 1:]
         state = (*written.point[:count], *whole.equilibrium.state[count:])
-        self.equilibrium, self.written, self._middle = (
-            Equilibrium(state, written.point[count:]),
-            written,
-            whole,
-        )
+        self.equilibrium = Equilibrium(state, written.point[count:])
+        self.written, self._middle = written, whole
         return self
 
     @property
@@ -130,7 +127,8 @@ class System:
             raise InputError(f"{readable_name(unknown[0])} is not an interval parameter of this system")
         if self.written is None or not given:
             return self if self.written is None else self._middle
-        return numeric_system(self.written, {x: given.get(x.name, middle[x]) for x in middle}, self._middle)
+        fixed = self.written.at({x: given.get(x.name, middle[x]) for x in middle})
+        return system_of(fixed, numeric_system(fixed, {}, self._middle))
 
     def _alone(self) -> "System":
         """The one plant that this is."""

@@ -1,7 +1,7 @@
 """A plant as its author wrote it, and the F and G that follow from that. The verifier derives them here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -106,6 +106,12 @@ class Written:
     def determinants(self) -> tuple[sp.Expr, ...]:
         """Those of the mass matrix's diagonal blocks, in deviations."""
         return tuple(self._moved(determinant) for _, _, determinant in self._inverse(self.values))
+
+    def at(self, values: Values) -> "Written":
+        """With `values` for some of the intervals."""
+        point = tuple(substituted(entry, values) for entry in self.point)
+        is_family = len(values) < len(self.intervals)
+        return replace(self, parameters={**self.parameters, **values}, point=point, keeps_names=is_family)
 
     def _moved(self, expression: sp.Expr) -> sp.Expr:
         return shifted(expression, dict(zip(self.states, self.point, strict=False)))

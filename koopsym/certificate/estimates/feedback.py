@@ -6,7 +6,7 @@ import numpy as np
 
 from koopsym.certificate.statement import Interval, Statement
 from koopsym.polynomials.numeric import numeric_function
-from koopsym.systems.written import Values
+from koopsym.systems.written import Values, Written
 
 
 def feedback(statement: Statement, values: Values | None = None) -> Callable[[np.ndarray], np.ndarray]:
@@ -18,6 +18,14 @@ def feedback(statement: Statement, values: Values | None = None) -> Callable[[np
     told = values or (statement.written.middle if statement.written else {})
     law = numeric_function(statement.controller.xreplace(told), statement.model.states)
     return (lambda x: clipped(law(x), statement.clip_bounds)) if statement.saturate else law
+
+
+def told_values(statement: Statement, plant: Written | None, values: Values) -> Values:
+    """The statement's interval parameters: as `plant` has them at these `values`, or else their middles."""
+    known = {p.name: value.xreplace(values) for p, value in plant.values.items()} if plant else {}
+    known |= {p.name: value for p, value in values.items()}
+    middle = statement.written.middle if statement.written else {}
+    return {p: value if (value := known.get(p.name, own)).is_number else own for p, own in middle.items()}
 
 
 def clipped(inputs: np.ndarray, intervals: Sequence[Interval]) -> np.ndarray:

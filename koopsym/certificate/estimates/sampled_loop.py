@@ -22,6 +22,7 @@ def joined(record: Record, plant: object) -> System:
         if loop and loop.rate_filter:
             return FilteredBlackBox(own, model, loop.rates, float(loop.rate_filter))
         return own
+    plant = plant.at()
     if loop and loop.rates and len(plant.states) == len(record.model.states) - len(loop.rates):
         plant = with_filter(plant, loop.rates, loop.rate_filter)
     if plant.G.shape != record.model.G.shape:

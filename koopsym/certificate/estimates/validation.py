@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from koopsym.certificate.estimates.delays import LinearLoop
-from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.feedback import feedback, told_values
 from koopsym.certificate.estimates.region import sample_region, section
 from koopsym.certificate.estimates.sampled_loop import joined, samples
 from koopsym.certificate.plant import closed_loop
@@ -22,7 +22,9 @@ from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.systems import System
 from koopsym.systems.filtered import without_filter
+from koopsym.systems.intervals import corners
 from koopsym.systems.simulation import simulate
+from koopsym.systems.written import Values
 
 MAX_STARTS = 1_000_000
 MAX_SAMPLES = 200_000
@@ -30,6 +32,7 @@ TOLERANCE = 1e-3
 """A start has converged once every state stays within this share of the starts' extent."""
 
 _CHUNK = 200
+_INNER_STEPS = 1000  # of an interval, on which values inside it are drawn
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,12 @@ def validate(
     if not record.verification or record.controller is None:
         raise InputError("there is no certified controller to simulate")
     require_executor(executor)
-    plant, loop = joined(record, given), record.loop
+    loop, generator, count = record.loop, np.random.default_rng(seed), len(record.model.states)
     if starts < 1:
         raise InputError("starts must be at least 1")
     if starts > MAX_STARTS:
         raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
-    generator, count = np.random.default_rng(seed), len(plant.states)
+    trials = _trials(record, given, starts, np.random.default_rng(seed))
     if box is None and record.level is not None:
         estimates = len(loop.rates) if loop else 0  # they start at rest, as the exported ones do
         points = sample_region(section(record.b, count - estimates), record.level, starts, generator)
@@ -78,29 +81,54 @@ def validate(
     closed = float_matrix(jacobian(closed_loop(record.plant.nominal, weights)))
     rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
     if loop:
-        rate = -LinearLoop.of(record, weights).growth(loop)
+        rate = -max(linear.growth(loop) for linear in LinearLoop.each(record, weights))
+    elif record.family:
+        rate = -max(np.linalg.eigvals(A + B @ K).real.max() for A, B, K in LinearLoop.each(record, weights))
     # Without exponential decay the state falls only as a power of time.
     periods = [float(ceil_significant(10 / rate, 2))] * 4 if rate > 1e-9 else [1e2, 1e4, 1e6, 1e8]
     sizes = np.abs(points).max(axis=0)
     if loop and 10 / max(rate, 1e-300) > MAX_SAMPLES * loop.sample_time:
         raise LimitError(f"the loop takes more samples to settle than the limit of {MAX_SAMPLES:,}")
-    run = partial(_run_sampled if loop else _run, plant, replace(record, proofs={}), periods, sizes)
-    chunks = [(points[first : first + _CHUNK],) for first in range(0, starts, _CHUNK)]
+    run = partial(_run_sampled if loop else _run, replace(record, proofs={}), periods, sizes)
+    shared = ((trial, points[index :: len(trials)]) for index, trial in enumerate(trials))
+    chunks = [
+        (*trial, own[first : first + _CHUNK]) for trial, own in shared for first in range(0, len(own), _CHUNK)
+    ]
     converged, horizons, peaks = zip(*in_order(run, chunks, executor), strict=True)
     return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
 
 
+def _trials(
+    record: Record, given: object, starts: int, generator: np.random.Generator
+) -> list[tuple[System, Values]]:
+    """Each plant, with what the law is told. Intervals are tried at their corners, and as often inside."""
+    written = given.written if isinstance(given, System) else None
+    points = corners(intervals := written.intervals if written else {})
+    for shares in generator.integers(
+        0, _INNER_STEPS, (len(points) - 1, len(intervals)), endpoint=True
+    ).tolist():
+        pairs = zip(intervals.items(), shares, strict=True)
+        points.append({p: low + (high - low) * share / _INNER_STEPS for (p, (low, high)), share in pairs})
+    points = [*points[1 : len(points) // 2 + 1], points[0], *points[len(points) // 2 + 1 :]][:starts]
+    plants = [given.at(values) if isinstance(given, System) else given for values in points]
+    return [
+        (joined(record, plant), told_values(record, written, values))
+        for plant, values in zip(plants, points, strict=True)
+    ]
+
+
 @np.errstate(all="ignore")
 def _run(
-    plant: System,
     record: Record,
     periods: list[float],
     sizes: np.ndarray,
+    plant: System,
+    told: Values,
     points: np.ndarray,
 ) -> tuple[int, float, np.ndarray]:
     """Simulate a period at a time, going on with the starts that have neither converged nor escaped."""
-    held = np.array(record.model.equilibrium.input, dtype=float)
-    law, converged, horizon, peak = feedback(record), 0, 0.0, np.zeros(len(held))
+    held = _held(record, told)
+    law, converged, horizon, peak = feedback(record, told), 0, 0.0, np.zeros(len(held))
     for period in periods:
         if not len(points):
             break
@@ -114,16 +142,16 @@ def _run(
 
 @np.errstate(all="ignore")
 def _run_sampled(
-    whole: System, record: Record, periods: list[float], sizes: np.ndarray, points: np.ndarray
+    record: Record, periods: list[float], sizes: np.ndarray, whole: System, told: Values, points: np.ndarray
 ) -> tuple[int, float, np.ndarray]:
     """The loop as it runs, until each start has escaped or stayed settled for a twentieth of a period."""
     assert (loop := record.loop) is not None
     plant, step = without_filter(whole, len(loop.rates)), float(loop.sample_time)
-    held, own = np.array(record.model.equilibrium.input, dtype=float), len(plant.states)
+    held, own = _held(record, told), len(plant.states)
     # A state that starts at rest in every run is judged against how far it is then driven.
     needed, sizes = max(periods[0] / 20, 2 * float(loop.delay) + step), sizes[:own]
     quiet, peak, is_moved = np.zeros(len(points)), np.zeros(len(held)), sizes == 0
-    for count, (states, inputs) in enumerate(samples(plant, loop, feedback(record), points)):
+    for count, (states, inputs) in enumerate(samples(plant, loop, feedback(record, told), points)):
         peak = np.fmax(peak, np.fmax.reduce(np.abs(inputs + held)))
         distances = np.abs(states[:, :own])
         if count * step <= needed:
@@ -133,3 +161,7 @@ def _run_sampled(
         if is_over.all() or count * step >= sum(periods):
             break
     return int((quiet > needed).sum()), float(ceil_significant(count * step, 2)), peak
+
+
+def _held(record: Record, told: Values) -> np.ndarray:
+    return np.array([value.xreplace(told) for value in record.system.equilibrium.input], dtype=float)

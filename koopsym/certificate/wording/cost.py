@@ -9,7 +9,7 @@ from koopsym.polynomials.shown import stated
 
 def lower_subject(record: Record) -> str:
     """Which system the lower bound is about: never a whole confidence set."""
-    return "the given equations" if record.equations else "the stated model"
+    return subject(record) if record.equations else "the stated model"
 
 
 def admissible(record: Record) -> str:

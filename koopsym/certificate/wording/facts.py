@@ -15,10 +15,11 @@ from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import loop
 from koopsym.certificate.wording.cost import cost_fact
-from koopsym.certificate.wording.scope import letter, subject
+from koopsym.certificate.wording.scope import intervals_of, letter, subject
 from koopsym.polynomials import Poly
 from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.shown import worded
+from koopsym.systems.intervals import corners, listed, names_of
 
 NOT_ESTIMATED = "not estimated, since its numbers are beyond the range of floating point."
 
@@ -102,7 +103,7 @@ def _shifted(rest: sp.Expr, ends: Iterable[float]) -> list[str]:
 
 def _local_stability(record: Record) -> str:
     if record.every_start:
-        return f"asymptotically stable for {subject(record)}, since {letter(record.model, 'b')} decreases."
+        return f"asymptotically stable for {subject(record)}, since {letter(record.system, 'b')} decreases."
     if not record.verification.locally_stable:
         return "not shown; the linearised closed loop has a pole on or right of the imaginary axis."
     if record.decay_rate is None and Decay(record, record.weights()).is_uncertain():
@@ -122,6 +123,11 @@ def cleared_denominator(record: Record) -> Poly | None:
 def _density(record: Record) -> str:
     if record.density is None or record.density.alpha is None or not (record.every_start and record.robust):
         return ""
+    if intervals_of(record):
+        return (
+            "its inequality is proved only for a polynomial model at the middle of each interval, and the "
+            "verdict does not rest on it."
+        )
     if cleared_denominator(record):
         return "the verdict does not rest on it."
     model = "the equations' polynomial model" if record.equations else "the stated model"
@@ -133,7 +139,13 @@ def _region(record: Record) -> str:
         return ""
     require_doubles(record.b, record.level)
     spans = _spans(spans_of(record, record.b)) + ", as measured" * any(record.model.equilibrium.state)
-    return f"{spans}.{coverage(record)}"
+    moving = {
+        p: (low + high) / 2
+        for p, (low, high) in intervals_of(record).items()
+        if sp.Tuple(*record.system.equilibrium.state).has(p)
+    }
+    remark = f" That is with {listed(moving)}: the region moves with the equilibrium." if moving else ""
+    return f"{spans}.{coverage(record)}{remark}"
 
 
 def _spans(ends: dict[sp.Symbol, list[str]]) -> str:
@@ -152,7 +164,10 @@ def _input_limit(record: Record) -> str:
         elif low is not None or high is not None:
             bounds.append(f"{name} <= {worded(high)}" if low is None else f"{name} >= {worded(low)}")
     if record.saturate:
-        return f"{', '.join(bounds)}{_held(record)}, by clipping. The proof is for the clipped law."
+        narrower = ""
+        if record.family and any(record.family.held):
+            narrower = " It is clipped in deviations, to leave room for the holding input of every value."
+        return f"{', '.join(bounds)}{_held(record)}, by clipping. The proof is for the clipped law.{narrower}"
     where = "everywhere" if record.level is None else "in the region"
     return f"{', '.join(bounds)} {where}{_held(record)}." if bounds else ""
 
@@ -165,7 +180,18 @@ def _effort(record: Record) -> str:
     require_doubles(record.b, record.level)
     inner = sample_region(record.b, record.level, 1000, np.random.default_rng(0))
     points = np.vstack([edge(record.b, record.level, 2000), inner])
-    inputs, held = feedback(record)(points), model.equilibrium.input
+    held, tried = model.equilibrium.input, corners(intervals_of(record))
+    moves = (
+        np.array(
+            [
+                value.xreplace(at) - own
+                for value, own in zip(record.system.equilibrium.input, held, strict=True)
+            ],
+            dtype=float,
+        )
+        for at in tried
+    )
+    inputs = np.vstack([feedback(record, at)(points) + move for at, move in zip(tried, moves, strict=True)])
     spans = _spans(
         {model.inputs[j]: _shifted(held[j], (inputs[:, j].min(), inputs[:, j].max())) for j in free}
     )
@@ -173,7 +199,7 @@ def _effort(record: Record) -> str:
 
 
 def _held(record: Record) -> str:
-    return ", holding input included" if any(record.model.equilibrium.input) else ""
+    return ", holding input included" * any(value != 0 for value in record.system.equilibrium.input)
 
 
 def _decay_rate(record: Record) -> str:
@@ -207,10 +233,30 @@ def _confidence_set(record: Record) -> str:
 def _approximation(record: Record) -> str:
     if not record.equations:
         return ""
+    if record.family and not record.plant.errors:
+        return ""
     if not record.plant.errors and record.plant.denominator is not None:
         where = "anywhere" if record.level is None else "in the region"
         return f"none; the printed model's denominators are cleared, and proved not to vanish {where}."
     return "the proof allows for the error of replacing each non-polynomial term by a polynomial."
+
+
+def _parameters(record: Record) -> str:
+    if not (intervals := intervals_of(record)):
+        return ""
+    unknown = [p for p in intervals if p not in record.schedule]
+    told = (
+        f"the controller is told the true, constant {names_of(record.schedule)}. " if record.schedule else ""
+    )
+    untold = f"{'It' if told else 'the controller'} need not know {names_of(unknown)}. " if unknown else ""
+    b, count = letter(record.system, "b"), len(record.members)
+    return f"{told}{untold}One {b} serves for every value; the proofs are for {count} plants that cover them."
+
+
+def _mass_matrix(record: Record) -> str:
+    if record.system.mass_matrix is None:
+        return ""
+    return f"invertible {'everywhere' if record.level is None else 'throughout the region'}."
 
 
 def _plant(record: Record) -> str:
@@ -223,6 +269,8 @@ def _plant(record: Record) -> str:
 _FACTS: dict[str, Callable[[Record], str]] = {
     "Local stability": _local_stability,
     "Region": _region,
+    "Parameters": _parameters,
+    "Mass matrix": _mass_matrix,
     "Input limit": _input_limit,
     "Input": _effort,
     "Decay rate": _decay_rate,

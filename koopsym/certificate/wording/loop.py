@@ -7,6 +7,7 @@ import sympy as sp
 from koopsym.certificate.estimates.delays import Window, gaps
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.scope import for_every_value, intervals_of
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.shown import nearest, shown
 
@@ -57,8 +58,8 @@ def sampled_loop(record: Record) -> str:
     others = ", not the rest of the confidence set" * bool(record.confidence_set)
     return (
         f"{timing(loop)}{' and the exported filter' * bool(loop.rates)}, the linearised loop is proved "
-        f"stable. This is local, and for {linearised(record)} only{others}. The verdict"
-        f"{' and any input limit are' if record.input_limit else ' is'} for continuous feedback "
+        f"stable. This is local, and for {linearised(record)}{for_every_value(record) or ' only'}{others}. "
+        f"The verdict{' and any input limit are' if record.input_limit else ' is'} for continuous feedback "
         "with no delay."
     )
 
@@ -77,6 +78,7 @@ def delay_margin(record: Record) -> str:
     again = ""
     if gaps(record.stable_delays):
         again = f" It is stable again {_intervals([w for w in record.stable_delays or () if w[0]])}."
+    how = "at the worst corner of the intervals, " * bool(intervals_of(record)) + how
     return f"{size}, for the linearisation of {linearised(record)} {how} (an estimate, not proved).{again}"
 
 

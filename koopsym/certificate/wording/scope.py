@@ -11,6 +11,8 @@ from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems import System
+from koopsym.systems.intervals import names_of
+from koopsym.systems.written import Ends
 
 
 def headline(record: Record, region: str = "") -> str:
@@ -24,7 +26,7 @@ def headline(record: Record, region: str = "") -> str:
     end = "converges to the equilibrium" + ", which is stable" * record.every_start
     if record.level is None:
         return f"Certified, global: for {subject(record)}, {starts} {end}."
-    region = region or f"{letter(record.model, 'b')} <= {readable(record.level)}"
+    region = region or f"{letter(record.system, 'b')} <= {readable(record.level)}"
     return (
         f"Certified, regional: for {subject(record)}, no trajectory leaves the region {region}, "
         f"and {starts} in it {end}."
@@ -34,15 +36,31 @@ def headline(record: Record, region: str = "") -> str:
 def subject(record: Record) -> str:
     """Which systems the certificate is about."""
     if record.equations:
-        return "the given equations"
+        return f"the given equations{for_every_value(record)}"
     if record.confidence_set and spread_of(record.confidence_set).widths:
         return "every model in the stated confidence set"
     return "the stated model" if record.model.data_range is None else "the identified model"
 
 
+def for_every_value(record: Record) -> str:
+    """What interval parameters add to a subject, after a space; or nothing."""
+    if not (intervals := intervals_of(record)):
+        return ""
+    where = "their intervals" if len(intervals) > 1 else "its interval"
+    return f" with every value of {names_of(intervals)} in {where}"
+
+
+def intervals_of(record: Record) -> dict[sp.Symbol, Ends]:
+    """The interval parameters."""
+    return record.written.intervals if record.written else {}
+
+
 def letter(system: System, name: str) -> str:
     """How to write the density's a, b or alpha beside the names of `system`."""
-    clash = any(symbol.name in ("a", "b", "alpha") for symbol in system.states + system.inputs)
+    clash = any(
+        symbol.name in ("a", "b", "alpha")
+        for symbol in (*system.states, *system.inputs, *map(sp.Symbol, system.parameters))
+    )
     return "density." * clash + name
 
 

@@ -32,7 +32,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
         yield f"Route ({recorded.UNCHECKED})", route
     if record.verification and record.controller is not None and record.density is not None:
         yield "Controller", _law_lines(record, record.controller, record.saturate)
-        lines = _density_lines(record.model, record.density)
+        lines = _density_lines(record.system, record.density)
         if record.density.alpha is None:
             yield "Lyapunov function b", lines
         elif d := facts.cleared_denominator(record):
@@ -47,7 +47,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
         yield "Proof", proof_lines(record)
     elif (found := record.counterexample) and found.holds(record.numeric_system):
-        lines = [*_law_lines(record, found.controller), *_density_lines(record.model, found.density)]
+        lines = [*_law_lines(record, found.controller), *_density_lines(record.system, found.density)]
         yield "Audited, and not certified", lines
     lines = [f"{label}: {text}" for label, text in facts.facts(record).items()]
     yield "Verdict", [*filter(None, [headline(record), counterexample_sentence(record)]), *lines]

@@ -32,7 +32,7 @@ def density_candidates(
     regulator, first = linear.regulator(linear.decay), sp.Integer(len(box))
     P = regulator.P if regulator else np.eye(len(box))
     shapes = [design.b] if design.b else [short_ellipsoid(P, linear.sizes, problem.plant.ring)]
-    # A family, and errors that are bounded only in value, need a Lyapunov function too, with the seed's balances.
+    # A family, or errors bounded only in value, need a Lyapunov function too, with the seed's balances.
     has_errors, balances = bool(problem.plant.errors or problem.family), seed.balances if seed else ()
     for b in dict.fromkeys([*([seed.b] if seed else []), *([] if has_errors else shapes)]):
         margin = first_guess.REGIONAL_DECAY_SHARE * linear.sensible_rate(b) if any(problem.is_free) else 0.0

@@ -63,13 +63,13 @@ def require_defined(written: Written, law: sp.ImmutableMatrix | None) -> None:
     for entry in law or ():
         if not is_zero(substituted(entry, written.signed), entry.free_symbols - written.intervals.keys()):
             raise InputError(
-                f"the controller is {readable(entry.xreplace(origin))} at the equilibrium; it is in deviations, so "
-                "drop its constant term or give --equilibrium"
+                f"the controller is {readable(entry.xreplace(origin))} at the equilibrium; it is in "
+                "deviations, so drop its constant term or give --equilibrium"
             )
 
 
 def first_cover(written: Written, system: System, design: Design, law: sp.ImmutableMatrix | None) -> Cover:
-    """With the intervals cut as little as keeps the divisors' sign, or further where that is cheap and gains."""
+    """With the intervals cut until the divisors keep their sign, and further where that is cheap."""
     is_read = law is not None and (design.input_limit or design.cost is not None)
     shares = (sp.S.One,) * len(system.inputs) if is_read else ()
     cover = Cover(written, system, (1,) * len(written.intervals), law, shares)

@@ -136,7 +136,7 @@ def confidence_sets(problem: Problem) -> list[ConfidenceSet]:
 
 
 def model_sets(nominal: Problem) -> Iterator[tuple[Problem, float]]:
-    """The confidence sets, the estimate, a finer cover; with the share of the box that a region must reach."""
+    """Confidence sets, the estimate, a finer cover; with the share of the box that a region must reach."""
     sets = confidence_sets(nominal)
     for models in sets:
         log.info("seeking a certificate for %d uncertain coefficients", len(models.coefficients))

@@ -44,7 +44,8 @@ def doubtful_values(problem: Problem) -> Iterator[tuple[Values, str]]:
         return
     sizes = Linearisation.of(problem).sizes
     for values, remark in (*sign_changes(problem), *((values, "") for values in corners(slopes.intervals))):
-        linear = Linearisation.scaled(*slopes.at(values), sizes)
+        A, B = slopes.at(values)
+        linear = Linearisation.scaled(A, B, sizes)
         if remark or linear.slowest_fixed_mode >= -float(problem.required_rate):
             yield values, remark
 

@@ -152,7 +152,7 @@ class Relaxation:
                     weights[i][j] -= reciprocal * (constant_term(rest[i]) * constant_term(rest[j]) / 2)
         for index, ends in enumerate(outer_limits(self._record)):
             for sign, end, price in zip((-1, 1), ends, prices[index], strict=True):
-                if price.parts:
+                if end and price.parts:
                     g[index], h = g[index] + price * sign, h - price * (sign * end)
         sides = [*(entry * fmpq(1, 2) for entry in g), *slopes]
         form = [row + [zero] * len(slopes) for row in weights] + [[zero] * len(g) + row for row in form]

@@ -11,7 +11,6 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials.atoms import is_zero
 from koopsym.polynomials.numeric import float_matrix
-from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis.pose.models import pose
 from koopsym.synthesis.pose.problem import Problem
@@ -33,9 +32,11 @@ def reference(problem: Problem) -> tuple[Problem, Values]:
     values = points[0]
     if problem.design.input_limit:
         values = min(points, key=lambda at: np.linalg.norm(slopes.at(written.middle | at)[1].T / sizes))
-    point = tuple(substituted(entry, values) for entry in written.point)
-    fixed = replace(written, parameters={**written.parameters, **values}, point=point)
-    plant, design = refiltered(system_of(fixed).at(), problem.system), replace(problem.design, schedule=())
+    fixed = written.at(values)
+    plant, design = (
+        refiltered(system_of(fixed).at(), problem.system),
+        replace(problem.design, schedule=(), saturate=False),
+    )
     return replace(pose(plant, design, written=fixed), loop=problem.loop), written.middle | values
 
 
@@ -57,6 +58,8 @@ def scheduled_law(problem: Problem, record: Record, values: Values) -> sp.Immuta
     if law is None:
         law = record.controller + _fitted(problem, slopes, record, values) * x
     law = reading_estimates(sp.ImmutableMatrix(law), problem.system)
+    signed = problem.family.cover.written.signed
+    law = law.xreplace(signed).xreplace({stand_in: p for p, stand_in in signed.items()})
     return law.applyfunc(lambda entry: _collected(entry, states))
 
 
