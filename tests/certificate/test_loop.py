@@ -115,7 +115,7 @@ def test_the_law_and_the_plant_are_linearised_at_the_input_that_the_law_holds():
         controller=[(50 * x - 3) / (1 + x**2)],
         density=Density(1 + x**2, x**2, R(2)),
     )
-    slopes, gains = sampled.linearisation(result, result.weights())([])
+    slopes, gains = sampled.ClosedLoop.of(result, result.weights()).linearisation([])
     assert (slopes.tolist(), gains.tolist()) == ([[-2, 0]], [[50]])
 
 
@@ -161,4 +161,4 @@ def test_a_filtered_loop_is_stable_up_to_the_margin_of_its_transfer_function():
 def test_the_real_equations_are_linearised_and_not_their_model():
     real = ks.System([x], [sp.sin(3 * x)], [2 * sp.cos(x)])
     result = replace(certified([0], [1], -x, None), equations=Equations(real, (None,)))
-    assert sampled.linearisation(result, result.weights())([])[0].tolist() == [[3, 2]]
+    assert sampled.ClosedLoop.of(result, result.weights()).linearisation([])[0].tolist() == [[3, 2]]

@@ -15,7 +15,7 @@ from koopsym.certificate.wording.scope import counterexample_sentence
 from koopsym.certificate.wording.summary import summary
 
 STORED = Path(__file__).parents[1] / "stored"
-NEWEST = {"format": 2}
+NEWEST = {"format-1": {"format": 2}}
 CERTIFIED = ["global", "robust", "equations", "rational"]
 
 
@@ -52,7 +52,10 @@ def keeps(new, old):
 def test_a_stored_file_opens_and_is_saved_again_whole(path, tmp_path):
     opened = ks.Result.load(path) if path.name.startswith("result") else ks.load_model(path)
     opened.save(tmp_path / "again.json")
-    assert keeps(json.loads((tmp_path / "again.json").read_bytes()), json.loads(path.read_bytes()) | NEWEST)
+    assert keeps(
+        json.loads((tmp_path / "again.json").read_bytes()),
+        json.loads(path.read_bytes()) | NEWEST.get(path.parent.name, {}),
+    )
 
 
 @pytest.mark.parametrize("name", CERTIFIED)
@@ -139,7 +142,7 @@ def test_a_damaged_file_gives_an_input_error_or_a_verdict(name):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 3}', "format 3"),
+        ('{"format": 4}', "format 4"),
         ('{"format": 1, "format": 1}', "appears twice"),
         ('{"format": 1', "not valid JSON"),
         ("[]", "JSON object"),

@@ -55,8 +55,9 @@ class Decay(Requirement):
     def is_uncertain(self) -> bool:
         """Whether the covered systems may differ in the closed loop's linear terms."""
         plant = self.statement.plant
+        is_mixed = self.statement.family is not None and len(self.statement.family.members) > 1
         rates = (rate for columns in plant.perturbations for rate in closed_loop(columns, self.weights))
-        return bool(plant.errors or self.statement.family) or any(_part(rate, 1) for rate in rates)
+        return bool(plant.errors) or is_mixed or any(_part(rate, 1) for rate in rates)
 
 
 def _part(poly: Any, order: int) -> Any:

@@ -4,7 +4,9 @@ From one sample to the next its linearisation is a matrix M. If a power of M has
 eigenvalue is inside the unit circle. Ball arithmetic encloses M and its repeated squares.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 from flint import arb, arb_mat
@@ -14,7 +16,7 @@ from koopsym.certificate.loop import Loop
 from koopsym.certificate.statement import Statement
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly
-from koopsym.polynomials.balls import Evaluator, Singular, ball
+from koopsym.polynomials.balls import Evaluator, Jet, Singular, ball
 from koopsym.polynomials.rings import constant_term
 from koopsym.precision import working_precision
 
@@ -32,20 +34,24 @@ class SampledLoop(Requirement):
         )
 
 
-@working_precision(_PRECISION)
 def is_stable(statement: Statement, weights: Sequence[Poly]) -> bool:
     """Whether the statement's loop is shown to be, for every value of any interval parameters."""
-    assert (loop := statement.loop) is not None
-    intervals = statement.family.cover.written.intervals if statement.family else {}
+    assert statement.loop is not None
     try:
-        at = linearisation(statement, weights)
-        if not intervals:
-            return _contracts(_transition(loop, *at([])))
-        from koopsym.certificate.family.sampled import stable_throughout
-
-        return stable_throughout(lambda p: _transition(loop, *at(p)), list(intervals.values()), _contracts)
+        return _is_stable(statement.loop, ClosedLoop.of(statement, weights))
     except Singular:
         return False
+
+
+@lru_cache(maxsize=32)
+@working_precision(_PRECISION)
+def _is_stable(loop: Loop, closed: "ClosedLoop") -> bool:
+    if not closed.intervals:
+        return _contracts(_transition(loop, *closed.linearisation([])))
+    from koopsym.certificate.family.sampled import stable_throughout
+
+    box = [ends for _, ends in closed.intervals]
+    return stable_throughout(lambda values: _transition(loop, *closed.linearisation(values)), box, _contracts)
 
 
 def pending_samples(loop: Loop, inputs: int) -> int:
@@ -59,38 +65,42 @@ def pending_samples(loop: Loop, inputs: int) -> int:
     return samples
 
 
-def linearisation(
-    statement: Statement, weights: Sequence[Poly]
-) -> Callable[[Sequence[arb]], tuple[arb_mat, arb_mat]]:
-    """From any interval parameters to the Jacobians at the equilibrium.
+class ClosedLoop(NamedTuple):
+    """F + Gu and the law, in the `states`, the `inputs` and the parameters of the `intervals`."""
 
-    They are those of F + Gu in the states and then the inputs, and of the law.
-    """
-    system, family, (a, *numerators) = statement.numeric_system, statement.family, weights
-    if not constant_term(a):
-        raise Singular
-    fields = family.cover.fields if family else system.F.row_join(system.G)
-    law = (
-        family.cover.law
-        if family and statement.is_closed
-        else [c.as_expr() / a.as_expr() for c in numerators]
-    )
-    symbols = (*system.states, *system.inputs, *(family.cover.written.intervals if family else ()))
-    rates = [Evaluator(rate, symbols) for rate in fields * sp.Matrix([1, *system.inputs])]
-    inputs, origin = [Evaluator(entry, symbols) for entry in law or ()], [arb(0)] * len(system.states)
+    states: tuple[sp.Symbol, ...]
+    inputs: tuple[sp.Symbol, ...]
+    intervals: tuple[tuple[sp.Symbol, tuple[sp.Rational, sp.Rational]], ...]
+    rates: tuple[sp.Expr, ...]
+    law: tuple[sp.Expr, ...]
 
-    def slopes(functions: list[Evaluator], point: list[arb], count: int) -> arb_mat:
-        rows = (function.jet(point).axes for function in functions)
-        return arb_mat(
-            len(functions), count, [row[j][0] if j in row else 0 for row in rows for j in range(count)]
-        )
+    @classmethod
+    def of(cls, statement: Statement, weights: Sequence[Poly]) -> "ClosedLoop":
+        """Under the law of `weights`, unless the statement's own is part of its equations."""
+        system, (a, *numerators) = statement.numeric_system, weights
+        if not constant_term(a):
+            raise Singular
+        rates, law, intervals = system.dynamics, [c.as_expr() / a.as_expr() for c in numerators], {}
+        if statement.family:
+            cover = statement.family.cover
+            rates, intervals = cover.fields * sp.Matrix([1, *system.inputs]), cover.written.intervals
+            law = law if cover.law is None else list(cover.law)
+        return cls(system.states, system.inputs, tuple(intervals.items()), tuple(rates), tuple(law))
 
-    def at(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
-        point = [*origin, *[arb(0)] * len(inputs), *values]
-        at_rest = [*origin, *(entry.value(point) for entry in inputs), *values]
-        return slopes(rates, at_rest, len(origin) + len(inputs)), slopes(inputs, point, len(origin))
+    def linearisation(self, values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
+        """The Jacobians at the equilibrium: of F + Gu in the states and then the inputs, and of the law."""
+        symbols, origin = (*self.states, *self.inputs, *dict(self.intervals)), [arb(0)] * len(self.states)
 
-    return at
+        def jets(functions: Sequence[sp.Expr], inputs: list[arb]) -> list[Jet]:
+            return [Evaluator(function, symbols).jet([*origin, *inputs, *values]) for function in functions]
+
+        def slopes(rows: list[Jet], count: int) -> arb_mat:
+            entries = [row.axes[j][0] if j in row.axes else 0 for row in rows for j in range(count)]
+            return arb_mat(len(rows), count, entries)
+
+        law = jets(self.law, [arb(0)] * len(self.inputs))
+        rates = jets(self.rates, [entry.value for entry in law])
+        return slopes(rates, len(origin) + len(law)), slopes(law, len(origin))
 
 
 def _transition(loop: Loop, slopes: arb_mat, gains: arb_mat) -> arb_mat:

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb_mat
 
-from koopsym.certificate.claims.sampled import linearisation
+from koopsym.certificate.claims.sampled import ClosedLoop
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.statement import Statement
 from koopsym.polynomials import Poly
@@ -38,9 +38,9 @@ class LinearLoop(NamedTuple):
     @classmethod
     def each(cls, statement: Statement, weights: Sequence[Poly]) -> list["LinearLoop"]:
         """The system under the law of `weights`, at the equilibrium: any intervals' middle, then corners."""
-        at, found = linearisation(statement, weights), []
-        for values in corners(statement.family.cover.written.intervals if statement.family else {}):
-            slopes, gains = map(float_matrix, at(list(map(ball, values.values()))))
+        closed, found = ClosedLoop.of(statement, weights), []
+        for values in corners(dict(closed.intervals)):
+            slopes, gains = map(float_matrix, closed.linearisation(list(map(ball, values.values()))))
             found.append(cls(slopes[:, : len(slopes)], slopes[:, len(slopes) :], gains))
         return found
 

@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 from flint import arb, arb_mat
 
 from koopsym.polynomials.balls import Singular, ball
+from koopsym.precision import working_precision
 from koopsym.systems.written import Ends
 
 MAX_CELLS, MAX_WORK = 4000, 4 * 10**7
 """Of one proof: its cells, and those times the cube of the matrix's rows."""
-_DOUBLINGS, _TAIL = 40, 1e-3
+_DOUBLINGS, _TAIL, _PRECISION = 40, 1e-3, 120
 
 
 def stable_throughout(
@@ -40,6 +41,7 @@ def stable_throughout(
     return not pending
 
 
+@working_precision(_PRECISION)
 def _loop_gain(matrix: arb_mat) -> arb_mat | None:
     """RS on the rows that are uncertain, which has the eigenvalues of SR; None if M is not shown stable."""
     size, power, radii = matrix.nrows(), matrix.mid(), [[x.rad() for x in row] for row in matrix.tolist()]

@@ -1,7 +1,7 @@
 """Candidates for a global certificate: b, α and the controller's terms, cheap and likely ones first."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress, product, tee
@@ -12,10 +12,11 @@ from flint import fmpq_mat
 
 from koopsym.certificate.claims.density import RantzerDensity
 from koopsym.certificate.claims.rates import decrease
+from koopsym.certificate.plant import Columns
 from koopsym.certificate.stability import jacobian
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.basis import monomials
-from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.polynomials.rings import constant_term, homogeneous_part, to_coefficient
 from koopsym.sos import Program
 from koopsym.sos.affine import AffinePoly
 from koopsym.synthesis.pose.problem import Ansatz, Candidate, Problem
@@ -171,11 +172,19 @@ def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
         log.info("solving for a global Lyapunov function of degree %d", order)
         program, b = _unknown_b(problem, order, (2,))
         for plant in problem.plants:
+            if len(problem.plants) > 1 and (
+                wanted := Linearisation.of(problem).decay
+            ):  # b must show the rate
+                program.add_sos(b.map(partial(_excess_decay, plant.nominal, problem.base_weights, wanted)))
             program.add_sos(
                 b.map(partial(decrease, columns=plant.nominal, weights=problem.base_weights)) - floor
             )
         if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
             yield Candidate(solution.poly(b), None, None, dense_ansatz(problem, 1), every_start=True)
+
+
+def _excess_decay(columns: Columns, weights: Sequence[Poly], rate: float, b: Poly) -> Poly:
+    return homogeneous_part(decrease(b, columns, weights) - weights[0] * b * to_coefficient(2 * rate), 2)
 
 
 def _fitted_degrees(problem: Problem) -> list[int]:
