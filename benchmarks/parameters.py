@@ -3,6 +3,7 @@
     python benchmarks/parameters.py
 
 LQR is designed for the middle values by Bryson's rule on the box, and then audited over the same intervals.
+The degree of b stands in brackets.
 Times are CPU seconds with start-up, against `koopsym demo van-der-pol`.
 """
 
@@ -14,6 +15,7 @@ from measure import command_seconds, print_table
 from scipy.linalg import solve_continuous_are
 
 import koopsym as ks
+from koopsym.polynomials import degree
 from koopsym.certificate.estimates.region import uniform_points
 
 PENDULUM = ks.load_model(Path(__file__).parents[1] / "examples" / "uncertain_pendulum.toml")
@@ -27,6 +29,7 @@ CART_POLE = ks.System(
 # The plant, its options, and the size of the input in Bryson's rule.
 CASES = {
     "Pendulum, m and l": (PENDULUM, {"box": [1, 3]}, 10),
+    "The same, with `b_degree=4`": (PENDULUM, {"box": [1, 3], "b_degree": 4}, 10),
     "The same, \\|u\\| ≤ 2": (PENDULUM, {"box": [1, 3], "input_limit": 2}, 2),
     "The same, clipped": (PENDULUM, {"box": [1, 3], "input_limit": 2, "saturate": True}, 2),
     "The same, scheduled, no limit": (PENDULUM, {"box": [1, 3], "schedule": ["m", "l"]}, 10),
@@ -38,7 +41,7 @@ CASES = {
 def size(result):
     if result.verdict == "none":
         return "none"
-    return f"{np.exp(uniform_points(result.b, result.level, 200_000)[1]):.3g}"
+    return f"{np.exp(uniform_points(result.b, result.level, 200_000)[1]):.3g} ({degree(result.b)})"
 
 
 def lqr_gain(plant, box, input_size):

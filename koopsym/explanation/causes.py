@@ -73,7 +73,7 @@ def cause(problem: Problem) -> Failure:
         if problem.written
         else []
     ):
-        told = "" if problem.fixed else ", or tell the controller their values with --schedule"
+        told = "" if not any(problem.is_free) else ", or tell the controller their values with --schedule"
         keeping += f", for all values of {names_of(unknown)} at once"
         advice.insert(0, f"Narrow the intervals{told}.")
     if design.solver_options:
@@ -83,7 +83,8 @@ def cause(problem: Problem) -> Failure:
     if "regional" in scopes(problem):
         reason = f"The search found no exactly provable density or Lyapunov function for any region{keeping}."
     else:
-        reason = f"The search found no exactly provable global density{keeping}."
+        sought = "Lyapunov function" if problem.family else "density"
+        reason = f"The search found no exactly provable global {sought}{keeping}."
         advice.append("Ask for a region instead: --scope regional.")
         if (design.b_degree or 2) > 2 and any(problem.is_free) and design.b is design.alpha is None:
             reason += (

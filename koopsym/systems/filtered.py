@@ -1,6 +1,6 @@
 """A plant joined by the states of the filters that estimate its rates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -47,9 +47,14 @@ def with_estimates(values: Sequence[Any], rates: Pairs) -> tuple[Any, ...]:
     return (*values, *(values[rate] for _, rate in rates))
 
 
-def with_filter(plant: System, rates: Pairs, cutoff: sp.Rational) -> FilteredSystem:
-    """`plant` with the estimate RATE_est of each rate, by ωs/(s + ω) with ω the `cutoff`."""
-    taken, estimates, lags = {symbol.name for symbol in plant.states + plant.inputs}, [], []
+def with_filter(
+    plant: System, rates: Pairs, cutoff: sp.Rational, names: Iterable[str] = ()
+) -> FilteredSystem:
+    """`plant` with the estimate RATE_est of each rate, by ωs/(s + ω) with ω the `cutoff`.
+
+    The estimates avoid the further `names`.
+    """
+    taken, estimates, lags = {*names, *(symbol.name for symbol in plant.states + plant.inputs)}, [], []
     for _, rate in rates:
         name = f"{plant.states[rate].name}_est"
         while name in taken:
@@ -67,9 +72,11 @@ def with_filter(plant: System, rates: Pairs, cutoff: sp.Rational) -> FilteredSys
     return FilteredSystem(whole, plant, rates)
 
 
-def refiltered(plant: System, other: System) -> System:
+def refiltered(plant: System, other: System, names: Iterable[str]) -> System:
     """`plant` with the filter of `other`, if that has one."""
-    return with_filter(plant, other.rates, other.cutoff) if isinstance(other, FilteredSystem) else plant
+    if not isinstance(other, FilteredSystem):
+        return plant
+    return with_filter(plant, other.rates, other.cutoff, names)
 
 
 def reading_estimates(law: sp.ImmutableMatrix, system: System) -> sp.ImmutableMatrix:

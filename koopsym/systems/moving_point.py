@@ -51,16 +51,27 @@ def at_operating_point(
         return system_of(replace(written, point=tuple(near.values())), middle)
     fixed = {x: given.get(x.name, near[x]) for x in signals}
     states, inputs = ([x for x in part if x.name not in given] for part in (written.states, written.inputs))
-    for unknowns in ([], inputs, states, inputs + states):
-        found = tuple(_solved(written, fixed, unknowns).values())
-        if not _residuals(written, found):
-            return system_of(_scheduled(replace(written, point=found), schedule))
+    solved = (
+        tuple(_solved(written, fixed, unknowns).values())
+        for unknowns in ([], inputs, states, inputs + states)
+    )
+    unforced = _unforced(system, point if isinstance(point, Mapping) else {})
+    if found := [point for point in (*solved, *unforced) if not _residuals(written, point)]:
+        steady = min(found, key=lambda point: len(sp.Tuple(*point).free_symbols - set(schedule)))
+        return system_of(_scheduled(replace(written, point=steady), schedule))
     residuals = _residuals(written, tuple(fixed.values()))
     _refuse(written, [rate for rate in residuals if not rate.free_symbols <= set(schedule)])
     raise InputError(
         "the operating point moves with the scheduled parameters, and no closed form for it was found; "
         'give it in their terms, as in equilibrium={"x": "sqrt(k)"}'
     )
+
+
+def _unforced(system: System, given: Mapping[Any, Any]) -> list[tuple[sp.Expr, ...]]:
+    """The middle plant's point with no other input, if it has one. A gain cannot move that."""
+    with suppress(InputError):
+        return [sum(about_equilibrium(system.at(), {u.name: 0 for u in system.inputs} | dict(given)).equilibrium, ())]
+    return []
 
 
 def _scheduled(written: Written, schedule: Sequence[sp.Symbol]) -> Written:
@@ -80,9 +91,10 @@ def _refuse(written: Written, residuals: Sequence[sp.Expr]) -> None:
 def _remedy(moving: Sequence[sp.Symbol], sign: str) -> str:
     names = [p.name for p in moving]
     return (
-        f"the operating point moves with {' and '.join(map(readable_name, moving))} ({sign}), so no one "
-        f"law can hold it for the whole interval. If the controller can be told the value, give "
-        f"schedule={names} (--schedule {','.join(names)}); otherwise give the parameter one value"
+        f"the operating point moves with {' and '.join(map(readable_name, moving))} ({sign}), so a law "
+        f"must know the value. If the controller can be told the value, give "
+        f"schedule={names} (--schedule {','.join(names)}); otherwise give it one value, or choose "
+        "an equilibrium that it leaves alone"
     )
 
 

@@ -1,6 +1,7 @@
 """A plant as its author wrote it, and the F and G that follow from that. The verifier derives them here."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -12,8 +13,10 @@ from sympy.utilities.iterables import connected_components
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import format_expression, parse_expression
 from koopsym.polynomials.atoms import AtomRing
+from koopsym.polynomials.opaque import Power
 from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.rewriting import derivative, substituted
+from koopsym.polynomials.rings import MAX_TERM_PRODUCTS
 from koopsym.systems.fields import expect, expressions, field, numbers, optional_field
 
 MAX_NAMES, MAX_PARTS = 500, 200_000
@@ -57,6 +60,10 @@ class Written:
             if (size := sum(sizes.get(part, 1) for part in parts)) > MAX_PARTS:
                 raise LimitError(f"{readable_name(name)} has more than {MAX_PARTS:,} parts when written out")
             sizes[name] = size
+        if "pi" in names[len(self.states) + len(self.inputs) :] and any(
+            x.has(sp.pi) for x in (*self.rates, *self.point, *(self.mass_matrix or ()), *self.values.values())
+        ):
+            raise InputError("pi is both a parameter and the constant here; choose another name")
 
     @property
     def intervals(self) -> dict[sp.Symbol, Ends]:
@@ -97,10 +104,16 @@ class Written:
         return self._fields(_resolved(self.definitions))
 
     @cached_property
-    def moved(self) -> tuple[sp.Expr, ...]:
-        """The rates and the mass matrix's entries, with their states in deviations."""
-        entries = (*self.rates, *(() if self.mass_matrix is None else self.mass_matrix))
-        return tuple(self._moved(substituted(entry, self.values)) for entry in entries)
+    def singular_parts(self) -> set[sp.Expr]:
+        """Those of the equations, M⁻¹ and the point, in deviations. Only numbers may cancel one away."""
+        numbers = {name: value for name, value in self.values.items() if value.is_number}
+        entries = sp.Tuple(*self.rates, *(() if self.mass_matrix is None else self.mass_matrix))
+        for name, meaning in reversed([*self.parameters.items(), *self.definitions.items()]):
+            if name in self.values and entries.has(name):
+                entries += (meaning,)
+        named = singular_parts_of(substituted(entry, numbers) for entry in entries)
+        moved = (self._moved(substituted(part, self.values)) for part in named)
+        return singular_parts_of([*moved, *(1 / d for d in self.determinants), *self.point])
 
     @cached_property
     def determinants(self) -> tuple[sp.Expr, ...]:
@@ -145,8 +158,10 @@ class Written:
                     f"the mass matrix couples {size} rows, above the limit of {MAX_COUPLED_ROWS}"
                 )
             polys = [[atoms.quotient(entry)[0] for entry in row] for row in part.tolist()]
+            if math.prod(sum(map(len, row)) for row in polys) > MAX_TERM_PRODUCTS and atoms.atoms:
+                raise LimitError("the mass matrix has too many terms to be inverted; simplify its entries")
             adjugate, determinant = DomainMatrix(polys, (size, size), atoms.ring.to_domain()).adj_det()
-            if not determinant:
+            if atoms.expression(determinant) == 0:
                 raise InputError("the mass matrix is singular")
             entries = [[atoms.expression(entry) for entry in row] for row in adjugate.to_list()]
             found.append((block, sp.Matrix(entries), part[0] if size == 1 else atoms.expression(determinant)))
@@ -172,13 +187,15 @@ class Written:
         cls, entry: dict[str, Any], states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
     ) -> "Written":
         """The inverse of `to_record`. Any of `states` beyond its rates belong to a filter."""
-        states = states[: len(field(entry, "rates", list))]
+        taken, states = {x.name for x in states}, states[: len(field(entry, "rates", list))]
         tables: dict[str, dict[sp.Symbol, Any]] = {"parameters": {}, "definitions": {}}
         known: list[sp.Symbol] = []
         for key, table in tables.items():
             for name, value in field(entry, key, dict).items():
                 if len(known) > MAX_NAMES + len(states) + len(inputs):
                     raise LimitError(f"there are more parameters than the limit of {MAX_NAMES}")
+                if name in taken:
+                    raise InputError(f"{name!r} is both a parameter and a state")
                 is_interval = key == "parameters" and isinstance(value, list)
                 table[sp.Symbol(name)] = (
                     numbers(value, name, 2) if is_interval else parse_expression(value, known)
@@ -200,6 +217,13 @@ class Written:
             tuple(expressions(field(entry, "point", list), '"point"', intervals, count + len(inputs))),
             field(entry, "keeps_names", bool),
         )
+
+
+def singular_parts_of(expressions: Iterable[sp.Expr]) -> set[sp.Expr]:
+    """Each quotient, root, logarithm and tangent."""
+    entries = sp.Tuple(*expressions)
+    powers = {part for part in entries.atoms(sp.Pow) if not (part.exp.is_Integer and part.exp > 0)}
+    return powers | entries.atoms(sp.log, sp.tan, Power)
 
 
 def shifted(expression: sp.Expr, moves: Values) -> sp.Expr:

@@ -159,3 +159,21 @@ def test_too_many_vertices_are_refused_before_they_are_made():
     rate = " + ".join(f"{name}*x^{2 * index + 1}" for index, name in enumerate(names))
     with pytest.raises(ks.LimitError, match="256 plants"):
         ks.synthesize(ks.System([x], [f"-({rate})"], parameters=dict.fromkeys(names, (1, 2))))
+
+
+def test_a_root_that_cancels_through_a_name_still_bounds_the_region():
+    result = ks.synthesize(ks.System([x], ["-x*r^2 - x^3"], parameters={"r": "sqrt(1 + x)"}), b_degree=2)
+    assert result.verdict == "regional" and result.b.as_expr().subs(x, -1) > result.level
+    with pytest.raises(ks.InputError, match="for some value of m"):
+        ks.synthesize(ks.System([x], ["-m*x/J"], parameters={m: (-1, 1), "J": "2*m"}))
+
+
+def test_a_small_file_cannot_ask_for_endless_work():
+    content, names = stored("mass"), [f"p{index}" for index in range(40)]
+    content["written"]["parameters"] = {name: ["1", "2"] for name in names}
+    assert "divisors" in failures(content, ("written", "rates", 0, f"x/({' + '.join(names)})"))
+    states = sp.symbols("x:6")
+    with pytest.raises(ks.LimitError, match="too many terms"):
+        ks.System(
+            states, states, mass_matrix=sp.Matrix(6, 6, lambda i, j: (i + sum(states) + states[j]) ** 4)
+        )

@@ -209,3 +209,23 @@ def test_feedback_linearisation_is_global_and_is_not_changed():
         ks.audit(plant, "-g*sin(theta) - theta - omega", decay_rate=0.6).verdict == "none"
     )  # its poles are at -0.5
     assert ks.audit(plant, "-g*sin(theta) + theta - omega").verdict == "none"
+
+
+def test_a_point_that_no_parameter_moves_is_preferred():
+    plant = ks.System({x: "k*(x - 1) + u"}, inputs=["u"], parameters={k: (1, 2)})
+    assert ks.synthesize(plant, equilibrium="auto").system.equilibrium == ((1,), (0,))
+
+
+def test_a_holding_input_that_leaves_the_limit_is_named_with_its_parameter():
+    plant = ks.System({x: "k - x + u"}, inputs=["u"], parameters={k: (-2, 2)})
+    assert "u = -k, which for some value of k" in ks.synthesize(plant, schedule="k", input_limit=1).reason
+
+
+def test_an_interval_may_reach_a_plant_with_no_linear_part():
+    assert ks.synthesize(ks.System([x], ["-k*x - x^3"], parameters={k: (0, 1)})).verdict == "global"
+
+
+def test_an_estimate_does_not_take_a_parameters_name(tmp_path):
+    plant = ks.System({x: "v", "v": "v_est*x + u"}, inputs=["u"], parameters={"v_est": (1, 2)})
+    ks.synthesize(plant, rate_filter=30, box=1, b_degree=2).save(tmp_path)
+    assert ks.verify(tmp_path) and ks.Result.load(tmp_path).model.states[-1].name == "v_est_"

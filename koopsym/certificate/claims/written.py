@@ -17,13 +17,12 @@ from koopsym.certificate.family.ranges import Box, is_defined
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.balls import bracket
-from koopsym.polynomials.opaque import Power
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
 from koopsym.systems import System
 from koopsym.systems.system import numeric_system
-from koopsym.systems.written import Written
+from koopsym.systems.written import Written, singular_parts_of
 
 
 class AsWritten(Requirement):
@@ -103,9 +102,7 @@ def _is_derived(stated: System, written: Written, cover: Cover | None) -> bool:
 @lru_cache(maxsize=8)
 def singular_parts(written: Written, law: sp.ImmutableMatrix | None) -> list[sp.Expr]:
     """Each quotient, root, logarithm and tangent: in the plant, its M⁻¹, its point and the `law`."""
-    entries = sp.Tuple(*written.moved, *(1 / d for d in written.determinants), *written.point, *(law or ()))
-    powers = {part for part in entries.atoms(sp.Pow) if not (part.exp.is_Integer and part.exp > 0)}
-    return sorted(powers | entries.atoms(sp.log, sp.tan, Power), key=str)
+    return sorted(written.singular_parts | singular_parts_of(law or ()), key=str)
 
 
 def signs_of(divisors: list[sp.Expr]) -> list[sp.Expr]:

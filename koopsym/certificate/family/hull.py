@@ -74,8 +74,8 @@ class Hull:
         if not (moving := [x for x in self._states if part.has(x)]):
             return self._symbols.setdefault(part, sp.Dummy())
         require_few(2 ** len(own))
-        # Between its corners, g is a multilinear blend plus r. By the mean value theorem,
-        # r(x) − r(0) = Σ xⱼ·∂r/∂xⱼ at some point of the box, and each of those slopes is a coefficient.
+        # Between its corners, g is a multilinear blend plus r. Then r(x) − r(0) = Σ xⱼηⱼ, where ηⱼ is the
+        # mean of ∂r/∂xⱼ from 0 to x. Each ηⱼ is a coefficient.
         blend = sp.S.Zero
         for corner in product(*(self.cell[p] for p in own)):
             shares = (

@@ -248,9 +248,11 @@ def _parameters(record: Record) -> str:
     told = (
         f"the controller is told the true, constant {names_of(record.schedule)}. " if record.schedule else ""
     )
+    unknown *= bool(record.model.inputs)
     untold = f"{'It' if told else 'the controller'} need not know {names_of(unknown)}. " if unknown else ""
     b, count = letter(record.system, "b"), len(record.members)
-    return f"{told}{untold}One {b} serves for every value; the proofs are for {count} plants that cover them."
+    cover = f"; the proofs are for {count} plants that cover them" * (count > 1)
+    return f"{told}{untold}One {b} serves for every value{cover}."
 
 
 def _mass_matrix(record: Record) -> str:

@@ -21,17 +21,19 @@ log = logging.getLogger(__name__)
 def enclosed_regions(problem: Problem) -> list[Regions]:
     """The largest first. A clipped law that is part of the equations is clipped further while that gains."""
     found = narrowed_boxes(problem)
-    if problem.family and problem.statement.is_closed and problem.design.saturate:
-        cover, limits = problem.family.cover, problem.design.input_limit or ()
-        for share in map(sp.Rational, settings.CLIPPED_SHARES):
-            shares = tuple(sp.S.One if limit is None else share for limit in limits)
-            further = narrowed_boxes(covered(problem, replace(cover, shares=shares)))
-            if (
-                not (found and further)
-                or further[0].ellipsoid.log_radius < found[0].ellipsoid.log_radius + settings.BOX_GAIN
-            ):
-                break
-            found = further + found
+    if not (found and problem.family and problem.statement.is_closed and problem.design.saturate):
+        return found
+    whole = clear_box(problem, search_box(problem, EQUATIONS_REACH))
+    for share in map(sp.Rational, settings.CLIPPED_SHARES):
+        shares = tuple(sp.S.One if limit is None else share for limit in problem.design.input_limit or ())
+        box = np.clip(settings.BOX_ROOM * found[0].box, whole[:, :1], whole[:, 1:])
+        try:
+            further = Regions(covered(problem, replace(problem.family.cover, shares=shares), box), box)
+        except InputError:  # too steep on this box, or too many vertices
+            break
+        if further.ellipsoid.log_radius < found[0].ellipsoid.log_radius + settings.BOX_GAIN:
+            break
+        found.insert(0, further)
     return found
 
 

@@ -38,7 +38,7 @@ def filtered(system: System, rate_filter: object) -> System:
         raise InputError(
             f"rate_filter has no rate to estimate: no state's derivative is exactly another state; {remedy}"
         )
-    return with_filter(plant, rates, cutoff)
+    return with_filter(plant, rates, cutoff, system.parameters)
 
 
 def rates_of(plant: System, written: Written | None = None) -> Pairs:

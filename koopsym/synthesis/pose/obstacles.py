@@ -26,7 +26,7 @@ from koopsym.synthesis.pose.uncovered import doubtful_values
 from koopsym.synthesis.pose.units import half_widths
 from koopsym.synthesis.settings import NOISE
 from koopsym.synthesis.start.linear import Linearisation
-from koopsym.systems.intervals import corners, listed
+from koopsym.systems.intervals import corners, listed, names_of
 
 _REGIONAL = "Ask for a region instead: --scope regional."
 
@@ -41,11 +41,17 @@ class Failure(NamedTuple):
 def obstacle(problem: Problem) -> Failure | None:
     """A cause that rules out every candidate, so that no search is needed."""
     design, model = problem.design, problem.model
-    inputs = (held + u for held, u in zip(model.equilibrium.input, problem.input_at_rest, strict=True))
+    inputs = (
+        held + u
+        for held, u in zip(problem.statement.system.equilibrium.input, problem.input_at_rest, strict=True)
+    )
     for name, held, (low, high) in zip(model.inputs, inputs, problem.input_room, strict=True):
         if (low or 0) > 0 or (high or 0) < 0 or (design.saturate and 0 in (low, high)):
             where = "at the end of" if 0 in (low, high) else "outside"
-            if _is_too_near(held, low, high):
+            if held.free_symbols:
+                moving = names_of(sorted(held.free_symbols, key=str))
+                where = f"which for some value of {moving} is not shown to be inside"
+            elif _is_too_near(held, low, high):
                 where = "not shown, at the nine digits that are used, to be inside"
             value = f"{readable_name(name)} = {readable(held)}, {where} the input limit"
             if problem.fixed:

@@ -43,11 +43,18 @@ def doubtful_values(problem: Problem) -> Iterator[tuple[Values, str]]:
         yield from ((values, "") for values in corners(slopes.intervals))
         return
     sizes = Linearisation.of(problem).sizes
-    for values, remark in (*sign_changes(problem), *((values, "") for values in corners(slopes.intervals))):
-        A, B = slopes.at(values)
-        linear = Linearisation.scaled(A, B, sizes)
-        if remark or linear.slowest_fixed_mode >= -float(problem.required_rate):
-            yield values, remark
+    found = [*sign_changes(problem), *((values, "") for values in corners(slopes.intervals))]
+    # A plant that fails at every corner does so whatever the sign of a gain.
+    suspects = [
+        (values, remark) for values, remark in found if remark or _is_suspect(problem, slopes, values, sizes)
+    ]
+    is_general = len(suspects) == len(found)
+    yield from ((values, remark * (not is_general)) for values, remark in suspects)
+
+
+def _is_suspect(problem: Problem, slopes: Slopes, values: Values, sizes: np.ndarray) -> bool:
+    A, B = slopes.at(values)
+    return Linearisation.scaled(A, B, sizes).slowest_fixed_mode >= -float(problem.required_rate)
 
 
 def sign_changes(problem: Problem) -> Iterator[tuple[Values, str]]:

@@ -34,7 +34,7 @@ def reference(problem: Problem) -> tuple[Problem, Values]:
         values = min(points, key=lambda at: np.linalg.norm(slopes.at(written.middle | at)[1].T / sizes))
     fixed = written.at(values)
     plant, design = (
-        refiltered(system_of(fixed).at(), problem.system),
+        refiltered(system_of(fixed).at(), problem.system, problem.statement.system.parameters),
         replace(problem.design, schedule=(), saturate=False),
     )
     return replace(pose(plant, design, written=fixed), loop=problem.loop), written.middle | values

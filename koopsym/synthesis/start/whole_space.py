@@ -12,7 +12,7 @@ from flint import fmpq_mat
 
 from koopsym.certificate.claims.density import RantzerDensity
 from koopsym.certificate.claims.rates import decrease
-from koopsym.certificate.plant import Columns
+from koopsym.certificate.plant import Columns, closed_loop
 from koopsym.certificate.stability import jacobian
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.basis import monomials
@@ -162,10 +162,18 @@ def _p(problem: Problem, alpha: sp.Rational, b: Poly) -> Poly:
 
 def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
     """Each b that decreases under the fixed law, along every axis by the lowest power that it can."""
-    v, sizes = problem.base_field, state_scales(problem)
-    floor, rate = v[0].ring.zero, settings.SLOWEST_DECREASE * column_rates(problem.plant.nominal, sizes)[0]
+    fields, sizes = (
+        [closed_loop(p.nominal, problem.base_weights) for p in problem.plants],
+        state_scales(problem),
+    )
+    floor, rate = (
+        problem.plant.ring.zero,
+        settings.SLOWEST_DECREASE * column_rates(problem.plant.nominal, sizes)[0],
+    )
     for i, x in enumerate(floor.ring.gens):
-        lowest = min((term[i] for f in v for term in f if term[i] == sum(term)), default=1)
+        lowest = max(
+            min((term[i] for f in v for term in f if term[i] == sum(term)), default=1) for v in fields
+        )
         power = lowest + 1 if lowest % 2 else 2 * lowest
         floor += x**power * short(rate / sizes[i] ** power)
     for order in _fitted_degrees(problem):
