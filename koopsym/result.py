@@ -175,14 +175,20 @@ class Result(Record):
             raise InputError(f"the language must be python, c or matlab, not {language!r}")
         return writers[language](self, name)
 
-    def numpy_controller(self) -> Callable[[Any], "np.ndarray"]:
-        """The verified controller as a function from states (..., n) to inputs (..., m), not deviations."""
+    def numpy_controller(self) -> Callable[..., "np.ndarray"]:
+        """The verified controller as a function from states (..., n) to inputs (..., m), not deviations.
+
+        Scheduled parameters are further arguments, as in `controller(x, m=0.3)`.
+        """
         from koopsym.export.code.callables import numpy_controller
 
         return numpy_controller(self)
 
     def control_system(self) -> Any:
-        """The verified controller as a python-control system, which needs the `control` extra."""
+        """The verified controller as a python-control system, which needs the `control` extra.
+
+        Scheduled parameters must be given in `params`.
+        """
         from koopsym.export.code.callables import control_system
 
         return control_system(self)
@@ -191,7 +197,8 @@ class Result(Record):
         """A python-control plant with the signals of `control_system`, so that the two connect by name.
 
         Args:
-            plant: the system, as in `validate`; by default the result's own.
+            plant: the system, as in `validate`; by default the result's own. Its interval parameters come
+                from `params`, and are at their middles by default.
         """
         from koopsym.export.code.callables import control_plant
 

@@ -4,6 +4,8 @@ import json
 import re
 import textwrap
 
+import sympy as sp
+
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import headline
@@ -27,6 +29,11 @@ def comment_text(text: str) -> str:
     text = json.dumps(text)[1:-1].replace('\\"', '"')
     text = re.sub(r"\\+u", "U+", text).replace("\\", "/").replace("\x7f", " ")
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)|(?<=\^)(?=\^)|(?=[{}]$)", " ", text)
+
+
+def quoted(symbol: sp.Symbol) -> str:
+    """A name for a comment, in quotes."""
+    return '"{}"'.format(comment_text(symbol.name).replace('"', "'"))
 
 
 def all_warnings(record: Record) -> list[str]:

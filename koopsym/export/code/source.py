@@ -1,198 +1,199 @@
 """A verified controller as standalone Python, C99 or MATLAB, in the user's own coordinates."""
 
-import keyword
-import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError
+from koopsym.export.cases import moves, operating_point
+from koopsym.export.code.language import MATLAB, PYTHON, C, Language, double, indented
+from koopsym.export.code.schedule import Schedule
 from koopsym.export.code.stateful import stateful
 from koopsym.export.guard import require_certificate, require_controller
-from koopsym.export.notice import comment_text, notice
-from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.export.notice import notice, quoted
+from koopsym.polynomials import Poly
+from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
-
-_LINE = 96
-
-
-@dataclass(frozen=True)
-class _Language:
-    """The few things in which the languages' arithmetic differs."""
-
-    element: str
-    first_index: int
-    power: str | None
-    reserved: str
-    assign_if: str
-    declaration: str = ""
-    end: str = ";"
-
-    def at(self, array: str, index: int) -> str:
-        return self.element.format(array, index + self.first_index)
-
-    def check(self, name: str) -> None:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)) or name in self.reserved.split():
-            raise InputError(
-                f"{name!r} cannot name the function (in MATLAB the file gives the name); start with a "
-                "letter, use only letters, digits and underscores, and avoid keywords"
-            )
-
-
-_C_WORDS = (
-    "auto break case char const continue default do double else enum extern float for goto if inline int "
-    "long main register restrict return short signed sizeof static struct switch typedef union unsigned "
-    "void volatile while"
-)
-_MATLAB_WORDS = (
-    "break case catch classdef continue do double else elseif end endfor endfunction endif endswitch "
-    "endwhile error for function global if numel otherwise parfor persistent return spmd switch true try "
-    "until while"
-)
-_PYTHON_WORDS = " ".join([*keyword.kwlist, "in_region", "len", "ValueError"])
-_PYTHON = _Language("{}[{}]", 0, "**", _PYTHON_WORDS, "{name} = {value} if {test} else {name}", end="")
-_C = _Language("{}[{}]", 0, None, _C_WORDS, "if ({test}) {name} = {value};", "double ")
-_MATLAB = _Language("{}({})", 1, "^", _MATLAB_WORDS, "if {test}, {name} = {value}; end")
 
 
 def python_code(record: Record, function_name: str = "controller") -> str:
-    """A module with no imports that defines `controller(x)`, and `in_region(x)` for a region."""
-    _PYTHON.check(function_name)
-    law, outputs = _law(record, _PYTHON)
-    count = len(record.model.states)
+    """A module that defines `controller(x)`, and `in_region(x)` for a region. It imports at most `math`."""
+    PYTHON.check(function_name)
+    law, outputs = _law(record, PYTHON)
+    count, told = len(record.model.states), Schedule(record)
     check = [
         f"if len(x) != {count}:",
         f'    raise ValueError("x must hold {count} state{"s" * (count > 1)}")',
     ]
     running = stateful(record, function_name)
     padding, start = (running.python_padding(), running.python_start()) if running else ([], [])
-    usage = running.comment(_PYTHON.at, "the method step(measured) of one Controller()") if running else []
-    lines = _comment(record, _PYTHON, "#", usage)
+    lines = told.python_check()
     if outputs:
-        lines += ["", "", f"def {function_name}(x):", '    """The list of inputs to apply at the state x."""']
-        lines += _indented([*padding, *check, *law, f"return [{', '.join(outputs)}]"])
-    if record.level is not None:
-        steps, test = _region(record, _PYTHON)
-        lines += ["", "", "def in_region(x):", '    """Whether the certificate covers the state x."""']
-        lines += _indented([*start, *check, *steps, f"return {test}"])
-    lines += running.python() if running else []
-    return "\n".join(lines) + "\n"
+        lines += ["", "", f"def {function_name}(x{told.signature()}):"]
+        body = [*told.python_values(), *padding, *check, *law, f"return [{', '.join(outputs)}]"]
+        lines += indented(['"""The list of inputs to apply at the state x."""', *body])
+    if record.level is not None or record.schedule:
+        (steps, tests), is_needed = _region(record, PYTHON), moves(operating_point(record).state)
+        lines += ["", "", f"def in_region(x{told.signature('' if is_needed else '=None')}):"]
+        body = [*start, *check, *told.python_guard(is_needed), *steps, f"return {''.join(tests) or True}"]
+        lines += indented(['"""Whether the certificate covers the state x."""', *body])
+    imports = ["math"] * bool(PYTHON.calls(lines))
+    _refuse_clash(function_name, imports + ["float"] * bool(record.schedule))
+    lines = [*["", "import math"] * bool(imports), *lines, *(running.python() if running else [])]
+    call = f"the method step(measured) of one Controller({', '.join(told.keywords)})"
+    usage = running.comment(PYTHON.at, call) if running else []
+    outside = "There the law raises ValueError, and in_region is False."
+    return "\n".join([*_comment(record, PYTHON, "#", usage, told.keywords, outside), *lines]) + "\n"
 
 
 def c_code(record: Record, function_name: str = "controller") -> str:
     """C99 that defines `void controller(const double x[], double u[])` and perhaps `controller_in_region`."""
-    _C.check(function_name)
-    law, outputs = _law(record, _C)
-    state = f"const double x[{len(record.model.states)}]"
-    unused = [] if any("x[" in line for line in law) else ["(void)x;"]
+    C.check(function_name)
+    (law, outputs), told = _law(record, C), Schedule(record)
+    state, more = f"const double x[{len(record.model.states)}]", told.arguments("double {}")
     running, call = stateful(record, function_name), f"{function_name}_reset once, then {function_name}_step"
-    lines = ["/*", *_comment(record, _C, " *", running.comment(_C.at, call) if running else []), " */"]
+    (steps, tests), lines = _region(record, C), []
+    if C.calls(law + outputs + steps):
+        _refuse_clash(function_name, C.library.values())
+        lines += ["", "#include <math.h> /* link with -lm */"]
+    _refuse_clash(function_name, told.names.values())
     if outputs:
-        body = [*unused, *law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]
-        lines += ["", f"void {function_name}({state}, double u[{len(outputs)}])", "{", *_indented(body), "}"]
-    if record.level is not None:
-        steps, test = _region(record, _C)
-        lines += [
-            "",
-            "/* Whether the certificate covers the state x. */",
-            f"int {function_name}_in_region({state})",
-        ]
-        lines += ["{", *_indented([*steps, f"return {test};"]), "}"]
-    lines += running.c() if running else []
-    return "\n".join(lines) + "\n"
+        body = [*law, *(f"u[{j}] = {value};" for j, value in enumerate(outputs))]
+        head = f"void {function_name}({state}, double u[{len(outputs)}]{more})"
+        lines += ["", head, *_c_block(body, told)]
+    if tests := [*told.tests(C), *tests]:
+        lines += ["", "/* Whether the certificate covers the state x. */"]
+        lines += [f"int {function_name}_in_region({state}{more})"]
+        lines += _c_block([*steps, f"return {C.both.join(tests)};"], told)
+    usage = running.comment(C.at, call) if running else []
+    outside = f"There the law is computed all the same, with no error; {function_name}_in_region returns 0."
+    comment = _comment(record, C, " *", usage, list(told.names.values()), outside)
+    return "\n".join(["/*", *comment, " */", *lines, *(running.c() if running else [])]) + "\n"
+
+
+def _c_block(body: list[str], told: Schedule) -> list[str]:
+    """A function's body, which draws no warning for an argument that it does not read."""
+    words = set(re.findall(r"\w+", " ".join(body)))
+    unused = [f"(void){name};" for name in ("x", *told.names.values()) if name not in words]
+    return ["{", *indented([*unused, *body]), "}"]
 
 
 def matlab_code(record: Record, function_name: str = "controller") -> str:
     """A MATLAB or Octave function `[u, in_region] = NAME(x)`; `u` is a column."""
-    _MATLAB.check(function_name)
-    law, outputs = _law(record, _MATLAB)
-    count = len(record.model.states)
-    steps, test = ([], "true") if record.level is None else _region(record, _MATLAB)
+    MATLAB.check(function_name)
+    (law, outputs), told = _law(record, MATLAB), Schedule(record)
+    count, (steps, tests), more = len(record.model.states), _region(record, MATLAB), told.arguments()
+    _refuse_clash(function_name, MATLAB.calls(law + outputs + steps))
     body = [f"if numel(x) ~= {count}", f"    error('x must hold {count} state{'s' * (count > 1)}');", "end"]
     body += ["x = double(x);", *law, f"u = [{'; '.join(outputs)}];"]
-    region = [*steps, f"in_region = {test};"]
-    head, usage = f"[u, in_region] = {function_name}(x)", []
+    opening = [f"{name} = double({name});" for name in told.names.values()]
+    if record.schedule:
+        _refuse_clash(function_name, ["warning", "is_proved", *told.names.values()])
+        opening += [
+            f"is_proved = {MATLAB.both.join(told.tests(MATLAB))};",
+            "if ~is_proved",
+            "    warning('koopsym:interval', 'a parameter is outside its proved interval');",
+            "end",
+        ]
+        tests = ["is_proved", *tests]
+    region = [*steps, f"in_region = {MATLAB.both.join(tests) or 'true'};"]
+    head, usage = f"[u, in_region] = {function_name}(x{more})", []
     if running := stateful(record, function_name):
-        call = f"[u, memory] = {function_name}(measured, memory), at first with memory = [],"
-        usage = [*running.comment(_MATLAB.at, call), "", f"With one argument it is the law alone: {head}."]
-        head, body = f"[u, extra] = {function_name}(x, memory)", running.matlab(body, region)
+        call = f"[u, memory] = {function_name}(measured{more}, memory), at first with memory = [],"
+        alone = "Without the memory" if record.schedule else "With one argument"
+        usage = [*running.comment(MATLAB.at, call), "", f"{alone} it is the law alone: {head}."]
+        head, body = f"[u, extra] = {function_name}(x{more}, memory)", running.matlab(body, region)
     else:
         body += [step for step in region if not (step.startswith("d") and step in law)]
-    lines = [f"function {head}", *_comment(record, _MATLAB, "%", usage)]
-    return "\n".join([*lines, *_indented(body), "end"]) + "\n"
+    outside = "There the law is computed with a warning, and in_region is false."
+    lines = [f"function {head}", *_comment(record, MATLAB, "%", usage, list(told.names.values()), outside)]
+    return "\n".join([*lines, *indented([*opening, *body]), "end"]) + "\n"
 
 
-def _law(record: Record, language: _Language) -> tuple[list[str], list[str]]:
+def _refuse_clash(function_name: str, words: Collection[str]) -> None:
+    if function_name in words:
+        raise InputError(f"{function_name!r} cannot name the function, because its code uses that word")
+
+
+def _law(record: Record, language: Language) -> tuple[list[str], list[str]]:
     """Statements that compute the controller, and an expression for each input."""
     density = require_certificate(record, "controller")
     if not record.model.inputs and record.level is not None:
         return [], []
     require_controller(record)
+    assert record.controller is not None
+    outputs = [f"c{j + 1}" for j in range(len(record.model.inputs))]
     a, *numerators = record.weights()
-    polys = {f"c{j + 1}": c.quo_ground(a.LC) if density.a.is_number else c for j, c in enumerate(numerators)}
-    outputs = [name if density.a.is_number else f"{name} / a" for name in polys]
-    holding = record.model.equilibrium.input
-    outputs = [f"{_float(u)!r} + {law}" if u != 0 else law for u, law in zip(holding, outputs, strict=True)]
-    lines = _statements(record, polys if density.a.is_number else {"a": a, **polys}, language)
-    for j, ends in enumerate(record.clip_bounds if record.saturate else ()):
-        lines.append(f"{language.declaration}u{j + 1} = {outputs[j]}{language.end}")
-        outputs[j] = name = f"u{j + 1}"
-        for side, end in zip("<>", ends, strict=True):
-            if end is not None:  # by comparison, because min and max may turn a NaN into the limit
-                limit = _float(holding[j] + end)
-                lines.append(language.assign_if.format(name=name, value=limit, test=f"{name} {side} {limit}"))
+    if record.is_closed:  # its weights do not hold the law
+        values = dict(zip(outputs, record.controller, strict=True))
+    elif density.a.is_number:
+        values = {name: c.quo_ground(a.LC) for name, c in zip(outputs, numerators, strict=True)}
+    else:
+        values = {"a": a, **dict(zip(outputs, numerators, strict=True))}
+        outputs = [f"{name} / a" for name in outputs]
+    lines, names = _statements(record, values, language), Schedule(record).names
+    for j, held in enumerate(operating_point(record).input):
+        name, ends = f"u{j + 1}", record.clip_bounds[j] if record.saturate else ()
+        plus = "" if held == 0 else f"{language.formula(held, names)} + "
+        if not ends:
+            outputs[j] = plus + outputs[j]
+            continue
+        if held.free_symbols:  # the deviation is what is clipped; the sum is so too only against rounding
+            lines += [
+                f"{language.declaration}{name} = {outputs[j]}{language.end}",
+                *_clip(name, ends, language),
+            ]
+            lines += [
+                f"{name} = {plus}{name}{language.end}",
+                *_clip(name, record.input_intervals[j], language),
+            ]
+        else:
+            lines += [f"{language.declaration}{name} = {plus}{outputs[j]}{language.end}"]
+            lines += _clip(name, [None if end is None else held + end for end in ends], language)
+        outputs[j] = name
     return lines, outputs
 
 
-def _region(record: Record, language: _Language) -> tuple[list[str], str]:
-    b = to_poly(require_certificate(record, "region").b, ring_of(record.model.states))
-    return _statements(record, {"b": b}, language), f"b <= {_float(record.level)!r}"
+def _clip(name: str, ends: Sequence[sp.Expr | None], language: Language) -> list[str]:
+    """By comparison, because min and max may turn a NaN into the limit."""
+    limits = [(side, double(end)) for side, end in zip("<>", ends, strict=True) if end is not None]
+    return [
+        language.assign_if.format(name=name, value=end, test=f"{name} {side} {end}") for side, end in limits
+    ]
 
 
-def _statements(record: Record, polys: dict[str, Poly], language: _Language) -> list[str]:
-    lines = []
-    for index, offset in enumerate(record.model.equilibrium.state):
-        if any(monomial[index] for poly in polys.values() for monomial in poly):
-            # Subtracting even zero turns an array of integers, whose powers would wrap, into floats.
-            shift = f" {'+' if offset < 0 else '-'} {abs(_float(offset))!r}"
-            lines.append(
-                f"{language.declaration}d{index + 1} = {language.at('x', index)}{shift}{language.end}"
-            )
-    for name, poly in polys.items():
-        # A long sum is built up in steps: no language then needs continuation lines or deep recursion.
-        first, *terms = list(_terms(poly, language)) or ["+ 0.0"]
-        line = f"{language.declaration}{name} = {first[0].strip('+')}{first[2:]}"
-        for term in terms:
-            if len(line) + len(term) >= _LINE:
-                lines.append(line + language.end)
-                line = f"{name} = {name}"
-            line += f" {term}"
-        lines.append(line + language.end)
-    return lines
+def _region(record: Record, language: Language) -> tuple[list[str], list[str]]:
+    """Statements that compute b, and the test of it; neither for a global certificate."""
+    if record.level is None:
+        return [], []
+    return _statements(record, {"b": record.b}, language), [f"b <= {double(record.level)!r}"]
 
 
-def _terms(poly: Poly, language: _Language) -> Iterator[str]:
-    for monomial in sorted(poly, key=lambda powers: (sum(powers), [-power for power in powers])):
-        value, factors = _float(sp.QQ.to_sympy(poly[monomial])), []
-        for index, power in enumerate(monomial, 1):
-            raised = language.power and power > 1
-            factors += [f"d{index}{language.power}{power}"] if raised else [f"d{index}"] * power
-        scale = [] if abs(value) == 1 and factors else [repr(abs(value))]
-        yield f"{'-' if value < 0 else '+'} {'*'.join(scale + factors)}"
+def _statements(record: Record, values: Mapping[str, Poly | sp.Expr], language: Language) -> list[str]:
+    names = {x: f"d{index}" for index, x in enumerate(record.model.states, 1)} | Schedule(record).names
+    sums = [
+        line
+        for name, value in values.items()
+        for line in language.assigned(name, language.terms(value, names))
+    ]
+    lines, words = [], set(re.findall(r"\w+", " ".join(sums)))
+    for index, offset in enumerate(operating_point(record).state):
+        if f"d{index + 1}" not in words:
+            continue
+        if offset.free_symbols:
+            shift = f"- ({language.formula(offset, names)})"
+        else:  # Subtracting even zero turns an array of integers, whose powers would wrap, into floats.
+            shift = f"{'+' if offset < 0 else '-'} {abs(double(offset))!r}"
+        lines.append(f"{language.declaration}d{index + 1} = {language.at('x', index)} {shift}{language.end}")
+    return lines + sums
 
 
-def _float(number: sp.Expr) -> float:
-    value = float(number if number.is_Rational else number.evalf(30))
-    if not math.isfinite(value) or (value == 0 and number.is_Rational and number != 0):
-        raise InputError("a coefficient is beyond the range of floating point; rescale the states")
-    return value
-
-
-def _comment(record: Record, language: _Language, mark: str, usage: list[str]) -> list[str]:
-    model = record.model
+def _comment(
+    record: Record, language: Language, mark: str, usage: list[str], arguments: list[str], outside: str
+) -> list[str]:
+    model, told, (rest, holding) = record.model, Schedule(record), operating_point(record)
     # Two fixed lines come first, because Python reads a source encoding from them.
     what = "State feedback from x to u" if model.inputs else "A region of attraction"
     lines = [f"{what}, written by koopsym.", "", *notice(record), ""]
@@ -200,17 +201,19 @@ def _comment(record: Record, language: _Language, mark: str, usage: list[str]) -
     subject = "The verdict" if record.loop else "The proof"
     lines += [f"{subject} is for {proof}; this code rounds to double precision."]
     lines += ["States and inputs are the measured quantities in their own units, not deviations:", ""]
-    # An audited controller need not vanish at the equilibrium.
-    a, *numerators = map(constant_term, record.weights())
-    applied = [
-        held + sp.QQ.to_sympy(c / a) for held, c in zip(model.equilibrium.input, numerators, strict=True)
-    ]
-    for array, symbols, point in (("x", model.states, model.equilibrium.state), ("u", model.inputs, applied)):
+    applied = [held + more for held, more in zip(holding, _at_rest(record), strict=True)]
+    names = dict(zip(record.schedule, arguments, strict=True))
+    for array, symbols, point in (("x", model.states, rest), ("u", model.inputs, applied)):
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
-            name = comment_text(symbol.name).replace('"', "'")
-            lines.append(f'  {language.at(array, index)}: "{name}", {_float(value)!r} at the equilibrium')
+            shown = language.formula(value, names)
+            lines.append(f"  {language.at(array, index)}: {quoted(symbol)}, {shown} at the equilibrium")
+    lines += told.comment(arguments, outside) if record.schedule or record.is_closed else []
     return [f"{mark} {line}".rstrip() for line in (*lines, *usage)]
 
 
-def _indented(lines: list[str]) -> list[str]:
-    return [f"    {line}" for line in lines]
+def _at_rest(record: Record) -> list[sp.Expr]:
+    """The law at the equilibrium, where an audited one need not vanish."""
+    if record.is_closed and record.controller is not None:
+        return [substituted(u, dict.fromkeys(record.model.states, sp.S.Zero)) for u in record.controller]
+    a, *numerators = map(constant_term, record.weights())
+    return [sp.QQ.to_sympy(c / a) for c in numerators]

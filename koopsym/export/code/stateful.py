@@ -8,7 +8,8 @@ from collections.abc import Callable
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.loop import duration
 from koopsym.errors import InputError
-from koopsym.export.notice import comment_text
+from koopsym.export.code.schedule import Schedule
+from koopsym.export.notice import quoted
 
 _LOCALS = (
     "Controller",
@@ -34,21 +35,21 @@ class Stateful:
         if name in _LOCALS:
             raise InputError(f"{name!r} cannot name the function, because the filter's code uses that word")
         self._name, self._model, self._loop = name, record.model, record.loop
-        count = len(record.model.states)
+        count, self._told = len(record.model.states), Schedule(record)
         self._measured, self._triples = record.loop.measured(count), record.loop.estimates(count)
         self._own, self._has_region = count - len(self._triples), record.level is not None
         self._at_rest = [repr(float(value)) for value in record.model.equilibrium.state[self._own :]]
 
     def comment(self, element: Callable[[str, int], str], call: str) -> list[str]:
         """How to run it, and what is measured."""
-        names = (comment_text(self._model.states[index].name).replace('"', "'") for index in self._measured)
+        names = (quoted(self._model.states[index]) for index in self._measured)
         return [
             "",
             "The last states above are the filter's estimates. To run the law with its filter, call",
             call,
             f"every {duration(self._loop.sample_time)}. The estimates start at rest. It reads only:",
             "",
-            *(f'  {element("measured", place)}: "{name}"' for place, name in enumerate(names)),
+            *(f"  {element('measured', place)}: {name}" for place, name in enumerate(names)),
             *["", "To test a start for the region, give the estimates their equilibrium values."]
             * self._has_region,
         ]
@@ -82,6 +83,7 @@ class Stateful:
         """The class `Controller`."""
         kept, moved, whole = self._updates("measured[{}]", "self._positions[{}]", "self._estimates[{}]")
         count, zeros = len(self._measured), [0.0] * len(self._triples)
+        keywords = ", ".join(self._told.keywords)
         step = [
             '"""The list of inputs for one sample of the measured states."""',
             f"if len(measured) == {self._own}:  # all the plant's states, whose rates are not read",
@@ -96,7 +98,7 @@ class Stateful:
             "x = [",
             *(f"    {value}," for value in whole),
             "]",
-            f"return {self._name}(x)",
+            f"return {self._name}(x{', *self._parameters' * bool(keywords)})",
         ]
         return [
             "",
@@ -106,7 +108,8 @@ class Stateful:
             "",
             f"    sample_time = {float(self._loop.sample_time)!r}",
             "",
-            "    def __init__(self):",
+            f"    def __init__(self{self._told.signature()}):",
+            *[f"        self._parameters = _checked({keywords})"] * bool(keywords),
             "        self.reset()",
             "",
             "    def reset(self):",
@@ -141,7 +144,7 @@ class Stateful:
             "",
             "/* The inputs u for one sample of the measured states. */",
             f"void {name}_step({name}_state *state, const double measured[{len(self._measured)}], "
-            f"double u[{inputs}])",
+            f"double u[{inputs}]{self._told.arguments('double {}')})",
             "{",
             f"    double x[{len(whole)}];",
             "    if (state->started) {",
@@ -150,7 +153,7 @@ class Stateful:
             "    state->started = 1;",
             *(f"    {line};" for line in kept),
             *(f"    x[{index}] = {value};" for index, value in enumerate(whole)),
-            f"    {name}(x, u);",
+            f"    {name}(x, u{self._told.arguments()});",
             "}",
         ]
 
@@ -173,9 +176,10 @@ class Stateful:
             *(f"x({index}) = {value};" for index, value in enumerate(whole, 1)),
         ]
         rates = "; ".join(f"x({rate + 1})" for _, rate, _ in self._triples)
+        given = 1 + len(self._told.names)  # the arguments before the memory
         return [
-            f"is_start = nargin < 2 && numel(x) == {self._own};",
-            "if nargin > 1",
+            f"is_start = nargin < {given + 1} && numel(x) == {self._own};",
+            f"if nargin > {given}",
             *(f"    {line}" for line in step),
             "elseif is_start  % for the law, each estimate equals its rate",
             f"    x = [x(:); {rates}];",
@@ -185,7 +189,7 @@ class Stateful:
             f"    x({self._own + 1}:end) = [{'; '.join(self._at_rest)}];",
             "end",
             *region,
-            "if nargin > 1, extra = memory; else, extra = in_region; end",
+            f"if nargin > {given}, extra = memory; else, extra = in_region; end",
         ]
 
 

@@ -39,6 +39,8 @@ _LETTERS_PER_INCH = 15
 _HANDLE_LETTERS = 6
 _NARROW, _NARROWEST = 4.5, 1.6  # inches: a figure for one column, and a panel with its labels
 _TRUE_TYPE = 42
+_TITLE_LETTERS, _TITLE_LINE = 44, 0.15  # across half a figure of our size; and inches
+_TITLE: Style = {"fontsize": 9, "usetex": False, "parse_math": False}  # it may hold a user's name
 _WARNING: Style = {"color": ORANGE, "fontsize": 7.5, "usetex": False, "parse_math": False}
 
 
@@ -150,12 +152,15 @@ class Sheet:
     def finish(self, legend: Legend, warnings: Sequence[str], title: str = "") -> Figure:
         """The figure, with a `title` over all its panels, a legend, and the start of each warning."""
         figure, first = self.figure, self.axes[0]
+        lines = max(text.count("\n") for text in (title, *(axes.get_title() for axes in self.axes)))
+        if lines and self.is_fixed:
+            _make_room(figure, _TITLE_LINE * lines)
         if title and self.is_fixed:
-            figure.suptitle(title, fontsize=9, y=1 - 0.07 / figure.get_figheight())
+            figure.suptitle(title, y=1 - 0.07 / figure.get_figheight(), **_TITLE)
         elif title and self._size and not warnings:
-            figure.suptitle(textwrap.fill(title, _letters(figure.get_figwidth())), fontsize=9)
+            figure.suptitle(textwrap.fill(title, _letters(figure.get_figwidth())), **_TITLE)
         elif title:
-            first.set_title(title, fontsize=9, pad=5, y=1.0)
+            set_title(first, title)
         for axes in () if self.is_fixed else self.axes:
             for text in (axes.title, axes.xaxis.label):
                 if "$" not in text.get_text():
@@ -251,7 +256,18 @@ def name_axes(axes: Axes, *names: str, title: str = "") -> None:
             "parse_math": True,
         }  # whatever the user's settings, a name never reaches TeX
         getattr(axes, f"set_{letter}label")(name, labelpad=-3 if len(names) == 3 else 2, **style)
-    axes.set_title(title, fontsize=9, pad=5, y=1.0)
+    set_title(axes, title)
+
+
+def set_title(axes: Axes, title: str) -> None:
+    """Above `axes`, as inert text."""
+    axes.set_title(title, pad=5, y=1.0, **_TITLE)
+
+
+def value_lines(title: str, values: str) -> str:
+    """`title` with the parameters' `values` below it, if there are any."""
+    lines = textwrap.wrap(_drawable(values), _TITLE_LETTERS, break_on_hyphens=False)
+    return "\n".join([title + "," * bool(lines), *lines])
 
 
 def _abridged(warnings: Sequence[str], columns: int) -> str:
@@ -277,5 +293,5 @@ def _make_room(figure: Figure, inches: float) -> None:
 
 def _drawable(text: str) -> str:
     """The default font has Latin, Greek and Cyrillic letters and common signs; others would be boxes."""
-    known = (c.isprintable() and (ord(c) < 0x460 or c in "–—’“”…−≤≥≈") for c in text)
+    known = (c.isprintable() and (ord(c) < 0x460 or c in "–—’“”…−≤≥≈") or c == "\xa0" for c in text)
     return "".join(c if drawn else f"(U+{ord(c):04X})" for c, drawn in zip(text, known, strict=True))

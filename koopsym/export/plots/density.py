@@ -19,11 +19,13 @@ from koopsym.export.plots.canvas import (
     Sheet,
     Style,
     name_axes,
+    value_lines,
 )
 from koopsym.export.plots.phase import EQUILIBRIUM, REGION, mark_data_range, view
 from koopsym.export.plots.scene import Scene, padded
 from koopsym.polynomials import ring_of
 from koopsym.polynomials.numeric import evaluate
+from koopsym.systems.intervals import listed
 
 _EDGE: Style = {**REGION, "color": ORANGE}
 _LARGEST_ALPHA = 100  # beyond it, log ρ is −α log b to the eye, on a scale that tells nothing
@@ -52,6 +54,10 @@ def plot_density(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] |
             numerator = scene.record.weights()[0] * (scene.record.plant.denominator or 1)
             logarithm = np.log10(evaluate(numerator, points)) - float(density.alpha) * np.log10(b)
         values, quantity, title = np.ma.masked_invalid(logarithm), rf"$\log_{{10}}{n.rho}$", "Density"
+    title += ", other states at the equilibrium" * (len(scene.states) > 2)
+    # One b serves for every value, but ρ is proved for the middle, and a moving region is drawn there.
+    if (written := scene.record.written) and written.intervals and (scene.moves or not draws_b):
+        title = value_lines(title, listed(written.middle))
     places = [axis + scene.centre[i] for axis, i in zip(grid, shown, strict=True)]
     (panel,) = sheet.panels(sheet.count(1), 1, 2.7, width=4.6, right=0.15 if len(shown) == 1 else 0.95)
     names = [scene.labels[scene.states[i]] for i in shown]
@@ -82,7 +88,7 @@ def plot_density(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] |
         mark_data_range(panel, scene, shown, legend)
         panel.plot(*scene.centre[shown], **{**EQUILIBRIUM, "color": "white"})
         legend["equilibrium"] = EQUILIBRIUM
-        name_axes(panel, *names, title=title + ", other states at the equilibrium" * (len(scene.states) > 2))
+        name_axes(panel, *names, title=title)
     if scene.level is not None:
         legend["certified region"] = _EDGE
     return sheet.finish(legend, all_warnings(scene.record))

@@ -26,6 +26,7 @@ REGION: Style = {"color": GREEN, "linewidth": 1.3}
 DATA: Style = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
 EQUILIBRIUM: Style = {"color": "black", "marker": "+", "markersize": 7, "linestyle": "none"}
 _START: Style = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
+_ARROW: Style = {"color": "#c4c4c4", "marker": ">", "markersize": 3, "linewidth": 0.8}
 _MOST_ZOOM_OUT = 4
 
 
@@ -48,7 +49,7 @@ def plot_phase(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] | N
         names = [scene.labels[scene.states[index]] for index in shown]
         title = f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
         title += " (projection)" * (len(shown) < len(scene.states))
-        name_axes(panel, *names, *["rate of change"] * (len(shown) == 1), title=title)
+        name_axes(panel, *names, *["rate of change"] * (len(shown) == 1), title=scene.title(title))
     return sheet.finish(legend, all_warnings(scene.record))
 
 
@@ -75,7 +76,8 @@ def mark_data_range(panel: Axes, scene: Scene, shown: Sequence[int], legend: Leg
 def _line(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     centre, x = scene.centre[0], np.linspace(*padded(view(scene, shown)[0]), 300)
     panel.axhline(0, color=GREY, linewidth=0.5)
-    panel.plot(x + centre, scene.rates(x[:, None], closed), color=BLUE if closed else ORANGE)
+    for case in scene.cases:
+        panel.plot(x + centre, scene.rates(x[:, None], closed, case), color=BLUE if closed else ORANGE)
     panel.plot(centre, 0, **EQUILIBRIUM)
     panel.set_xlim(x[0] + centre, x[-1] + centre)
     if scene.level is not None and (closed or not scene.inputs):
@@ -99,6 +101,8 @@ def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Le
     panel.set(xlim=limits[0] + centre[0], ylim=limits[1] + centre[1])
     if len(scene.states) == 2:
         _directions(panel, scene, shown, limits, closed)
+        if len(scene.cases) > 1:
+            legend["direction at the middle values"] = _ARROW
     if scene.level is not None and (closed or not scene.inputs):
         edge = scene.outline(shown) + centre
         # Going back to the first point between loops keeps them one polygon, with its holes empty.
@@ -117,7 +121,14 @@ def _directions(panel: Axes, scene: Scene, shown: list[int], limits: np.ndarray,
         arrows = np.ma.masked_invalid(arrows / np.linalg.norm(arrows, axis=-1, keepdims=True) * spans / 30)
     parts = [*np.moveaxis(grid + scene.centre[shown], -1, 0), arrows[..., 0], arrows[..., 1]]
     panel.quiver(
-        *parts, angles="xy", scale_units="xy", scale=1, pivot="mid", color="#c4c4c4", width=0.004, headwidth=4
+        *parts,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="mid",
+        color=_ARROW["color"],
+        width=0.004,
+        headwidth=4,
     )
 
 

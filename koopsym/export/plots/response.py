@@ -1,9 +1,12 @@
 """States and inputs against time."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from koopsym.certificate.estimates.feedback import feedback
 from koopsym.export.guard import require_certificate
 from koopsym.export.notice import all_warnings
 from koopsym.export.plots.canvas import (
@@ -13,6 +16,7 @@ from koopsym.export.plots.canvas import (
     Sheet,
     Style,
     name_axes,
+    set_title,
 )
 from koopsym.export.plots.scene import Paths, Scene
 
@@ -33,6 +37,7 @@ def plot_response(scene: Scene, sheet: Sheet) -> Figure:
     legend: Legend = {}
     title = _title(scene, inputs > 0)
     if sheet.count(len(shown), 1) < len(shown):
+        title = _title(scene, inputs > 0, 1)
         _overlay(sheet.panels(1, 1, 1.5)[0], scene, shown, legend)
     elif count <= 3 and inputs == 1 and sheet.is_fixed:
         axes, title = sheet.panels(2 * len(shown), 2, 0.85), ""
@@ -40,7 +45,7 @@ def plot_response(scene: Scene, sheet: Sheet) -> Figure:
         for column, closed in enumerate((False, True)):
             drawn = shown if closed else shown[:count]
             _draw(axes[column::2][: len(drawn)], scene, drawn, closed, 1, legend)
-            axes[column].set_title(_title(scene, closed), fontsize=9, pad=5, y=1.0)
+            set_title(axes[column], _title(scene, closed))
     else:
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
         height = 1.5 if len(shown) <= 3 else 1.15
@@ -50,19 +55,22 @@ def plot_response(scene: Scene, sheet: Sheet) -> Figure:
     return sheet.finish(legend, all_warnings(scene.record), title)
 
 
-def _title(scene: Scene, closed: bool) -> str:
-    return f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
+def _title(scene: Scene, closed: bool, count: int | None = None) -> str:
+    return scene.title(f"{'Closed' if closed else 'Open'} loop, {scene.subject}", count)
 
 
 def _signals(scene: Scene, closed: bool) -> Paths:
     """The states and then the inputs, in the user's coordinates, for as long as any start stays in view."""
-    assert scene.feedback is not None
     times, paths = scene.closed_loop if closed else scene.open_loop
     paths = scene.bounded(paths[:, :_STARTS])
     kept = max(2, int(np.isfinite(paths).all(axis=2).any(axis=1).sum()))
-    with np.errstate(all="ignore"):
-        values = np.concatenate([paths, scene.feedback(paths)], axis=-1)
-    return Paths(times[:kept], values[:kept] + np.r_[scene.centre, scene.holding])
+    runs = []
+    for path, case in zip(paths[:kept].swapaxes(0, 1), cycle(scene.cases)):
+        with np.errstate(all="ignore"):
+            runs.append(
+                np.hstack([case.centre + path, case.holding + feedback(scene.record, case.told)(path)])
+            )
+    return Paths(times[:kept], np.stack(runs, axis=1))
 
 
 def _overlay(panel: Axes, scene: Scene, shown: list[int], legend: Legend) -> None:
@@ -79,9 +87,13 @@ def _draw(
     axes: list[Axes], scene: Scene, shown: list[int], closed: bool, columns: int, legend: Legend
 ) -> None:
     (times, values), count = _signals(scene, closed), len(scene.states)
-    rest, symbols = np.r_[scene.centre, scene.holding], scene.states + scene.inputs
+    rests, symbols = (
+        np.array([np.r_[case.centre, case.holding] for case in scene.cases]),
+        scene.states + scene.inputs,
+    )
     for position, (panel, index) in enumerate(zip(axes, shown, strict=True)):
-        panel.axhline(rest[index], **_REST)
+        for rest in np.unique(rests[:, index]):
+            panel.axhline(rest, **_REST)
         legend["equilibrium"] = _REST
         for k in range(values.shape[1]):
             legend[f"start {k + 1}"] = {"color": CYCLE[k], "linewidth": 1.0}
