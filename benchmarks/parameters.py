@@ -15,8 +15,8 @@ from measure import command_seconds, print_table
 from scipy.linalg import solve_continuous_are
 
 import koopsym as ks
-from koopsym.polynomials import degree
 from koopsym.certificate.estimates.region import uniform_points
+from koopsym.polynomials import degree
 
 PENDULUM = ks.load_model(Path(__file__).parents[1] / "examples" / "uncertain_pendulum.toml")
 CUBIC = ks.System(["x"], ["-x + k*x^3"], parameters={"k": (0.75, 1.5)})

@@ -70,7 +70,12 @@ def at_operating_point(
 def _unforced(system: System, given: Mapping[Any, Any]) -> list[tuple[sp.Expr, ...]]:
     """The middle plant's point with no other input, if it has one. A gain cannot move that."""
     with suppress(InputError):
-        return [sum(about_equilibrium(system.at(), {u.name: 0 for u in system.inputs} | dict(given)).equilibrium, ())]
+        return [
+            sum(
+                about_equilibrium(system.at(), {u.name: 0 for u in system.inputs} | dict(given)).equilibrium,
+                (),
+            )
+        ]
     return []
 
 

@@ -60,7 +60,7 @@ def test_an_unstable_loop_gets_no_certificate():
         (["x", "x"], "one expression per input"),
         ("1/x", "not defined"),
         ("1 - x", "not an equilibrium"),
-        ("sin(x)", "sin"),
+        ("abs(x)", "not smooth"),
     ],
 )
 def test_an_unusable_controller_is_refused(law, cause):

@@ -207,7 +207,7 @@ def _comment(
         for index, (symbol, value) in enumerate(zip(symbols, point, strict=True)):
             shown = language.formula(value, names)
             lines.append(f"  {language.at(array, index)}: {quoted(symbol)}, {shown} at the equilibrium")
-    lines += told.comment(arguments, outside) if record.schedule or record.is_closed else []
+    lines += told.comment(arguments, outside) if record.family else []
     return [f"{mark} {line}".rstrip() for line in (*lines, *usage)]
 
 
