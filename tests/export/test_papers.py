@@ -131,7 +131,7 @@ def test_digits_round_with_a_mark_and_move_no_inequality():
 def test_a_law_may_hold_parameters_and_functions():
     m, g, x, v = sp.symbols("m g x v")
     formulas = Formulas({m: "m", g: "g", x: "x", v: "v"}, constants=(m, g))
-    cases = {-m * g * x - 2 * x - v: r"-(2 + m\,g)\,x - v", -v - m * sp.sin(x): r"-v - m\,\sin(x)"}
+    cases = {-m * g * x - 2 * x - v: r"-(m\,g + 2)\,x - v", -v - m * sp.sin(x): r"-v - m\,\sin(x)"}
     for law, expected in cases.items():
         assert formulas.line(_by_state(law, (x, v))) == expected
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 from numbers import Integral
 
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.scope import intervals_of
 from koopsym.errors import InputError
 from koopsym.export.document import outline
 from koopsym.export.document.claims import wordings
 from koopsym.export.document.claims.cost import CostBounds
-from koopsym.export.document.sections import gram, statement, system, written
+from koopsym.export.document.sections import gram, intervals, statement, system, written
 from koopsym.export.document.typeset.blocks import Block, Display, prose
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.export.document.typeset.tex import render
@@ -78,7 +79,7 @@ def _fragment(record: Record, part: str, n: Notation, label: str) -> str:
         require_certificate(record, "theorem")
         blocks = outline.in_brief(record, n, label, headed=False)
     else:
-        blocks = _labelled([*_blocks(record, part, n), *system.coordinates(n)], label)
+        blocks = _labelled([*_blocks(record, part, n), *system.coordinates(record, n)], label)
     body = render(blocks, _FRAGMENT_WIDTH)
     if part in ("theorem", "cost", "derivation"):  # formulas in running text need looser lines
         body = f"\\begingroup\\setlength{{\\emergencystretch}}{{\\linewidth}}\n{body}\\par\\endgroup\n"
@@ -91,9 +92,17 @@ def _blocks(record: Record, part: str, n: Notation) -> list[Block]:
     if part == "model":
         return written.plant(record, n) if record.written else system.dynamics(record.system, n)
     if part == "controller":
-        return statement.controller(record, n)
+        blocks = statement.controller(record, n)
+        if record.schedule:
+            scope = intervals.memberships(intervals_of(record), n)
+            blocks.append(prose(f"for every constant {scope}. The law is told {intervals.told(record, n)}."))
+        return blocks
     if part == "density":
-        return [statement.density(record, n)]
+        blocks = [statement.density(record, n)]
+        if intervals_of(record) and record.density and record.density.alpha is not None:
+            text = f"The Lyapunov function ${n.b}$ is for the system{intervals.every_value(record, n)}."
+            blocks.append(prose(f"{text} The density is proved only for {intervals.MIDDLE_MODEL}."))
+        return blocks
     require_certificate(record, "certificate")
     claims, identities = wordings(record, n)
     if part == "derivation":

@@ -71,7 +71,7 @@ def html_summary(record: Record) -> str:
             *statement.controller(record, notation),
             statement.density(record, notation, statement.terms_of_b(record, notation)),
         ]
-        blocks += [*system.coordinates(notation), *scope.limits(record, notation)]
+        blocks += [*system.coordinates(record, notation), *scope.limits(record, notation)]
     else:
         blocks += scope.failure_section(record, notation)
     body = render(block for block in blocks if not isinstance(block, Heading))

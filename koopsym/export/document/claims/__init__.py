@@ -7,6 +7,7 @@ from koopsym.export.document.claims.decay import DecayRate
 from koopsym.export.document.claims.decrease import Decrease
 from koopsym.export.document.claims.density import Density
 from koopsym.export.document.claims.equations import RealEquations
+from koopsym.export.document.claims.family import Hull, Vertices
 from koopsym.export.document.claims.input_limit import InputLimit
 from koopsym.export.document.claims.loop import SampledLoop
 from koopsym.export.document.claims.perturbations import Perturbations
@@ -18,6 +19,7 @@ from koopsym.export.document.typeset.notation import Notation
 
 _KINDS: tuple[type[Wording], ...] = (
     AsWritten,
+    Hull,
     Series,
     RealEquations,
     Setting,
@@ -26,6 +28,7 @@ _KINDS: tuple[type[Wording], ...] = (
     InputLimit,
     DecayRate,
     CostBounds,
+    Vertices,
     Perturbations,
     SampledLoop,
 )

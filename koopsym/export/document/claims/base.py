@@ -5,6 +5,7 @@ import sympy as sp
 from koopsym.certificate.claims import requirements_of
 from koopsym.certificate.claims.claim import Requirement
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.scope import intervals_of
 from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
@@ -22,6 +23,10 @@ class Wording:
         self._made = [each for each in requirements_of(record, record.weights()) if type(each) is self.kind]
         self.claims = [claim for each in self._made for claim in each.claims()]
         self.where = "everywhere" if record.level is None else f"on ${notation.region}$"
+        self.intervals = intervals_of(record)
+        # The clipping of a law that is part of the equations is covered by a share instead.
+        self.has_pieces = record.saturate and not record.is_closed
+        self.has_shares = bool(record.family and min(record.family.cover.shares, default=1) < 1)
 
     def applies(self) -> bool:
         """Whether the record has this requirement."""

@@ -4,11 +4,14 @@ import sympy as sp
 
 from koopsym.certificate.claims import cost as bounds
 from koopsym.certificate.cost import Cost
+from koopsym.certificate.family.inputs import SPARE
 from koopsym.certificate.wording.cost import admissible, gap_sentence, in_continuous_time, lower_subject
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.intervals import every_value
+from koopsym.export.document.sections.scope import with_symbols
 from koopsym.export.document.sections.statement import kept_terms
 from koopsym.export.document.sections.system import LEFT_OUT
-from koopsym.export.document.typeset.blocks import Block, Display, plain, prose
+from koopsym.export.document.typeset.blocks import Block, Display, Paragraph, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
 from koopsym.export.document.typeset.notation import FIELD, INPUT, STATE
 
@@ -28,15 +31,17 @@ class CostBounds(Wording):
     def further(self) -> list[Block]:
         record, n, cost = self.record, self.n, self.cost
         lines = [n.formulas.equation(_UPPER, cost.upper, most=kept_terms(cost.upper, n))]
+        covered = ", for every system that is covered above" * record.robust
         text = (
             f"From every initial state in ${n.region}$, the law above costs at most ${_UPPER}$ at that state"
-            + ", for every system that is covered above" * record.robust
+            + (f", for the system{every_value(record, n)}" if self.intervals else covered)
             + "."
         )
         if cost.lower is not None:
             lines.append(n.formulas.equation(_LOWER, cost.lower, most=kept_terms(cost.lower, n)))
+            subject = "every such value" if self.intervals else lower_subject(record)
             text += (
-                f" For {lower_subject(record)}, no {admissible(record)} that keeps the state in "
+                f" For {subject}, no {admissible(record)} that keeps the state in "
                 f"${n.region}$, and brings it to rest at the equilibrium, costs less than ${_LOWER}$."
             )
         return [
@@ -48,7 +53,7 @@ class CostBounds(Wording):
         ]
 
     def remarks(self) -> list[Block]:
-        return [plain(gap_sentence(self.record), "Cost:")]
+        return [Paragraph(with_symbols(gap_sentence(self.record), self.record, self.n), "Cost:")]
 
     def sketch(self) -> str:
         lower = rf", and $\dot{{{_LOWER}}} + {_RUNNING}$ for every input" * (self.cost.lower is not None)
@@ -56,7 +61,7 @@ class CostBounds(Wording):
         return (
             rf"The cost rate ${_RUNNING}$ is non-negative {self.where}; so is "
             rf"$-\dot{{{_UPPER}}} - {_RUNNING}$ under the law{lower}"
-            + f" to {lower_subject(self.record)}" * bool(lower)
+            + f" to {lower_subject(self.record)}" * bool(lower and not self.intervals)
             + "."
         )
 
@@ -70,8 +75,14 @@ class CostBounds(Wording):
             + f", less ${n.a}$ times Young’s allowance for the errors, with ${_UPPER}$ in place of ${n.b}$"
             * bool(record.plant.errors)
             + "."
-            + f" Each piece of the clipped law has its own ${_DECREASE}$." * record.saturate
+            + f" Each piece of the clipped law has its own ${_DECREASE}$." * self.has_pieces
         )
+        if record.is_closed:
+            text += (
+                rf" There ${INPUT}^{{\top}}{_WEIGHT}{INPUT}$ stands for a polynomial upper bound on it, from "
+                "the law’s enclosure. If that has errors, Young’s inequality raises its polynomial part by "
+                f"the share ${SPARE}$ and adds a multiple of their squared bounds."
+            )
         blocks: list[Block] = [prose(text, "Upper bound."), *self._balances("cost.upper")]
         return blocks + (self._lower(d) if self.cost.lower is not None else [])
 
@@ -108,7 +119,7 @@ class CostBounds(Wording):
             f"{zeros} zero at the equilibrium. "
             + f"The terms of ${_STATES}$ show that it is not negative. "
             * ("cost.running" not in self.record.proofs)
-            + f"These are non-negative {self.where}{', each on its piece' * self.record.saturate}:"
+            + f"These are non-negative {self.where}{', each on its piece' * self.has_pieces}:"
         )
         return [prose(text, "Cost."), *self.identities.shown(self.claims)]
 

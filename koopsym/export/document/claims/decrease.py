@@ -2,7 +2,6 @@
 
 from koopsym.certificate.claims import decrease, rates
 from koopsym.certificate.plant import combine
-from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, prose
 from koopsym.export.document.typeset.formulas import WORKING_DIGITS
@@ -27,13 +26,14 @@ class Decrease(Wording):
 
     def sketch(self) -> str:
         record, n = self.record, self.n
-        factors = [n.a] * (record.weights()[0] != 1) + [n.denominator] * bool(cleared_denominator(record))
+        is_cleared = any(member.plant.denominator not in (None, 1) for member in record.members)
+        factors = [n.a] * (record.weights()[0] != 1) + [n.denominator] * is_cleared
         rate = "-" + r"\,".join([*factors, rf"\dot{{{n.b}}}"])
         text = f"Along a solution, ${rate}$ is a polynomial"
         if record.plant.errors:
             errors = "the errors" if record.equations else "the system in the confidence set"
             text = f"By Young’s inequality, whatever {errors}, ${rate}$ is at least a polynomial"
-        if record.saturate:
+        if self.has_pieces:
             within = f" of ${n.region}$" * (record.level is not None)
             return (
                 f"The law is smooth on each of {len(self.claims)} pieces{within}, where every input is free "
@@ -51,7 +51,7 @@ class Decrease(Wording):
             self.working((name, rates.decrease(record.b, record.plant.nominal, record.weights()).as_expr())),
             *self._errors(),
         ]
-        if record.saturate:
+        if self.has_pieces:
             text = (
                 rf"Let $\mathsf{{U}}_{{{n.j}}}^{{+}}$ and $\mathsf{{U}}_{{{n.j}}}^{{-}}$ be ${n.a}$ times "
                 f"the room between the unclipped input ${n.j}$ and its upper and lower limit, where it has "
@@ -98,12 +98,12 @@ class Decrease(Wording):
         return [
             prose(text, "Errors."),
             Display([Equation(_DECREASE, [(rf"-\nabla {n.b}\cdot{FIELD}",), *halves])]),
-            prose("Here" + ", where no input is clipped," * record.saturate),
+            prose("Here" + ", where no input is clipped," * self.has_pieces),
             Display(equations),
         ]
 
     def proof(self) -> list[Block]:
-        subject = f"On its piece, each ${_DECREASE}$" if self.record.saturate else f"${_DECREASE}$"
+        subject = f"On its piece, each ${_DECREASE}$" if self.has_pieces else f"${_DECREASE}$"
         text = (
             f"{subject} is positive {self.where}, except at the equilibrium. Indeed, the terms with no "
             "multiplier include positive definite Gram matrices, whose bases have no common zero away "
@@ -114,7 +114,8 @@ class Decrease(Wording):
     def conclusion(self) -> str:
         n = self.n
         text = (
-            "The clipped law is locally Lipschitz, and its pieces leave no gap. " * self.record.saturate
+            f"The clipped law is locally Lipschitz{', and its pieces leave no gap' * self.has_pieces}. "
+            * self.record.saturate
             + f"So ${n.b}$ decreases strictly along every solution {self.where}, apart from the equilibrium. "
         )
         if self.record.level is None:

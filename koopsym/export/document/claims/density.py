@@ -5,6 +5,7 @@ from koopsym.certificate.derivation import Derivation
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.intervals import MIDDLE_MODEL
 from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
@@ -38,6 +39,9 @@ class Density(Wording):
             return []
         model = "the equations’ polynomial model" if record.equations else "the stated model"
         subject = f" for {model} alone" * (record.robust and not cleared_denominator(record))
+        if record.family:
+            model = MIDDLE_MODEL if self.intervals else "the closed loop’s polynomial model"
+            subject = f" for {model} alone"
         text = f"The file result.json also holds a density{subject}, which the theorem does not need."
         return [prose(text, "Remark.")]
 
@@ -78,8 +82,9 @@ class Density(Wording):
         record, n = self.record, self.n
         text = rf"${n.p}$ is not the zero polynomial, and ${n.p} \ge 0$ {self.where}, since"
         if record.every_start:
+            model = f"{MIDDLE_MODEL if self.intervals else 'the model'} alone"
             text = (
-                f"The theorem does not need it, but for the {'model alone' if record.robust else 'system'} "
+                f"The theorem does not need it, but for {model if record.robust else 'the system'} "
                 f"the flux also has a positive divergence at almost every point: {text}"
             )
         blocks = [prose(text, "Density."), *self.identities.shown(self.claims[:1])]

@@ -4,7 +4,6 @@ import sympy as sp
 
 from koopsym.certificate.claims import enclosure
 from koopsym.certificate.equations import Approximation, Equations
-from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
 from koopsym.export.document.sections.system import stated_dynamics
 from koopsym.export.document.sections.written import with_named_divisors
@@ -15,6 +14,7 @@ from koopsym.polynomials.rings import monomial_expression
 
 _MOST_APPROXIMATIONS = 12
 _MODEL = r"the polynomial model that $\mathbf{F}$ and $\mathbf{G}$ denote from here on"
+_CLOSED_MODEL = r"the closed loop’s polynomial model, which $\mathbf{F}$ denotes from here on"
 
 
 class RealEquations(Wording):
@@ -24,14 +24,18 @@ class RealEquations(Wording):
         return isinstance(self.record.equations, Equations)
 
     def sketch(self) -> str:
-        equations, sentences = self.record.equations, []
+        record, equations, sentences = self.record, self.record.equations, []
         assert isinstance(equations, Equations)
-        if cleared_denominator(self.record):
-            sentences.append(
+        enclosures = [member.equations for member in record.family.members] if record.family else [equations]
+        cleared = [member.plant.denominator not in (None, 1) for member in record.members]
+        if any(cleared):
+            text = (
                 f"The equations’ common denominator ${self.n.denominator}$ is positive {self.where}. "
                 "Multiplying by it changes only the speed along each path, and gives a polynomial model."
             )
-        if equations.approximations:
+            others = f" Where none is cleared, ${self.n.denominator} = 1$."
+            sentences.append(text + others * (not all(cleared)))
+        if any(each.approximations for each in enclosures):
             where = f"On a box that contains ${self.n.region}$" if any(equations.box) else "Everywhere"
             sentences.append(
                 f"{where}, the equations are smooth and differ from a polynomial model by errors that ball "
@@ -42,17 +46,17 @@ class RealEquations(Wording):
     def derivation(self) -> list[Block]:
         record, n, equations = self.record, self.n, self.record.equations
         assert isinstance(equations, Equations)
-        model = stated_dynamics(record.model, n)
+        model, name = stated_dynamics(record.model, n), _CLOSED_MODEL if record.is_closed else _MODEL
         if not equations.approximations:
             if (denominator := record.plant.denominator) is None or denominator == 1:
-                return [prose(f"Multiplied out, the equations are {_MODEL}:"), *model]
+                return [prose(f"Multiplied out, the equations are {name}:"), *model]
             return [
                 prose("The equations have the common denominator"),
                 self.working((n.denominator, denominator.as_expr())),
                 prose(
                     f"Where ${n.denominator}$ is positive, multiplying by it changes the speed along each "
                     f"path and nothing else; and ${n.denominator}(0) = 1$ keeps the linearisation. That "
-                    f"gives {_MODEL}:"
+                    f"gives {name}:"
                 ),
                 *model,
             ]
@@ -82,7 +86,7 @@ class RealEquations(Wording):
             blocks.append(Paragraph((*inline("The box is "), *listed(sides), ".")))
         return [
             *blocks,
-            prose(rf"With each $\mathsf{{q}}_{{{n.k}}}$ for $\mathsf{{g}}_{{{n.k}}}$, this is {_MODEL}:"),
+            prose(rf"With each $\mathsf{{q}}_{{{n.k}}}$ for $\mathsf{{g}}_{{{n.k}}}$, this is {name}:"),
             *model,
         ]
 
@@ -129,7 +133,8 @@ class RealEquations(Wording):
         assert isinstance(equations, Equations)
         requirement = enclosure.Enclosure(self.record, self.record.weights())
         if shown := self.identities.shown(requirement.denominator()):
-            text = f"${n.denominator} > 0$ {self.where}, so the equations as printed have no pole there:"
+            subject = "this field has" if self.record.family else "the equations as printed have"
+            text = f"${n.denominator} > 0$ {self.where}, so {subject} no pole there:"
             blocks += [prose(text, "Denominator."), *shown]
         if box := list(requirement.box()):
             shown, text = self.identities.shown(box), f"${n.region}$ lies in the box. "

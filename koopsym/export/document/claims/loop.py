@@ -11,6 +11,17 @@ from koopsym.export.document.typeset.formulas import STATED_DIGITS
 
 _CUTOFF, _STEP, _DELAY = r"\omega_{\mathrm{f}}", r"T_{\mathrm{s}}", r"T_{\mathrm{d}}"
 _POSITION, _ESTIMATE = r"\mathsf{y}", r"\mathsf{r}"
+_BY_SQUARING = (
+    "Ball arithmetic encloses it, by matrix exponentials, and then its repeated squares, until every row of "
+    "one of them has absolute values that sum to less than $1$."
+)
+_ON_CELLS = (
+    r"The parameters’ box is cut into cells. On each, ball arithmetic gives $|\mathbf{T} - \mathbf{T}_{0}| "
+    r"\le \mathbf{E}$, entry by entry, and a bound $\mathbf{S}$ on the sum of the absolute values of all "
+    r"powers of $\mathbf{T}_{0}$. An eigenvector $\mathbf{y}$ for an eigenvalue on or outside the unit "
+    r"circle would have $|\mathbf{y}| \le \mathbf{S}\mathbf{E}|\mathbf{y}|$, but the spectral radius of "
+    r"$\mathbf{S}\mathbf{E}$ is shown to be below $1$."
+)
 
 
 class SampledLoop(Wording):
@@ -27,13 +38,19 @@ class SampledLoop(Wording):
                 rf"${cutoff}\,\mathsf{{s}}/(\mathsf{{s}} + "
                 f"{cutoff})${''.join(f', with {v}' for v in values)}. "
             )
+        subject = "every such value" if self.intervals else f"{linearised(self.record)} alone"
         return text + (
-            f"Moreover, for {linearised(self.record)} alone, when the law is {timing(loop)}"
+            f"Moreover, for {subject}, when the law is {timing(loop)}"
             f"{' and the filter follows Tustin’s rule' * bool(loop.rates)}, the linearised loop is "
             "asymptotically stable; no region is claimed for that loop."
         )
 
     def sketch(self) -> str:
+        if self.intervals:
+            return (
+                "The parameters’ box is cut into cells. On each, ball arithmetic encloses the matrix that "
+                "advances the linearised, sampled loop by one sample, and a small-gain bound shows it stable."
+            )
         return (
             "Ball arithmetic encloses the matrix that advances the linearised, sampled loop by one sample, "
             "and shows that a power of it has a norm below $1$."
@@ -63,8 +80,7 @@ class SampledLoop(Wording):
             f"The law is evaluated every ${_STEP} {n.formulas.equals(loop.sample_time)}$ seconds, and each "
             f"input is held from ${_DELAY} {n.formulas.equals(loop.delay)}$ seconds later. Linearised at "
             "the equilibrium, one sample multiplies the states and the pending inputs by a matrix "
-            rf"$\mathbf{{T}}$ of {size} rows. Ball arithmetic encloses it, by matrix exponentials, and then "
-            "its repeated squares, until every row of one of them has absolute values that sum to less than "
-            r"$1$. So every eigenvalue of $\mathbf{T}$ lies inside the unit circle."
+            rf"$\mathbf{{T}}$ of {size} rows. {_ON_CELLS if self.intervals else _BY_SQUARING} So every "
+            r"eigenvalue of $\mathbf{T}$ lies inside the unit circle."
         )
         return [*blocks, prose(text, "Sampled loop.")]

@@ -3,6 +3,7 @@
 from koopsym.certificate.claims import setting
 from koopsym.certificate.plant import closed_loop
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.sections.intervals import memberships, moving, told
 from koopsym.export.document.sections.statement import terms_of_b
 from koopsym.export.document.sections.system import stated_dynamics
 from koopsym.export.document.typeset.blocks import Block, Display, Heading, prose
@@ -13,9 +14,17 @@ class Setting(Wording):
     kind = setting.Setting
 
     def theorem(self) -> str:
-        subject = "any system in the confidence set" if self.record.confidence_set else "the system above"
-        law = "clipped feedback law" if self.record.saturate else "feedback law"
-        return f"Consider {subject}{f' under the {law} above' * bool(self.record.model.inputs)}."
+        record, n = self.record, self.n
+        subject = "any system in the confidence set" if record.confidence_set else "the system above"
+        law = "clipped feedback law" if record.saturate else "feedback law"
+        subject += f" under the {law} above" * bool(record.model.inputs)
+        if not self.intervals:
+            return f"Consider {subject}."
+        subject += f", which is told {told(record, n)}" if record.schedule else ""
+        moves = " Deviations are from the operating point that belongs to the true parameters."
+        return f"For every constant {memberships(self.intervals, n)}, consider {subject}." + moves * bool(
+            moving(n.offsets.values(), record)
+        )
 
     def sketch(self) -> str:
         record, n = self.record, self.n
@@ -27,12 +36,13 @@ class Setting(Wording):
 
     def derivation(self) -> list[Block]:
         record, n = self.record, self.n
-        control = r" + \mathbf{G}\mathbf{c}" * bool(record.model.inputs)
-        numerator = rf"$\mathbf{{c}} = {n.a}\,\mathbf{{u}}$ and " * bool(record.model.inputs)
+        has_input = bool(record.model.inputs) and not record.is_closed
+        control = r" + \mathbf{G}\mathbf{c}" * has_input
+        numerator = rf"$\mathbf{{c}} = {n.a}\,\mathbf{{u}}$ and " * has_input
         lead = prose(
             rf"Write {numerator}${FIELD} = {n.a}\,\mathbf{{F}}{control}$, so that the "
             rf"{'model' if record.robust else 'system'} follows $\dot{{{STATE}}} = {FIELD}/{n.a}$. "
-            + f"{'Where no input is clipped, the' if record.saturate else 'The'} entries of ${FIELD}$ are"
+            + f"{'Where no input is clipped, the' if self.has_pieces else 'The'} entries of ${FIELD}$ are"
         )
         field = enumerate(closed_loop(record.plant.nominal, record.weights()), 1)
         blocks: list[Block] = []

@@ -10,11 +10,13 @@ class AsWritten(Wording):
 
     def sketch(self) -> str:
         assert (plant := self.record.written) is not None
-        has_parts = any(part.free_symbols for part in written.singular_parts(plant, None))
+        law = self.record.controller if self.record.is_closed else None
+        has_parts = any(part.free_symbols for part in written.singular_parts(plant, law))
+        subject = "equations" if law is None else "equations and the law"
         if plant.mass_matrix is not None:
-            rest = ", and the equations have no pole or branch point there" * has_parts
+            rest = f", and the {subject} have no pole or branch point there" * has_parts
             return f"The mass matrix is invertible {self.where}{rest}."
-        return f"The equations are free of poles and branch points {self.where}." * has_parts
+        return f"The {subject} are free of poles and branch points {self.where}." * has_parts
 
     def proof(self) -> list[Block]:
         shown = self.identities.shown(self.claims)

@@ -7,7 +7,8 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.route import route_lines
-from koopsym.certificate.wording.scope import counterexample_sentence
+from koopsym.certificate.wording.scope import counterexample_sentence, for_every_value
+from koopsym.export.document.sections.intervals import every_value, moving, named
 from koopsym.export.document.typeset.blocks import (
     Aside,
     Block,
@@ -47,7 +48,7 @@ def limits(record: Record, notation: Notation, without: tuple[str, ...] = ()) ->
     blocks: list[Block] = [
         _region(record, notation)
         if label == "Region" and text != facts.NOT_ESTIMATED
-        else Paragraph(_with_symbols(text, notation), f"{label}:")
+        else Paragraph(with_symbols(text, record, notation), f"{label}:")
         for label, text in facts.facts(record, without).items()
     ]
     if record.counterexample:
@@ -60,12 +61,18 @@ def _region(record: Record, n: Notation) -> Paragraph:
         rf"{latex_decimal(Decimal(low))} \le {n.names[state]} \le {latex_decimal(Decimal(high))}"
         for state, (low, high) in facts.spans_of(record, record.b).items()
     ]
-    lead = inline(f"${n.region}$ spans about ")
-    return Paragraph((*lead, *listed(spans), *_with_symbols(f".{facts.coverage(record)}", n)), "Region:")
+    lead = f"${n.region}$ spans about "
+    if moves := moving(record.system.equilibrium.state, record):
+        lead = f"${n.region}$ moves with {named(moves, n)}. At the middle of each interval it spans about "
+    rest = with_symbols(f".{facts.coverage(record)}", record, n)
+    return Paragraph((*inline(lead), *listed(spans), *rest), "Region:")
 
 
-def _with_symbols(text: str, n: Notation) -> Inline:
+def with_symbols(text: str, record: Record, n: Notation) -> Inline:
     """A fact, with the names whose ranges it gives, and its negative numbers, as mathematics."""
+    if (phrase := for_every_value(record)) and phrase in text:
+        before, after = (with_symbols(part, record, n) for part in text.split(phrase, 1))
+        return (*before, *inline(every_value(record, n)), *after)
     names = {readable_name(symbol): name for symbol, name in n.names.items()}
     subject = rf"(?:{'|'.join(map(re.escape, names))})(?= (?:between|from about) -?\d)"
     pattern = rf"(?<!\S)({subject}|-\d+(?:\.\d+)?(?=[ ,]|\.?$|\. ))"
@@ -85,7 +92,9 @@ def scope_section(record: Record, notation: Notation, without: tuple[str, ...] =
         "theorem is about its exact value, which result.json holds.",
         "Reading.",
     )
-    in_theorem = ("Input limit", "Decay rate", "Cost") + ("Local stability",) * record.every_start
+    in_theorem = ("Parameters", "Input limit", "Decay rate", "Cost") + (
+        "Local stability",
+    ) * record.every_start
     return [*limits(record, notation, in_theorem + without), meaning]
 
 

@@ -7,12 +7,14 @@ from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.route import asked_digits
+from koopsym.export.document.sections.intervals import joined, with_intervals
 from koopsym.export.document.sections.system import LEFT_OUT
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, Term, plain, prose
 from koopsym.export.document.typeset.formulas import STATED_DIGITS, enclosed
 from koopsym.export.document.typeset.notation import STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
 from koopsym.polynomials.rings import monomial_expression
+from koopsym.systems.written import Values
 
 _MOST_TERMS = 30
 _BRIEF_TERMS = 10
@@ -22,7 +24,7 @@ def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
     """The verdict with its scope, with the region in the write-up's own symbols."""
     if not is_certified(record):
         return plain(scope.headline(record), lead)
-    return prose(scope.headline(record, f"${n.region}$"), lead)
+    return prose(with_intervals(scope.headline(record, f"${n.region}$"), record, n), lead)
 
 
 def controller(record: Record, notation: Notation) -> list[Block]:
@@ -40,7 +42,9 @@ def controller(record: Record, notation: Notation) -> list[Block]:
     assert record.controller is not None
     states, laws = record.model.states, list(record.controller)
     longest = STATED_DIGITS + asked_digits(record) if asked_digits(record) else None
-    numerators = [] if density.a.is_number else [sp.cancel(density.a * law) for law in laws]
+    numerators = (
+        [] if density.a.is_number or record.is_closed else [sp.cancel(density.a * law) for law in laws]
+    )
     if numerators and all(c.is_polynomial(*states) for c in numerators):
         equations += [
             Equation(u, [(rf"\frac{{{n.c}{j}}}{{{n.a}}}",)]) for u, j in zip(inputs, indices, strict=True)
@@ -48,19 +52,26 @@ def controller(record: Record, notation: Notation) -> list[Block]:
         inputs, laws = [n.c + j for j in indices], numerators
     if not density.a.is_number:
         inputs, laws = [*inputs, n.a], [*laws, density.a]
+    middle = record.written.middle if record.written else {}
     for name, law in zip(inputs, laws, strict=True):
-        equations.append(n.formulas.equation(name, _by_state(law, states), longest))
+        equations.append(n.formulas.equation(name, _by_state(law, states, middle), longest))
     return [Display(equations)]
 
 
-def _by_state(law: sp.Expr, states: tuple[sp.Symbol, ...]) -> sp.Expr:
-    """A polynomial with one term for each monomial in the states, whatever parameters its gains hold."""
-    if not law.is_polynomial(*states):
-        return law
+def _by_state(law: sp.Expr, states: tuple[sp.Symbol, ...], middle: Values | None = None) -> sp.Expr:
+    """With one term for each function of the states. Its gain's sign at the `middle` values is in front."""
+    gains: dict[sp.Expr, sp.Expr] = {}
+    if law.is_polynomial(*states):
+        gains = {monomial_expression(states, m): gain for m, gain in sp.Poly(law, *states).as_dict().items()}
+    else:
+        for term in sp.Add.make_args(law):
+            gain, function = term.as_independent(*states, as_Add=False)
+            gains[function] = gains.get(function, 0) + gain
     terms = []
-    for monomial, gain in sp.Poly(law, *states).as_dict().items():
-        sign = -1 if gain.could_extract_minus_sign() else 1
-        terms.append(sp.Mul(sign, sign * gain, monomial_expression(states, monomial)))
+    for function, gain in gains.items():
+        is_negative = gain.xreplace(middle or {}).is_negative
+        sign = -1 if (gain.could_extract_minus_sign() if is_negative is None else is_negative) else 1
+        terms.append(sp.Mul(sign, sign * gain, function))
     return sp.Add(*terms)
 
 
@@ -114,7 +125,8 @@ def result_section(record: Record, n: Notation) -> list[Block]:
     named = [f"the Lyapunov function is ${n.b}$"] * record.every_start
     has_density = stated.alpha is not None and not (n.brief and record.every_start)
     if has_density:
-        named.append(f"the density is ${n.rho} = {numerator(record, n)}/{n.b}^{{{n.alpha}}}$")
+        alone = " (for the middle values alone)" * bool(scope.intervals_of(record))
+        named.append(f"the density{alone} is ${n.rho} = {numerator(record, n)}/{n.b}^{{{n.alpha}}}$")
         parts += _denominator(record, n)
         values.append(f"${n.alpha} {n.formulas.equals(stated.alpha)}$")
     if record.level is not None:
@@ -124,7 +136,7 @@ def result_section(record: Record, n: Notation) -> list[Block]:
         values += [f"${n.a} {n.formulas.equals(stated.a)}$"] * (has_density or not n.brief or stated.a != 1)
     elif not has_input:
         parts.insert(0, n.formulas.equation(n.a, stated.a))
-    text = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+    text = joined(named)
     blocks += [prose(f"T{text[1:]}, with {', '.join(values)}{' and' * bool(values)}"), Display(parts)]
     if terms_of_b(record, n):
         blocks.append(prose(LEFT_OUT if n.brief else f"All the terms of ${n.b}$ follow the proof."))

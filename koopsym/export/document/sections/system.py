@@ -5,6 +5,7 @@ import sympy as sp
 from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
 from koopsym.export.document.sections import written
+from koopsym.export.document.sections.intervals import moving, named
 from koopsym.export.document.typeset.blocks import (
     Block,
     Display,
@@ -30,7 +31,7 @@ _OFFSET_DIGITS = 10  # a holding input is built into the rig, and deserves more 
 _RADIUS_DIGITS = 3
 
 
-def coordinates(n: Notation) -> list[Block]:
+def coordinates(record: Record, n: Notation) -> list[Block]:
     """What the symbols stand for, wherever they are not the user's own quantities."""
     blocks: list[Block] = []
     if n.aliases:
@@ -44,13 +45,15 @@ def coordinates(n: Notation) -> list[Block]:
                 near = value if value.is_Rational else n.measured.nearby(value)
                 amount = [(n.measured.number(-near, False, _OFFSET_DIGITS),)]
             equations.append(Equation(n.deviations[symbol], [(n.names[symbol],), *signed(amount)], exact))
-        blocks += [prose("A tilde marks a deviation from the operating point:"), Display(equations)]
+        moves = moving(n.offsets.values(), record)
+        remark = f", which moves with {named(moves, n)}" if moves else ""
+        blocks += [prose(f"A tilde marks a deviation from the operating point{remark}:"), Display(equations)]
     return blocks
 
 
 def dynamics(system: System, n: Notation, most: int | None = None) -> list[Block]:
     """The state equations, with each input's terms after the drift; at most `most` terms of each."""
-    rates, formulas, named = written.with_named_divisors([*system.F, *system.G], n.formulas, n.divisor)
+    rates, formulas, divisors = written.with_named_divisors([*system.F, *system.G], n.formulas, n.divisor)
     count, equations = len(system.states), []
     for row, state in enumerate(system.states):
         gains = zip(rates[count + row * len(system.inputs) :], system.inputs, strict=False)
@@ -60,7 +63,7 @@ def dynamics(system: System, n: Notation, most: int | None = None) -> list[Block
         terms, *others = (cut_short(formulas.terms(part, exact), most) for part in parts)
         terms += [term for other in others for term in signed(other)]
         equations.append(Equation(n.rate(state), terms, exact))
-    return [Display([*equations, *named])]
+    return [Display([*equations, *divisors])]
 
 
 def stated_dynamics(system: System, n: Notation) -> list[Block]:
@@ -77,14 +80,14 @@ def system_section(record: Record, n: Notation) -> list[Block]:
         if group:
             variables += (word, *listed([n.deviations[symbol] for symbol in group], f"{name} = (", ")"))
     point = f"${STATE} = 0$" + f", ${INPUT} = 0$" * bool(system.inputs)
-    named = Paragraph(("The state is ", *variables, *inline(f". The operating point is {point}.")))
+    sentence = Paragraph(("The state is ", *variables, *inline(f". The operating point is {point}.")))
     if record.written:
         blocks = written.plant(record, n)
     else:
         form = r"\mathbf{F}" + rf"({STATE})" + rf" + \mathbf{{G}}({STATE})\,{INPUT}" * bool(system.inputs)
         origin = "identified from data" if record.model.data_range is not None else "as given"
         blocks = [prose(rf"The system $\dot{{{STATE}}} = {form}$, {origin}, is"), *stated_dynamics(system, n)]
-    blocks += [*coordinates(n), named]
+    blocks += [*coordinates(record, n), sentence]
     if record.confidence_set and is_certified(record):
         blocks += _confidence_set(record.confidence_set, system, n)
     return blocks

@@ -11,6 +11,7 @@ from koopsym.polynomials.latex import Names, latex_decimal, latex_expression, la
 from koopsym.polynomials.opaque import Power
 from koopsym.polynomials.roots import Root
 from koopsym.polynomials.shown import TIDY_DIGITS, nearest, shown, significant
+from koopsym.systems.display import with_powers
 
 STATED_DIGITS = 28
 """Numbers in the statement are printed exactly up to this length, which is about what fits in a column."""
@@ -177,9 +178,11 @@ class Formulas:
                 powers[self._order[base]] = -int(power)
             else:
                 others.append(str(factor))
-        return others, -sum(powers), powers
+        return others, -sum(powers), powers, not term.free_symbols & self._constants
 
     def _factor(self, factor: sp.Expr, exact: bool) -> list[str]:
+        if factor.func is sp.exp:
+            factor = with_powers(factor)
         if factor.is_Symbol:
             return [self._names.get(factor) or latex_name(factor)]
         if factor.is_Add:

@@ -56,6 +56,7 @@ _AS_IN_TEX = (
         r"<m[oi][^<>]*>(&#x0007C;|&#x0002F;|&#x003A9;|&#x00393;|&#x02207;)</m[oi]>",
         r'<mi mathvariant="normal">\1</mi>',
     ),
+    (r"(>(?:\[|&#x0002C;)</m[oi]>)<mo>&#x02212;</mo>", r'\1<mo form="prefix">−</mo>'),
     (r"<mi>(&#x0003A;|:)</mi>", "<mo>:</mo>"),
     (r"<mo>(&#x0003D;|&#x02248;)</mo><mo>&#x02212;</mo>", r'<mo>\1</mo><mo form="prefix">−</mo>'),
 )
