@@ -54,6 +54,10 @@ def synthesize(
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     schedule: Sequence[sp.Symbol | str] | None = None,
+    angles: Sequence[sp.Symbol | str] | None = None,
+    avoid: Sequence[Any] | str | None = None,
+    keep: Sequence[Any] | str | None = None,
+    start: Sequence[Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -92,6 +96,11 @@ def synthesize(
             With a loop they are for continuous time, with any rate filter. A pair (Q, R) is xᵀQx + uᵀRu.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         schedule: interval parameters whose values the controller is told. The law is a closed form in them.
+        angles: states that lie on a circle. The law is periodic in them, and almost every start converges.
+        avoid: sets that no trajectory may enter, in measured values. Each is a polynomial inequality, as
+            text or sympy, or several that are joined by `and`.
+        keep: such inequalities, which no trajectory may break.
+        start: such inequalities. The region holds the set where all of them hold.
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
         solver_options: settings for the named solver, under its own names.
@@ -125,6 +134,10 @@ def audit(
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     schedule: Sequence[sp.Symbol | str] | None = None,
+    angles: Sequence[sp.Symbol | str] | None = None,
+    avoid: Sequence[Any] | str | None = None,
+    keep: Sequence[Any] | str | None = None,
+    start: Sequence[Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -138,7 +151,8 @@ def audit(
 
     `model`, `b`, `b_degree`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `saturate`,
     `decay_rate`, `rate_filter`, `sample_time`, `loop_delay`,
-    `equilibrium`, `schedule`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
+    `equilibrium`, `schedule`, `angles`, `avoid`, `keep`, `start`,
+    `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
     `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no global certificate,
     the result's `counterexample` holds a point where p < 0, if one is found.
 
@@ -221,7 +235,7 @@ def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Writ
         if isinstance(options[name], str | sp.Expr):
             options[name] = with_values(options[name], model.states + model.inputs, given.written)
     require_executor(options["executor"])
-    return model, checked_design(model, options), given.written
+    return model, checked_design(model, options, given.written), given.written
 
 
 def _searched(

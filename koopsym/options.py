@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 if TYPE_CHECKING:
     from sympy import Expr, Rational, Symbol
 
+    from koopsym.certificate.sets import Inequalities
     from koopsym.certificate.statement import InputLimit, Interval
     from koopsym.polynomials import Poly
 
@@ -27,7 +28,7 @@ class Flag(NamedTuple):
 
     help: str
     metavar: str | None = None
-    form: Literal["text", "whole", "ranges", "switch", "pairs", "names"] = "text"
+    form: Literal["text", "whole", "ranges", "switch", "pairs", "names", "texts"] = "text"
     choices: tuple[str, ...] | None = None
     spelling: str | None = None
     in_audit: bool = True
@@ -66,6 +67,14 @@ class Design:
     loop_delay: Rational | None = _option(Flag("from a sample until its input acts", "SECONDS"))
     cost: Expr | None = _option(Flag("lower and bound its integral, as in x^2 + 10*u^2", "EXPR"))
     schedule: tuple[Symbol, ...] = _option(Flag("interval parameters that the law may hold", "A,B", "names"))
+    angles: tuple[Symbol, ...] = _option(Flag("states that lie on a circle", "A,B", "names"))
+    avoid: tuple[Inequalities, ...] = _option(
+        Flag("a set that no trajectory may enter", "INEQUALITY", "texts")
+    )
+    keep: Inequalities = _option(Flag("what no trajectory may break", "INEQUALITY", "texts"))
+    start: Inequalities = _option(
+        Flag("the region must hold the set where all these hold", "INEQUALITY", "texts")
+    )
     robust: bool = _option(Flag("ignore the confidence set", form="switch", spelling="--nominal"))
     solver: str = _option(Flag("for the SOS programs", choices=("auto", "mosek", "schur", "clarabel", "scs")))
     solver_options: Mapping[str, Any] | None = _option(

@@ -1,6 +1,6 @@
 """A system as polynomial vector fields, and the errors that make a set of systems."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeAlias
@@ -74,11 +74,18 @@ def columns_of(system: System) -> Columns:
 
 
 def plant_of(model: System, models: ConfidenceSet | None) -> Plant:
-    """`model`, with a perturbation for each coefficient of a box, or a ball for each row's ellipsoid."""
-    nominal, ring = columns_of(model), ring_of(model.states)
+    """The polynomial `model`, and the set of `models` about it."""
+    return about(columns_of(model), models, len(model.states), Field.of)
+
+
+def about(
+    nominal: Columns, models: ConfidenceSet | None, count: int, field_of: Callable[[Sequence[Poly]], Field]
+) -> Plant:
+    """A perturbation for each coefficient of a box, or a ball for each ellipsoid, of `count` equations."""
+    ring = nominal[0].divergence.ring
     if models is None:
         return Plant(nominal)
-    rows, inputs, powers = range(ring.ngens), (None, *range(len(model.inputs))), range(MAX_DEGREE + 1)
+    rows, inputs, powers = range(count), (None, *range(len(nominal) - 1)), range(MAX_DEGREE + 1)
     for entry in models.coefficients:
         is_monomial = len(entry.monomial) == ring.ngens and all(power in powers for power in entry.monomial)
         if not (is_monomial and entry.row in rows and entry.input in inputs):
@@ -93,16 +100,18 @@ def plant_of(model: System, models: ConfidenceSet | None) -> Plant:
             columns[column] = columns[column] + ring.from_dict({entry.monomial: to_coefficient(amount)})
         return tuple(columns)
 
-    def in_row(row: int, poly: Poly) -> tuple[Poly, ...]:
-        return tuple(poly if index == row else ring.zero for index in range(ring.ngens))
+    def in_row(row: int, poly: Poly) -> Field:
+        return field_of([poly if index == row else ring.zero for index in rows])
 
     if models.is_box:
         moves = ((entry.row, offset([entry], [entry.radius])) for entry in models.coefficients)
-        changes = tuple(tuple(Field.of(in_row(row, poly)) for poly in move) for row, move in moves)
+        changes = tuple(tuple(in_row(row, poly) for poly in move) for row, move in moves)
         return Plant(nominal, perturbations=changes)
     balls = []
     for row in sorted({entry.row for entry in models.coefficients}):
         entries = [entry for entry in models.coefficients if entry.row == row]
         axes = zip_longest(*(entry.loadings for entry in entries), fillvalue=0)
-        balls.append(ErrorBall(in_row(row, ring.one), tuple(offset(entries, axis) for axis in axes)))
+        balls.append(
+            ErrorBall(in_row(row, ring.one).components, tuple(offset(entries, axis) for axis in axes))
+        )
     return Plant(nominal, tuple(balls))

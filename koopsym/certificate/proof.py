@@ -1,7 +1,7 @@
 """The terms that a proof is made of, and the exact tests on their Gram matrices."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias
@@ -31,6 +31,10 @@ class GramTerm:
         """zᵀQz."""
         return quadratic_sum(ring, [to_poly(entry, ring) for entry in self.basis], exact_matrix(self.gram))
 
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "GramTerm":
+        """In other variables."""
+        return GramTerm(change(self.multiplier), tuple(map(change, self.basis)), self.gram)
+
     @property
     def squares(self) -> list[tuple[sp.Rational, sp.Expr]]:
         """Pairs (weight, q) such that zᵀQz = Σ weight·q², exactly. The verifier does not use them."""
@@ -49,6 +53,10 @@ class FreeTerm:
     def factor_poly(self, ring: PolyRing) -> Poly:
         """The factor."""
         return to_poly(self.factor, ring)
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "FreeTerm":
+        """In other variables."""
+        return FreeTerm(change(self.multiplier), change(self.factor))
 
 
 Proof: TypeAlias = tuple[GramTerm | FreeTerm, ...]

@@ -67,6 +67,8 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         saturate=bool(optional_field(content, "saturate", bool)),
         loop=optional("loop", dict, lambda value: _loop(value, states)),
         written=written,
+        angles=tuple(map(sp.Symbol, strings(content.get("angles", []), '"angles"'))),
+        **_sets(content, states),
         schedule=tuple(map(sp.Symbol, strings(content.get("schedule", []), '"schedule"'))),
         family=optional("family", dict, lambda value: _family(value, written, equations, law)),
         balances={
@@ -109,6 +111,21 @@ def read_written(entry: dict[str, Any], model: System) -> Written:
     from koopsym.systems.written import Written
 
     return Written.from_record(entry, model.states, model.inputs)
+
+
+def _sets(content: dict[str, Any], states: Sequence[sp.Symbol]) -> dict[str, Any]:
+    """Those of a statement's fields that are about sets, and that the file has."""
+    region = optional_field(content, "region", dict) or {}
+    if not (region.keys() - {"level"} or any(content.get(key) for key in ("avoid", "keep", "start"))):
+        return {}
+    from koopsym.certificate.sets import Border, read_set
+
+    return {
+        "avoid": tuple(read_set(each, states) for each in optional_field(content, "avoid", list) or ()),
+        "keep": read_set(content.get("keep", []), states),
+        "start": read_set(content.get("start", []), states),
+        "border": Border.from_record(region, states) if region.keys() - {"level"} else None,
+    }
 
 
 def _family(

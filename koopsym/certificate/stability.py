@@ -14,9 +14,9 @@ from koopsym.polynomials.rings import constant_term, degree, lowest_degree, to_c
 _MAX_ROUTH_BITS = 10**7
 
 
-def jacobian(field: Sequence[Poly]) -> fmpq_mat:
-    """The Jacobian of a polynomial vector field at the origin."""
-    return fmpq_mat([[constant_term(entry.diff(x)) for x in entry.ring.gens] for entry in field])
+def jacobian(field: Sequence[Poly], count: int | None = None) -> fmpq_mat:
+    """The Jacobian of a polynomial vector field at the origin, in its first `count` variables or in all."""
+    return fmpq_mat([[constant_term(entry.diff(x)) for x in entry.ring.gens[:count]] for entry in field])
 
 
 def quadratic_form(poly: Poly) -> fmpq_mat:

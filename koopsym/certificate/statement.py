@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy as sp
+from sympy.polys.rings import PolyRing
 
 from koopsym.certificate.density import Density, weights_of
 from koopsym.certificate.plant import Plant, plant_of
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from koopsym.certificate.family import Family
     from koopsym.certificate.loop import Loop
     from koopsym.certificate.series import SeriesEquations
+    from koopsym.certificate.sets import Border, Inequalities
+    from koopsym.polynomials.circles import Circles
     from koopsym.systems.written import Written
 
 Interval: TypeAlias = tuple[sp.Rational | None, sp.Rational | None]
@@ -68,6 +71,11 @@ class Statement:
         schedule: the interval parameters that the controller is told.
         family: the plants that cover its intervals. `equations` and `model` are then the middle one's.
         member: which of those `plant` is.
+        angles: the states that lie on a circle. The model, law and proofs hold their sines and cosines.
+        avoid: sets, in measured values, that no trajectory from the region enters.
+        keep: inequalities, in measured values, that none breaks.
+        start: inequalities, in measured values, of a set that the region holds.
+        border: how the region differs from b ≤ level, if it does.
     """
 
     model: System
@@ -90,6 +98,11 @@ class Statement:
     schedule: tuple[sp.Symbol, ...] = field(default=(), kw_only=True)
     family: Family | None = field(default=None, kw_only=True)
     member: int = field(default=0, kw_only=True)
+    angles: tuple[sp.Symbol, ...] = field(default=(), kw_only=True)
+    avoid: tuple[Inequalities, ...] = field(default=(), kw_only=True)
+    keep: Inequalities = field(default=(), kw_only=True)
+    start: Inequalities = field(default=(), kw_only=True)
+    border: Border | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # Read-only, because the verification is cached.
@@ -125,6 +138,10 @@ class Statement:
     @cached_property
     def plant(self) -> Plant:
         """The set of systems that the certificate has to cover."""
+        if self.circles:
+            from koopsym.certificate.cylinder import plant_on
+
+            return plant_on(self.circles, self.model, self.confidence_set)
         if self.family:
             return self.family.plants[self.member]
         return self.equations.enclose() if self.equations else plant_of(self.model, self.confidence_set)
@@ -145,7 +162,67 @@ class Statement:
         """The density's b, as a polynomial."""
         if self.density is None:
             raise InputError("the result holds no density")
-        return to_poly(self.density.b, ring_of(self.model.states))
+        b = to_poly(self.lift(self.density.b), self.ring)
+        return self.circles.squared(b) if self.circles else b
+
+    @property
+    def circles(self) -> Circles | None:
+        """The variables that stand for any angles."""
+        if not self.angles:
+            return None
+        from koopsym.polynomials.circles import circles_of
+
+        return circles_of(self.model.states, self.angles)
+
+    @property
+    def ring(self) -> PolyRing:
+        """That of every claim."""
+        return self.circles.ring if self.circles else ring_of(self.model.states)
+
+    def lift(self, expression: sp.Expr) -> sp.Expr:
+        """A function of the states, in the variables of the `ring`."""
+        return self.circles.lift(expression) if self.circles else expression
+
+    def polys_of(self, inequalities: Inequalities) -> tuple[Poly, ...]:
+        """For each, a polynomial in deviations that is ≥ 0 wherever it holds."""
+        from koopsym.certificate.sets import at_least
+        from koopsym.systems.written import shifted
+
+        if any(value.free_symbols for value in self.system.equilibrium.state):
+            raise InputError("a set needs an equilibrium whose state no parameter moves")
+        point = dict(zip(self.model.states, self.model.equilibrium.state, strict=True))
+        return tuple(
+            at_least(self.lift(shifted(each.gts - each.lts, point)), self.ring) for each in inequalities
+        )
+
+    @cached_property
+    def unsafe(self) -> list[tuple[Poly, ...]]:
+        """Each set to avoid, and then where each inequality to keep is broken or tight, by `polys_of`."""
+        broken = ((each.func(each.gts, each.lts, evaluate=False),) for each in self.keep)
+        if not all(self.avoid):
+            raise InputError("a set to avoid needs an inequality")
+        return [self.polys_of(each) for each in (*self.avoid, *broken)]
+
+    @property
+    def holes(self) -> tuple[int, ...]:
+        """The indices of the `unsafe` sets that are cut out of the region."""
+        return self.border.holes if self.border else ()
+
+    @cached_property
+    def sides(self) -> tuple[Poly, ...]:
+        """In the region the first is ≥ 0, and that of each hole is > 0. A global certificate has none."""
+        if self.level is None:
+            return ()
+        function = self.border and self.border.function
+        height = self.b if function is None else to_poly(self.lift(function), self.ring)
+        if not all(0 <= index < len(self.unsafe) for index in self.holes):
+            raise InputError('"holes" names a set that is not there')
+        return to_poly(self.level, self.ring) - height, *(-self.unsafe[index][0] for index in self.holes)
+
+    @property
+    def is_sublevel_set(self) -> bool:
+        """Whether the region is b ≤ level, or the whole space, with b a polynomial in the states."""
+        return not (self.angles or self.border)
 
     def weights(self) -> list[Poly]:
         """a, c₁, ..., cₘ, with c taken from the stated controller."""
@@ -154,7 +231,7 @@ class Statement:
         if len(self.controller) != len(self.model.inputs):
             raise InputError("the controller must have one entry per input")
         law = 0 * self.controller if self.is_closed else self.controller
-        return weights_of(law, self.density.a, ring_of(self.model.states))
+        return weights_of(map(self.lift, law), self.lift(self.density.a), self.ring)
 
     def young_weights(self, key: str) -> list[Any]:
         """The `balances` under `key`: a positive number for each error ball."""

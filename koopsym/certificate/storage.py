@@ -11,6 +11,7 @@ from koopsym.certificate.loop import Loop
 from koopsym.certificate.proof import FreeTerm, GramTerm
 from koopsym.certificate.reading import read_density, read_statement
 from koopsym.certificate.record import Record
+from koopsym.certificate.sets import set_record
 from koopsym.errors import InputError
 from koopsym.polynomials import format_expression
 from koopsym.systems import System
@@ -29,16 +30,18 @@ def encode(record: Record) -> dict[str, Any]:
     equations = (
         record.equations and record.equations.system.to_record()["model"] | record.equations.to_record()
     )
+    border = record.border.to_record() if record.border else {}
     return {
         **head,
         **(_encode_written(record, record.written) if record.written else {}),
+        **(_encode_sets(record) if record.angles or record.avoid or record.keep or record.start else {}),
         "verdict": record.verdict.value,
         "robust": record.robust,
         "every_start": record.every_start,
         "controller": texts(record.controller),
         "saturate": record.saturate,
         "density": _encode_density(record.density) if record.density else None,
-        "region": None if record.level is None else {"level": str(record.level)},
+        "region": None if record.level is None else {"level": str(record.level), **border},
         "input_limit": texts(record.input_limit),
         "decay_rate": texts(record.decay_rate),
         "loop": record.loop and record.loop.to_record(record.model.states),
@@ -98,6 +101,16 @@ def _plain_model(content: dict[str, Any]) -> System:
 
 def _encode_written(record: Record, written: Written) -> dict[str, Any]:
     return {"format": FORMAT, "written": written.to_record(), "schedule": [p.name for p in record.schedule]}
+
+
+def _encode_sets(record: Record) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "angles": [angle.name for angle in record.angles],
+        "avoid": list(map(set_record, record.avoid)),
+        "keep": set_record(record.keep),
+        "start": set_record(record.start),
+    }
 
 
 def _encode_density(density: Density) -> dict[str, str | None]:

@@ -56,7 +56,8 @@ def verify(statement: Statement) -> Verification:
         weights = statement.weights()
         decided = (outcome for each in requirements_of(statement, weights) for outcome in each.checks())
         checks = (*decided, *_proof_checks(statement, weights))
-        loop = jacobian(closed_loop(statement.plant.nominal, weights))
+        count = len(statement.model.states)  # the further variable of an angle is of second order
+        loop = jacobian(closed_loop(statement.plant.nominal, weights)[:count], count)
         return Verification(checks, all(check.passed for check in checks) and poles_left_of(loop))
     except InputError as error:
         return Verification((Check("statement", False, str(error)),))
@@ -105,6 +106,7 @@ def _proof_checks(statement: Statement, weights: list[Poly]) -> Iterator[Check]:
             continue
         yield Check(claim.name, True)
         if claim.nonzero:  # a polynomial that is not zero vanishes only on a null set
+            margin = statement.circles.reduced(margin) if statement.circles else margin
             yield check(f"{claim.symbol} is not zero", margin, "it, or its margin, is the zero polynomial")
 
 
@@ -145,7 +147,7 @@ def _sum_of_terms(proof: Proof, claim: Claim, statement: Statement) -> tuple[Pol
     """The S-procedure: a sum of terms that are ≥ 0 on the claim's set, and its definite blocks' bases."""
     (inequalities, equations), ring, floor = claim.constraints(statement), claim.nominal.ring, []
     total = ring.zero
-    for term in proof:
+    for term in (term.mapped(statement.lift) for term in proof):
         multiplier = to_poly(term.multiplier, ring)
         if multiplier not in (ring.one, *inequalities, *equations):
             raise _Refuted(f"the multiplier {term.multiplier} is not 1 or a constraint of the claim's set")

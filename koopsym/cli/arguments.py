@@ -178,6 +178,7 @@ def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
         "text": {},
         "whole": {"type": int},
         "ranges": {"type": _sizes},
+        "texts": {"action": "append"},
         "names": {"type": _names},
         "pairs": {"type": _setting, "action": "append"},
     }

@@ -61,7 +61,7 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
-    valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names"))
+    valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names", "texts"))
     asked = [name.replace("_", " ") for name in valued if getattr(design, name)]
     keeping = f" that keeps the {' and the '.join(asked)}" if asked else ""
     advice = [f"Relax the {' or the '.join(asked)}."] if asked else []
@@ -181,7 +181,13 @@ def _has_solution_with_zero_p(problem: Problem) -> bool:
     order = controller_degree(problem)
     if problem.gram_size(order) > SMALL_GRAM:
         return False
-    bare = Problem(problem.model, problem.design, fixed=problem.fixed).with_options(**dict.fromkeys(STATED))
+    design = problem.design
+    bare = Problem(problem.model, problem.design, fixed=problem.fixed).with_options(
+        **{
+            name: () if isinstance(getattr(design, name), tuple) and FLAGS[name].form != "ranges" else None
+            for name in STATED
+        }
+    )
     alpha = problem.design.alpha or sp.Integer(len(problem.model.states) + order)
     candidate = Candidate(problem.design.b, alpha, None, dense_ansatz(problem, order))
     return is_feasible(bare, candidate, allow_zero=True) and not is_feasible(bare, candidate)

@@ -24,6 +24,7 @@ from koopsym.synthesis.pose.problem import Problem
 from koopsym.systems.filtered import plant_in
 from koopsym.version import __version__
 
+_ASKED = ("schedule", "angles", "avoid", "keep", "start")
 _LIBRARIES = ("sympy", "numpy", "scipy", "python-flint", "clarabel", "scs", "mosek")
 
 
@@ -39,13 +40,8 @@ def with_notes(outcome: Outcome) -> Record:
 def without_certificate(problem: Problem, failure: Failure) -> Record:
     """The record of a search that found nothing."""
     record = Record(problem.system, Verdict.NONE, warnings=problem.system.warnings, loop=problem.loop)
-    record = replace(
-        record,
-        written=problem.written,
-        schedule=problem.design.schedule,
-        reason=failure.reason,
-        advice=failure.advice,
-    )
+    asked = {name: getattr(problem.design, name) for name in _ASKED}
+    record = replace(record, written=problem.written, reason=failure.reason, advice=failure.advice, **asked)
     return _finished(problem, with_route(record, law=problem.source) if problem.source else record)
 
 

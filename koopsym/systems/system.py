@@ -56,6 +56,7 @@ class System:
     data_range: Ranges | None = None
     input_range: Ranges | None = None
     data_hash: str | None = None
+    angles: tuple[sp.Symbol, ...] = ()
     confidence_sets: tuple[ConfidenceSet, ...] = ()
     is_exact: bool = True
     warnings: tuple[str, ...] = ()

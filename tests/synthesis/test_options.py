@@ -61,7 +61,13 @@ DRAWN = [PAIRS[index] for index in np.random.default_rng(0).choice(len(PAIRS), 2
 
 def test_the_pairs_leave_out_only_options_that_no_result_shows():
     unseen = {"box", "robust", "solver", "solver_options", "solver_log", "slack", "seed"}
-    assert set(FLAGS) == set(OPTIONS) | unseen | {"schedule"}  # that is paired in test_parameters.py
+    assert set(FLAGS) == set(OPTIONS) | unseen | {
+        "schedule",
+        "angles",
+        "avoid",
+        "keep",
+        "start",
+    }  # tested apart
 
 
 @pytest.mark.parametrize("pair", sorted({*DRAWN, *REFUSED}), ids="+".join)

@@ -25,6 +25,14 @@ def requirements_of(statement: Statement, weights: Sequence[Any]) -> list[Requir
         from koopsym.certificate.claims.cost import CostBounds
 
         kinds.append(CostBounds)
+    if not statement.is_sublevel_set:
+        from koopsym.certificate.claims.border import Bordered
+
+        kinds.insert(0, Bordered)
+    if statement.avoid or statement.keep or statement.start:
+        from koopsym.certificate.claims.sets import StartSet, UnsafeSets
+
+        kinds += [UnsafeSets, StartSet]
     if statement.written:
         from koopsym.certificate.claims.written import AsWritten
 

@@ -6,15 +6,15 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from koopsym.certificate.statement import Statement
-from koopsym.polynomials import Poly, to_poly
+from koopsym.polynomials import Poly
 
 
 class Domain(Enum):
     """Where an inequality must hold. Without a level, the region is the whole space."""
 
     EVERYWHERE = "everywhere"
-    REGION = "on b ≤ level"
-    BOUNDARY = "on b = level"
+    REGION = "on the region"
+    BOUNDARY = "on one of its edges"
     EQUILIBRIUM = "to second order at 0"
 
 
@@ -27,6 +27,7 @@ class Claim(NamedTuple):
     An `evident` claim has been decided by formula, and needs no stored proof.
     `symbol` is the left side's in the write-up, and `labels` are those of `where` and then of `on`.
     `member` is the vertex of a family that it is about, or 0 for the model.
+    `edge` is the one of the region's `sides` that is zero on its part of the boundary.
     """
 
     name: str
@@ -42,15 +43,15 @@ class Claim(NamedTuple):
     symbol: str = ""
     labels: tuple[str, ...] = ()
     member: int = 0
+    edge: int = 0
 
     def constraints(self, statement: Statement) -> tuple[tuple[Poly, ...], tuple[Poly, ...]]:
         """The g and h of its set {g ≥ 0, h = 0}, which the S-procedure multiplies."""
-        if statement.level is None or self.domain not in (Domain.REGION, Domain.BOUNDARY):
-            return self.where, self.on
-        slack = to_poly(statement.level, statement.b.ring) - statement.b
-        if self.domain is Domain.BOUNDARY:
-            return self.where, (slack, *self.on)
-        return (slack, *self.where), self.on
+        sides = statement.sides if self.domain in (Domain.REGION, Domain.BOUNDARY) else ()
+        on = (*self.on, *(statement.circles.equations if statement.circles else ()))
+        if sides and self.domain is Domain.BOUNDARY:
+            return (*sides[: self.edge], *sides[self.edge + 1 :], *self.where), (sides[self.edge], *on)
+        return (*sides, *self.where), on
 
 
 class Check(NamedTuple):

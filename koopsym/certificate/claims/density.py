@@ -37,14 +37,15 @@ class RantzerDensity(Requirement):
         b, plant, alone = self.statement.b, self.statement.plant, not self.statement.every_start
         changes = tuple(map(self.p, plant.perturbations)) if alone else ()
         yield Claim("density", Domain.REGION, self.p(plant.nominal), changes, nonzero=True, symbol="p")
-        if alone and self.statement.level is not None:
+        is_level_of_b = self.statement.border is None or self.statement.border.function is None
+        if alone and self.statement.level is not None and is_level_of_b:
             flow, *others = (decrease(b, f, self.weights) for f in (plant.nominal, *plant.perturbations))
             yield Claim("invariance", Domain.BOUNDARY, flow, tuple(others), (b.ring.one,), symbol="J")
 
     def checks(self) -> Iterator[Check]:
         """Where it stands alone on the whole space, ρf/|x| must be integrable at infinity."""
         b, plant = self.statement.b, self.statement.plant
-        if self.statement.level is None and not self.statement.every_start:
+        if self.statement.level is None and not (self.statement.every_start or self.statement.angles):
             fields = (closed_loop(columns, self.weights) for columns in (plant.nominal, *plant.perturbations))
             left = self.alpha * degree(b)
             right = b.ring.ngens + max(degree(entry) for field in fields for entry in field) - 1

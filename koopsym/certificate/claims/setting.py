@@ -20,7 +20,9 @@ class Setting(Requirement):
         yield from self.inequalities()
         b = self.statement.b
         # Integrability needs b to grow at its full degree in every direction.
-        is_integrated = self.statement.level is None and not self.statement.every_start
+        is_integrated = self.statement.level is None and not (
+            self.statement.every_start or self.statement.angles
+        )
         top = tuple(x ** max(degree(b) // 2, 1) for x in b.ring.gens) if is_integrated else ()
         yield Claim("b", Domain.EVERYWHERE, b, strict=top, definite=True, evident=is_ellipsoid(b), symbol="b")
 

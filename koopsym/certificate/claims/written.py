@@ -5,7 +5,7 @@ that can be singular is checked where it stands. The region is connected, so a p
 keeps its sign.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import sympy as sp
@@ -82,7 +82,7 @@ class AsWritten(Requirement):
     def _polynomials(self, part: sp.Expr) -> list[Poly] | None:
         family = self.statement.family
         cells = family.cover.cells if family else [{}]
-        return positive_polynomials(part, self.statement.model.states, cells)
+        return positive_polynomials(part, self.statement.ring.symbols, cells, self.statement.lift)
 
 
 @lru_cache(maxsize=8)
@@ -115,14 +115,19 @@ def signs_of(divisors: list[sp.Expr]) -> list[sp.Expr]:
     return [sp.log(sign * divisor, evaluate=False) for divisor in dict.fromkeys(divisors)]
 
 
-def positive_polynomials(part: sp.Expr, states: tuple[sp.Symbol, ...], cells: list) -> list[Poly] | None:
+def positive_polynomials(
+    part: sp.Expr,
+    states: tuple[sp.Symbol, ...],
+    cells: list,
+    lift: Callable[[sp.Expr], sp.Expr] = lambda same: same,
+) -> list[Poly] | None:
     """Polynomials that are 1 at the origin, such that `part` is defined where they are positive; or None."""
-    inner, ring = part.args[0], ring_of(states)
-    if part.func is sp.tan or AtomRing([inner], [*states, *cells[0]]).atoms:
+    inner, ring = lift(sp.cos(part.args[0]) if part.func is sp.tan else part.args[0]), ring_of(states)
+    if AtomRing([inner], [*states, *cells[0]]).atoms:
         return None
     polys = [to_poly(v.entries[0], ring) for cell in cells for v in Hull([inner], states, cell).vertices()]
     signs = {(value > 0) - (value < 0) for value in map(constant_term, polys)}
-    is_divisor = part.is_Pow and part.exp.is_Integer
+    is_divisor = part.func is sp.tan or (part.is_Pow and part.exp.is_Integer)
     if signs == {1} or (signs == {-1} and is_divisor):
         return [poly.quo_ground(constant_term(poly)) for poly in polys]
     return None

@@ -83,7 +83,7 @@ def obstacle(problem: Problem) -> Failure | None:
 
 def scopes(problem: Problem) -> list[str]:
     """Only known equations, or data that a polynomial explains exactly, are trusted beyond a box."""
-    if problem.design.cost is not None:
+    if problem.design.cost is not None or problem.design.avoid or problem.design.keep:
         return ["regional"]
     if problem.design.scope != "auto":
         return [problem.design.scope]

@@ -1,6 +1,7 @@
 """The user's design options, checked and made exact."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -12,13 +13,15 @@ from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.statement import InputLimit, Interval
 from koopsym.errors import InputError, LimitError
 from koopsym.koopman import Model
-from koopsym.options import SCOPES, Design
-from koopsym.polynomials import Poly, degree, format_expression, ring_of, to_poly, to_rational
+from koopsym.options import FLAGS, SCOPES, Design
+from koopsym.polynomials import Poly, degree, format_expression, to_poly, to_rational
 from koopsym.polynomials.balls import bracket
+from koopsym.polynomials.circles import circles_of
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rings import constant_term, lowest_degree
 from koopsym.sos.solvers import Engine
 from koopsym.synthesis.pose.running_cost import checked_cost
+from koopsym.synthesis.pose.sets import checked_angles, checked_sets
 from koopsym.synthesis.pose.settings import (
     LARGEST_NUMBER,
     MAX_ALPHA,
@@ -30,11 +33,21 @@ from koopsym.synthesis.pose.settings import (
 from koopsym.systems import System
 from koopsym.systems.entries import exact_expression
 from koopsym.systems.filtered import FilteredSystem, plant_in, with_estimates
+from koopsym.systems.written import Written
 
 
-def checked_design(system: System, given: Mapping[str, Any]) -> Design:
+def checked_design(system: System, given: Mapping[str, Any], written: Written | None = None) -> Design:
     """The options among `given` as a `Design`, or an error that names the wrong one."""
-    design = Design(**{name: checked_option(name, given.get(name), system) for name in _CHECKS})
+    angles = checked_option("angles", given.get("angles"), system)
+    checks: dict[str, Any] = _CHECKS | {
+        "avoid": partial(checked_sets, written=written),
+        **dict.fromkeys(
+            ("keep", "start"), lambda value, system: sum(checked_sets(value, system, written), ())
+        ),
+        "a": partial(_a, angles=angles),
+        "b": _optional(partial(_b, angles=angles)),
+    }
+    design = Design(**{name: checked_option(name, given.get(name), system, checks[name]) for name in FLAGS})
     Engine.create(design.solver, design.solver_options)
     if design.b is not None and design.b_degree not in (None, degree(design.b)):
         raise InputError(f"b_degree is for a searched b, and the given b has degree {degree(design.b)}")
@@ -55,10 +68,12 @@ def checked_design(system: System, given: Mapping[str, Any]) -> Design:
     return design
 
 
-def checked_option(name: str, value: Any, system: System) -> Any:
-    """The exact value of one option."""
+def checked_option(
+    name: str, value: Any, system: System, check: Callable[[Any, System], Any] | None = None
+) -> Any:
+    """The exact value of one option, by its usual `check` unless one is given."""
     try:
-        return _CHECKS[name](value, system)
+        return (check or _CHECKS[name])(value, system)
     except InputError as error:
         joint = " " if str(error).startswith(("must", "is ", "names", "needs")) else ": "
         raise type(error)(f"{name}{joint}{error}") from None
@@ -79,21 +94,22 @@ def _text(value: Any) -> Any:
     return value if value is None or isinstance(value, bool | str) else str(value)
 
 
-def _polynomial(value: Any, system: System) -> Poly:
-    poly = to_poly(exact_expression(value, system.states), ring_of(system.states))
+def _polynomial(value: Any, system: System, angles: tuple[sp.Symbol, ...]) -> Poly:
+    circles = circles_of(system.states, angles)
+    poly = to_poly(circles.lift(exact_expression(value, system.states)), circles.ring)
     if degree(poly) > MAX_DESIGN_DEGREE:
         raise LimitError(f"the degree is above the limit of {MAX_DESIGN_DEGREE}")
     return poly
 
 
-def _a(value: Any, system: System) -> Poly:
-    if constant_term(a := _polynomial(value, system)) <= 0:
+def _a(value: Any, system: System, angles: tuple[sp.Symbol, ...] = ()) -> Poly:
+    if constant_term(a := _polynomial(value, system, angles)) <= 0:
         raise InputError("must be positive, but it is not at the equilibrium")
     return a
 
 
-def _b(value: Any, system: System) -> Poly:
-    b = _polynomial(value, system)
+def _b(value: Any, system: System, angles: tuple[sp.Symbol, ...] = ()) -> Poly:
+    b = circles_of(system.states, angles).squared(_polynomial(value, system, angles))
     if lowest_degree(b) < 2 or degree(b) % 2:
         raise InputError(
             f"{readable(b.as_expr())} cannot be positive definite: it needs an even degree and no constant "
@@ -236,10 +252,9 @@ def _as_given(value: Any, system: System) -> Any:
 
 
 _CHECKS: dict[str, Callable[[Any, System], Any]] = {
-    "b": _optional(_b),
     "b_degree": _optional(_b_degree),
     "alpha": _optional(_positive(MAX_ALPHA)),
-    "a": _a,
+    "angles": checked_angles,
     "a_degree": _whole(0, MAX_DESIGN_DEGREE),
     "controller_degree": _optional(_whole(1, MAX_DESIGN_DEGREE)),
     "scope": _scope,

@@ -14,9 +14,11 @@ from koopsym.certificate.loop import Loop
 from koopsym.certificate.plant import Plant, closed_loop
 from koopsym.certificate.record import Record
 from koopsym.certificate.series import SeriesEquations
+from koopsym.certificate.sets import Border
 from koopsym.certificate.statement import Interval
 from koopsym.options import FLAGS, Design
 from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials.circles import Circles, circles_of
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.systems import ConfidenceSet, System
 from koopsym.systems.written import Written
@@ -43,6 +45,7 @@ class Candidate:
     decay_margin: float = 0.0
     every_start: bool = False
     balances: tuple[sp.Rational, ...] = ()
+    border: Border | None = None
 
     @property
     def controller_degree(self) -> int:
@@ -71,10 +74,10 @@ class Problem:
 
     def record(self, candidate: Candidate, weights: Sequence[Poly] | None = None) -> Record:
         """What is to be proved for `candidate` in continuous time: with the law of `weights`, if known."""
-        weights, law = weights or self.fixed, None
+        weights, law, lower = weights or self.fixed, None, self.circles.lower
         if weights:
             a, *numerators = weights if self.may_extend_law else self.fixed or weights
-            law = [c.as_expr() / a.as_expr() if c.rem(a) else c.quo(a).as_expr() for c in numerators]
+            law = [lower(c.as_expr() / a.as_expr() if c.rem(a) else c.quo(a).as_expr()) for c in numerators]
         if self.family and self.family.cover.law is not None:
             law = list(self.family.cover.law)
         search = {
@@ -89,18 +92,28 @@ class Problem:
             self.model,
             Verdict.GLOBAL if candidate.level is None else Verdict.REGIONAL,
             law,
-            Density((weights or self.base_weights)[0].as_expr(), candidate.b.as_expr(), candidate.alpha),
+            Density(
+                lower((weights or self.base_weights)[0].as_expr()),
+                lower(candidate.b.as_expr()),
+                candidate.alpha,
+            ),
             candidate.level,
             robust=bool(self.confidence_set or self.equations),
             confidence_set=self.confidence_set,
             equations=self.equations,
             written=self.written,
             family=self.family,
+            border=candidate.border,
             every_start=candidate.every_start,
             balances={"decrease": candidate.balances} if candidate.balances else {},
             provenance={"route": route, "settings": {"search": search}},
             **{name: getattr(self.design, name) for name in STATED},
         )
+
+    @property
+    def circles(self) -> Circles:
+        """The variables of its polynomials, which are the states if there is no angle."""
+        return circles_of(self.model.states, self.design.angles)
 
     @property
     def filtered_rates(self) -> list[int]:

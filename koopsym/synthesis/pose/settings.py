@@ -4,6 +4,7 @@
 MAX_DESIGN_DEGREE, MAX_COST_DEGREE = 12, 16
 MAX_ALPHA, MAX_LOOP_NUMBER, MAX_SEED = 10**6, 10**12, 2**63
 SMALLEST_NUMBER, LARGEST_NUMBER = 1e-100, 1e30
+MAX_INEQUALITIES = 40  # in each of avoid, keep and start
 MAX_BOX_ENTRIES = 40_000  # the Gram entries that a box of models, with blocks for each coefficient, may add
 WEIGHT_ROUNDING = 1e-12  # of its diagonal, by which floats may leave Q asymmetric or indefinite
 

@@ -131,12 +131,16 @@ class Obligations:
             solved = {key: self._solved(posed, solution) for key, posed in parts.items()}
             margin = f"{name}.margin"
             # margin + Σ (plus + minus) is the inequality of the nominal model.
-            yield name, _terms(list(solved.values()), floor)
+            yield name, self._lowered(_terms(list(solved.values()), floor))
             # The change in an unused input's gain is zero, and the verifier takes nothing off for it.
             active = [key for key in parts if key != margin and solution.poly(self._changes[key])]
-            yield from ((key, _terms([solved.pop(key)])) for key in active)
+            yield from ((key, self._lowered(_terms([solved.pop(key)]))) for key in active)
             if active:
-                yield margin, _terms(list(solved.values()), floor)
+                yield margin, self._lowered(_terms(list(solved.values()), floor))
+
+    def _lowered(self, proof: Proof) -> Proof:
+        circles = self._statement.circles
+        return tuple(term.mapped(circles.lower) for term in proof) if circles else proof
 
     def _solved(self, posed: _Posed, solution: Solution) -> _Solved:
         certificate, coordinates, blocks = solution.certificate(posed.constraint), self._coordinates, []
