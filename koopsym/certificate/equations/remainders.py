@@ -108,7 +108,7 @@ class _Remainder:
 
 def _covers(box: Ranges, cut: Callable[[_Cell], int | None], work: int) -> bool:
     """Whether `cut` accepts cells that cover the box. On `Singular`, the longest side is halved."""
-    if 2 ** len(box) > MAX_STEPS // (work + 10):
+    if 2 ** len(box) > MAX_STEPS:
         return False
     orthants = product(*([(fmpq(0), to_coefficient(end)) for end in ends] for ends in box))
     pending = [(cell, (0,) * len(box)) for cell in orthants]
