@@ -18,6 +18,7 @@ from koopsym.files import read_json
 from koopsym.options import Design
 from koopsym.parallel import require_executor
 from koopsym.polynomials import Poly
+from koopsym.polynomials.circles import circles_of
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
@@ -165,10 +166,13 @@ def audit(
     options = dict(locals())
     from koopsym.explanation.gain_sign import with_sign_advice
     from koopsym.explanation.violation import with_counterexample
-    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights, is_rational
+    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights, is_rational, periodic_law
 
     model, design, written = _posed(model, options)
     law = checked_law(in_symbols(controller, model), model, written, design.schedule)
+    if design.angles:
+        weights = fixed_weights(periodic_law(law, circles_of(model.states, design.angles)), design)
+        return Result._of(_searched(model, design, written, executor, weights))
     if not is_rational(law, model):
         if model.data_range is not None:
             raise InputError(

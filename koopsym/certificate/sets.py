@@ -52,17 +52,21 @@ class Border:
     Attributes:
         function: the region is this ≤ level; None for b.
         reach: with a `function`, a bound in the region on the size of each state that is no angle.
-        holes: the unsafe sets, by their index, that are cut out of it with their edges.
+        holes: the region is cut down to where each of these is positive.
     """
 
     function: sp.Expr | None = None
     reach: tuple[sp.Rational, ...] = ()
-    holes: tuple[int, ...] = ()
+    holes: tuple[sp.Expr, ...] = ()
 
     def to_record(self) -> dict[str, Any]:
         """Further fields of the entry "region"."""
         function = None if self.function is None else format_expression(self.function)
-        return {"function": function, "reach": list(map(str, self.reach)), "holes": list(self.holes)}
+        return {
+            "function": function,
+            "reach": list(map(str, self.reach)),
+            "holes": list(map(format_expression, self.holes)),
+        }
 
     @classmethod
     def from_record(cls, entry: dict[str, Any], states: Sequence[sp.Symbol]) -> "Border":
@@ -71,8 +75,5 @@ class Border:
         return cls(
             None if text is None else parse_expression(text, states),
             numbers(entry.get("reach", []), '"reach"'),
-            tuple(
-                expect(index, int, 'an entry of "holes"')
-                for index in expect(entry.get("holes", []), list, '"holes"')
-            ),
+            tuple(expressions(entry.get("holes", []), '"holes"', states)),
         )

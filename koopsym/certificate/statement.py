@@ -203,11 +203,6 @@ class Statement:
             raise InputError("a set to avoid needs an inequality")
         return [self.polys_of(each) for each in (*self.avoid, *broken)]
 
-    @property
-    def holes(self) -> tuple[int, ...]:
-        """The indices of the `unsafe` sets that are cut out of the region."""
-        return self.border.holes if self.border else ()
-
     @cached_property
     def sides(self) -> tuple[Poly, ...]:
         """In the region the first is ≥ 0, and that of each hole is > 0. A global certificate has none."""
@@ -215,9 +210,8 @@ class Statement:
             return ()
         function = self.border and self.border.function
         height = self.b if function is None else to_poly(self.lift(function), self.ring)
-        if not all(0 <= index < len(self.unsafe) for index in self.holes):
-            raise InputError('"holes" names a set that is not there')
-        return to_poly(self.level, self.ring) - height, *(-self.unsafe[index][0] for index in self.holes)
+        holes = (to_poly(self.lift(hole), self.ring) for hole in (self.border.holes if self.border else ()))
+        return to_poly(self.level, self.ring) - height, *holes
 
     @property
     def is_sublevel_set(self) -> bool:

@@ -32,6 +32,8 @@ def with_notes(outcome: Outcome) -> Record:
     """The certified record, in its loop."""
     problem, record = outcome.objective.problem, outcome.record
     record = replace(record, loop=problem.loop) if problem.loop else record
+    if not record.is_sublevel_set:
+        return _finished(problem, record)
     warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
     advice = (*cost_advice(outcome), *advice_on(problem, record), *unmet_options(problem, record))
     return _finished(problem, replace(record, warnings=warnings, advice=advice))

@@ -32,6 +32,7 @@ from koopsym.synthesis.prove.joint import prove
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.rounding.digits import short_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
+from koopsym.synthesis.saddles import on_circles, round_obstacles
 from koopsym.synthesis.start.paper import paper_laws, takes_paper_route
 from koopsym.synthesis.start.scheduled import reference, scheduled_law
 from koopsym.synthesis.start.whole_space import global_candidates
@@ -49,9 +50,18 @@ class Outcome(NamedTuple):
 
 def search(problem: Problem, executor: Executor | None) -> Outcome | None:
     """The best certificate that is found."""
+    if problem.design.angles:
+        return _alone(problem, None if obstacle(problem) else on_circles(problem))
     if problem.design.schedule and any(problem.is_free) and not obstacle(problem):
         return _scheduled(problem, executor)
-    return _best(problem, executor)
+    shaped = _best(problem, executor)
+    if problem.design.avoid and not obstacle(problem):
+        return _alone(problem, round_obstacles(problem, shaped and shaped.record)) or shaped
+    return shaped
+
+
+def _alone(problem: Problem, record: Record | None) -> Outcome | None:
+    return Outcome(record, Objective(problem, record), record) if record else None
 
 
 def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:

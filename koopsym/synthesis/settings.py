@@ -11,6 +11,11 @@ FRUGAL = 2.0  # the same for a global law, with the cost of Bryson's rule
 OVERPOWERING = 1.5  # |Gu| over |F|; a law below this does little more than cancel the plant's own terms
 EFFORT_STARTS = 40
 
+# Obstacles inside the region
+WORTH_A_DENSITY = 1.2  # the gain in volume for which "every start" is given up for "almost every"
+DENSITY_LEVELS = (1, 0.6)  # shares of the ellipsoid's level, tried in turn
+DENSITY_EFFORT = 3  # the most that a free input may be, in sizes that cross the region at the plant's speed
+
 # Stepping back, where a proof fails
 RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)  # shares of a region's volume
 LEAST_CURVED_RETREAT = 0.6  # a searched b of degree above 2 gives way to a lower degree instead

@@ -13,7 +13,7 @@ class UnsafeSets(Requirement):
         """Where a set's other inequalities hold in the region, its first does not. A hole needs none."""
         statement = self.statement
         for index, (first, *others) in enumerate(statement.unsafe):
-            if index not in statement.holes:
+            if not (statement.border and -first in statement.sides[1:]):
                 one, labels = first.ring.one, tuple(f"g_{{{index + 1},{k + 2}}}" for k in range(len(others)))
                 yield Claim(
                     f"safe.{index + 1}",

@@ -15,6 +15,7 @@ ROUTES = {
     },
     "program": {
         "density": "the convex density program: for a fixed b and alpha, p must be a sum of squares.",
+        "margin": "the convex density program, for the largest margin in p, over b, alpha and the degrees.",
         "decrease": "a convex Lyapunov program: for a fixed b, its decrease must be a sum of squares.",
         "lyapunov": "a Lyapunov search for b, then a sum of squares for each claim. Any density is last.",
         "known": "a sum-of-squares proof of each claim, for a b and a law that were already chosen.",

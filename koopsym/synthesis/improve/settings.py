@@ -135,3 +135,22 @@ TUNING_STEPS, DISCOUNTED_STEPS = 60, 20  # of SLSQP, without and with a discount
 LEAST_GAIN_SCALE = 0.3  # the unit of a small gain in those steps
 TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}  # at which SLSQP stops, and its differences
 COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence
+
+# A density that stands alone
+ALPHA_SHARES = ("5/4", "3/2", "2")  # of half the number of states, which α must exceed; a small α asks least
+RATIONAL_DEGREES = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 9), (10, 11))  # of a's factor and of c, in turn
+POLYNOMIAL_DEGREES = ((0, 3), (0, 5), (0, 7), (2, 7), (4, 9))  # the same with no limit and no angle
+REPULSIONS = (0.6, 0.3, 0.1, 0.0)  # the divergence at the other points of rest, over the plant's speed
+REPULSION_ROUNDS, SLOW_REPULSION = 2, 0.2  # of solving again, for a rest that grows at this share of that
+GOOD_MARGIN, KEPT_DENSITY_MARGIN = (
+    2e-3,
+    0.5,
+)  # one that needs no further step; the share that a round must keep
+CHEAP_DENSITY = 90  # rows of a Gram matrix
+KEPT_CANDIDATES = 2  # pairs of b and α that go on to the next degree
+LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
+    1e-4,
+    0.4,
+    3,
+)  # of p over b; the share that rounding takes
+WORK_POWER, MOST_DENSITY_WORK = 2.5, 2e7  # a program's work is its rows to this power, times its blocks

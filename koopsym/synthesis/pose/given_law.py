@@ -10,6 +10,7 @@ from koopsym.errors import InputError, LimitError
 from koopsym.options import Design
 from koopsym.polynomials import Poly, degree, ring_of, to_poly
 from koopsym.polynomials.atoms import AtomRing
+from koopsym.polynomials.circles import Circles
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
@@ -59,6 +60,17 @@ def with_values(value: Any, signals: Sequence[sp.Symbol], written: Written | Non
 def is_rational(law: sp.ImmutableMatrix, system: System) -> bool:
     """Whether `law` has weights: it is a quotient of polynomials in the states, with rational numbers."""
     return not AtomRing(law, system.states, dividing=True).atoms
+
+
+def periodic_law(law: sp.ImmutableMatrix, circles: Circles) -> sp.ImmutableMatrix:
+    """In the variables of the `circles`."""
+    lifted = law.applyfunc(circles.lift)
+    for atom in AtomRing(lifted, circles.ring.symbols, dividing=True).atoms:
+        raise InputError(
+            f"the controller holds {readable(circles.lower(atom))}; with angles it must be a quotient of "
+            "polynomials in the other states and the sines and cosines, with rational coefficients"
+        )
+    return lifted
 
 
 def fixed_weights(controller: sp.ImmutableMatrix, design: Design) -> tuple[Poly, ...]:

@@ -29,6 +29,7 @@ from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant, floor_significant
 from koopsym.synthesis.pose import settings
+from koopsym.synthesis.pose.angles import require_on_circles
 from koopsym.synthesis.pose.families import finer_covers, first_cover, require_defined
 from koopsym.synthesis.pose.loop import loop_of
 from koopsym.synthesis.pose.offsets import with_offset
@@ -62,12 +63,14 @@ def pose(
         law = [design.a, *[design.a.ring.zero] * len(closing)]
     if law:
         problem = problem.with_law(law, "given")
-    if written and (written.intervals or closing is not None):
+    if design.angles:
+        require_on_circles(problem)
+    elif written and (written.intervals or closing is not None):
         require_operating_point(system)
         problem = covered(problem, first_cover(written, system, design, closing))
     elif _unboxed(problem) or not system.is_polynomial:
         problem = near_equilibrium(problem)
-    for state, rate in zip(system.states, problem.base_field, strict=True):
+    for state, rate in zip(system.states, problem.base_field, strict=False):
         if constant_term(rate):
             remedy = "give one with --equilibrium, or use --equilibrium auto"
             if any(problem.input_at_rest):
@@ -76,7 +79,7 @@ def pose(
                 f"the operating point is not an equilibrium: d/dt {readable_name(state)} is not zero "
                 f"there; {remedy}"
             )
-    return with_offset(problem)
+    return problem if design.angles else with_offset(problem)
 
 
 def near_equilibrium(problem: Problem) -> Problem:

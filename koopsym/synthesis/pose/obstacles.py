@@ -38,8 +38,10 @@ class Failure(NamedTuple):
     advice: tuple[str, ...]
 
 
-def obstacle(problem: Problem) -> Failure | None:
-    """A cause that rules out every candidate, so that no search is needed."""
+def obstacle(problem: Problem, is_whole: bool = True) -> Failure | None:
+    """A cause that rules out every candidate. Unless its model `is_whole`, only the linear part is used."""
+    if problem.design.angles:
+        return obstacle(problem.near, is_whole=False)
     design, model = problem.design, problem.model
     inputs = (
         held + u
@@ -61,7 +63,7 @@ def obstacle(problem: Problem) -> Failure | None:
             else:
                 reason = f"Holding the equilibrium takes {value}."
             return Failure(reason, ("Widen the input limit, or choose another operating point.",))
-    if not (problem.written and problem.written.intervals) and (failure := _fixed_pole(problem)):
+    if not (problem.written and problem.written.intervals) and (failure := _fixed_pole(problem, is_whole)):
         if problem.fixed and problem.filtered_rates:
             return failure._replace(
                 reason=failure.reason.replace("The closed", "With the rate filter, the closed")
@@ -137,7 +139,7 @@ def _is_too_near(held: sp.Expr, low: sp.Rational | None, high: sp.Rational | Non
     return bool(missing <= settings.LIMIT_ROUNDING * size and (missing or not held.is_Rational))
 
 
-def _fixed_pole(problem: Problem) -> Failure | None:
+def _fixed_pole(problem: Problem, is_whole: bool = True) -> Failure | None:
     """A pole that is unstable or too slow whatever the feedback. Floats only decide whether to look."""
     linear, rate = Linearisation.of(problem), problem.required_rate
     if linear.slowest_fixed_mode < -float(rate) - settings.POLE_DOUBT * linear.speed:
@@ -169,7 +171,7 @@ def _fixed_pole(problem: Problem) -> Failure | None:
         outcome = "cannot be proved" if is_final and not rounded else "was not reached"
         reason = f"{pole} with real part {worst:.4g}{rounded}, so the decay rate {rate} {outcome}."
         return Failure(reason, (f"Ask for a decay rate below {abs(worst):.4g}." if worst else advice,))
-    if worst == 0 and (mode := unmoved_mode(problem)):
+    if worst == 0 and is_whole and (mode := unmoved_mode(problem)):
         return Failure(f"{mode[0]} The linearisation has a pole on the imaginary axis.", mode[1])
     return None
 

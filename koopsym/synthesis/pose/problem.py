@@ -17,7 +17,7 @@ from koopsym.certificate.series import SeriesEquations
 from koopsym.certificate.sets import Border
 from koopsym.certificate.statement import Interval
 from koopsym.options import FLAGS, Design
-from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials import Monomial, Poly, degree, ring_of
 from koopsym.polynomials.circles import Circles, circles_of
 from koopsym.polynomials.rings import constant_term, to_coefficient
 from koopsym.systems import ConfidenceSet, System
@@ -114,6 +114,26 @@ class Problem:
     def circles(self) -> Circles:
         """The variables of its polynomials, which are the states if there is no angle."""
         return circles_of(self.model.states, self.design.angles)
+
+    @cached_property
+    def near(self) -> "Problem":
+        """With θ for sin θ and 1 for cos θ, which keeps the linearisation of the plant and of a given law."""
+        model, ring = self.model, ring_of(self.model.states)
+
+        def cut(poly: Poly) -> Poly:
+            return ring.from_dict(
+                {term[: ring.ngens]: v for term, v in poly.items() if not any(term[ring.ngens :])}
+            )
+
+        drift, *gains = (
+            [cut(entry).as_expr() for entry in field.components[: ring.ngens]] for field in self.plant.nominal
+        )
+        G = sp.Matrix(len(gains), ring.ngens, sum(gains, [])).T
+        plain = System(model.states, drift, G, model.inputs, model.equilibrium)
+        design = replace(
+            self.design, a=cut(self.design.a), b=None, angles=(), avoid=(), keep=(), start=(), scope="auto"
+        )
+        return Problem(plain, design, fixed=self.fixed and tuple(map(cut, self.fixed)))
 
     @property
     def filtered_rates(self) -> list[int]:

@@ -11,6 +11,7 @@ import sympy as sp
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.claims.rates import decrease
+from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
@@ -35,6 +36,10 @@ class Prover:
     def __init__(self, problem: Problem, record: Record) -> None:
         self._design = problem.design
         generator, count = np.random.default_rng(0), len(record.model.states)
+        if not record.is_sublevel_set:
+            self._points = lifted(record, inner_points(record, settings.SAMPLED_POINTS, generator)[0])
+            self._coordinates = Coordinates(np.diag(1 / np.abs(self._points).max(axis=0)), record.ring, 2)
+            return
         if record.level is None:
             self._coordinates = Coordinates(np.diag(1 / state_scales(problem)), record.b.ring)
             far = settings.FAR_POINTS * state_scales(problem)
@@ -76,7 +81,7 @@ class Prover:
             log.info("proving the claim %r", claim.name)
             degrees: list[int] = []
             for room in (0, 1):
-                program = Program(record.model.states)
+                program = Program(record.ring.symbols)
                 obligations = Obligations(program, record, self._coordinates, room)
                 obligations.pose(claim)
                 if obligations.degrees == degrees:

@@ -35,3 +35,8 @@ NEAR_WEIGHT, NEAR_FLOOR = 0.3, 0.02  # of a bound's relative size in its mean, s
 BOUND_MARGIN = 1e-4  # what each inequality has to spare, as a share of the mean running cost
 PRICED_LIMIT = 0.7  # the share of its limit at which an input gets a multiplier in the lower bound
 OBJECTIVE_DIGITS, LEAST_RECIPROCAL = 8, 1e-30
+
+# A density that stands alone
+LEAST_A = 3e-3  # of its largest value in the region
+EDGE_MARGIN = 0.1  # the inward flow on an edge, relative to the margin of p
+LIMIT_SPARE = 5e-3  # of an input limit, that is left for rounding

@@ -38,3 +38,21 @@ GENERATOR_DIGITS, PAPER_LAW_DIGITS = 10, 4
 
 # Scheduled laws
 SCHEDULE_DIGITS = 3  # of the closed loop that a law gives every plant, and of a fitted gain
+
+# Regions on circles
+SIZE_PRIOR = 1e-3  # the weight of the box, against an even linearisation, in a state's size
+CIRCLE_ROUNDNESS = (0.1, 0.6)  # multiples of the identity that are added to LQR's form
+CIRCLE_REACH, CIRCLE_EFFORT = 4, 1.5  # unless given: of a state in its sizes, and of an input in its own
+ENERGY_POINTS, ENERGY_RIDGE, ENERGY_DOUBT = 4000, 1e-5, 1e-3  # of the fit; how far samples may miss its least
+ENERGY_SHARES = (1, 0.7, 0.45)  # of the highest energy in the box, tried in turn
+LEAST_ENERGY, AMPLE_ENERGY = 1.1, 1.6  # over the potential's range, to hold every angle; and over that
+REACH_SPARE = 1.05  # of the bounds that show such a region to be compact
+
+# Holes
+HOLE_POINTS, LEAST_HOLE_POINTS, HOLE_SPARE = (
+    40_000,
+    30,
+    1.2,
+)  # in the box, and in a set; its ellipsoid's level
+BLIND_STARTS, BLIND = 12, 1e-12  # searches for a point of an edge where no input acts; their residual there
+BRAKING_ROOM = 0.01  # of a hole's value at the equilibrium, at which a braking trajectory stops

@@ -1,0 +1,172 @@
+"""A density that stands alone: the degrees rise until some b and α leave a margin, and the law is proved."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from koopsym.certificate.claims.density import RantzerDensity
+from koopsym.certificate.estimates.bordered import inner_points, lifted
+from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.rests import rests_of, slopes_at
+from koopsym.certificate.record import Record, with_route
+from koopsym.polynomials import Poly, degree
+from koopsym.polynomials.numeric import evaluate
+from koopsym.polynomials.rings import constant_term
+from koopsym.synthesis.improve import settings
+from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.prove.known_law import prove_law
+from koopsym.synthesis.prove.margin import Layout, Trial, largest_margin
+from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM, SAMPLED_POINTS
+from koopsym.synthesis.rounding.digits import short_poly
+from koopsym.synthesis.rounding.settings import DIGITS
+
+log = logging.getLogger(__name__)
+
+
+class Solved(NamedTuple):
+    """A `trial`, and the `weights` with its largest `margin`."""
+
+    margin: float
+    weights: list[Poly]
+    trial: Trial
+
+
+def density_certificate(problem: Problem, layouts: Iterable[Layout]) -> Record | None:
+    """For the first of the `layouts` that has one, within a budget of work."""
+    spent: list[float] = []
+    for layout in layouts:
+        found = (each for each in _climb(problem, layout, spent) if each.margin > settings.LEAST_MARGIN)
+        for first in found:
+            # A thin margin gives a slow law, so one more step is tried.
+            rivals = [first, *islice(found, first.margin < settings.GOOD_MARGIN)]
+            for solved in sorted(rivals, key=lambda each: -each.margin):
+                if record := _proved(problem, _brisker(problem, solved)):
+                    return with_route(record, program="margin")
+    return None
+
+
+def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Solved]:
+    """The best b and α at each step. Only the leading ones go on to the next."""
+    shares = [sp.Rational(share) * len(problem.model.states) / 2 for share in settings.ALPHA_SHARES]
+    alphas = [problem.design.alpha] if problem.design.alpha else shares
+    candidates = [replace(each, alpha=alpha) for alpha, each in product(alphas, layout.candidates)]
+    for a_degree, law_degree, repulsion in _steps(problem, layout):
+        trials = [Trial(each, a_degree, law_degree, layout, repulsion) for each in candidates]
+        if sum(spent) + (work := len(trials) * _work(problem, trials[0])) > settings.MOST_DENSITY_WORK:
+            continue
+        spent.append(work)
+        log.info("seeking a density with a of degree %d and a law of degree %d", a_degree, law_degree)
+        found = sorted(
+            (Solved(*largest_margin(problem, t), t) for t in trials), key=lambda each: -each.margin
+        )
+        log.debug("its margin is %.3g, with alpha = %s", found[0].margin, found[0].trial.candidate.alpha)
+        yield found[0]
+        if abs(found[0].margin) > settings.LEAST_MARGIN and found[0].weights:  # or the order is only noise
+            candidates = [each.trial.candidate for each in found[: settings.KEPT_CANDIDATES]]
+
+
+def _brisker(problem: Problem, solved: Solved) -> Solved:
+    """Solved again while the law makes points of rest that barely repel, with those among the layout's."""
+    for _ in range(settings.REPULSION_ROUNDS):
+        trial, record = solved.trial, problem.record(solved.trial.candidate, solved.weights)
+        repulsion, law = trial.repulsion or settings.REPULSIONS[-2], feedback(record)
+        least = settings.SLOW_REPULSION * repulsion * trial.layout.scales.speed
+        slow = [
+            x
+            for x in rests_of(record, law)
+            if np.linalg.eigvals(slopes_at(record, law, x[None])).real.max() < least
+        ]
+        if not slow:
+            break
+        again = trial._replace(
+            layout=trial.layout._replace(rests=[*trial.layout.rests, *slow]), repulsion=repulsion
+        )
+        if (
+            better := Solved(*largest_margin(problem, again), again)
+        ).margin < settings.KEPT_DENSITY_MARGIN * solved.margin:
+            break
+        solved = better
+    return solved
+
+
+def _steps(problem: Problem, layout: Layout) -> list[tuple[int, int, float]]:
+    """The degrees of a's factor and of c, rising; at the highest that is cheap, ever less repulsion."""
+    design = problem.design
+    is_bounded = (
+        any(ends != (None, None) for ends in problem.input_room) or design.angles or not any(problem.is_free)
+    )
+    ladder = settings.RATIONAL_DEGREES if is_bounded else settings.POLYNOMIAL_DEGREES
+    asked = ((design.a_degree or a, design.controller_degree or c) for a, c in ladder)
+    pairs = dict.fromkeys((a, c * any(problem.is_free)) for a, c in asked)
+    fitting = [
+        pair
+        for pair in pairs
+        if _rows(problem, Trial(layout.candidates[0], *pair, layout)) <= MAX_REGIONAL_GRAM
+    ]
+    cheap = [
+        pair
+        for pair in fitting
+        if _rows(problem, Trial(layout.candidates[0], *pair, layout)) <= settings.CHEAP_DENSITY
+    ]
+    first, *weaker = settings.REPULSIONS if layout.rests else (0.0,)
+    steps = [(*pair, first) for pair in cheap] + [(*pair, share) for pair in cheap[-1:] for share in weaker]
+    return steps + [(*pair, min(first, settings.REPULSIONS[-2])) for pair in fitting[len(cheap) :]]
+
+
+def _rows(problem: Problem, trial: Trial) -> int:
+    """Those of the largest Gram matrix, before any reduction."""
+    order = (
+        problem.with_options(a_degree=trial.a_degree).field_degree(trial.law_degree)
+        + degree(trial.candidate.b)
+        - 1
+    )
+    return math.comb(problem.circles.ring.ngens + (order + 1) // 2, (order + 1) // 2)
+
+
+def _work(problem: Problem, trial: Trial) -> float:
+    border = trial.candidate.border
+    sides = 2 + len(border.holes if border else ())
+    return _rows(problem, trial) ** settings.WORK_POWER * sides**2 * (1 + len(problem.plant.perturbations))
+
+
+def _proved(problem: Problem, solved: Solved) -> Record | None:
+    """With the fewest digits that keep most of the margin; or with more, if those are not proved."""
+    margin, weights, trial = solved
+    statement = problem.record(trial.candidate)
+    points = lifted(statement, inner_points(statement, SAMPLED_POINTS, np.random.default_rng(0))[0])
+    room = settings.ROUNDING_MARGIN * margin * trial.layout.scales.speed * evaluate(statement.b, points)
+    room *= float(constant_term(problem.base_weights[0]) ** 2 / constant_term(weights[0]))
+    whole = _rounded(problem, weights, DIGITS[-1], points)
+
+    def is_near(digits: int) -> bool:
+        change = [
+            new - old for new, old in zip(_rounded(problem, weights, digits, points), whole, strict=True)
+        ]
+        return bool(
+            (
+                np.abs(evaluate(RantzerDensity(statement, change).p(problem.plant.nominal), points)) <= room
+            ).all()
+        )
+
+    fewest = next(digits for digits in DIGITS if digits >= settings.LEAST_DENSITY_DIGITS and is_near(digits))
+    records = (
+        problem.record(trial.candidate, _rounded(problem, weights, digits, points))
+        for digits in (fewest, fewest + 2)
+    )
+    return next(filter(None, (prove_law(problem, record) for record in records)), None)
+
+
+def _rounded(problem: Problem, weights: list[Poly], digits: int, points: np.ndarray) -> list[Poly]:
+    """With a's factor 1 at the equilibrium. A given law is only multiplied by that factor."""
+    base = problem.base_weights
+    factor = weights[0].exquo(base[0])
+    unit = constant_term(factor)
+    parts = [factor - unit, *(c - factor * own for c, own in zip(weights[1:], base[1:], strict=True))]
+    first, *others = (short_poly(part.quo_ground(unit), digits, points) if part else part for part in parts)
+    return [(first + 1) * base[0], *((first + 1) * own + c for own, c in zip(base[1:], others, strict=True))]

@@ -1,0 +1,99 @@
+"""The search where the closed loop must have saddles, so that only a density can prove convergence."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from koopsym.certificate.estimates.bordered import inner_points
+from koopsym.certificate.estimates.extent import extent, ranges
+from koopsym.certificate.record import Record
+from koopsym.certificate.sets import Border
+from koopsym.polynomials import to_rational
+from koopsym.synthesis import settings
+from koopsym.synthesis.improve.densities import density_certificate
+from koopsym.synthesis.improve.regions import Regions
+from koopsym.synthesis.pose.models import as_box, model_sets, within_the_log
+from koopsym.synthesis.pose.problem import Candidate, Problem
+from koopsym.synthesis.pose.units import region_box
+from koopsym.synthesis.prove.margin import Layout, Scales
+from koopsym.synthesis.rounding.digits import short_level
+from koopsym.synthesis.rounding.region import rounded_region
+from koopsym.synthesis.start.circles import layouts_on_circles
+from koopsym.synthesis.start.holes import holes_of
+from koopsym.synthesis.start.linear import Linearisation
+
+
+def on_circles(problem: Problem) -> Record | None:
+    """A certificate whose region holds every angle."""
+    found = (density_certificate(posed, layouts_on_circles(posed)) for posed in _variants(problem))
+    return next(filter(None, found), None)
+
+
+def round_obstacles(problem: Problem, shaped: Record | None) -> Record | None:
+    """One whose region has holes, if that is much larger than the `shaped` one, in which b decreases."""
+    if why_no_density(problem):
+        return None
+    least = settings.WORTH_A_DENSITY * _volume(shaped) if shaped else 0.0
+    for posed in _variants(problem):
+        if shaped and shaped.confidence_set and not posed.confidence_set:
+            break
+        if record := density_certificate(posed, _layouts_with_holes(posed, least)):
+            return record
+    return None
+
+
+def why_no_density(problem: Problem) -> str:
+    """What keeps an obstacle from standing inside the region; nothing if a density may be tried."""
+    design = problem.design
+    reasons = {
+        "a cost": design.cost is not None,
+        "a clipped law": design.saturate,
+        "a sampled loop": problem.loop,
+        "interval parameters, or a law that is not rational": problem.family,
+        "equations that are not rational": problem.plant.errors,
+    }
+    return next((name for name, applies in reasons.items() if applies), "")
+
+
+def _variants(problem: Problem) -> Iterator[Problem]:
+    """Each box of models that is affordable, then the estimate; each first within a log's inputs."""
+    for posed in filter(None, (as_box(each) for each, _ in model_sets(problem))):
+        yield from filter(None, [within_the_log(posed), posed])
+
+
+def _volume(record: Record) -> float:
+    return inner_points(record, settings.VOLUME_POINTS, np.random.default_rng(0))[1]
+
+
+def _layouts_with_holes(problem: Problem, least: float) -> Iterator[Layout]:
+    """The ellipsoid that the descent finds with no obstacle, at falling levels down to a `least` volume."""
+    box, design = region_box(problem), problem.design
+    linear = Linearisation.of(problem, np.abs(box).min(axis=1))
+    indices = [index for index in holes_of(problem, box, linear.speed)[0] if index < len(design.avoid)]
+    others = tuple(each for index, each in enumerate(design.avoid) if index not in indices)
+    if not indices:
+        return
+    regions = Regions(
+        replace(problem, confidence_set=None).with_options(avoid=others, alpha=None, a_degree=0)
+    )
+    if regions.ellipsoid.log_radius == -math.inf or not (
+        proposal := rounded_region(regions.grower, regions.ellipsoid)
+    ):
+        return
+    seed, cut = (
+        proposal[0],
+        problem.with_options(avoid=tuple(design.avoid[index] for index in indices), keep=()),
+    )
+    for share in settings.DENSITY_LEVELS:
+        level = short_level(seed.level * to_rational(share))
+        sizes = extent(seed.b, level)
+        linear = Linearisation.of(problem, sizes)
+        holes = holes_of(cut, ranges(seed.b, level), linear.speed)[1]
+        candidate = Candidate(
+            seed.b, None, level, border=Border(holes=tuple(hole.as_expr() for hole in holes))
+        )
+        if not holes or _volume(problem.record(candidate)) <= least:
+            return
+        yield Layout([candidate], Scales(sizes, linear.speed, settings.DENSITY_EFFORT * linear.input_sizes))
