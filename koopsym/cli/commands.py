@@ -30,17 +30,18 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _demo(arguments: Namespace) -> int:
-    from koopsym.systems.reference import REFERENCES
+    from koopsym.systems.reference import DEMOS
 
-    reference = REFERENCES[arguments.name]
+    reference = DEMOS[arguments.name]
     plant, seed = reference.system, _given(arguments, ["seed"])
+    options = {**reference.options, **_given(arguments, FLAGS)}
     _check_early(arguments)
     with progress():
         sampling = _given(arguments, ["noise", "seed"])
         data = ks.sample(plant, reference.box, dt=reference.dt, samples=reference.samples, **sampling)
         default: dict[str, Any] = {"method": "refined" if sampling.get("noise") else "edmd"}
         model = ks.identify(data, **default | _given(arguments, FIT_FLAGS), **seed)
-        result = ks.synthesize(model, **_given(arguments, FLAGS))
+        result = ks.synthesize(model, **options)
         lines = []
         if result.verification:
             box = reference.box if result.verdict is Verdict.GLOBAL else None

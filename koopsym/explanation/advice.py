@@ -39,10 +39,7 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
             f"The law leaves {names} alone: the holding input is at or next to an end of the limit, so a "
             "smooth law has no room. Choose an operating point further inside."
         )
-    if record.input_limit and not design.input_limit:
-        yield (
-            "The input limit is the logged range, which is the default for a log; --input-limit sets another."
-        )
+    yield from default_limit(problem, record)
     if (
         design.input_limit
         and not (record.saturate or record.is_closed)
@@ -51,6 +48,14 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
         yield (
             "Keeping the law itself within the input limit seems to cost most of the region. With --saturate "
             "the law is clipped instead, and the region is often much larger."
+        )
+
+
+def default_limit(problem: Problem, record: Record) -> Iterator[str]:
+    """That a limit which the user did not give was kept."""
+    if record.input_limit and not problem.design.input_limit:
+        yield (
+            "The input limit is the logged range, which is the default for a log; --input-limit sets another."
         )
 
 

@@ -10,6 +10,7 @@ from koopsym.certificate.stability import poles_left_of
 from koopsym.certificate.wording.loop import about, timing
 from koopsym.certificate.wording.scope import letter
 from koopsym.explanation import settings
+from koopsym.explanation.saddles import cause_on_circles
 from koopsym.options import FLAGS
 from koopsym.polynomials import degree
 from koopsym.polynomials.printer import readable
@@ -52,6 +53,8 @@ def cause(problem: Problem) -> Failure:
     design = problem.design
     if failure := obstacle(problem):
         return failure
+    if design.angles:
+        return cause_on_circles(problem)
     if takes_paper_route(problem):
         return _first_order_failure(problem)
     if problem.loop and not problem.fixed:

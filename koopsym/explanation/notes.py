@@ -9,8 +9,9 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.loop import duration
-from koopsym.explanation.advice import advice_on
+from koopsym.explanation.advice import advice_on, default_limit
 from koopsym.explanation.costs import cost_advice, cost_warnings
+from koopsym.explanation.saddles import advice_on_obstacles, beyond_the_data
 from koopsym.explanation.timing import timing_warnings
 from koopsym.explanation.unmet import unmet_options
 from koopsym.explanation.warnings import warnings_of
@@ -32,10 +33,15 @@ def with_notes(outcome: Outcome) -> Record:
     """The certified record, in its loop."""
     problem, record = outcome.objective.problem, outcome.record
     record = replace(record, loop=problem.loop) if problem.loop else record
-    if not record.is_sublevel_set:
-        return _finished(problem, record)
-    warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
-    advice = (*cost_advice(outcome), *advice_on(problem, record), *unmet_options(problem, record))
+    if record.is_sublevel_set:
+        warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
+        advice = (*cost_advice(outcome), *advice_on(problem, record), *advice_on_obstacles(problem))
+    else:
+        warnings, advice = (
+            (*beyond_the_data(record), *warnings_of(problem, record)),
+            (*default_limit(problem, record),),
+        )
+    advice += tuple(unmet_options(problem, record))
     return _finished(problem, replace(record, warnings=warnings, advice=advice))
 
 

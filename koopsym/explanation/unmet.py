@@ -29,8 +29,12 @@ def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
 def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
     design, route, (a, *numerators) = problem.design, provenance_entry(record, "route"), record.weights()
     if design.b_degree not in (None, degree(record.b)):
-        why = "no b of that degree was proved"
-        if record.level is None:
+        why = (
+            "no b of that degree was proved"
+            if record.is_sublevel_set
+            else "a density alone is sought for a quadratic b"
+        )
+        if record.level is None and record.is_sublevel_set:
             why = "that already gives a global certificate, which no other degree can enlarge"
         yield "b_degree", f"b has degree {degree(record.b)}, and {why}"
     if record.is_closed:
@@ -49,5 +53,7 @@ def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:
     if design.controller_degree not in (None, order := max([0, *map(degree, numerators)])):
         why = "it is a times a law that was chosen first" if order > design.controller_degree else lower
         yield "controller_degree", f"c has degree {order}, since {why}"
+    if design.slack and not record.is_sublevel_set:
+        yield "slack", "it is a share of an l1 optimum, and this law has the largest margin instead"
     if design.tolerance and "l1_norm" not in provenance_entry(record, "settings"):
         yield "tolerance", "it is for the l1 optimum of a convex program, and this law is not one"

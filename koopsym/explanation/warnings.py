@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from koopsym.certificate.estimates.bordered import inner_points
 from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import boundary_points, sample_region
@@ -19,19 +20,25 @@ from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import column_rates, half_widths, monomial_size
 from koopsym.systems.filtered import plant_in
 
+_NOT_ROBUST = (
+    "NOT ROBUST: no density was found for the whole confidence set, so this one holds for the estimate alone "
+    "and the controller may fail on the plant."
+)
+
 
 def warnings_of(nominal: Problem, record: Record) -> Iterator[str]:
     """The ways in which the plant may differ from what `record` covers, or the result be of little use."""
     model = nominal.model
     if any(models.coefficients for models in model.confidence_sets) and not record.robust:
         asked = "NOT ROBUST, as asked: the data are noisy, and the controller may fail on the plant."
-        yield _uncertainty(nominal) if nominal.design.robust else asked
+        yield asked if not nominal.design.robust else _NOT_ROBUST if record.angles else _uncertainty(nominal)
     if record.level is None and not model.is_exact:
         yield "The model only approximates the data, so a global certificate says little outside their range."
     yield from model.warnings
-    yield from _negligible(nominal, record)
+    if record.is_sublevel_set:
+        yield from _negligible(nominal, record)
     yield from _beyond_the_log(record)
-    if isinstance(plant := plant_in(model), Model):
+    if isinstance(plant := plant_in(model), Model) and record.is_sublevel_set:
         offset = np.pad(plant.diagnostics.offset, (0, len(model.states) - len(plant.states)))
         yield from _displacement(nominal, record, offset)
 
@@ -54,7 +61,9 @@ def _beyond_the_log(record: Record) -> Iterator[str]:
     model, generator = record.model, np.random.default_rng(0)
     if not (model.input_range and model.data_range):
         return
-    if record.level is None:
+    if not record.is_sublevel_set:
+        points, where = inner_points(record, settings.SAMPLES, generator)[0], "In the region"
+    elif record.level is None:
         ends = np.array(model.data_range, dtype=float)
         points = generator.uniform(ends[:, 0], ends[:, 1], (2 * settings.SAMPLED_POINTS, len(ends)))
         where = "Over the data's range"

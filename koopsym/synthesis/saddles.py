@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from koopsym.certificate.estimates.bordered import inner_points
 from koopsym.certificate.estimates.extent import extent, ranges
+from koopsym.certificate.estimates.region import boundary_points, uniform_points
 from koopsym.certificate.record import Record
 from koopsym.certificate.sets import Border
-from koopsym.polynomials import to_rational
+from koopsym.polynomials import Poly, to_rational
+from koopsym.polynomials.numeric import evaluate
 from koopsym.synthesis import settings
 from koopsym.synthesis.improve.densities import density_certificate
 from koopsym.synthesis.improve.regions import Regions
@@ -32,10 +35,10 @@ def on_circles(problem: Problem) -> Record | None:
 
 
 def round_obstacles(problem: Problem, shaped: Record | None) -> Record | None:
-    """One whose region has holes, if that is much larger than the `shaped` one, in which b decreases."""
-    if why_no_density(problem):
+    """One whose region has holes, unless the `shaped` one, in which b decreases, is enough."""
+    if why_no_density(problem) or (shaped and problem.design.start):
         return None
-    least = settings.WORTH_A_DENSITY * _volume(shaped) if shaped else 0.0
+    least = _volume(shaped) if shaped else 0.0
     for posed in _variants(problem):
         if shaped and shaped.confidence_set and not posed.confidence_set:
             break
@@ -67,6 +70,13 @@ def _volume(record: Record) -> float:
     return inner_points(record, settings.VOLUME_POINTS, np.random.default_rng(0))[1]
 
 
+def _stands_inside(hole: Poly, b: Poly, level: sp.Rational) -> bool:
+    """Whether the hole is in the region b ≤ `level`, with starts all round it."""
+    edge = boundary_points(b, level, settings.VOLUME_POINTS, np.random.default_rng(0))
+    inner = uniform_points(b, level, settings.VOLUME_POINTS)[0]
+    return bool((evaluate(hole, edge) > 0).all() and (evaluate(hole, inner) <= 0).any())
+
+
 def _layouts_with_holes(problem: Problem, least: float) -> Iterator[Layout]:
     """The ellipsoid that the descent finds with no obstacle, at falling levels down to a `least` volume."""
     box, design = region_box(problem), problem.design
@@ -94,6 +104,7 @@ def _layouts_with_holes(problem: Problem, least: float) -> Iterator[Layout]:
         candidate = Candidate(
             seed.b, None, level, border=Border(holes=tuple(hole.as_expr() for hole in holes))
         )
-        if not holes or _volume(problem.record(candidate)) <= least:
+        worth = settings.WORTH_A_DENSITY[any(_stands_inside(hole, seed.b, level) for hole in holes)]
+        if not holes or _volume(problem.record(candidate)) <= worth * least:
             return
         yield Layout([candidate], Scales(sizes, linear.speed, settings.DENSITY_EFFORT * linear.input_sizes))

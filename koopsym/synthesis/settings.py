@@ -12,7 +12,7 @@ OVERPOWERING = 1.5  # |Gu| over |F|; a law below this does little more than canc
 EFFORT_STARTS = 40
 
 # Obstacles inside the region
-WORTH_A_DENSITY = 1.2  # the gain in volume for which "every start" is given up for "almost every"
+WORTH_A_DENSITY = (1.2, 0.8)  # its volume over a shaped region's: with obstacles on its edge, and inside it
 DENSITY_LEVELS = (1, 0.6)  # shares of the ellipsoid's level, tried in turn
 DENSITY_EFFORT = 3  # the most that a free input may be, in sizes that cross the region at the plant's speed
 

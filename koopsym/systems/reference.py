@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -57,14 +58,26 @@ def duffing_chain(masses: int) -> System:
     return System([*q, *v], [*v, *forces], sp.zeros(masses).col_join(sp.eye(masses)))
 
 
+def weak_pendulum() -> System:
+    """A lightly damped pendulum, measured from upright, in units where gravity's largest torque is 1."""
+    theta, omega = sp.symbols("theta omega")
+    return System([theta, omega], [omega, sp.sin(theta) - omega / 10], [0, 1])
+
+
+def point_robot() -> System:
+    """A point in the plane, whose velocity is its input."""
+    return System(sp.symbols("x y"), [0, 0], sp.eye(2))
+
+
 @dataclass(frozen=True)
 class Reference:
-    """A case study of Choi, Vaidya and Chen: the plant, and how they sample it."""
+    """A plant, how it is sampled, and any `options` of its design."""
 
     build: Callable[[], System]
-    half_width: float
+    half_width: float | tuple[float, ...]
     dt: float
     samples: int = 10_000
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def system(self) -> System:
@@ -74,12 +87,29 @@ class Reference:
     @property
     def box(self) -> tuple[tuple[float, float], ...]:
         """The (low, high) range that each state is sampled from."""
-        return ((-self.half_width, self.half_width),) * len(self.system.states)
+        sizes = (
+            self.half_width
+            if isinstance(self.half_width, tuple)
+            else (self.half_width,) * len(self.system.states)
+        )
+        return tuple((-size, size) for size in sizes)
 
 
+# The paper's case studies, sampled as it samples them.
 REFERENCES: Mapping[str, Reference] = {
     "van-der-pol": Reference(van_der_pol, 5.0, 0.01),
     "pendulum": Reference(pendulum, math.pi, 0.001),
     "lorenz": Reference(lorenz, 5.0, 0.001),
     "rigid-body": Reference(rigid_body, 3.0, 0.001),
+}
+DISCS = ("(x - 2)^2 + y^2 <= 0.25", "(x + 1)^2 + (y - 2)^2 <= 0.36", "(x + 1.5)^2 + (y + 1.5)^2 <= 0.25")
+DEMOS: Mapping[str, Reference] = {
+    **REFERENCES,
+    "swing-up": Reference(
+        weak_pendulum,
+        (math.pi, 4.1),
+        0.01,
+        options={"angles": ["theta"], "input_limit": 0.5, "box": {"omega": 4}},
+    ),
+    "navigation": Reference(point_robot, 4.1, 0.01, options={"avoid": DISCS, "box": 4}),
 }

@@ -25,6 +25,12 @@ class UnsafeSets(Requirement):
                     labels=labels,
                 )
 
+    def claims(self) -> Iterator[Claim]:
+        """To refute several inequalities, a proof may assume the first as well."""
+        for claim in self.inequalities():
+            where, labels = (*claim.where, -claim.nominal), (*claim.labels, f"-{claim.symbol}")
+            yield claim._replace(where=where, labels=labels) if claim.where else claim
+
 
 class StartSet(Requirement):
     def applies(self) -> bool:

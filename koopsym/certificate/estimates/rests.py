@@ -43,7 +43,10 @@ def rests_of(statement: Statement, law: _Law) -> list[np.ndarray]:
             len(found) <= _MOST
             and (np.abs(wrapped(statement, point - np.array(found))) / sizes).max(axis=1).min() > _SAME
         ):
-            found.append(point)
+            is_halfway = np.array([x in statement.angles for x in statement.model.states]) & (
+                np.pi - np.abs(point) < _NUDGE
+            )
+            found.append(np.where(is_halfway, np.pi, point))
     return sorted(found[1:], key=lambda point: tuple(np.round(point / sizes, 6)))
 
 

@@ -41,14 +41,25 @@ def density_certificate(problem: Problem, layouts: Iterable[Layout]) -> Record |
     """For the first of the `layouts` that has one, within a budget of work."""
     spent: list[float] = []
     for layout in layouts:
+        if contracting_rest(problem, layout) is not None:
+            continue
         found = (each for each in _climb(problem, layout, spent) if each.margin > settings.LEAST_MARGIN)
-        for first in found:
+        for first in islice(found, settings.PROVED_STEPS):
             # A thin margin gives a slow law, so one more step is tried.
             rivals = [first, *islice(found, first.margin < settings.GOOD_MARGIN)]
             for solved in sorted(rivals, key=lambda each: -each.margin):
                 if record := _proved(problem, _brisker(problem, solved)):
                     return with_route(record, program="margin")
     return None
+
+
+def contracting_rest(problem: Problem, layout: Layout) -> np.ndarray | None:
+    """Under a given law, another point of rest where ∇·f < 0. There p = ab ∇·f, whatever a, b and α are."""
+    if any(problem.is_free):
+        return None
+    record = problem.record(layout.candidates[0], problem.base_weights)
+    rests = rests_of(record, law := feedback(record))
+    return next((x for x in rests if np.trace(slopes_at(record, law, x[None])[0]) < 0), None)
 
 
 def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Solved]:

@@ -147,10 +147,11 @@ GOOD_MARGIN, KEPT_DENSITY_MARGIN = (
     0.5,
 )  # one that needs no further step; the share that a round must keep
 CHEAP_DENSITY = 90  # rows of a Gram matrix
+PROVED_STEPS = 2  # in one region, before its proofs are given up
 KEPT_CANDIDATES = 2  # pairs of b and α that go on to the next degree
 LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
     1e-4,
     0.4,
     3,
 )  # of p over b; the share that rounding takes
-WORK_POWER, MOST_DENSITY_WORK = 2.5, 2e7  # a program's work is its rows to this power, times its blocks
+WORK_POWER, MOST_DENSITY_WORK = 2.5, 4e6  # a program's work is its rows to this power, times its blocks
