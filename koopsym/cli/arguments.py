@@ -11,7 +11,7 @@ from typing import Any
 from koopsym.options import FLAGS, LATEX_PARTS, spelling
 from koopsym.version import __version__
 
-DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
+DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body", "swing-up", "navigation")
 TARGETS = ("latex", "python", "c", "matlab", "html")
 DATA_FLAGS = (
     *("states", "inputs", "time", "time_unit", "dt", "run", "rows"),

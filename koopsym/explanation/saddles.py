@@ -21,7 +21,7 @@ def cause_on_circles(problem: Problem) -> Failure:
     """The likeliest one, after nothing was found."""
     design, model = problem.design, problem.model
     if (layout := next(layouts_on_circles(problem), None)) is None:
-        reason = "No region was found that holds every angle within the box."
+        reason = "No region in the box was found that holds every angle and has an edge that can be held."
         return Failure(reason, ("Widen the box for the states that are no angles.", _LOCAL))
     if (point := contracting_rest(problem, layout)) is not None:
         rows = zip(model.states, point + np.array(model.equilibrium.state, dtype=float), strict=True)

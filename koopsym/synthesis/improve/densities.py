@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, product
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +13,20 @@ import sympy as sp
 from koopsym.certificate.claims.density import RantzerDensity
 from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.region import section
 from koopsym.certificate.estimates.rests import rests_of, slopes_at
 from koopsym.certificate.record import Record, with_route
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.improve import settings
-from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.prove.margin import Layout, Trial, largest_margin
 from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM, SAMPLED_POINTS
 from koopsym.synthesis.rounding.digits import short_poly
 from koopsym.synthesis.rounding.settings import DIGITS
+from koopsym.synthesis.start.linear import Linearisation
 
 log = logging.getLogger(__name__)
 
@@ -64,10 +66,10 @@ def contracting_rest(problem: Problem, layout: Layout) -> np.ndarray | None:
 
 def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Solved]:
     """The best b and α at each step. Only the leading ones go on to the next."""
-    shares = [sp.Rational(share) * len(problem.model.states) / 2 for share in settings.ALPHA_SHARES]
-    alphas = [problem.design.alpha] if problem.design.alpha else shares
-    candidates = [replace(each, alpha=alpha) for alpha, each in product(alphas, layout.candidates)]
-    for a_degree, law_degree, repulsion in _steps(problem, layout):
+    candidates = [
+        replace(each, alpha=alpha) for each in layout.candidates for alpha in _alphas(problem, each)
+    ]
+    for a_degree, law_degree, repulsion in _steps(problem, layout) if candidates else ():
         trials = [Trial(each, a_degree, law_degree, layout, repulsion) for each in candidates]
         if sum(spent) + (work := len(trials) * _work(problem, trials[0])) > settings.MOST_DENSITY_WORK:
             continue
@@ -80,6 +82,22 @@ def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Sol
         yield found[0]
         if abs(found[0].margin) > settings.LEAST_MARGIN and found[0].weights:  # or the order is only noise
             candidates = [each.trial.candidate for each in found[: settings.KEPT_CANDIDATES]]
+
+
+def _alphas(problem: Problem, candidate: Candidate) -> list[sp.Rational]:
+    """The user's; or the smallest few that let the quadratic part of p be positive."""
+    if problem.design.alpha:
+        return [problem.design.alpha]
+    near = problem.near if problem.design.angles else problem
+    count, linear = len(near.model.states), Linearisation.of(near)
+    b = near.circles.ring.from_dict(dict(section(problem.record(candidate).b, count)))
+    alphas = (sp.Rational(share) * count / 2 for share in settings.ALPHA_SHARES)
+    passing = (
+        alpha
+        for alpha in alphas
+        if not linear.can_screen(b) or linear.passes_screen(b, alpha, 0, near.design)
+    )
+    return list(islice(passing, settings.TRIED_ALPHAS))
 
 
 def _brisker(problem: Problem, solved: Solved) -> Solved:
@@ -109,9 +127,8 @@ def _brisker(problem: Problem, solved: Solved) -> Solved:
 def _steps(problem: Problem, layout: Layout) -> list[tuple[int, int, float]]:
     """The degrees of a's factor and of c, rising; at the highest that is cheap, ever less repulsion."""
     design = problem.design
-    is_bounded = (
-        any(ends != (None, None) for ends in problem.input_room) or design.angles or not any(problem.is_free)
-    )
+    is_steered = sum(problem.is_free) == len(problem.model.states) and not design.angles
+    is_bounded = not is_steered or any(ends != (None, None) for ends in problem.input_room)
     ladder = settings.RATIONAL_DEGREES if is_bounded else settings.POLYNOMIAL_DEGREES
     asked = ((design.a_degree or a, design.controller_degree or c) for a, c in ladder)
     pairs = dict.fromkeys((a, c * any(problem.is_free)) for a, c in asked)

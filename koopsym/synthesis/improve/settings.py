@@ -137,9 +137,10 @@ TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}  # at which SLSQP stops, and its d
 COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence
 
 # A density that stands alone
-ALPHA_SHARES = ("5/4", "3/2", "2")  # of half the number of states, which α must exceed; a small α asks least
+ALPHA_SHARES = ("5/4", "3/2", "2", "3", "5", "8", "14", "25")  # of half the states, which α must exceed
+TRIED_ALPHAS = 3  # the smallest that suit the linearisation, since a small α asks least far from it
 RATIONAL_DEGREES = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 9), (10, 11))  # of a's factor and of c, in turn
-POLYNOMIAL_DEGREES = ((0, 3), (0, 5), (0, 7), (2, 7), (4, 9))  # the same with no limit and no angle
+POLYNOMIAL_DEGREES = ((0, 3), (0, 5), (0, 7), (2, 7), (4, 9))  # the same where free inputs steer every state
 REPULSIONS = (0.6, 0.3, 0.1, 0.0)  # the divergence at the other points of rest, over the plant's speed
 REPULSION_ROUNDS, SLOW_REPULSION = 2, 0.2  # of solving again, for a rest that grows at this share of that
 GOOD_MARGIN, KEPT_DENSITY_MARGIN = (

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from koopsym.systems.filtered import plant_in
 from koopsym.certificate.sets import Inequalities, inequality
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.printer import readable_name
@@ -21,7 +22,7 @@ _COMPARISON, _AND = re.compile(r"(<=|>=|[<>≤≥])"), re.compile(r"&&?|\band\b"
 def checked_angles(value: Any, system: System) -> tuple[sp.Symbol, ...]:
     """The states that `value` names; by default those that a model was identified with."""
     if value is None:
-        return system.angles
+        return plant_in(system).angles
     if not isinstance(value, str | sp.Symbol | list | tuple | set):
         raise InputError(f'must list names of states, such as ["theta"], not be {value!r}')
     names = {x.name for x in symbols_of(value, "angles")}
@@ -54,7 +55,7 @@ def _pairs(entry: Any) -> list[tuple[Any, Any]]:
     for text in _AND.split(entry) if isinstance(entry, str) else [""]:
         parts = _COMPARISON.split(text)
         if len(parts) == 1:
-            raise InputError(f'needs inequalities such as "x^2 + y^2 <= 1", and {str(entry)[:60]!r} is none')
+            raise InputError(f'needs inequalities such as "x^2 + y^2 <= 1", and {entry!r} is none')
         for sign, pair in zip(parts[1::2], pairwise(parts[::2]), strict=True):
             pairs.append(pair if sign[0] in "<≤" else pair[::-1])
     return pairs

@@ -13,15 +13,16 @@ from koopsym.certificate.sets import Border
 from koopsym.polynomials import Poly, lie_derivative
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.pose.units import search_box
 from koopsym.synthesis.prove.margin import Layout, Scales
-from koopsym.synthesis.rounding.digits import quadratic, short_level, short_poly
+from koopsym.synthesis.rounding.digits import quadratic, short_ellipsoid, short_level, short_poly
 from koopsym.synthesis.rounding.settings import LEVEL_DIGITS
 from koopsym.synthesis.settings import NOISE, TINY
 from koopsym.synthesis.start import settings
-from koopsym.synthesis.start.holes import holes_of
+from koopsym.synthesis.start.holes import can_be_held, holes_of
 from koopsym.synthesis.start.linear import Linearisation
 
 
@@ -29,12 +30,19 @@ def layouts_on_circles(problem: Problem) -> Iterator[Layout]:
     """The regions that hold every angle, the largest first."""
     states, angles = problem.model.states, problem.design.angles
     free = [k for k, x in enumerate(states) if x not in angles]
-    linear = _balanced(problem.near, free)
+    linear, generator = _balanced(problem.near, free), np.random.default_rng(problem.design.seed)
     shapes, natural = _shapes(problem, linear), np.r_[linear.sizes, np.ones(len(angles))]
-    for function, level, reach in _regions(problem, free, natural) if free else [(None, None, np.zeros(0))]:
+    for function, level, reach in (
+        _regions(problem, free, natural, shapes[0]) if free else [(None, None, np.zeros(0))]
+    ):
         sizes = np.r_[np.ones(len(states)), np.full(len(angles), 2)]
         sizes[free] = reach
         box = np.outer(np.where([x in angles for x in states], np.pi, sizes[: len(states)]), [-1, 1])
+        starts = generator.uniform(box[:, 0], box[:, 1], (settings.ENERGY_POINTS, len(box)))
+        if function and not can_be_held(
+            problem, to_coefficient(level) - function, settings.REACH_SPARE * starts
+        ):
+            continue
         bounds = tuple(ceil_significant(settings.REACH_SPARE * size, 2) for size in reach)
         lower = problem.circles.lower
         holes = tuple(lower(hole.as_expr()) for hole in holes_of(problem, box, linear.speed)[1])
@@ -82,10 +90,9 @@ def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
     if problem.design.b is not None:
         return [circles.reduced(problem.design.b)]
     regulator, shapes = linear.regulator(0), []
-    P = regulator.P / np.diag(regulator.P).mean() if regulator else identity
+    P = regulator.P if regulator else identity
     for share in settings.CIRCLE_ROUNDNESS:
-        form = (P + share * identity) / np.outer(linear.sizes, linear.sizes)
-        b = quadratic(form / form[circles.places[0][0], circles.places[0][0]], circles.ring, 2)
+        b = short_ellipsoid(P + share * np.linalg.eigvalsh(P)[0] * identity, linear.sizes, circles.ring)
         gens = circles.ring.gens
         shapes.append(
             circles.reduced(b + sum(gens[h] ** 2 * b.coeff(gens[s] ** 2) for s, h in circles.places))
@@ -94,9 +101,9 @@ def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
 
 
 def _regions(
-    problem: Problem, free: list[int], natural: np.ndarray
+    problem: Problem, free: list[int], natural: np.ndarray, b: Poly
 ) -> Iterator[tuple[Poly, sp.Rational, np.ndarray]]:
-    """A function, a level, and how far the other states then reach: the energy's levels, and then strips."""
+    """A function, a level and the other states' reach: of the energy, of b's part in them, of a ball."""
     ring, count = problem.circles.ring, len(problem.model.states)
     generator = np.random.default_rng(problem.design.seed)
     points = generator.uniform(-np.pi, np.pi, (settings.ENERGY_POINTS, count)) * natural[:count]
@@ -105,7 +112,12 @@ def _regions(
     strip = np.zeros((ring.ngens, ring.ngens))
     strip[free, free] = room**-2
     energy = _energy(problem, free, natural, points)
-    for function in dict.fromkeys(filter(None, [energy, quadratic(strip / strip.max(), ring, 2)])):
+    part = ring.from_dict({term: value for term, value in b.items() if sum(term[k] for k in free) == 2})
+    for function in dict.fromkeys(
+        short_poly(f / f.coeff(ring.gens[free[0]] ** 2), LEVEL_DIGITS, points)
+        for f in (energy, part, quadratic(strip / strip.max(), ring, 2))
+        if f
+    ):
         potential = evaluate(function, still)
         form = np.array([[float(function.diff(i).diff(j).coeff(1)) / 2 for i in free] for j in free])
         widths = np.sqrt(np.diag(np.linalg.inv(form)))

@@ -46,25 +46,28 @@ def _enclosing(unsafe: Sequence[Poly], points: np.ndarray) -> Poly | None:
 
 
 def _edges(problem: Problem, hole: Poly, starts: np.ndarray, speed: float) -> list[Poly]:
-    """`hole`, and a second that leaves out the starts that cannot brake if no input acts on the first.
-
-    There are none if some point of its edge is crossed outwards whatever the input.
-    """
+    """`hole` if it can be held; with a second, for the starts that cannot brake, if no input acts on it."""
     drift, *gains = (lie_derivative(field.components, hole) for field in problem.plant.nominal)
-    if problem.fixed or not gains:
-        drift, gains = lie_derivative(problem.base_field, hole), []
-    elif not any(gains):
+    if any(problem.is_free) and not any(gains):
         return [hole, drift + (hole - constant_term(hole) * short(settings.BRAKING_ROOM)) * short(speed)]
+    return [hole] if can_be_held(problem, hole, starts) else []
+
+
+def can_be_held(problem: Problem, side: Poly, starts: np.ndarray) -> bool:
+    """False if, among the `starts`' range, a point of `side` = 0 is left whatever the input."""
+    drift, *gains = (lie_derivative(field.components, side) for field in problem.plant.nominal)
+    if not any(problem.is_free):
+        drift, gains = lie_derivative(problem.base_field, side), []
 
     def values(polys: Sequence[Poly], x: np.ndarray) -> np.ndarray:
         return np.stack([evaluate(poly, lifted(problem.statement, x)) for poly in polys], axis=-1)
 
-    polys, low, high = [hole, *filter(None, gains)], starts.min(axis=0), starts.max(axis=0)
+    polys, low, high = [side, *filter(None, gains)], starts.min(axis=0), starts.max(axis=0)
     sizes = np.abs(values(polys, starts)).max(axis=0)
-    for start in starts[np.argsort(np.abs(values([hole], starts)[:, 0]))[: settings.BLIND_STARTS]]:
+    for start in starts[np.argsort(np.abs(values([side], starts)[:, 0]))[: settings.BLIND_STARTS]]:
         found = scipy.optimize.least_squares(
             lambda x: values(polys, x[None])[0] / sizes, start, bounds=(low, high)
         )
         if found.cost < settings.BLIND and values([drift], found.x[None])[0, 0] <= 0:
-            return []
-    return [hole]
+            return False
+    return True

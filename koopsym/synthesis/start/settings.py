@@ -41,7 +41,7 @@ SCHEDULE_DIGITS = 3  # of the closed loop that a law gives every plant, and of a
 
 # Regions on circles
 SIZE_PRIOR = 1e-3  # the weight of the box, against an even linearisation, in a state's size
-CIRCLE_ROUNDNESS = (0.1, 0.6)  # multiples of the identity that are added to LQR's form
+CIRCLE_ROUNDNESS = (0.5, 3.5)  # spheres that are added to LQR's form, in its least eigenvalue
 CIRCLE_REACH, CIRCLE_EFFORT = 4, 1.5  # unless given: of a state in its sizes, and of an input in its own
 ENERGY_POINTS, ENERGY_RIDGE, ENERGY_DOUBT = 4000, 1e-5, 1e-3  # of the fit; how far samples may miss its least
 ENERGY_SHARES = (1, 0.7, 0.45)  # of the highest energy in the box, tried in turn
