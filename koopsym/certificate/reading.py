@@ -45,6 +45,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         "controller", list, lambda value: expressions(value, '"controller"', [*states, *intervals])
     )
     equations = optional("equations", dict, lambda value: _equations(value, content))
+    angles = tuple(map(sp.Symbol, strings(content.get("angles", []), '"angles"')))
     return Statement(
         model,
         Verdict(verdict),
@@ -57,7 +58,9 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         },
         robust=field(content, "robust", bool),
         confidence_set=optional(
-            "confidence_set", dict, lambda value: ConfidenceSet.from_record(value, states, model.inputs)
+            "confidence_set",
+            dict,
+            lambda value: ConfidenceSet.from_record(value, states, model.inputs, angles),
         ),
         equations=equations,
         input_limit=optional("input_limit", list, lambda value: tuple(map(_limit, value))),
@@ -67,7 +70,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         saturate=bool(optional_field(content, "saturate", bool)),
         loop=optional("loop", dict, lambda value: _loop(value, states)),
         written=written,
-        angles=tuple(map(sp.Symbol, strings(content.get("angles", []), '"angles"'))),
+        angles=angles,
         **_sets(content, states),
         schedule=tuple(map(sp.Symbol, strings(content.get("schedule", []), '"schedule"'))),
         family=optional("family", dict, lambda value: _family(value, written, equations, law)),

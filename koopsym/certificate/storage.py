@@ -27,6 +27,7 @@ def encode(record: Record) -> dict[str, Any]:
     """The content of result.json."""
     model, models = record.model.to_record(), record.confidence_set
     head = {key: model.pop(key) for key in ("format", "states", "inputs", "equilibrium", "model")}
+    model.pop("angles", None)  # the file's are those of the statement
     equations = (
         record.equations and record.equations.system.to_record()["model"] | record.equations.to_record()
     )
@@ -50,7 +51,9 @@ def encode(record: Record) -> dict[str, Any]:
         "advice": list(record.advice),
         "warnings": list(record.warnings),
         "counterexample": _encode_counterexample(record.counterexample) if record.counterexample else None,
-        "confidence_set": models.to_record(record.model.states, record.model.inputs) if models else None,
+        "confidence_set": models.to_record(record.model.states, record.model.inputs, record.angles)
+        if models
+        else None,
         "equations": equations,
         **({"family": record.family.to_record()} if record.family else {}),
         **{key: record.provenance[key] for key in _PROVENANCE if key in record.provenance},

@@ -98,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     identify.add_argument("files", nargs="+", metavar="FILE", help=sources)
     identify.add_argument("--out", metavar="DIR", required=True, help="folder for model.json")
     _data_flags(identify)
+    identify.add_argument("--angles", type=_names, metavar="A,B", help=FLAGS["angles"].help)
 
     synthesize = command("synthesize", "find a controller and its certificate")
     synthesize.add_argument("files", nargs="+", metavar="FILE", help=sources)

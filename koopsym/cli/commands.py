@@ -40,7 +40,8 @@ def _demo(arguments: Namespace) -> int:
         sampling = _given(arguments, ["noise", "seed"])
         data = ks.sample(plant, reference.box, dt=reference.dt, samples=reference.samples, **sampling)
         default: dict[str, Any] = {"method": "refined" if sampling.get("noise") else "edmd"}
-        model = ks.identify(data, **default | _given(arguments, FIT_FLAGS), **seed)
+        fitting = default | _given(arguments, FIT_FLAGS)
+        model = ks.identify(data, **fitting, angles=options.get("angles"), **seed)
         result = ks.synthesize(model, **options)
         lines = []
         if result.verification:
@@ -155,12 +156,13 @@ def _model(arguments: Namespace) -> System:
     ):
         if "states" not in arguments:
             raise InputError("name the state columns with --states A,B")
-        data = ks.load(arguments.files, **_given(arguments, DATA_FLAGS))
+        data = ks.load(arguments.files, **_given(arguments, [*DATA_FLAGS, "angles"]))
         return ks.identify(data, **_given(arguments, [*FIT_FLAGS, "equilibrium", "seed"]))
     if len(arguments.files) > 1:
         raise InputError("a model.json or a .toml model must be the only file")
     model = ks.load_model(arguments.files[0])
     unused = [*DATA_FLAGS, *FIT_FLAGS, *(["equilibrium"] if model.data_range else [])]
+    unused += ["angles"] * (arguments.command == "identify")  # the other commands design with them
     for name in _given(arguments, unused):
         raise InputError(
             f"--{name.replace('_', '-')} applies to logged data, but {arguments.files[0]} is a model"

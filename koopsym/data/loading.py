@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from koopsym.data.angles import angle_names, arc
 from koopsym.data.checks import finite_number, positive_number
 from koopsym.data.clock.units import SECONDS
 from koopsym.data.preparation.interpolation import delayed, smooth_inputs, with_rates
@@ -34,6 +35,7 @@ def load(
     dt: float | None = None,
     run: Selector | None = None,
     rows: tuple[int | None, int | None] | slice | None = None,
+    angles: Sequence[object] | None = None,
     velocities: bool = False,
     smoothing: float | str | None = "auto",
     input_delay: float = 0.0,
@@ -56,6 +58,7 @@ def load(
         dt: the step in seconds, for a log without times.
         run: a column whose value tells the runs apart.
         rows: (start, stop) of the data rows to use from each source, counted from 0, stop excluded.
+        angles: names of the states that lie on a circle, in radians. Where they wrap there is no jump.
         velocities: add each state's rate as a further state, NAME_dot.
         smoothing: a cut-off in Hz for a zero-phase low-pass filter on states and inputs alike, or None for
             no filter. "auto" chooses one from the noise when rates are computed, and otherwise none.
@@ -89,8 +92,10 @@ def load(
 
     dropped: Counter[str] = Counter()
     bridge = _BRIDGED_STEPS if velocities or cutoff else 0
-    stretches = [stretch for part in runs for stretch in split_run(part, bridge, dropped)]
-    logged = _ranges(_pairable(stretches, dropped))
+    names_of_angles = angle_names(angles, runs[0].state_names)
+    places = list(map(runs[0].state_names.index, names_of_angles))
+    stretches = [stretch for part in runs for stretch in split_run(part, bridge, dropped, places)]
+    logged = _ranges(_pairable(stretches, dropped), places)
     if delay and runs[0].input_names:
         stretches = _pairable([delayed(stretch, delay, dropped) for stretch in stretches], dropped)
     if automatic and velocities:
@@ -104,7 +109,7 @@ def load(
         rates = [(index, index + len(names)) for index in range(len(names))]
         names += tuple(f"{name}_dot" for name in names)
 
-    data = _pairs(_pairable(stretches, dropped), names, runs[0].input_names)
+    data = _pairs(_pairable(stretches, dropped), names, runs[0].input_names).with_angles(names_of_angles)
     reading = " ".join(dict.fromkeys(part.clock.reading for part in runs if part.clock.reading))
     warnings = tuple(part.clock.warning for part in runs if part.clock.warning)[:1]
     for warning in warnings:
@@ -155,11 +160,15 @@ def _pairable(stretches: list[Stretch], dropped: Counter[str]) -> list[Stretch]:
     raise InputError(f"too few samples: no pairs remain ({causes or 'no run has two rows'})")
 
 
-def _ranges(stretches: list[Stretch]) -> tuple[tuple[float, float], ...]:
-    """(low, high) of each state, and of each input where it starts a pair."""
+def _ranges(stretches: list[Stretch], angles: Sequence[int]) -> tuple[tuple[float, float], ...]:
+    """(low, high) of each state, and of each input where it starts a pair; an angle's arc."""
     states = np.vstack([stretch.states for stretch in stretches])
     inputs = np.vstack([stretch.inputs[:-1][stretch.usable] for stretch in stretches])
-    return tuple((float(column.min()), float(column.max())) for column in (*states.T, *inputs.T))
+    ranges = [(float(column.min()), float(column.max())) for column in (*states.T, *inputs.T)]
+    for index in angles:
+        steps = [np.array([part.states[:-1, index], part.states[1:, index]]) for part in stretches]
+        ranges[index] = arc(*np.hstack(steps))
+    return tuple(ranges)
 
 
 def _pairs(stretches: list[Stretch], states: tuple[str, ...], inputs: tuple[str, ...]) -> Snapshots:

@@ -72,6 +72,8 @@ def sample(
     data = Snapshots(
         np.vstack(list(x)), np.vstack(list(y)), np.vstack(list(u)), dt, states=states, inputs=names
     )
+    if isinstance(system, System):
+        data = data.with_angles(system.angles)
     data.preparation = replace(data.preparation, warnings=warnings)
     for warning in warnings:
         logging.getLogger(__name__).warning(warning)

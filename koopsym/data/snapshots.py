@@ -1,5 +1,6 @@
 """Snapshot pairs: a state, the input applied, and the state one step later."""
 
+import copy
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from koopsym.data.angles import angle_names, arc, whole_turns
 from koopsym.data.checks import positive_number
 from koopsym.errors import InputError
 from koopsym.polynomials.printer import readable_name
@@ -54,6 +56,7 @@ class Snapshots:
         dt: the step in seconds: one number, or one per pair.
         states: names of the states; x1, x2, ... by default.
         inputs: names of the inputs; u, or u1, u2, ..., by default.
+        angles: names of the states that lie on a circle, in radians. They may be wrapped.
     """
 
     # For a log, whose input may not have been held: its next sample (pairs, inputs), and its
@@ -70,6 +73,7 @@ class Snapshots:
         *,
         states: Sequence[object] | None = None,
         inputs: Sequence[object] | None = None,
+        angles: Sequence[object] | None = None,
     ) -> None:
         self.x, self.y = _table(x, "x"), _table(y, "y")
         self.u = np.empty((len(self.x), 0)) if u is None else _table(u, "u")
@@ -87,6 +91,7 @@ class Snapshots:
         if len(set(names)) < len(names):
             repeated = next(name for name in names if names.count(name) > 1)
             raise InputError(f"the name {repeated!r} is used twice among the states and inputs")
+        self.angles = angle_names(angles, self.states)
         self.preparation = Preparation()
         self._drop_missing()
 
@@ -97,6 +102,18 @@ class Snapshots:
         inputs = f"inputs {', '.join(map(readable_name, self.inputs))}" if self.inputs else "no input"
         states = ", ".join(map(readable_name, self.states))
         return f"Snapshots({len(self):,} pairs; states {states}; {inputs}; step {self.step:.6g})"
+
+    def with_angles(self, angles: Sequence[object]) -> "Snapshots":
+        """The same pairs, with these states as the `angles`."""
+        other = copy.copy(self)
+        other.angles = angle_names(angles, self.states)
+        vars(other).pop("bounds", None)
+        return other
+
+    @property
+    def angle_indices(self) -> tuple[int, ...]:
+        """The place of each angle among the states."""
+        return tuple(map(self.states.index, self.angles))
 
     @property
     def steps(self) -> np.ndarray:
@@ -112,13 +129,32 @@ class Snapshots:
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest value of each state, then of each input."""
+        """The least and the greatest value of each state, then of each input; an angle's arc."""
         lows, highs = [], []
         for rows in self.chunks():
             x, y, u = (np.array(part[rows].T, dtype=float, order="C") for part in (self.x, self.y, self.u))
             lows.append([*np.minimum(x.min(axis=1), y.min(axis=1)), *u.min(axis=1)])
             highs.append([*np.maximum(x.max(axis=1), y.max(axis=1)), *u.max(axis=1)])
-        return np.min(lows, axis=0), np.max(highs, axis=0)
+        low, high = np.min(lows, axis=0), np.max(highs, axis=0)
+        for index in self.angle_indices:
+            low[index], high[index] = arc(self.x[:, index], self.y[:, index])
+        return low, high
+
+    def unwrapped(self, rows: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """x and y of `rows`. Angles start on their arcs, and jump neither in a pair nor along a range."""
+        x, y = self.x[rows], self.y[rows]
+        if not self.angles or not len(x):
+            return x, y
+        x, y, places = x.astype(float), y.astype(float), np.arange(len(x))
+        continues = self.continues(rows) if isinstance(rows, slice) else places < 0
+        first = np.maximum.accumulate(np.where(continues, 0, places))
+        for index in self.angle_indices:
+            wraps = whole_turns(y[:, index] - x[:, index])
+            start = whole_turns(x[:, index] - np.mean(self.bounds, axis=0)[index])
+            total = np.cumsum(wraps)
+            y[:, index] -= whole_turns(total + (start + wraps - total)[first])
+            x[:, index] = np.where(continues, np.roll(y[:, index], 1), x[:, index] - start)
+        return x, y
 
     def chunks(self, size: int = _CHUNK) -> Iterator[slice]:
         """Consecutive ranges of at most `size` pairs."""

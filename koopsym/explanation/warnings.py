@@ -120,17 +120,14 @@ def _uncertainty(problem: Problem) -> str:
         ranked.append((effect, float(columns[column].components[entry.row].get(entry.monomial, 0)), entry))
     worst = sorted(ranked, key=lambda item: -item[0])[: settings.MOST_NAMED]
     named = "; ".join(
-        f"{readable(entry.term(model.states, model.inputs))} in d/dt "
+        f"{readable(entry.term(model.states, model.inputs, model.angles))} in d/dt "
         f"{readable_name(model.states[entry.row])} "
         f"({value:.3g} +/- {float(entry.radius):.2g})"
         for _, value, entry in worst
     )
     inputs = {readable_name(model.inputs[entry.input]) for *_, entry in worst if entry.input is not None}
     states = {
-        readable_name(x)
-        for *_, entry in worst
-        for x, power in zip(model.states, entry.monomial, strict=True)
-        if power
+        readable_name(x) for *_, entry in worst for x in entry.factor(model.states, model.angles).free_symbols
     }
     remedies = [
         *([f"larger changes of {', '.join(sorted(inputs))} that do not follow the state"] if inputs else []),

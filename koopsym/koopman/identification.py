@@ -1,5 +1,6 @@
 """From snapshot pairs to a symbolic model."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.data import Snapshots
+from koopsym.data.angles import TURN, beyond, is_circle, whole_turns
 from koopsym.data.checks import whole_number
 from koopsym.errors import InputError
 from koopsym.koopman.diagnostics.misses import miss_of
@@ -15,7 +17,7 @@ from koopsym.koopman.diagnostics.summary import Diagnostics, ErrorBar
 from koopsym.koopman.diagnostics.warnings import half_turn, notes, paper_notes
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Frame, Hold
-from koopsym.koopman.equations.terms import Degrees, Field, term_name
+from koopsym.koopman.equations.terms import Degrees, term_name
 from koopsym.koopman.equilibrium.choice import Point, Request, settle
 from koopsym.koopman.fit.estimate import Estimate, estimate
 from koopsym.koopman.fit.excitation import require_excitation, require_size
@@ -29,10 +31,13 @@ from koopsym.koopman.storage import Ranges
 from koopsym.koopman.uncertainty.confidence import confidence_sets
 from koopsym.polynomials import to_rational
 from koopsym.polynomials.basis import monomials
+from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.systems import System
 
 _PAPER_DIGITS = 10
+_NEARLY_A_TURN = 0.9  # the share of a turn that a log of an angle spans, at least, if it wraps
+_HALF_TURN = sp.Rational("3.1416")  # rounded up, so that the range of a whole circle leaves nothing out
 
 
 def identify(
@@ -41,6 +46,7 @@ def identify(
     degree: int | None = None,
     method: str = "refined",
     equilibrium: Request = None,
+    angles: Sequence[sp.Symbol | str] | None = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Model:
@@ -57,6 +63,8 @@ def identify(
             L = (K − I)/δt, and keeps every term.
         equilibrium: None for the origin, "auto" for the equilibrium with most room inside the data, or
             values by name, such as {"angle": 3.14}; those left out are solved for.
+        angles: states that lie on a circle, in radians; by default those of `data`. The model is a
+            polynomial in their sines and cosines, and `equilibrium` may put them outside the data.
         seed: fixes the sample of pairs that the degrees are first tried on.
         executor: factorises the chunks of data, with the same result as without it.
     """
@@ -65,6 +73,7 @@ def identify(
         raise InputError(f'method must be "refined", "edmd" or "paper", not {method!r}')
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    data = data if angles is None else _with_angles(data, angles)
     degree = None if degree is None else whole_number(degree, "degree", 1)
     seed, is_refined = whole_number(seed, "seed", 0), method == "refined"
     require_size(data, Degrees(degree or 1, 0 if is_refined else degree or 1))
@@ -72,11 +81,14 @@ def identify(
     settings = input_settings(data) if method == "edmd" else None
 
     def fit_about(origin: np.ndarray, earlier: Estimate | None, is_at_rest: bool) -> Estimate:
-        frame = Frame.about(origin, data)
+        frame, inside = Frame.about(origin, data), _on_arcs(data, origin)
+        # The poles at a point that the log never nears say nothing of its runs, so those are fitted inside.
+        if (is_outside := bool((inside != origin).any())) and earlier is None:
+            earlier = fit_about(inside, None, False)
         if earlier and earlier.is_polished and (same := moved(earlier, frame, is_at_rest)):
             return same
         found = estimate(Experiment.whole(data, frame, executor), degree if is_refined else None, seed)
-        return polished(found, is_at_rest)
+        return found if is_outside else polished(found, is_at_rest)
 
     # EDMD has no way to judge an operating point or the noise, so the refined fit does.
     try:
@@ -96,8 +108,10 @@ def identify(
         lifted, diagnostics = _paper_fit(refined, diagnostics, operators)
     states, is_noisy = [sp.Symbol(name) for name in data.states], refined.fit is Fit.NOISY
     n, ranges = len(states), _ranges(data, point)
+    fields = matrices(lifted, states, len(data.inputs), data.angle_indices)
     return Model(
-        System(states, *matrices(lifted, states, len(data.inputs)), data.inputs, (point[:n], point[n:])),
+        System(states, *fields, data.inputs, (point[:n], point[n:])),
+        angles=[states[index] for index in data.angle_indices],
         method=method,
         fit=Fit.APPROXIMATE if method == "paper" and not is_noisy else found.fit,
         data_range=ranges[:n],
@@ -107,6 +121,31 @@ def identify(
         confidence_sets=confidence_sets(refined, lifted) if is_noisy and is_refined else (),
         source=operators or data,
     )
+
+
+def _with_angles(data: Snapshots, angles: Sequence[sp.Symbol | str]) -> Snapshots:
+    """`data` with these `angles`, unless it is too late to name them."""
+    named, done = data.with_angles(angles), data.preparation
+    for index in set(named.angle_indices) - set(data.angle_indices):
+        name = readable_name(data.states[index])
+        if any(index == rate for _, rate in done.rates):
+            raise InputError(f"{name} is a derived rate, so it cannot be among the angles")
+        span = np.ptp(done.logged[index]) if done.logged else 0
+        if (done.rates or done.cutoff) and _NEARLY_A_TURN < span / TURN < 1 / _NEARLY_A_TURN:
+            raise InputError(
+                f"{name} may be wrapped, but was smoothed or differentiated as if it were not; "
+                "give the angles to load"
+            )
+    return named
+
+
+def _on_arcs(data: Snapshots, point: np.ndarray) -> np.ndarray:
+    """`point` with the middle of its arc for each angle that lies off it."""
+    (low, high), inside = data.bounds, point.copy()
+    for k in data.angle_indices:
+        if beyond(point[k], low[k], high[k]) > 0:
+            inside[k] = (low[k] + high[k]) / 2
+    return inside
 
 
 def _paper_fit(refined: Estimate, better: Diagnostics, operators: Edmd) -> tuple[Coefficients, Diagnostics]:
@@ -120,7 +159,7 @@ def _paper_fit(refined: Estimate, better: Diagnostics, operators: Edmd) -> tuple
         (int(row), terms[column]): round_significant(values[column, row], _PAPER_DIGITS)
         for column, row in np.argwhere(values)
     }
-    field = Field(terms, values / frame.units(terms, n))
+    field = frame.field(terms, values)
     prediction = assess(replace(refined.experiment, hold=Hold.HELD), field, None)
     return lifted, replace(
         better,
@@ -149,6 +188,13 @@ def _covered(data: Snapshots) -> np.ndarray:
     bounds, m = np.array(data.bounds), len(data.inputs)
     if (logged := np.array(data.preparation.logged).T).size:
         measured = logged.shape[1] - m
+        for k in data.angle_indices:
+            if is_circle(*logged[:, k]):
+                logged[:, k] = bounds[:, k]
+            elif is_circle(*bounds[:, k]):
+                bounds[:, k] = logged[:, k]
+            else:
+                logged[:, k] += whole_turns(np.mean(bounds[:, k] - logged[:, k]))
         bounds[:, :measured] = np.clip(bounds[:, :measured], *logged[:, :measured])
         bounds[:, len(data.states) :] = logged[:, measured:]
     return bounds
@@ -156,8 +202,16 @@ def _covered(data: Snapshots) -> np.ndarray:
 
 def _ranges(data: Snapshots, point: Point) -> Ranges:
     """The range of each state, then of each input, in deviations and rounded inwards."""
-    ends = zip(point, *(map(to_rational, bound.tolist()) for bound in _covered(data)), strict=True)
-    return tuple((-floor_significant(at - low, 4), floor_significant(high - at, 4)) for at, low, high in ends)
+    covered = _covered(data)
+    for k in data.angle_indices:
+        covered[:, k] -= whole_turns(covered[:, k].mean() - float(point[k]))
+    ends = zip(point, *(map(to_rational, bound.tolist()) for bound in covered), strict=True)
+    return tuple(
+        (-_HALF_TURN, _HALF_TURN)
+        if k in data.angle_indices and is_circle(low, high)
+        else (-floor_significant(at - low, 4), floor_significant(high - at, 4))
+        for k, (at, low, high) in enumerate(ends)
+    )
 
 
 def _diagnostics(found: Estimate, lifted: Coefficients, generator: GeneratorFit | None) -> Diagnostics:
@@ -168,7 +222,7 @@ def _diagnostics(found: Estimate, lifted: Coefficients, generator: GeneratorFit 
     bars = tuple(
         ErrorBar(
             data.states[row],
-            term_name(terms[column], data.states + data.inputs),
+            term_name(terms[column], data.states + data.inputs, data.angle_indices),
             float(lifted.get((row, terms[column]), 0)),
             float(found.errors[column, row] * units[column, row]),
         )

@@ -12,9 +12,10 @@ from koopsym.data import Snapshots
 from koopsym.data.checks import finite_number, whole_number
 from koopsym.data.readers.request import quietly
 from koopsym.errors import InputError
+from koopsym.koopman.equations.basis import AngleBasis, basis_of
 from koopsym.koopman.equations.frame import Batch, Frame
 from koopsym.koopman.equations.streaming import CHUNK, merged, ranges, triangle_top
-from koopsym.koopman.equations.terms import Degrees, Field, Term, evaluate
+from koopsym.koopman.equations.terms import Angles, Degrees, Field, Term, evaluate
 from koopsym.koopman.fit.excitation import require_size
 from koopsym.memory import require_memory
 from koopsym.parallel import in_order
@@ -60,9 +61,14 @@ class Edmd:
 
     def field(self) -> Field:
         """The field (L C_x)ᵀΨ with every term: those of F, then those of each column of G."""
-        units, count = monomials(len(self.L) - 1, 1), len(self.basis.symbols)
-        terms = tuple(monomial + unit for unit in units for monomial in self.basis.exponents)
-        return Field(terms, np.vstack([generator[:, 1 : count + 1] for generator in self.L]))
+        basis, units = self.basis, monomials(len(self.L) - 1, 1)
+        if isinstance(basis, AngleBasis):
+            exponents, angles, rates = basis.wider, basis.angles, list(map(basis.rates, self.L))
+        else:
+            exponents, angles = basis.exponents, ()
+            rates = [generator[:, 1 : len(basis.symbols) + 1] for generator in self.L]
+        terms = tuple(monomial + unit for unit in units for monomial in exponents)
+        return Field(terms, np.vstack(rates), dict.fromkeys(angles, 1.0))
 
     def __repr__(self) -> str:
         size = len(self.basis)
@@ -84,7 +90,8 @@ def paper_degree(data: Snapshots) -> int:
     """Degree 5, or the highest below it that the number of states and of pairs allows."""
     n, m = len(data.states), len(data.inputs)
     largest = min(_PAPER_MONOMIALS, len(data) / (2 * (m + 1)))
-    return max((d for d in range(2, _PAPER_DEGREE + 1) if Degrees(d, 0).size(n, 0) <= largest), default=1)
+    sizes = {d: Degrees(d, 0).size(n, 0, data.angle_indices) for d in range(2, _PAPER_DEGREE + 1)}
+    return max((d for d, size in sizes.items() if size <= largest), default=1)
 
 
 def edmd(
@@ -114,7 +121,10 @@ def edmd(
     )
     if len(origin) != n + m:
         raise InputError(f"about needs {n + m} numbers: the states, then the inputs")
-    basis, frame = Basis(map(sp.Symbol, data.states), degree), Frame.about(origin, data)
+    basis, frame = (
+        basis_of(map(sp.Symbol, data.states), degree, data.angle_indices),
+        Frame.about(origin, data),
+    )
     is_paper = all(_is_unit_step(data.u[rows] - origin[n:]) for rows in data.chunks())
     settings = origin[n:] + np.eye(m + 1, m, -1) if is_paper else None
     factors = _factors(data, frame, basis, settings, executor)
@@ -139,7 +149,7 @@ def logarithmic_edmd(
     data: Snapshots, degree: int, frame: Frame, settings: np.ndarray, executor: Executor | None
 ) -> Edmd:
     """EDMD with L = log(K)/δt (Mauroy and Gonçalves), from a K for each row of inputs in `settings`."""
-    basis = Basis(map(sp.Symbol, data.states), degree)
+    basis = basis_of(map(sp.Symbol, data.states), degree, data.angle_indices)
     logarithms, conditions = [], []
     for factor in _factors(data, frame, basis, settings, executor).values():
         difference, condition = _solve(factor, len(basis))
@@ -204,7 +214,9 @@ def _factors(
         return None if settings is None else np.abs(data.u[rows, None] - settings).sum(axis=2).argmin(axis=1)
 
     parts = ranges(len(data), CHUNK // 2)
-    tasks = ((frame.batch(data, rows), basis.exponents, data.step, cases(rows)) for rows in parts)
+    tasks = (
+        (frame.batch(data, rows), basis.exponents, data.step, cases(rows), frame.angles) for rows in parts
+    )
     factors: dict[int, np.ndarray] = {}
     for pieces in in_order(_factorise, tasks, executor):
         for case, factor in pieces.items():
@@ -213,11 +225,11 @@ def _factors(
 
 
 def _factorise(
-    batch: Batch, exponents: Sequence[Term], step: float, cases: np.ndarray | None
+    batch: Batch, exponents: Sequence[Term], step: float, cases: np.ndarray | None, angles: Angles
 ) -> dict[int, np.ndarray]:
-    before, u = evaluate(exponents, batch.x), batch.u[0]
+    before, u = evaluate(exponents, batch.x, angles), batch.u[0]
     # Regressing the change, not Ψ(y), spares L the cancellation in K − I.
-    rates = evaluate(exponents, batch.y)
+    rates = evaluate(exponents, batch.y, angles)
     rates -= before
     rates /= step
     if batch.dt.min() != step or batch.dt.max() != step:

@@ -11,12 +11,12 @@ import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.koopman.diagnostics.summary import Diagnostics
+from koopsym.koopman.equations.basis import basis_of
 from koopsym.koopman.equations.frame import Hold
 from koopsym.koopman.equations.terms import Degrees
 from koopsym.koopman.fit.excitation import MAX_DEGREE
 from koopsym.koopman.operators import Edmd
 from koopsym.polynomials import to_rational
-from koopsym.polynomials.basis import Basis
 from koopsym.systems.fields import expect, field, strings
 
 Ranges = tuple[tuple[sp.Rational, sp.Rational], ...]
@@ -108,13 +108,19 @@ def write_edmd(operators: Edmd) -> dict[str, Any]:
     }
 
 
-def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int, is_logarithm: bool) -> Edmd:
+def read_edmd(
+    record: dict[str, Any],
+    states: Sequence[sp.Symbol],
+    inputs: int,
+    is_logarithm: bool,
+    angles: Sequence[int],
+) -> Edmd:
     """The inverse of `write_edmd`."""
     degree = decode(field(record, "degree", str), int, '"degree"')
     dt, condition = (decode(field(record, key, str), float, f'"{key}"') for key in ("dt", "condition"))
     if not 1 <= degree <= MAX_DEGREE or not 0 < dt < np.inf:
         raise InputError('"edmd" has an impossible degree or step')
-    size = Degrees(degree, 0).size(len(states), 0)
+    size = Degrees(degree, 0).size(len(states), 0, angles)
     rows = [strings(matrix, 'a matrix of "L"', size) for matrix in field(record, "L", list)]
     try:
         matrices = np.array([[row.split() for row in matrix] for matrix in rows], dtype=float)
@@ -122,4 +128,4 @@ def read_edmd(record: dict[str, Any], states: Sequence[sp.Symbol], inputs: int, 
         matrices = np.empty(0)
     if matrices.shape != (inputs + 1, size, size) or not np.isfinite(matrices).all():
         raise InputError(f'"L" must hold {inputs + 1} matrices of {size} x {size} finite numbers')
-    return Edmd(Basis(states, degree), list(matrices), dt, condition, is_logarithm)
+    return Edmd(basis_of(states, degree, angles), list(matrices), dt, condition, is_logarithm)

@@ -44,16 +44,20 @@ class Basis:
     def __repr__(self) -> str:
         return f"Basis({self.symbols}, degree={self.degree})"
 
+    def monomial(self, powers: Monomial) -> sp.Expr:
+        """One function of the dictionary."""
+        return monomial_expression(self.symbols, powers)
+
     @cached_property
     def expressions(self) -> sp.ImmutableMatrix:
         """The monomials as a column."""
-        return sp.ImmutableMatrix([monomial_expression(self.symbols, powers) for powers in self.exponents])
+        return sp.ImmutableMatrix(list(map(self.monomial, self.exponents)))
 
     def abridged(self, show: Callable[[sp.Expr], str], dots: str) -> str:
         """The monomials as a list for display, with `dots` for the middle of a long one."""
         is_long = len(self) > _LISTED
         chosen = [*self.exponents[: _LISTED - 2], None, self.exponents[-1]] if is_long else self.exponents
-        return ", ".join(dots if m is None else show(monomial_expression(self.symbols, m)) for m in chosen)
+        return ", ".join(dots if m is None else show(self.monomial(m)) for m in chosen)
 
     def coefficients(self, expression: Any) -> sp.ImmutableMatrix:
         """The exact column C with `expression` = CᵀΨ."""

@@ -22,12 +22,14 @@ class FilteredSystem(System):
         self.F, self.G, self.plant, self.rates = whole.F, whole.G, plant, rates
         self.data_range = plant.data_range and with_estimates(plant.data_range, rates)
         self.input_range, self.data_hash = plant.input_range, plant.data_hash
-        self.is_exact, self.warnings = plant.is_exact, plant.warnings
-        absent = (0,) * len(rates)
+        self.is_exact, self.warnings, self.angles = plant.is_exact, plant.warnings, plant.angles
+        absent, n = (0,) * len(rates), len(plant.states)
         self.confidence_sets = tuple(
             replace(
                 models,
-                coefficients=tuple(replace(c, monomial=c.monomial + absent) for c in models.coefficients),
+                coefficients=tuple(
+                    replace(c, monomial=c.monomial[:n] + absent + c.monomial[n:]) for c in models.coefficients
+                ),
             )
             for models in plant.confidence_sets
         )

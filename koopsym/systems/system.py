@@ -187,7 +187,7 @@ class System:
         """The system as JSON values: the first five fields of model.json."""
         from koopsym.systems.writing import system_record
 
-        return system_record(self.at(), PLAIN_FORMAT)
+        return system_record(self.at(), FORMAT if self.angles else PLAIN_FORMAT)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "System":

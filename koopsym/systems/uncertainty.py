@@ -18,7 +18,8 @@ class UncertainCoefficient:
     """The coefficient of `monomial` in F[row], or in G[row, input], may be off by up to `radius`.
 
     With `loadings` it is off by loadings·w, for a vector w with |w| ≤ 1 that all of its row share. Missing
-    entries are zero, and `radius` is the length of `loadings`, rounded up.
+    entries are zero, and `radius` is the length of `loadings`, rounded up. With angles, `monomial` is in the
+    variables of `Circles`: sin θ in an angle's place, and each 1 − cos θ after the states.
     """
 
     row: int
@@ -41,10 +42,16 @@ class UncertainCoefficient:
                     "rounded up by at most 1%"
                 )
 
-    def term(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> sp.Expr:
+    def factor(self, states: Sequence[sp.Symbol], angles: Sequence[sp.Symbol] = ()) -> sp.Expr:
+        """The `monomial` as a function of the states."""
+        first = (sp.sin(x) if x in angles else x for x in states)
+        return monomial_expression([*first, *(1 - sp.cos(x) for x in angles)], self.monomial)
+
+    def term(
+        self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol], angles: Sequence[sp.Symbol] = ()
+    ) -> sp.Expr:
         """The term that the coefficient multiplies in the state equation."""
-        factor = 1 if self.input is None else inputs[self.input]
-        return monomial_expression(states, self.monomial) * factor
+        return self.factor(states, angles) * (1 if self.input is None else inputs[self.input])
 
 
 @dataclass(frozen=True)
@@ -76,19 +83,28 @@ class ConfidenceSet:
         """Whether each coefficient moves on its own."""
         return not any(entry.loadings for entry in self.coefficients)
 
-    def to_record(self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> dict[str, Any]:
+    def to_record(
+        self, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol], angles: Sequence[sp.Symbol] = ()
+    ) -> dict[str, Any]:
         """The set as JSON values, with rows and columns given by name."""
         from koopsym.systems.writing import set_record
 
-        return set_record(self, states, inputs)
+        return set_record(self, states, inputs, angles)
 
     @classmethod
     def from_record(
-        cls, record: dict[str, Any], states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+        cls,
+        record: dict[str, Any],
+        states: Sequence[sp.Symbol],
+        inputs: Sequence[sp.Symbol],
+        angles: Sequence[sp.Symbol] = (),
     ) -> "ConfidenceSet":
         """The inverse of `to_record`."""
         return cls(
-            tuple(_read_coefficient(entry, states, inputs) for entry in field(record, "coefficients", list)),
+            tuple(
+                _read_coefficient(entry, states, inputs, angles)
+                for entry in field(record, "coefficients", list)
+            ),
             number_field(record, "confidence"),
             field(record, "covers", str),
             field(record, "excludes", str),
@@ -96,10 +112,19 @@ class ConfidenceSet:
 
 
 def _read_coefficient(
-    record: dict[str, Any], states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]
+    record: dict[str, Any],
+    states: Sequence[sp.Symbol],
+    inputs: Sequence[sp.Symbol],
+    angles: Sequence[sp.Symbol],
 ) -> UncertainCoefficient:
     text = field(record, "monomial", str)
-    term = to_poly(parse_expression(text, states), ring_of(states))
+    expression, ring = parse_expression(text, states), ring_of(states)
+    if angles:
+        from koopsym.polynomials.circles import circles_of
+
+        circles = circles_of(tuple(states), tuple(angles))
+        expression, ring = circles.lift(expression), circles.ring
+    term = to_poly(expression, ring)
     if list(term.values()) != [1]:
         raise InputError(f"{text!r} in the confidence set is not a monomial")
     column = optional_field(record, "input", str)

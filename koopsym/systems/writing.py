@@ -7,11 +7,10 @@ from typing import Any
 import sympy as sp
 
 from koopsym.polynomials import format_expression
-from koopsym.polynomials.rings import monomial_expression
 
 
 def system_record(system: Any, version: int) -> dict[str, Any]:
-    """The first five fields of model.json, in the format `version`."""
+    """The first five fields of model.json, in the format `version`, and any angles."""
     point = system.equilibrium._asdict()
     return {
         "format": version,
@@ -22,10 +21,12 @@ def system_record(system: Any, version: int) -> dict[str, Any]:
             "F": list(map(format_expression, system.F)),
             "G": [list(map(format_expression, row)) for row in system.G.tolist()],
         },
-    }
+    } | ({"angles": [angle.name for angle in system.angles]} if system.angles else {})
 
 
-def set_record(models: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol]) -> dict[str, Any]:
+def set_record(
+    models: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Symbol], angles: Sequence[sp.Symbol]
+) -> dict[str, Any]:
     """The confidence set `models`, with rows and columns given by name."""
     return {
         "confidence": str(models.confidence),
@@ -35,7 +36,7 @@ def set_record(models: Any, states: Sequence[sp.Symbol], inputs: Sequence[sp.Sym
             {
                 "state": states[entry.row].name,
                 "input": None if entry.input is None else inputs[entry.input].name,
-                "monomial": format_expression(monomial_expression(states, entry.monomial)),
+                "monomial": format_expression(entry.factor(states, angles)),
                 "radius": str(entry.radius),
             }
             | ({"loadings": list(map(_short_text, entry.loadings))} if entry.loadings else {})

@@ -24,7 +24,7 @@ def test_an_ellipsoid_keeps_its_level_under_uneven_correlated_noise(size, blocks
         noise = np.diff(random.standard_normal((blocks, 61, 1)), axis=1) * random.uniform(
             1, 2, (blocks, 1, 1)
         )
-        fit = Regression(terms, np.concatenate([design, noise], axis=2), 60 * blocks)
+        fit = Regression(terms, np.concatenate([design, noise], axis=2), 60 * blocks, {})
         distances.append(np.linalg.norm(np.linalg.solve(error_ellipsoid(fit, 0.05), fit.coefficients)))
     assert np.mean(np.array(distances) > 1) <= 0.075
     assert np.quantile(distances, 0.95) > 0.6

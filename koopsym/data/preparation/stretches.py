@@ -1,11 +1,13 @@
 """A log cut into stretches: rows that follow each other with no restart, gap, jump or missing value."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from koopsym.data.angles import TURN
 from koopsym.data.clock.evenness import even_times, unrounded
 from koopsym.data.precision import rounding_step
 from koopsym.data.preparation.runs import Run
@@ -42,11 +44,11 @@ class Stretch:
         return float(np.median(np.diff(self.time)))
 
 
-def split_run(run: Run, bridge: int, dropped: Counter[str]) -> list[Stretch]:
+def split_run(run: Run, bridge: int, dropped: Counter[str], angles: Sequence[int] = ()) -> list[Stretch]:
     """The stretches of one run. Pairs that are left out are counted in `dropped`.
 
     A hole of up to `bridge` steps does not end a stretch, so that a filter can run across it; the pair
-    that spans it is still unusable.
+    that spans it is still unusable. For a filter, the states with the indices `angles` are unwrapped too.
     """
     time, states, inputs = run.clock.counts, run.states, run.inputs  # rounding shows in the logged unit
     known = np.isfinite(time) & np.isfinite(states).all(axis=1)
@@ -71,10 +73,13 @@ def split_run(run: Run, bridge: int, dropped: Counter[str]) -> list[Stretch]:
     dropped[GAP] += int(gaps.sum())
     usable = adjacent & forward & ~gaps
     joined = usable | (forward & (steps < (bridge + 0.5) * np.median(steps[usable])) & (bridge > 0))
-    jumps = _jumps(states[rows], joined)
+    continuous = states[rows].astype(float) if angles else states[rows]
+    for index in angles:
+        continuous[:, index] = np.unwrap(continuous[:, index])
+    jumps = _jumps(continuous, joined, angles)
     dropped[JUMP] += int((jumps & usable).sum())
     usable, joined = usable & ~jumps, joined & ~jumps
-    whole = Stretch(time[rows], states[rows], inputs[rows], usable)
+    whole = Stretch(time[rows], continuous if bridge else states[rows], inputs[rows], usable)
     edges = [0, *(np.flatnonzero(~joined) + 1), len(rows)]
     pieces = (whole[start:stop] for start, stop in pairwise(edges) if stop - start > 1)
     return [
@@ -93,18 +98,19 @@ def _gaps(steps: np.ndarray) -> np.ndarray:
     return long
 
 
-def _jumps(states: np.ndarray, joined: np.ndarray) -> np.ndarray:
+def _jumps(states: np.ndarray, joined: np.ndarray, angles: Sequence[int]) -> np.ndarray:
     """Which of the `joined` steps change a state far more than any motion around them, or elsewhere, does."""
     jumps = np.zeros_like(joined)
     if joined.sum() <= 2 * _NEIGHBOURS:
         return jumps
-    for column in states.T:
+    for index, column in enumerate(states.T):
         changes = np.abs(np.diff(column)) * joined
         if not changes.any():
             continue
         # Steps at rest do not count, or every move of a coarse encoder would be a jump.
         brisk = np.quantile(changes[changes > 0], 0.9)
-        large = np.flatnonzero(changes > max(_JUMP_RATIO * brisk, _JUMP_SHARE * np.ptp(column)))
+        span = min(np.ptp(column), TURN if index in angles else np.inf)
+        large = np.flatnonzero(changes > max(_JUMP_RATIO * brisk, _JUMP_SHARE * span))
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(changes, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
         # A glitch is two jumps, there and back, so the third largest change shows the motion.
         jumps[large] |= changes[large] > _JUMP_RATIO * np.sort(nearby[large], axis=1)[:, -3]

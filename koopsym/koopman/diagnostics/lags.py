@@ -55,8 +55,16 @@ def with_rates(found: Estimate) -> Estimate | None:
     *names, time, run = (f"column{index}" for index in range(table.shape[1]))
     log = pd.DataFrame(table, columns=[*names, time, run])
     try:
+        angles = [names[index] for index in data.angle_indices]
         data = load(
-            log, states=names[:n], inputs=names[n:], time=time, time_unit="s", run=run, velocities=True
+            log,
+            states=names[:n],
+            inputs=names[n:],
+            time=time,
+            time_unit="s",
+            run=run,
+            angles=angles,
+            velocities=True,
         )
         origin = np.insert(frame.origin, n, np.zeros(n))
         return _refitted(Experiment.whole(data, Frame.about(origin, data), None), found)

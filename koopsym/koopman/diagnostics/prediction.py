@@ -48,13 +48,13 @@ def prediction_of(estimate: Estimate) -> Prediction:
     for row, mask in enumerate(estimate.kept.T):
         design = training[:, np.flatnonzero(mask)]
         coefficients[mask, row] = np.linalg.lstsq(design, training[:, size + row], rcond=None)[0]
-    field = experiment.with_kinematics(Field(regression.terms, coefficients))
+    field = experiment.with_kinematics(regression.field.having(coefficients))
     return assess(experiment, without_constant(field), rows, is_exact)
 
 
 def without_constant(field: Field) -> Field:
     """`field` as the model has it."""
-    return Field(field.terms, field.coefficients * np.any(field.terms, axis=1)[:, None]).sparse()
+    return field.having(field.coefficients * np.any(field.terms, axis=1)[:, None]).sparse()
 
 
 def assess(
@@ -69,7 +69,7 @@ def assess(
         batch = experiment.batch(np.arange(first, stop, (stop - first) // (2 * _TRACE_POINTS) + 1))
     x, y, (starts, lengths) = batch.x, batch.y, chains(batch.continues)
     predicted = free_run(field, batch, 0.05 if is_exact or not experiment.is_log else 0.25)
-    predicted[:, has_escaped(predicted)] = np.nan
+    predicted[:, has_escaped(predicted, field)] = np.nan
     diverged = np.add.reduceat(np.isnan(predicted[0]), starts) > 0
     seconds, scale = float(np.add.reduceat(batch.dt, starts).max()), frame.scale[:n, None]
 
@@ -81,7 +81,7 @@ def assess(
             round(seconds / data.step),
             frame.batch(data, np.arange(0, len(data), len(data) // 2000 + 1)).y,
         )
-        reference = sample - sample.mean(axis=1, keepdims=True)
+        reference = frame.centred(sample)
         # Show the run in which most happens.
         run = np.argmax(np.add.reduceat(np.abs(y - x).sum(axis=0), starts) * np.where(diverged, 1e-9, 1))
         first, length = starts[run], lengths[run]

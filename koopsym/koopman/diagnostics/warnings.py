@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopsym.data import Snapshots
+from koopsym.data.angles import TURN, beyond, wrapped
 from koopsym.koopman.diagnostics.misses import MISSES, ROUGH, Miss
 from koopsym.koopman.diagnostics.summary import WARNING, Diagnostics, Prediction, percent
 from koopsym.koopman.equations.terms import Degrees
@@ -18,13 +19,17 @@ from koopsym.polynomials.printer import readable_name
 _FASTEST = 3.0  # the most that a pole's size times the step can be, for the fit to find it
 _MAP_PAIRS = 2000
 _NEARLY_LINEAR = 0.2  # of a state's spread: what a linear map may miss
+_QUARTER_TURN, _MANY_STEPS = (
+    TURN / 4,
+    0.01,
+)  # a long step of an angle, and the share of them that is warned of
 _DECAYED = 0.1  # a smaller eigenvalue may be that of a fast mode, with its sign set by noise
 
 
 def notes(estimate: Estimate, miss: Miss) -> tuple[str, ...]:
     """Everything about `estimate` that its figures do not already say, the warnings first."""
     preparation = estimate.experiment.data.preparation
-    warnings = [*preparation.warnings, *miss.warnings]
+    warnings = [*preparation.warnings, *_of_angles(estimate), *miss.warnings]
     warnings += [*_untried_degrees(estimate), *_unresolved_mode(estimate)]
     if not miss.is_explained:
         warnings += _unexplained(estimate)
@@ -39,7 +44,7 @@ def paper_notes(estimate: Estimate, prediction: Prediction, refined: Diagnostics
         max(prediction.errors),
         max(refined.prediction.errors),
     )
-    warnings = list(preparation.warnings)
+    warnings = [*preparation.warnings, *_of_angles(estimate)]
     if estimate.experiment.is_log and (
         error > 0.1 + better
         or prediction.diverged
@@ -59,8 +64,8 @@ def paper_notes(estimate: Estimate, prediction: Prediction, refined: Diagnostics
 
 def half_turn(data: Snapshots) -> str:
     """A sentence if the pairs are nearly a linear map that flips a direction, as no short flow does."""
-    rows = slice(None, None, len(data) // _MAP_PAIRS + 1)
-    x, y, u = (part[rows] - part[rows].mean(axis=0) for part in (data.x, data.y, data.u))
+    rows = np.arange(0, len(data), len(data) // _MAP_PAIRS + 1)
+    x, y, u = (part - part.mean(axis=0) for part in (*data.unwrapped(rows), data.u[rows]))
     design = np.hstack([x, u])
     sizes = design.std(axis=0) + 1e-150
     design, y = design / sizes, y / sizes[: x.shape[1]]
@@ -80,11 +85,31 @@ def half_turn(data: Snapshots) -> str:
     )
 
 
+def _of_angles(estimate: Estimate) -> Iterator[str]:
+    """An operating point off an angle's arc, and steps that are hard to tell from wraps."""
+    data, origin = estimate.experiment.data, estimate.experiment.frame.origin
+    rows = slice(None, None, len(data) // _MAP_PAIRS + 1)
+    for index in data.angle_indices:
+        name, (low, high) = readable_name(data.states[index]), (bound[index] for bound in data.bounds)
+        if (distance := beyond(origin[index], low, high)) > 0:
+            yield (
+                f"THE OPERATING POINT LIES OUTSIDE THE DATA: {name} = {origin[index]:.4g} is "
+                f"{distance:.2g} rad beyond them. The model there, with its poles and its holding input, is "
+                "extrapolated by sines and cosines, and no sample confirms it."
+            )
+        steps = wrapped(data.y[rows, index].astype(float) - data.x[rows, index])
+        if np.mean(np.abs(steps) > _QUARTER_TURN) > _MANY_STEPS:
+            yield (
+                f"The angle {name} often moves by over a quarter turn in a step, and over half a turn is "
+                "taken for a wrap. Check that it is in radians, or sample faster."
+            )
+
+
 def _untried_degrees(estimate: Estimate) -> Iterator[str]:
     if estimate.fit is Fit.EXACT:
         return
     for degree in range(estimate.degrees.drift + 1, 4):
-        if (size := estimate.experiment.size(Degrees(degree, estimate.degrees.gain))) > MAX_SEARCHED_TERMS:
+        if (size := estimate.experiment.size(estimate.degrees._replace(drift=degree))) > MAX_SEARCHED_TERMS:
             yield (
                 f"A polynomial of degree {degree} has {size:,} terms per state, too many to try unasked, "
                 "so such terms of the plant would pass for noise. Give the degree to fit them."
@@ -155,7 +180,10 @@ def _holes(estimate: Estimate) -> Iterator[str]:
     if estimate.fit is Fit.EXACT:
         return
     batch = next(estimate.experiment.scattered(4000, 0).batches())
-    distances = np.linalg.norm(batch.x, axis=0)
+    points = batch.x.copy()
+    for index, unit in estimate.regression.angles.items():
+        points[index] = wrapped(unit * points[index]) / unit
+    distances = np.linalg.norm(points, axis=0)
     hole = distances.min() / np.median(distances)
     # Evenly spread samples would have put about 20 or more into a hole of that volume.
     if hole > 0.2 and hole ** len(batch.x) * len(batch) > 20:

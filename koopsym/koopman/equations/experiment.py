@@ -12,7 +12,7 @@ from koopsym.koopman.equations.frame import Batch, Frame, Hold, Rows, chains
 from koopsym.koopman.equations.integral_form import pair_equations, windowed
 from koopsym.koopman.equations.regression import Regression
 from koopsym.koopman.equations.streaming import CHUNK, merged, ranges, triangle
-from koopsym.koopman.equations.terms import Degrees, Field, Term, dictionary
+from koopsym.koopman.equations.terms import Angles, Degrees, Field, Term, dictionary
 from koopsym.memory import require_memory
 from koopsym.parallel import in_order
 
@@ -112,11 +112,11 @@ class Experiment:
 
     def terms(self, degrees: Degrees) -> tuple[Term, ...]:
         """The dictionary of `degrees`."""
-        return dictionary(len(self.data.states), len(self.data.inputs), degrees)
+        return dictionary(len(self.data.states), len(self.data.inputs), degrees, self.data.angle_indices)
 
     def size(self, degrees: Degrees) -> int:
         """The number of terms in the dictionary of `degrees`."""
-        return degrees.size(len(self.data.states), len(self.data.inputs))
+        return degrees.size(len(self.data.states), len(self.data.inputs), self.frame.angles)
 
     def with_kinematics(self, field: Field) -> Field:
         """`field` with d/dt NAME = NAME_dot imposed."""
@@ -126,7 +126,7 @@ class Experiment:
             coefficients[:, position] = [
                 (term == unit) * scale[rate] / scale[position] for term in field.terms
             ]
-        return Field(field.terms, coefficients)
+        return field.having(coefficients)
 
     def regress(
         self, terms: tuple[Term, ...], field: Field | None, tolerance: float, blocks: int = 1
@@ -144,7 +144,7 @@ class Experiment:
             done = 0
             for batch in self.batches():
                 owners = (done + np.arange(len(batch))) * blocks // self.pairs
-                yield batch, terms, path, tolerance, self.window, self.data.step, owners
+                yield batch, terms, path, tolerance, self.window, self.data.step, owners, self.frame.angles
                 done += len(batch)
 
         factors: dict[int, np.ndarray] = {}
@@ -153,7 +153,7 @@ class Experiment:
             count += equations
             for block, factor in pieces.items():
                 factors[block] = merged(factors.get(block), factor)
-        return Regression(terms, np.array(list(factors.values())), count).independent()
+        return Regression(terms, np.array(list(factors.values())), count, self.frame.angles).independent()
 
     def error(self, regression: Regression) -> float:
         """The residual of the worst fitted state equation, relative to its rate."""
@@ -187,9 +187,10 @@ def _factorise(
     window: int,
     step: float,
     owners: np.ndarray,
+    angles: Angles,
 ) -> tuple[int, dict[int, np.ndarray]]:
     """A chunk's number of equations, and their factor for each block; `owners` is each pair's block."""
-    equations, centres = windowed(pair_equations(batch, terms, field, tolerance), batch, window, step)
+    equations, centres = windowed(pair_equations(batch, terms, field, tolerance, angles), batch, window, step)
     blocks, starts = np.unique(owners[centres], return_index=True)
     pieces = np.split(equations, starts[1:], axis=1)
     return len(centres), {int(block): triangle(piece.T) for block, piece in zip(blocks, pieces, strict=True)}

@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from koopsym.data import Snapshots
+from koopsym.data.angles import whole_turns, wrapped
 from koopsym.data.snapshots import INPUT_NODES
-from koopsym.koopman.equations.terms import Term
+from koopsym.koopman.equations.terms import Angles, Field, Term
 
 Rows = slice | np.ndarray
+_LARGEST_ANGLE_UNIT = 2.0  # radians; sines do not grow with the range
 
 
 def chains(continues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,12 +86,17 @@ class Frame:
 
     origin: np.ndarray
     scale: np.ndarray
+    angles: Angles
 
     @classmethod
     def about(cls, origin: np.ndarray, data: Snapshots) -> "Frame":
-        """The frame at `origin` that holds `data` within ±1. Powers of two scale without rounding."""
-        reach = np.abs(np.array(data.bounds) - origin).max(axis=0)
-        return cls(origin, 2.0 ** np.ceil(np.log2(np.where(reach > 0, reach, 1.0))))
+        """The frame at `origin` that holds `data`, bar wide angles, within ±1. Powers of two are exact."""
+        ends = np.array(data.bounds) - origin
+        for k in data.angle_indices:
+            ends[:, k] = np.minimum(abs(ends[:, k] - whole_turns(ends[:, k].mean())), _LARGEST_ANGLE_UNIT)
+        reach = np.abs(ends).max(axis=0)
+        scale = 2.0 ** np.ceil(np.log2(np.where(reach > 0, reach, 1.0)))
+        return cls(origin, scale, {k: float(scale[k]) for k in data.angle_indices})
 
     def batch(self, data: Snapshots, rows: Rows, hold: Hold = Hold.HELD) -> Batch:
         """The pairs `rows` of `data`. Only a range of rows keeps its trajectories."""
@@ -99,7 +106,7 @@ class Frame:
             nodes, u = np.array([0.0, 1.0]), np.stack([u[0], data.next_u[rows].T])
         elif hold is Hold.SMOOTH and data.smooth_u is not None:
             nodes, u = INPUT_NODES, np.moveaxis(data.smooth_u[rows], 0, -1)
-        x, y = (self._scaled(end[rows].T, slice(n)) for end in (data.x, data.y))
+        x, y = (self._scaled(end.T, slice(n)) for end in data.unwrapped(rows))
         continues = np.zeros(x.shape[1], dtype=bool)
         if isinstance(rows, slice):
             continues[1:] = (x[:, 1:] == y[:, :-1]).all(axis=0)
@@ -110,6 +117,18 @@ class Frame:
         scaled -= self.origin[variables, None]
         scaled /= self.scale[variables, None]
         return scaled
+
+    def field(self, terms: tuple[Term, ...], coefficients: np.ndarray) -> Field:
+        """The field in this frame that has `coefficients` in the user's units."""
+        return Field(terms, coefficients / self.units(terms, coefficients.shape[1]), self.angles)
+
+    def centred(self, states: np.ndarray) -> np.ndarray:
+        """Each row of `states` less its mean, which for an angle is taken on the circle."""
+        centred = states - states.mean(axis=1, keepdims=True)
+        for index, unit in self.angles.items():
+            radians = unit * states[index]
+            centred[index] = wrapped(radians - np.angle(np.exp(1j * radians).mean())) / unit
+        return centred
 
     def units(self, terms: Sequence[Term], states: int) -> np.ndarray:
         """What turns a coefficient in this frame into the user's units, of shape (terms, states)."""

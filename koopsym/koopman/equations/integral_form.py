@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from koopsym.koopman.equations.frame import Batch, chains
-from koopsym.koopman.equations.terms import Field, Term, evaluate
+from koopsym.koopman.equations.terms import Angles, Field, Term, evaluate
 
 _MAX_NODES = 8
 _MAX_SWEEPS = 30
@@ -52,7 +52,9 @@ def _node_count(batch: Batch, field: Field | None, tolerance: float) -> int:
     return _MAX_NODES
 
 
-def pair_equations(batch: Batch, terms: Sequence[Term], field: Field | None, tolerance: float) -> np.ndarray:
+def pair_equations(
+    batch: Batch, terms: Sequence[Term], field: Field | None, tolerance: float, angles: Angles
+) -> np.ndarray:
     """A column per pair: the mean of each term over the step, then each state's mean rate (y − x)/dt.
 
     The path is straight without a `field`, and otherwise found to the relative `tolerance`.
@@ -76,7 +78,7 @@ def pair_equations(batch: Batch, terms: Sequence[Term], field: Field | None, tol
             previous = moved
     equations = np.zeros((len(terms) + n, len(batch)))
     for weight, point in zip(weights, points, strict=True):
-        values = evaluate(terms, point)
+        values = evaluate(terms, point, angles)
         values *= weight
         equations[:-n] += values
     equations[-n:] = change / batch.dt

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from koopsym.koopman.equations.streaming import triangle
-from koopsym.koopman.equations.terms import Field, Term
+from koopsym.koopman.equations.terms import Angles, Field, Term, in_ring
 
 _DEPENDENT = 1e-9
 
@@ -23,6 +23,12 @@ class Regression:
     terms: tuple[Term, ...]
     blocks: np.ndarray
     count: int
+    angles: Angles
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The degree of each term, inputs included. A cosine counts as one, as a sine does."""
+        return np.array([sum(in_ring(term, self.angles)) for term in self.terms])
 
     @cached_property
     def factor(self) -> np.ndarray:
@@ -34,17 +40,20 @@ class Regression:
         size = len(self.terms)
         rates = range(size, self.blocks.shape[2]) if row is None else [size + row]
         terms = tuple(self.terms[column] for column in columns)
-        return Regression(terms, self.blocks[:, :, [*columns, *rates]], self.count)
+        return Regression(terms, self.blocks[:, :, [*columns, *rates]], self.count, self.angles)
 
     def coarsened(self, factor: int) -> "Regression":
         """The same equations in blocks `factor` times as long."""
         count, rows, columns = self.blocks.shape
         padded = np.concatenate([self.blocks, np.zeros((-count % factor, rows, columns))])
-        return Regression(self.terms, padded.reshape(-1, factor * rows, columns), self.count)
+        return Regression(self.terms, padded.reshape(-1, factor * rows, columns), self.count, self.angles)
 
     def solve(self, kept: np.ndarray) -> np.ndarray:
         """The solution with only the `kept` terms of each rate; both have shape (terms, rates)."""
-        coefficients, compact = np.zeros(kept.shape), Regression(self.terms, self.factor[None], self.count)
+        coefficients, compact = (
+            np.zeros(kept.shape),
+            Regression(self.terms, self.factor[None], self.count, self.angles),
+        )
         for row, mask in enumerate(kept.T):
             coefficients[mask, row] = compact.restricted(np.flatnonzero(mask), row).coefficients[:, 0]
         return coefficients
@@ -73,7 +82,11 @@ class Regression:
     @property
     def field(self) -> Field:
         """The fitted field."""
-        return Field(self.terms, self.coefficients)
+        return Field(self.terms, self.coefficients, self.angles)
+
+    def field_with(self, kept: np.ndarray) -> Field:
+        """The field that is fitted with only the `kept` terms."""
+        return Field(self.terms, self.solve(kept), self.angles)
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -151,7 +164,10 @@ class Regression:
 
     def kept_sensitivity(self, kept: np.ndarray) -> np.ndarray:
         """The same under independent residuals of unit size."""
-        errors, compact = np.zeros(kept.shape), Regression(self.terms, self.factor[None], self.count)
+        errors, compact = (
+            np.zeros(kept.shape),
+            Regression(self.terms, self.factor[None], self.count, self.angles),
+        )
         for row, mask in enumerate(kept.T):
             errors[mask, row] = compact.restricted(np.flatnonzero(mask), row).sensitivity
         return errors

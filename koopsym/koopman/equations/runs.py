@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from koopsym.data.angles import whole_turns
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.frame import Batch, Rows, chains
 from koopsym.koopman.equations.integral_form import stiffness
@@ -24,7 +25,8 @@ _GROWTH = math.e**2
 def free_run(field: Field, batch: Batch, accuracy: float = 0.25) -> np.ndarray:
     """The state after each pair, a column each, when every trajectory is run from its first state alone.
 
-    Each Runge-Kutta substep spans about `accuracy` of the fastest time constant.
+    Each Runge-Kutta substep spans about `accuracy` of the fastest time constant. An angle is given in the
+    turn nearest to its measured value, so that their difference is the distance on the circle.
     """
     substeps = math.ceil(min(stiffness(batch, field), _STIFFEST) / accuracy)
     substeps = max(substeps, 1 + 2 * (len(batch.nodes) > 2))
@@ -49,6 +51,8 @@ def free_run(field: Field, batch: Batch, accuracy: float = 0.25) -> np.ndarray:
         return accumulated(np.array(maps).T, forced.T[:, :, None], batch)[:, :, 0].T
     for taken, pairs in enumerate(np.split(np.argsort(place), np.cumsum(np.bincount(place))[:-1])):
         ends[:, pairs] = advanced(ends[:, pairs - 1] if taken else batch.x[:, pairs], pairs)
+    for index, unit in field.angles.items():
+        ends[index] -= whole_turns(unit * (ends[index] - batch.y[index])) / unit
     return ends
 
 
@@ -69,9 +73,10 @@ def accumulated(maps: np.ndarray, values: np.ndarray, batch: Batch) -> np.ndarra
     return values
 
 
-def has_escaped(ends: np.ndarray) -> np.ndarray:
+def has_escaped(ends: np.ndarray, field: Field) -> np.ndarray:
     """Whether each column of `ends` lies far outside the data."""
-    return ~(np.abs(ends) < _ESCAPED).all(axis=0)
+    limits = [[np.inf if index in field.angles else _ESCAPED] for index in range(len(ends))]
+    return ~(np.abs(ends) < limits).all(axis=0)
 
 
 def transitions(field: Field, points: np.ndarray, dt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.data import Snapshots
+from koopsym.data.angles import whole_turns
 from koopsym.errors import InputError
 from koopsym.koopman.equilibrium.roots import MARGIN, Equilibria
 from koopsym.koopman.fit.estimate import Estimate
@@ -32,7 +33,9 @@ def settle(data: Snapshots, request: Request, fit_about: Fitter) -> tuple[Point,
     if request is None:
         return _origin(data, fit_about)
     given = _given(data, request)
-    _require_inside(data, given, MARGIN, "the requested operating point", "record data around it")
+    # Sines and cosines reach round the circle, so a named angle may lie off its arc, with a warning.
+    others = {index: value for index, value in given.items() if index not in data.angle_indices}
+    _require_inside(data, others, MARGIN, "the requested operating point", "record data around it")
     count = len(data.states + data.inputs)
     if len(given) == count:
         point = tuple(given[index] for index in range(count))
@@ -93,7 +96,8 @@ def _require_inside(
 ) -> None:
     for index, value in point.items():
         low, high = (bound[index] for bound in data.bounds)
-        if not low - margin * (high - low) <= float(value) <= high + margin * (high - low):
+        nearest = float(value) - whole_turns(float(value) - (low + high) / 2) * (index in data.angle_indices)
+        if not low - margin * (high - low) <= nearest <= high + margin * (high - low):
             raise InputError(
                 f"{what} is outside the data: it has {readable_names(data)[index]} = "
                 f"{float(value):.6g}, and the data cover {low:.6g} to {high:.6g}; {hint}"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from koopsym.data.angles import beyond, is_circle
 from koopsym.koopman.equations.terms import Field
 from koopsym.koopman.fit.estimate import Estimate
 
@@ -55,7 +56,13 @@ class Equilibria:
     def room(self, point: np.ndarray) -> np.ndarray:
         """Each variable's distance from the nearer end of its range, as a share of it, plus the margin."""
         low, high = self.estimate.experiment.data.bounds
-        return 0.5 + MARGIN - np.abs(self.in_units(point) - (low + high) / 2) / (high - low)
+        values, origin = self.in_units(point), self.estimate.experiment.frame.origin
+        room = 0.5 + MARGIN - np.abs(values - (low + high) / 2) / (high - low)
+        for k in self.field.angles:
+            # A circle has no end. A fit is about a point off the arc only if the user named that angle.
+            is_free = is_circle(low[k], high[k]) or (beyond(origin[k], low[k], high[k]) > 0 and not point[k])
+            room[k] = MARGIN + (0.5 if is_free else -beyond(values[k], low[k], high[k]) / (high - low)[k])
+        return room
 
     def is_inside(self, point: np.ndarray) -> bool:
         """Whether `point` is within the range of the data."""

@@ -51,15 +51,29 @@ class Search:
 
     def first(self) -> Trial:
         """The fit of the lowest degrees."""
-        return self.refined(self.trial(Degrees(self.drift or 1, 0), None))
+        return self.refined(self.trial(Degrees(self.drift or 1, 0, 1), None))
 
     def richer(self, degrees: Degrees, limit: int) -> list[Degrees]:
         """The affordable next degrees up to `limit`, smallest dictionary first."""
-        drift, gain = degrees
-        options = [Degrees(drift + step, gain) for step in (1, 2) if not self.drift and drift + step <= limit]
+        drift, gain, harmonics = degrees
+        options = [
+            Degrees(drift + step, gain, harmonics)
+            for step in (1, 2)
+            if not self.drift and drift + step <= limit
+        ]
         if self.experiment.data.inputs:
             options += [
-                Degrees(drift, gain + step) for step in (1, 2) if gain + step < (self.drift or limit) + 1
+                Degrees(drift, gain + step, harmonics)
+                for step in (1, 2)
+                if gain + step < (self.drift or limit) + 1
+            ]
+        if self.experiment.data.angles:
+            # Multiples of an angle must earn their place apart: off a short arc, needless ones run wild.
+            options += [
+                option._replace(harmonics=higher)
+                for option in (degrees, *options)
+                for higher in (harmonics + 1, harmonics + 2)
+                if higher <= max(option.drift, option.gain)
             ]
         size = self.experiment.size
         equations = self.experiment.pairs / max(self.experiment.window / 2, 1)
@@ -94,10 +108,10 @@ class Search:
 
     def descend(self, current: Trial) -> Trial:
         """`current` without the degrees that a later step made needless."""
-        drift, gain = current.degrees
-        options = [Degrees(drift, gain - 1)] * (gain > 0) + [Degrees(drift - 1, gain)] * (
-            drift > 1 and not self.drift
-        )
+        drift, gain, harmonics = current.degrees
+        options = [Degrees(drift, gain, harmonics - 1)] * (harmonics > 1)
+        options += [Degrees(drift, gain - 1, harmonics)] * (gain > 0)
+        options += [Degrees(drift - 1, gain, harmonics)] * (drift > 1 and not self.drift)
         for degrees in options:
             poorer = self.within(current, degrees)
             if not self.improves(current, poorer):
@@ -106,6 +120,6 @@ class Search:
 
     def within(self, trial: Trial, degrees: Degrees) -> Trial:
         """The fit of lower `degrees` along the same paths."""
-        states = len(self.experiment.data.states)
-        columns = [index for index, term in enumerate(trial.regression.terms) if degrees.admits(term, states)]
+        states, terms = len(self.experiment.data.states), trial.regression.terms
+        columns = [k for k, term in enumerate(terms) if degrees.admits(term, states, trial.regression.angles)]
         return Trial(degrees, trial.regression.restricted(columns))

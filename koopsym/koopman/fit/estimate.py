@@ -42,7 +42,7 @@ class Estimate:
     @property
     def dense_field(self) -> Field:
         """The fitted field with its constant, in all the terms of `regression`."""
-        return self.experiment.with_kinematics(Field(self.regression.terms, self.coefficients))
+        return self.experiment.with_kinematics(self.regression.field.having(self.coefficients))
 
     @property
     def field(self) -> Field:
@@ -72,9 +72,9 @@ def _noise_free(whole: Experiment, found: Probe) -> Estimate | None:
     kept, artefact = selected(resolution := _resolution(sample, dense, found.fit, 0.0)), 0.0
     if found.fit is Fit.EXACT and (artefact := _largest_artefact(sample, dense, kept, resolution)):
         kept = selected(_resolution(sample, dense, found.fit, artefact))
-    guide = Field(dense.terms, dense.solve(kept))
+    guide = dense.field_with(kept)
     # A log keeps its linear terms at hand, for free runs may show that it needs them.
-    spare = np.sum(dense.terms, axis=1) <= (found.fit is Fit.APPROXIMATE and whole.is_log)
+    spare = dense.degrees <= (found.fit is Fit.APPROXIMATE and whole.is_log)
     used = np.flatnonzero(sample.with_kinematics(guide).coefficients.any(axis=1) | spare)
     whole, kept = replace(whole, hold=sample.hold), kept[used]
     terms = tuple(dense.terms[index] for index in used)
@@ -154,7 +154,7 @@ def _noisy(whole: Experiment, start: Trial, drift: int | None) -> Estimate:
     require_independent_effect(sample, trial.regression)
     terms = trial.regression.terms
     # Paths follow the kept terms only: the others add nothing but noise.
-    guide = Field(terms, trial.regression.solve(significant_terms(sample, trial.regression, is_correlated)))
+    guide = trial.regression.field_with(significant_terms(sample, trial.regression, is_correlated))
     regression = whole.regress(terms, guide, sample.tolerance(trial.regression), block_count(whole))
     kept = significant_terms(whole, regression, is_correlated)
     errors = regression.kept_errors(kept, is_correlated)

@@ -8,7 +8,7 @@ from koopsym.errors import InputError, LimitError
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.regression import Regression
 from koopsym.koopman.equations.streaming import triangle
-from koopsym.koopman.equations.terms import Degrees, evaluate
+from koopsym.koopman.equations.terms import Degrees, dictionary, evaluate
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.printer import readable_name
 from koopsym.systems.system import MAX_STATES
@@ -31,7 +31,7 @@ def require_size(data: Snapshots, degrees: Degrees) -> None:
         raise LimitError(f"{n:,} states are more than the limit of {MAX_STATES}; each row must be one pair")
     if degrees.drift > MAX_DEGREE:
         raise LimitError(f"degree {degrees.drift} is beyond the limit of {MAX_DEGREE}")
-    if (size := degrees.size(n, m)) > MAX_TERMS:
+    if (size := degrees.size(n, m, data.angle_indices)) > MAX_TERMS:
         raise LimitError(
             f"degree {degrees.drift} in {n} states has {size:,} terms per state and would need about "
             f"{8 * size * (32_768 + 150 * size) / 1e9:,.0f} GB; the limit is {MAX_TERMS:,} terms, "
@@ -71,13 +71,17 @@ def require_excitation(data: Snapshots) -> None:
 def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
     names, n, m = readable_names(data), len(data.states), len(data.inputs)
     low, high = data.bounds
-    degree = max((d for d in (2, 3) if m and Degrees(d, 0).size(n, 0) <= min(len(data) / 10, 100)), default=1)
-    terms = [monomial + (0,) * m for monomial in monomials(n, degree)]
+    angles, most = {k: high[k] - low[k] for k in data.angle_indices}, min(len(data) / 10, 100)
+    degree = max((d for d in (2, 3) if m and Degrees(d, 0).size(n, 0, angles) <= most), default=1)
+    terms = [term + (0,) * m for term in dictionary(n, 0, Degrees(degree, 0), data.angle_indices)]
     terms += [(0,) * n + unit for unit in monomials(m, 1, 1)]
     factor, count = np.zeros((0, len(terms))), 0
     for rows in parts or data.chunks():
         points = (np.hstack([data.x[rows], data.u[rows]]) - (low + high) / 2) / (high - low)
-        factor, count = triangle(np.vstack([factor, evaluate(terms, points.T).T])), count + len(points)
+        factor, count = (
+            triangle(np.vstack([factor, evaluate(terms, points.T, angles).T])),
+            count + len(points),
+        )
     rounding = np.array([rounding_step(column) for column in (*data.x.T, *data.u.T)]) / (high - low)
     # Coarse steps, such as those of an on-off input, are the signal itself.
     tolerance = 1e-9 + 3 * rounding[rounding < 1e-3].sum()
@@ -90,7 +94,8 @@ def _dependence(data: Snapshots, parts: list[slice] | None) -> str | None:
     for index in range(n):
         if (weights := explained(1 + index, list(range(1 + index)))) is not None:
             partners = [name for name, weight in zip(names, weights[1:], strict=False) if abs(weight) > 1e-3]
-            relation = f"a linear function of {', '.join(partners)}" if partners else "constant"
+            kind = "function" if angles else "linear function"
+            relation = f"a {kind} of {', '.join(partners)}" if partners else "constant"
             return (
                 f"the state {names[index]} is {relation} at the start of every pair, so the dynamics away "
                 "from that relation are unknown; leave it out, or add runs from other starts"

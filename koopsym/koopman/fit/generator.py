@@ -110,11 +110,16 @@ def fit_generator(refined: Estimate, settings: np.ndarray, pairs: int, degree: i
     return fitter.judged(best, limit, is_given=degree is not None)
 
 
+def _holding_degree(refined: Estimate) -> int:
+    """Of the least dictionary that holds the field. The rate of sin θ is that of θ times cos θ."""
+    return max(refined.degrees[:2]) + bool(refined.experiment.frame.angles)
+
+
 def _degrees(refined: Estimate, pairs: int, given: int | None) -> list[int]:
     """From the lowest that holds the field up to the highest that the pairs determine."""
-    count = len(refined.experiment.data.states)
-    lowest = given or max(refined.degrees)
-    if (size := Degrees(lowest, 0).size(count, 0)) * _PAIRS_PER_MONOMIAL > pairs:
+    count, angles = len(refined.experiment.data.states), refined.experiment.frame.angles
+    lowest = given or _holding_degree(refined)
+    if (size := Degrees(lowest, 0).size(count, 0, angles)) * _PAIRS_PER_MONOMIAL > pairs:
         raise InputError(
             f"too few samples: EDMD on the {size} monomials up to degree {lowest} needs "
             f"{size * _PAIRS_PER_MONOMIAL} pairs for each setting of the inputs, and one has {pairs}; "
@@ -122,7 +127,7 @@ def _degrees(refined: Estimate, pairs: int, given: int | None) -> list[int]:
         )
     largest = min(MAX_SEARCHED_TERMS, pairs / _PAIRS_PER_MONOMIAL)
     higher = () if given else range(lowest + 1, _HIGHEST_DEGREE + 1)
-    return [lowest, *(order for order in higher if Degrees(order, 0).size(count, 0) <= largest)]
+    return [lowest, *(order for order in higher if Degrees(order, 0).size(count, 0, angles) <= largest)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,10 +163,10 @@ class _Fitter:
         refined, whole = self.refined, self.refined.experiment
         operators = logarithmic_edmd(whole.data, degree, whole.frame, self.settings, whole.executor)
         dense = operators.field()
-        dense = Field(dense.terms, dense.coefficients / whole.frame.units(dense.terms, len(self.magnitude)))
+        dense = whole.frame.field(dense.terms, dense.coefficients)
         error, points = self.misses(dense), np.vstack([self.sample.x, self.sample.u[0]])
         bias = _root_mean_square(dense.rates(points) - refined.field.rates(points))
-        holds_field = degree >= max(refined.degrees)
+        holds_field = degree >= _holding_degree(refined)
         if refined.fit is Fit.NOISY:
             resolution = error / np.sqrt(self.pairs)  # noise averages out over the pairs
         elif refined.fit is Fit.EXACT and holds_field:
@@ -178,23 +183,27 @@ class _Fitter:
 
     def selected(self, operators: Edmd, dense: Field, resolution: np.ndarray) -> Estimate:
         """The terms of F and of each column of G that stand out against the `resolution` of each rate."""
-        whole, exponents, n = self.refined.experiment, operators.basis.exponents, len(resolution)
-        size = len(exponents)
+        whole, n, angles = self.refined.experiment, len(resolution), dense.angles
+        size = len(dense.terms) // len(operators.L)
+        exponents = tuple(term[:n] for term in dense.terms[:size])
         points = Batch.joined(list(whole.scattered(max(_SAMPLE, 2 * size), 0).batches())).x
-        dictionary, error = triangle(evaluate(exponents, points).T), resolution * np.sqrt(points.shape[1])
+        dictionary, error = (
+            triangle(evaluate(exponents, points, angles).T),
+            resolution * np.sqrt(points.shape[1]),
+        )
         # Each column is a combination of the settings' generators, and so is its error.
         gains = np.linalg.norm(affine_weights(self.settings, whole.frame), axis=1)
         gains[1:] *= whole.frame.scale[n:]
         penalty, parts = penalties(exponents, n * len(gains)), []
         for column, gain in zip(np.split(dense.coefficients, len(gains)), gains, strict=True):
-            rates = Regression(exponents, np.hstack([dictionary, dictionary @ column])[None], size)
+            rates = Regression(exponents, np.hstack([dictionary, dictionary @ column])[None], size, angles)
             kept = np.zeros(column.shape, dtype=bool)
             for row in range(n):
                 kept[select(rates, row, gain * error[row], penalty), row] = True
             parts.append((kept, rates.solve(kept), gain * error * rates.kept_sensitivity(kept)))
         kept, coefficients, errors = map(np.vstack, zip(*parts, strict=True))
         used = np.union1d(0, np.flatnonzero(kept.any(axis=1)))
-        field = Field(tuple(dense.terms[index] for index in used), coefficients[used])
+        field = Field(tuple(dense.terms[index] for index in used), coefficients[used], angles)
         return replace(
             self.refined,
             degrees=Degrees(operators.basis.degree, operators.basis.degree),
@@ -209,8 +218,8 @@ class _Fitter:
     @np.errstate(all="ignore")
     def along(self, field: Field) -> Regression:
         """The sample's equations in integral form, along the paths of `field`."""
-        equations = pair_equations(self.sample, field.terms, field, ARITHMETIC / 100)
-        return Regression(field.terms, triangle(equations.T)[None], len(self.sample))
+        equations = pair_equations(self.sample, field.terms, field, ARITHMETIC / 100, field.angles)
+        return Regression(field.terms, triangle(equations.T)[None], len(self.sample), field.angles)
 
     @np.errstate(all="ignore")
     def misses(self, field: Field) -> np.ndarray:
@@ -224,7 +233,8 @@ class _Fitter:
         units = estimate.experiment.frame.units(terms, coefficients.shape[1])
         for (row, term), value in lift(estimate).items():
             coefficients[terms.index(term), row] = float(value) / units[terms.index(term), row]
-        return float((self.misses(Field(terms, coefficients).sparse()) / self.magnitude).max())
+        field = Field(terms, coefficients, estimate.regression.angles)
+        return float((self.misses(field.sparse()) / self.magnitude).max())
 
     def judged(self, best: GeneratorFit, limit: str, is_given: bool) -> GeneratorFit:
         """`best` with its notes, and called exact only if it is. `limit` is why the degree stopped."""

@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from koopsym.koopman.equations.terms import Term
+from koopsym.koopman.equations.terms import Term, term_expression
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.noise_free import Fit
 from koopsym.polynomials import to_rational
-from koopsym.polynomials.rings import monomial_expression
 from koopsym.polynomials.rounding import simplest_rational
 
 # The coefficient of each (state equation, term), in the user's units.
@@ -45,14 +44,15 @@ def lift(estimate: Estimate) -> Coefficients:
 
 
 def matrices(
-    coefficients: Coefficients, states: Sequence[sp.Symbol], inputs: int
+    coefficients: Coefficients, states: Sequence[sp.Symbol], inputs: int, angles: Sequence[int]
 ) -> tuple[sp.Matrix, sp.Matrix]:
     """F and G."""
     n = len(states)
     entries: list[list[list[sp.Expr]]] = [[[] for _ in range(inputs + 1)] for _ in states]
     for (row, term), value in coefficients.items():
         column = term[n:].index(1) + 1 if any(term[n:]) else 0
-        entries[row][column].append(value * monomial_expression(states, term[:n]))
+        entry = value * term_expression(term[:n], states, angles)
+        entries[row][column].append(sp.expand(entry) if angles else entry)
     whole = sp.Matrix([[sp.Add(*terms) for terms in row] for row in entries])
     return whole[:, :1], whole[:, 1:]
 

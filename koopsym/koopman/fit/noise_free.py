@@ -105,7 +105,7 @@ class _Prober:
             if self.is_settled(best) and self.ends_abruptly(best):
                 return self.verdict(best, Fit.EXACT)
         # Any smooth field looks linear on a small enough range; only further degrees can tell.
-        looks_linear = current.degrees == (1, 0) and gain > 10
+        looks_linear = current.degrees[:2] == (1, 0) and gain > 10
         if self.is_integrator_error(current.regression) and self.ends_abruptly(current) and not looks_linear:
             return self.verdict(current, Fit.EXACT)
         is_misfit = gain > 1.3 or is_systematic(self.experiment, current.regression)
@@ -139,13 +139,18 @@ class _Prober:
         """
         if self.drift:
             trial = replace(self.search, drift=None).descend(trial)
-        drift, gain = trial.degrees
+        drift, gain, harmonics = trial.degrees
 
         def error_within(degrees: Degrees) -> float:
-            return self.error(self.search.within(trial, degrees)) if degrees.drift >= 0 else 1.0
+            return (
+                self.error(self.search.within(trial, degrees))
+                if min(degrees.drift, degrees.harmonics) >= 0
+                else 1.0
+            )
 
-        ladders = [(Degrees(drift - 1, gain), Degrees(drift - 3, gain))] * (drift > 1)
-        ladders += [(Degrees(drift, gain - 1), Degrees(drift, gain - 3))] * (gain > 0)
+        ladders = [[Degrees(drift - k, gain, harmonics) for k in (1, 3)]] * (drift > 1)
+        ladders += [[Degrees(drift, gain - k, harmonics) for k in (1, 3)]] * (gain > 0)
+        ladders += [[Degrees(drift, gain, harmonics - k) for k in (1, 3)]] * (harmonics > 1)
         return all(
             self.error(trial) * error_within(low) <= 0.05 * error_within(high) ** 2 for high, low in ladders
         )

@@ -50,12 +50,12 @@ def moved(estimate: Estimate, frame: Frame, is_at_rest: bool) -> Estimate | None
     points = np.random.default_rng(0).uniform(-1, 1, (len(frame.scale), 4 * len(terms)))
     rates = estimate.field.rates(((frame.origin - old.origin + frame.scale * points.T) / old.scale).T)
     coefficients = np.linalg.lstsq(
-        evaluate(terms, points).T, rates.T * (old.scale / frame.scale)[:n], rcond=None
+        evaluate(terms, points, frame.angles).T, rates.T * (old.scale / frame.scale)[:n], rcond=None
     )[0]
     coefficients[0] *= not is_at_rest
     kept = np.abs(coefficients) > 1e-9 * np.abs(coefficients).max(axis=0)
     regression = experiment.regress(
-        terms, Field(terms, coefficients * kept), 1e-5, len(estimate.regression.blocks)
+        terms, Field(terms, coefficients * kept, frame.angles), 1e-5, len(estimate.regression.blocks)
     )
     if regression.terms != terms:
         return None
@@ -86,7 +86,7 @@ class _Polisher:
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        return np.sum(self.estimate.regression.terms, axis=1)[:, None]
+        return self.estimate.regression.degrees[:, None]
 
     @cached_property
     def linear(self) -> np.ndarray:
@@ -101,7 +101,7 @@ class _Polisher:
     def regressed(self, kept: np.ndarray) -> Field:
         regression = self.estimate.regression
         coefficients = regression.solve(kept | self.clean) * (self.is_at_rest <= self.degrees)
-        return self.estimate.experiment.with_kinematics(Field(regression.terms, coefficients))
+        return self.estimate.experiment.with_kinematics(regression.field.having(coefficients))
 
     def best(self) -> Shot | None:
         """The fit that replaces the regression's, if any does."""
@@ -171,7 +171,7 @@ class _Polisher:
         states[1 : len(shooting.noise) + 1] = True
         for share in (1, 0.7, 0.5, 0.35, 0.25, 0.15):
             change = share * (late.field.coefficients - full.field.coefficients) * states
-            field = Field(full.field.terms, full.field.coefficients + change)
+            field = full.field.having(full.field.coefficients + change)
             if field.is_stable:
                 found = replace(shooting.fitted(field, full.free & ~states), free=full.free)
                 if found.size < 1.05 * full.size:
@@ -199,6 +199,6 @@ def _pruned(shooting: Shooting, shot: Shot, doubtful: np.ndarray) -> Shot:
         return shot
     fewer, coefficients = shot.free.copy(), shot.field.coefficients.copy()
     fewer[shot.free], coefficients[shot.free] = used, refit(used)[1]
-    sparser = shooting.fitted(Field(shot.field.terms, coefficients), fewer)
+    sparser = shooting.fitted(shot.field.having(coefficients), fewer)
     tolerated = np.clip(shooting.baseline, 1.01 * shot.errors, shot.errors / _CLEARLY)
     return sparser if (sparser.errors < tolerated).all() else shot

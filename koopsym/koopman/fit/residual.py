@@ -41,7 +41,7 @@ def _is_foretold(experiment: Experiment, regression: Regression, row: int) -> bo
     count = 3 * points.shape[1] + 3
     if len(batch) < 20 * count or points.shape[1] > 8:
         return False
-    equations = pair_equations(batch, regression.terms, regression.field, 1e-4)
+    equations = pair_equations(batch, regression.terms, regression.field, 1e-4, regression.angles)
     misses = equations[size + row] - regression.coefficients[:, row] @ equations[:size]
     points = points / (points.std(axis=0) + 1e-12)
     near = KDTree(points).query(points[:500], count + 1)[1][:, 1:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from koopsym.koopman.equations.experiment import Experiment
 from koopsym.koopman.equations.regression import Regression
-from koopsym.koopman.equations.terms import Field, Term
+from koopsym.koopman.equations.terms import Term
 
 
 def penalties(terms: Sequence[Term], rows: int) -> np.ndarray:
@@ -112,7 +112,7 @@ def _undo_false_instability(
     n = kept.shape[1]
 
     def unstable(mask: np.ndarray) -> int:
-        return experiment.with_kinematics(Field(regression.terms, regression.solve(mask))).unstable_poles
+        return experiment.with_kinematics(regression.field_with(mask)).unstable_poles
 
     dropped = np.zeros_like(kept)
     dropped[: n + 1, experiment.fitted_rows] = ~kept[: n + 1, experiment.fitted_rows]

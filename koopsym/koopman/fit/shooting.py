@@ -51,11 +51,12 @@ class Shooting:
         """The runs that suit `field`."""
         runs, pairs = cut_into_runs(experiment, field), next(experiment.batches())
         single = free_run(field.sparse(), replace(pairs, continues=np.zeros(len(pairs), dtype=bool)))
-        misses = np.where(has_escaped(single), 0, pairs.y - single)
+        misses = np.where(has_escaped(single, field), 0, pairs.y - single)
         # A sample's noise enters the pairs before and after it with opposite signs. A disturbance does not.
         shared = (misses[:, 1:] * misses[:, :-1])[:, pairs.continues[1:]].sum(axis=1)
         noise = np.sqrt(np.maximum(-shared / max(pairs.continues.sum(), 1), 0))
-        plain = cls(field, runs, runs.y.std(axis=1) + 1e-12, noise, np.ones(len(noise)))
+        spread = (experiment.frame.centred(runs.y) if field.angles else runs.y).std(axis=1)
+        plain = cls(field, runs, spread + 1e-12, noise, np.ones(len(noise)))
         if experiment.data.preparation.cutoff or experiment.data.preparation.rates:
             return plain
         # Misses beyond the noise are slow, so many samples together say no more than the first alone.
@@ -99,7 +100,7 @@ class Shooting:
             for share in (1, 0.25, 0.05):
                 coefficients = previous.field.coefficients.copy()
                 coefficients[free] += share * step
-                trial = self.shot(Field(field.terms, coefficients), previous.starts + share * move)
+                trial = self.shot(field.having(coefficients), previous.starts + share * move)
                 if trial.size < previous.size * (1 + 1e-3):
                     best = min(trial, previous, key=lambda shot: shot.size)
                     break
@@ -135,7 +136,8 @@ class Shooting:
         carried, response = transitions(shot.field.sparse(), midway, runs.dt)
         columns, rows = np.nonzero(free)
         slopes = np.zeros((len(runs), n, n + len(rows) + 1))
-        slopes[:, :, n:-1] = response[:, :, rows] * evaluate(shot.field.terms, midway)[columns].T[:, None]
+        values = evaluate(shot.field.terms, midway, shot.field.angles)
+        slopes[:, :, n:-1] = response[:, :, rows] * values[columns].T[:, None]
         slopes[self.first, :, :n] = carried[self.first]
         accumulated(carried, slopes, runs)
         slopes[:, :, -1] = (runs.y - ends).T

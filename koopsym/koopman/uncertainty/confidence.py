@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from koopsym.koopman.equations.terms import Term
+from koopsym.koopman.equations.terms import Angles, Term, in_ring
 from koopsym.koopman.fit.estimate import Estimate
 from koopsym.koopman.fit.lift import Coefficients
 from koopsym.koopman.uncertainty.ellipsoid import error_ellipsoid, in_decimals, recentred, stretched
@@ -40,8 +40,9 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
             factor = _kept_ellipsoid(estimate, row, kept)
             narrow[row] = kept, recentred(factor, (regressed - centre)[kept, row])
 
-    drift, gain = estimate.degrees
+    drift, gain, harmonics = estimate.degrees
     extent = f"F up to degree {drift}" + (f" and of G up to degree {gain}" if data.inputs else "")
+    extent += f", and up to degree {harmonics} in each angle's sine and cosine" * bool(data.angles)
     allowances = "rounding to rationals" + (
         " and correlation along trajectories" if estimate.is_correlated else ""
     )
@@ -50,13 +51,13 @@ def confidence_sets(estimate: Estimate, lifted: Coefficients) -> tuple[Confidenc
     )
     return (
         ConfidenceSet(
-            _entries(wide, regression.terms, units),
+            _entries(wide, regression.terms, units, regression.angles),
             LEVEL,
             f"Every coefficient of {extent}, dropped terms included, all at once, allowing for {allowances}.",
             _ALWAYS_EXCLUDED + dependent,
         ),
         ConfidenceSet(
-            _entries(narrow, regression.terms, units),
+            _entries(narrow, regression.terms, units, regression.angles),
             LEVEL,
             f"The coefficients of the {estimate.kept[1:].sum()} kept terms, all at once, "
             f"allowing for their selection, {allowances}.",
@@ -84,7 +85,10 @@ def _kept_ellipsoid(estimate: Estimate, row: int, kept: np.ndarray) -> np.ndarra
 
 
 def _entries(
-    ellipsoids: dict[int, tuple[np.ndarray, np.ndarray]], terms: tuple[Term, ...], units: np.ndarray
+    ellipsoids: dict[int, tuple[np.ndarray, np.ndarray]],
+    terms: tuple[Term, ...],
+    units: np.ndarray,
+    angles: Angles,
 ) -> tuple[UncertainCoefficient, ...]:
     """The coefficients in the user's units, from each equation's columns and triangular factor."""
     n, entries = units.shape[1], []
@@ -96,5 +100,5 @@ def _entries(
             length = np.linalg.norm([entry.p / entry.q for entry in loadings] or unrounded)
             term, radius = terms[column], ceil_significant(length * (1 + 1e-9), 4)
             acting = term[n:].index(1) if any(term[n:]) else None
-            entries.append(UncertainCoefficient(row, acting, term[:n], radius, loadings))
+            entries.append(UncertainCoefficient(row, acting, in_ring(term[:n], angles), radius, loadings))
     return tuple(entries)

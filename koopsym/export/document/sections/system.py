@@ -89,15 +89,17 @@ def system_section(record: Record, n: Notation) -> list[Block]:
         blocks = [prose(rf"The system $\dot{{{STATE}}} = {form}$, {origin}, is"), *stated_dynamics(system, n)]
     blocks += [*coordinates(record, n), sentence]
     if record.confidence_set and is_certified(record):
-        blocks += _confidence_set(record.confidence_set, system, n)
+        blocks += _confidence_set(record.confidence_set, system, record.angles, n)
     return blocks
 
 
-def _confidence_set(models: ConfidenceSet, system: System, n: Notation) -> list[Block]:
+def _confidence_set(
+    models: ConfidenceSet, system: System, angles: tuple[sp.Symbol, ...], n: Notation
+) -> list[Block]:
     widths, rows = spread_of(models).widths, []
     most = _MOST_BRIEF_ROWS if n.brief else _MOST_ROWS
     for (row, column, monomial), width in list(widths.items())[:most]:
-        term = UncertainCoefficient(row, column, monomial, width).term(system.states, system.inputs)
+        term = UncertainCoefficient(row, column, monomial, width).term(system.states, system.inputs, angles)
         size = rf"\approx {n.formulas.number(sp.Rational(width), False, _RADIUS_DIGITS)}"
         size = n.formulas.equals(width) if width.is_Rational else size
         cells = ((n.rate(system.states[row]),), n.formulas.terms(term)[0], (size.removeprefix("= "),))
