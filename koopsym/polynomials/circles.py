@@ -69,6 +69,14 @@ class Circles:
             {s: sp.sin(x) for x, (s, _) in pairs} | {h: 1 - sp.cos(x) for x, (_, h) in pairs}
         )
 
+    def expression(self, poly: Poly) -> sp.Expr:
+        """In the states, and in powers of the angles' sines and cosines."""
+        if not self.angles:
+            return poly.as_expr()
+        cosines = poly.compose([(self.ring.gens[h], 1 - self.ring.gens[h]) for _, h in self.places])
+        first = (sp.sin(x) if x in self.angles else x for x in self.states)
+        return cosines.as_expr(*first, *map(sp.cos, self.angles))
+
     def partial(self, poly: Poly, index: int) -> Poly:
         """The derivative in the state of that `index`: for an angle, in θ itself."""
         gens = self.ring.gens

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -17,7 +16,7 @@ from koopsym.polynomials.numeric import evaluate
 from koopsym.synthesis import settings
 from koopsym.synthesis.improve.densities import density_certificate
 from koopsym.synthesis.improve.regions import Regions
-from koopsym.synthesis.pose.models import as_box, model_sets, within_the_log
+from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.pose.units import region_box
 from koopsym.synthesis.prove.margin import Layout, Scales
@@ -40,10 +39,8 @@ def round_obstacles(problem: Problem, shaped: Record | None) -> Record | None:
         return None
     least = _volume(shaped) if shaped else 0.0
     for posed in _variants(problem):
-        if shaped and shaped.confidence_set and not posed.confidence_set:
-            break
         if record := density_certificate(posed, _layouts_with_holes(posed, least)):
-            return record
+            return None if shaped and shaped.confidence_set and not record.confidence_set else record
     return None
 
 
@@ -61,9 +58,8 @@ def why_no_density(problem: Problem) -> str:
 
 
 def _variants(problem: Problem) -> Iterator[Problem]:
-    """Each box of models that is affordable, then the estimate; each first within a log's inputs."""
-    for posed in filter(None, (as_box(each) for each, _ in model_sets(problem))):
-        yield from filter(None, [within_the_log(posed), posed])
+    """Within a log's inputs, where that is the default, and then without."""
+    return filter(None, [within_the_log(problem), problem])
 
 
 def _volume(record: Record) -> float:
@@ -85,9 +81,7 @@ def _layouts_with_holes(problem: Problem, least: float) -> Iterator[Layout]:
     others = tuple(each for index, each in enumerate(design.avoid) if index not in indices)
     if not indices:
         return
-    regions = Regions(
-        replace(problem, confidence_set=None).with_options(avoid=others, alpha=None, a_degree=0)
-    )
+    regions = Regions(problem.with_options(avoid=others, alpha=None, a_degree=0))
     if regions.ellipsoid.log_radius == -math.inf or not (
         proposal := rounded_region(regions.grower, regions.ellipsoid)
     ):

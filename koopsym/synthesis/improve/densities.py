@@ -20,6 +20,7 @@ from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.improve import settings
+from koopsym.synthesis.pose.models import confidence_sets
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.prove.margin import Layout, Trial, largest_margin
@@ -50,7 +51,8 @@ def density_certificate(problem: Problem, layouts: Iterable[Layout]) -> Record |
             # A thin margin gives a slow law, so one more step is tried.
             rivals = [first, *islice(found, first.margin < settings.GOOD_MARGIN)]
             for solved in sorted(rivals, key=lambda each: -each.margin):
-                if record := _proved(problem, _brisker(problem, solved)):
+                solved = _brisker(problem, solved)
+                if record := _robust(problem, solved.trial) or _proved(problem, solved):
                     return with_route(record, program="margin")
     return None
 
@@ -82,6 +84,19 @@ def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Sol
         yield found[0]
         if abs(found[0].margin) > settings.LEAST_MARGIN and found[0].weights:  # or the order is only noise
             candidates = [each.trial.candidate for each in found[: settings.KEPT_CANDIDATES]]
+
+
+def _robust(problem: Problem, trial: Trial) -> Record | None:
+    """What served the estimate, solved again for the widest box of models that is affordable."""
+    for models in confidence_sets(problem):
+        box = tuple(replace(entry, loadings=()) for entry in models.coefficients)
+        posed = replace(problem, confidence_set=replace(models, coefficients=box))
+        if _work(posed, trial) <= settings.MOST_ROBUST_WORK:
+            log.info("seeking a density for %d uncertain coefficients", len(box))
+            solved = Solved(*largest_margin(posed, trial), trial)
+            if solved.margin > settings.LEAST_MARGIN and (record := _proved(posed, solved)):
+                return record
+    return None
 
 
 def _alphas(problem: Problem, candidate: Candidate) -> list[sp.Rational]:
@@ -160,7 +175,7 @@ def _rows(problem: Problem, trial: Trial) -> int:
 def _work(problem: Problem, trial: Trial) -> float:
     border = trial.candidate.border
     sides = 2 + len(border.holes if border else ())
-    return _rows(problem, trial) ** settings.WORK_POWER * sides**2 * (1 + len(problem.plant.perturbations))
+    return _rows(problem, trial) ** settings.WORK_POWER * sides**2 * (1 + len(problem.plant.perturbations)) ** 2
 
 
 def _proved(problem: Problem, solved: Solved) -> Record | None:

@@ -148,6 +148,7 @@ GOOD_MARGIN, KEPT_DENSITY_MARGIN = (
     0.5,
 )  # one that needs no further step; the share that a round must keep
 CHEAP_DENSITY = 90  # rows of a Gram matrix
+MOST_ROBUST_WORK = 2e6  # of one program for a box of models, in the units of MOST_DENSITY_WORK
 PROVED_STEPS = 2  # in one region, before its proofs are given up
 KEPT_CANDIDATES = 2  # pairs of b and α that go on to the next degree
 LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
@@ -155,4 +156,4 @@ LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
     0.4,
     3,
 )  # of p over b; the share that rounding takes
-WORK_POWER, MOST_DENSITY_WORK = 2.5, 4e6  # a program's work is its rows to this power, times its blocks
+WORK_POWER, MOST_DENSITY_WORK = 2.5, 4e6  # a program's work is its rows to this power, times its blocks squared

@@ -48,7 +48,9 @@ def checked_design(system: System, given: Mapping[str, Any], written: Written | 
         "b": _optional(partial(_b, angles=angles)),
     }
     design = Design(**{name: checked_option(name, given.get(name), system, checks[name]) for name in FLAGS})
-    if plant_in(system).angles not in ((), design.angles) or (design.angles and plant_in(system).data_range and not plant_in(system).angles):
+    if plant_in(system).angles not in ((), design.angles) or (
+        design.angles and plant_in(system).data_range and not plant_in(system).angles
+    ):
         raise InputError("angles must be those that the model was identified with; give them to identify")
     Engine.create(design.solver, design.solver_options)
     if design.b is not None and design.b_degree not in (None, degree(design.b)):

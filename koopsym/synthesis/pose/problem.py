@@ -74,10 +74,10 @@ class Problem:
 
     def record(self, candidate: Candidate, weights: Sequence[Poly] | None = None) -> Record:
         """What is to be proved for `candidate` in continuous time: with the law of `weights`, if known."""
-        weights, law, lower = weights or self.fixed, None, self.circles.lower
+        weights, law, written = weights or self.fixed, None, self.circles.expression
         if weights:
             a, *numerators = weights if self.may_extend_law else self.fixed or weights
-            law = [lower(c.as_expr() / a.as_expr() if c.rem(a) else c.quo(a).as_expr()) for c in numerators]
+            law = [written(c) / written(a) if c.rem(a) else written(c.quo(a)) for c in numerators]
         if self.family and self.family.cover.law is not None:
             law = list(self.family.cover.law)
         search = {
@@ -93,8 +93,8 @@ class Problem:
             Verdict.GLOBAL if candidate.level is None else Verdict.REGIONAL,
             law,
             Density(
-                lower((weights or self.base_weights)[0].as_expr()),
-                lower(candidate.b.as_expr()),
+                written((weights or self.base_weights)[0]),
+                written(candidate.b),
                 candidate.alpha,
             ),
             candidate.level,

@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy as sp
 
-from koopsym.systems.filtered import plant_in
 from koopsym.certificate.sets import Inequalities, inequality
 from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.printer import readable_name
@@ -14,6 +13,7 @@ from koopsym.polynomials.rewriting import substituted
 from koopsym.synthesis.pose.settings import MAX_INEQUALITIES
 from koopsym.systems import System
 from koopsym.systems.entries import exact_expression, symbols_of
+from koopsym.systems.filtered import plant_in
 from koopsym.systems.written import Written
 
 _COMPARISON, _AND = re.compile(r"(<=|>=|[<>≤≥])"), re.compile(r"&&?|\band\b")

@@ -44,10 +44,10 @@ def layouts_on_circles(problem: Problem) -> Iterator[Layout]:
         ):
             continue
         bounds = tuple(ceil_significant(settings.REACH_SPARE * size, 2) for size in reach)
-        lower = problem.circles.lower
-        holes = tuple(lower(hole.as_expr()) for hole in holes_of(problem, box, linear.speed)[1])
+        written = problem.circles.expression
+        holes = tuple(written(hole) for hole in holes_of(problem, box, linear.speed)[1])
         border = (
-            Border(lower(function.as_expr()), bounds, holes)
+            Border(written(function), bounds, holes)
             if function
             else Border(holes=holes)
             if holes
@@ -92,7 +92,10 @@ def _shapes(problem: Problem, linear: Linearisation) -> list[Poly]:
     regulator, shapes = linear.regulator(0), []
     P = regulator.P if regulator else identity
     for share in settings.CIRCLE_ROUNDNESS:
-        b = short_ellipsoid(P + share * np.linalg.eigvalsh(P)[0] * identity, linear.sizes, circles.ring)
+        b = short_ellipsoid(
+            P + share * np.linalg.eigvalsh(P)[0] * identity, linear.sizes, problem.near.circles.ring
+        )
+        b = circles.ring.from_dict({term + (0,) * len(circles.angles): value for term, value in b.items()})
         gens = circles.ring.gens
         shapes.append(
             circles.reduced(b + sum(gens[h] ** 2 * b.coeff(gens[s] ** 2) for s, h in circles.places))
