@@ -8,14 +8,18 @@ import sympy as sp
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
-from koopsym.polynomials import Poly, degree, divergence, lie_derivative
+from koopsym.polynomials import Poly, degree, lie_derivative
 from koopsym.polynomials.basis import Basis
+from koopsym.polynomials.circles import circles_of
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.systems.operators import Operators
 
 
 class Derivation:
     """The steps from F, G, a, b and c to p = b ∇·v − α ∇b·v, for the stated model.
+
+    With angles they hold sines and cosines, derivatives are in the angles, and a coefficient of the model
+    that is irrational is rounded as in the proof.
 
     Attributes:
         a, b, ab: polynomials. c, bc: columns with one polynomial per input.
@@ -30,30 +34,42 @@ class Derivation:
         (a, *c), b, columns = record.weights(), record.b, record.plant.nominal
         if record.density is None or record.density.alpha is None:
             raise InputError("this result has no density to derive; its certificate is that b decreases")
-        v = closed_loop(columns, [a, *c])
         self._states, self._degree = record.model.states, degree(b) + max(map(degree, [a, *c]))
-        self._model = record.model
+        self._model, self._has_angles = record.model, bool(record.angles)
         self._field_degree = max(1, *(degree(entry) for field in columns for entry in field.components))
-        self.a, self.b, self.ab, self.alpha = (
-            a.as_expr(),
-            b.as_expr(),
-            (a * b).as_expr(),
-            record.density.alpha,
-        )
-        self.c, self.bc, self.v = _column(c), _column([b * entry for entry in c]), _column(v)
-        self.div_F = columns[0].divergence.as_expr()
-        self.div_G = _column([field.divergence for field in columns[1:]])
-        self.div_v, self.div_bv = divergence(v).as_expr(), divergence([b * entry for entry in v]).as_expr()
-        first, second = b * divergence(v), lie_derivative(v, b) * to_coefficient(self.alpha)
-        self.b_div_v, self.alpha_grad_b_v, self.p = (
-            first.as_expr(),
-            second.as_expr(),
-            (first - second).as_expr(),
-        )
+        circles, rates = circles_of(self._states, record.angles), closed_loop(columns, [a, *c])
+        v = list(rates[: len(self._states)])
+        for s, h in circles.places:  # the rate of sin θ is cos θ times that of θ
+            v[s] = v[s].exquo(1 - b.ring.gens[h])
+
+        def divergence(field: list[Poly]) -> Poly:
+            return sum((circles.partial(entry, index) for index, entry in enumerate(field)), b.ring.zero)
+
+        def written(poly: Poly) -> sp.Expr:
+            return circles.lower(poly.as_expr())
+
+        def column(polys: list[Poly]) -> sp.ImmutableMatrix:
+            return sp.ImmutableMatrix(len(polys), 1, list(map(written, polys)))
+
+        self.a, self.b, self.ab, self.alpha = written(a), written(b), written(a * b), record.density.alpha
+        self.c, self.bc, self.v = column(c), column([b * entry for entry in c]), column(v)
+        self.div_F = written(columns[0].divergence)
+        self.div_G = column([field.divergence for field in columns[1:]])
+        self.div_v, self.div_bv = written(divergence(v)), written(divergence([b * entry for entry in v]))
+        first, second = b * divergence(v), lie_derivative(rates, b) * to_coefficient(self.alpha)
+        self.b_div_v, self.alpha_grad_b_v, self.p = written(first), written(second), written(first - second)
+
+    def _require_monomials(self) -> None:
+        if self._has_angles:
+            raise InputError(
+                "with angles the derivation has no basis, coefficients or operators, since they are for "
+                "monomials in the states; it has every step from a, b and c to p"
+            )
 
     @cached_property
     def basis(self) -> Basis:
         """Ψ."""
+        self._require_monomials()
         return Basis(self._states, self._degree)
 
     @property
@@ -84,6 +100,7 @@ class Derivation:
     @cached_property
     def operators(self) -> Operators:
         """The model's operators, on a dictionary that is longer than `basis`: they are exact on ab and bc."""
+        self._require_monomials()
         return self._model.operators(self._degree + self._field_degree - 1)
 
     @cached_property
@@ -106,6 +123,8 @@ class Derivation:
 
     def _shown_constraint(self) -> tuple[dict[str, sp.Expr], str, str]:
         """`P_terms` and the constraint's two sums; nothing where the operators would be too large."""
+        if self._has_angles:
+            return {}, "", ""
         try:
             names, half = list(self.P_terms), len(self.c) + 1
         except LimitError:
@@ -142,7 +161,3 @@ class Derivation:
 
 def _typeset(products: str) -> str:
     return re.sub(r"C_([abc]+)(\d*)\^T P_(\d+) Psi", r"C_{\1_{\2}}^\\top P_{\3} \\Psi", products)
-
-
-def _column(polys: list[Poly]) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix(len(polys), 1, [poly.as_expr() for poly in polys])

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import sympy as sp
+
 from koopsym.certificate.statement import Statement
 from koopsym.certificate.verifier import Verification, verify
 
@@ -42,6 +44,20 @@ class Record(Statement):
     def verification(self) -> Verification:
         """The exact verifier's findings."""
         return verify(self)
+
+    @property
+    def region(self) -> tuple[sp.Rel, ...] | None:
+        """The inequalities, in deviations, that all hold in the certified region and only there.
+
+        A global certificate has none of them. Without a verified certificate this is None.
+        """
+        if not self.verification or self.density is None:
+            return None
+        if self.level is None:
+            return ()
+        function, holes = (self.border.function, self.border.holes) if self.border else (None, ())
+        outer = sp.Le(self.density.b if function is None else function, self.level, evaluate=False)
+        return outer, *(sp.Gt(hole, 0, evaluate=False) for hole in holes)
 
     @cached_property
     def stable_delays(self) -> list[tuple[float, float]] | None:

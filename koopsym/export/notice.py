@@ -11,7 +11,7 @@ from koopsym.certificate.wording import facts, recorded
 from koopsym.certificate.wording.scope import headline
 
 _WIDTH = 96
-_LEFT_OUT = ("Input", "Cost", "Approximation", "Density")
+_LEFT_OUT = ("Input", "Cost", "Approximation", "Density", "Other equilibria")
 
 
 def notice(record: Record) -> list[str]:
@@ -20,8 +20,11 @@ def notice(record: Record) -> list[str]:
     checked += [f"{label}: {text}" for label, text in facts.facts(record, _LEFT_OUT).items()]
     stored = [f"Warning: {text}" for text in recorded.warnings(record)]
     paragraphs = [*checked, *["", f"These warnings are {recorded.UNCHECKED}:"] * bool(stored), *stored]
-    wrapped = (textwrap.wrap(comment_text(text), _WIDTH, subsequent_indent="    ") for text in paragraphs)
-    return [line for lines in wrapped for line in lines or [""]]
+    # Where some starts are known not to converge, no line may begin with "every start".
+    tied = "almost every start" if record.is_sublevel_set else "almost\0every\0start"
+    texts = (comment_text(text).replace("almost every start", tied) for text in paragraphs)
+    wrapped = (textwrap.wrap(text, _WIDTH, subsequent_indent="    ") for text in texts)
+    return [line.replace("\0", " ") for lines in wrapped for line in lines or [""]]
 
 
 def comment_text(text: str) -> str:

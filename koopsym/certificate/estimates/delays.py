@@ -39,6 +39,8 @@ class LinearLoop(NamedTuple):
     def each(cls, statement: Statement, weights: Sequence[Poly]) -> list["LinearLoop"]:
         """The system under the law of `weights`, at the equilibrium: any intervals' middle, then corners."""
         closed, found = ClosedLoop.of(statement, weights), []
+        if statement.circles:  # the weights are in the variables that stand for sines and cosines
+            closed = closed._replace(law=tuple(map(statement.circles.lower, closed.law)))
         for values in corners(dict(closed.intervals)):
             slopes, gains = map(float_matrix, closed.linearisation(list(map(ball, values.values()))))
             found.append(cls(slopes[:, : len(slopes)], slopes[:, len(slopes) :], gains))

@@ -1,10 +1,13 @@
 """The other points of rest in a region, by Newton's method from many starts. None of this is proved."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from koopsym.certificate.estimates.bordered import inner_points, is_inside, outer_box, wrapped
+from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.statement import Statement
 
 _STARTS, _STEPS, _MOST = 600, 60, 40
@@ -52,3 +55,20 @@ def rests_of(statement: Statement, law: _Law) -> list[np.ndarray]:
 
 def _rates(statement: Statement, law: _Law, points: np.ndarray) -> np.ndarray:
     return statement.numeric_system.rhs(points, law(points))
+
+
+class Rest(NamedTuple):
+    """A `point` in deviations, and the real part of each pole there."""
+
+    point: np.ndarray
+    growths: np.ndarray
+
+
+@lru_cache(maxsize=4)
+def other_rests(statement: Statement) -> list[Rest]:
+    """Those of the statement's own law."""
+    law = feedback(statement)
+    return [
+        Rest(point, np.linalg.eigvals(slopes_at(statement, law, point[None])[0]).real)
+        for point in rests_of(statement, law)
+    ]

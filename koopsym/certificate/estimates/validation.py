@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from koopsym.certificate.estimates.bordered import inner_points, is_unsafe, wrapped
 from koopsym.certificate.estimates.delays import LinearLoop
 from koopsym.certificate.estimates.feedback import feedback, told_values
 from koopsym.certificate.estimates.region import sample_region, section
@@ -32,6 +33,8 @@ TOLERANCE = 1e-3
 """A start has converged once every state stays within this share of the starts' extent."""
 
 _CHUNK = 200
+_TIMES, _WATCHED_TIMES = 60, 400  # in a period; more where a trajectory could cross a set between two
+_DOUBLINGS = 8  # of the period, where a start may swing up or linger at a saddle
 _INNER_STEPS = 1000  # of an interval, on which values inside it are drawn
 
 
@@ -40,12 +43,15 @@ class Validation:
     """Of `starts` simulated trajectories, `converged` reached the equilibrium within `horizon` seconds.
 
     `peak_input` is the largest size of each input at the sampled times, holding input included.
+    `unsafe` counts the trajectories that were, at one of those times, in a set to avoid or beyond an
+    inequality to keep.
     """
 
     starts: int
     converged: int
     horizon: float
     peak_input: tuple[float, ...]
+    unsafe: int = 0
 
 
 def validate(
@@ -66,7 +72,11 @@ def validate(
     if starts > MAX_STARTS:
         raise LimitError(f"starts is above the limit of {MAX_STARTS:,}")
     trials = _trials(record, given, starts, np.random.default_rng(seed))
-    if box is None and record.level is not None:
+    if box is None and not record.is_sublevel_set:
+        points = inner_points(record, starts, generator)[0]
+        if not len(points):
+            raise InputError("the region is too thin to draw starts from; give a box")
+    elif box is None and record.level is not None:
         estimates = len(loop.rates) if loop else 0  # they start at rest, as the exported ones do
         points = sample_region(section(record.b, count - estimates), record.level, starts, generator)
         points = np.pad(points, ((0, 0), (0, estimates)))
@@ -78,7 +88,7 @@ def validate(
             raise InputError("box needs one (low, high) pair per state")
         points = generator.uniform(bounds[:, 0], bounds[:, 1], (starts, count))
     weights = record.weights()
-    closed = float_matrix(jacobian(closed_loop(record.plant.nominal, weights)))
+    closed = float_matrix(jacobian(closed_loop(record.plant.nominal, weights)[:count], count))
     rate = -np.linalg.eigvals(closed).real.max() / float(constant_term(weights[0]))
     if loop:
         rate = -max(linear.growth(loop) for linear in LinearLoop.each(record, weights))
@@ -86,7 +96,9 @@ def validate(
         rate = -max(np.linalg.eigvals(A + B @ K).real.max() for A, B, K in LinearLoop.each(record, weights))
     # Without exponential decay the state falls only as a power of time.
     periods = [float(ceil_significant(10 / rate, 2))] * 4 if rate > 1e-9 else [1e2, 1e4, 1e6, 1e8]
-    sizes = np.abs(points).max(axis=0)
+    if not record.is_sublevel_set and rate > 1e-9:
+        periods = [periods[0] * 2**k for k in range(_DOUBLINGS)]
+    sizes = np.abs(wrapped(record, points)).max(axis=0)
     if loop and 10 / max(rate, 1e-300) > MAX_SAMPLES * loop.sample_time:
         raise LimitError(f"the loop takes more samples to settle than the limit of {MAX_SAMPLES:,}")
     run = partial(_run_sampled if loop else _run, replace(record, proofs={}), periods, sizes)
@@ -94,8 +106,9 @@ def validate(
     chunks = [
         (*trial, own[first : first + _CHUNK]) for trial, own in shared for first in range(0, len(own), _CHUNK)
     ]
-    converged, horizons, peaks = zip(*in_order(run, chunks, executor), strict=True)
-    return Validation(starts, sum(converged), max(horizons), tuple(map(float, np.max(peaks, axis=0))))
+    converged, horizons, peaks, unsafe = zip(*in_order(run, chunks, executor), strict=True)
+    peak = tuple(map(float, np.max(peaks, axis=0)))
+    return Validation(len(points), sum(converged), max(horizons), peak, sum(unsafe))
 
 
 def _trials(
@@ -125,25 +138,29 @@ def _run(
     plant: System,
     told: Values,
     points: np.ndarray,
-) -> tuple[int, float, np.ndarray]:
+) -> tuple[int, float, np.ndarray, int]:
     """Simulate a period at a time, going on with the starts that have neither converged nor escaped."""
     held = _held(record, told)
     law, converged, horizon, peak = feedback(record, told), 0, 0.0, np.zeros(len(held))
+    unsafe, running = np.zeros(len(points), dtype=bool), np.arange(len(points))
+    times = np.linspace(0, 1, _WATCHED_TIMES if record.avoid or record.keep else _TIMES) ** 2
     for period in periods:
         if not len(points):
             break
-        paths = simulate(plant, law, points, period * np.linspace(0, 1, 60) ** 2, tolerance=1e-5)
+        paths = wrapped(record, simulate(plant, law, points, period * times, tolerance=1e-5))
+        unsafe[running] |= is_unsafe(record, paths).any(axis=0)
         peak = np.fmax(peak, np.fmax.reduce(np.abs(law(paths) + held), axis=(0, 1)))
         settled = (np.abs(paths[-3:]) <= TOLERANCE * sizes).all(axis=(0, 2))
         converged, horizon = converged + int(settled.sum()), horizon + period
-        points = paths[-1, ~settled & np.isfinite(paths[-1]).all(axis=1)]
-    return converged, horizon, peak
+        goes_on = ~settled & np.isfinite(paths[-1]).all(axis=1)
+        points, running = paths[-1, goes_on], running[goes_on]
+    return converged, horizon, peak, int(unsafe.sum())
 
 
 @np.errstate(all="ignore")
 def _run_sampled(
     record: Record, periods: list[float], sizes: np.ndarray, whole: System, told: Values, points: np.ndarray
-) -> tuple[int, float, np.ndarray]:
+) -> tuple[int, float, np.ndarray, int]:
     """The loop as it runs, until each start has escaped or stayed settled for a twentieth of a period."""
     assert (loop := record.loop) is not None
     plant, step = without_filter(whole, len(loop.rates)), float(loop.sample_time)
@@ -151,8 +168,10 @@ def _run_sampled(
     # A state that starts at rest in every run is judged against how far it is then driven.
     needed, sizes = max(periods[0] / 20, 2 * float(loop.delay) + step), sizes[:own]
     quiet, peak, is_moved = np.zeros(len(points)), np.zeros(len(held)), sizes == 0
+    unsafe = np.zeros(len(points), dtype=bool)
     for count, (states, inputs) in enumerate(samples(plant, loop, feedback(record, told), points)):
         peak = np.fmax(peak, np.fmax.reduce(np.abs(inputs + held)))
+        unsafe |= is_unsafe(record, states)
         distances = np.abs(states[:, :own])
         if count * step <= needed:
             sizes = np.where(is_moved, np.fmax(sizes, np.fmax.reduce(distances)), sizes)
@@ -160,7 +179,7 @@ def _run_sampled(
         is_over = (quiet > needed) | ~np.isfinite(distances).all(axis=1)
         if is_over.all() or count * step >= sum(periods):
             break
-    return int((quiet > needed).sum()), float(ceil_significant(count * step, 2)), peak
+    return int((quiet > needed).sum()), float(ceil_significant(count * step, 2)), peak, int(unsafe.sum())
 
 
 def _held(record: Record, told: Values) -> np.ndarray:

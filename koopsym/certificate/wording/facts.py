@@ -1,27 +1,29 @@
 """The further facts and the limits of a certificate, each made from numbers that the verifier checked."""
 
-import math
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container
 from decimal import Decimal
 
 import numpy as np
 import sympy as sp
 
 from koopsym.certificate.claims.decay import Decay
+from koopsym.certificate.estimates.bordered import is_inside, reach, survey
 from koopsym.certificate.estimates.extent import along_axes, edge, ranges
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import require_doubles, sample_region, section, share_of_box
 from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
-from koopsym.certificate.wording import loop
+from koopsym.certificate.wording import loop, sets
 from koopsym.certificate.wording.cost import cost_fact
 from koopsym.certificate.wording.scope import intervals_of, letter, subject
+from koopsym.certificate.wording.sets import measured
 from koopsym.polynomials import Poly
 from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.shown import worded
 from koopsym.systems.intervals import corners, listed, names_of
 
 NOT_ESTIMATED = "not estimated, since its numbers are beyond the range of floating point."
+_SHARE_POINTS = 40_000
 
 
 def facts(record: Record, without: Container[str] = ()) -> dict[str, str]:
@@ -55,6 +57,10 @@ def certified_share(record: Record) -> float | None:
     """The part of the data's range that a regional certificate covers, by volume."""
     if record.level is None or record.density is None or record.model.data_range is None:
         return None
+    if not record.is_sublevel_set:
+        low, high = np.array(record.model.data_range, dtype=float).T
+        points = np.random.default_rng(0).uniform(low, high, (_SHARE_POINTS, len(low)))
+        return float(is_inside(record, points).mean())
     b = _starts(record)
     return share_of_box(b, record.level, record.model.data_range[: b.ring.ngens])
 
@@ -70,12 +76,14 @@ def coverage(record: Record) -> str:
     if record.loop and record.loop.rates:
         spans, subject = _spans(spans_of(record, _starts(record))), "The part with the estimates at rest"
         text = f" With the estimates at rest, as the exported controller starts: {spans}."
-    if (b := _starts(record)).ring.ngens > 1:
+    if not record.is_sublevel_set:
+        text += " Those are sampled shadows, not a box." * (len(record.model.states) > 1)
+    elif (b := _starts(record)).ring.ngens > 1:
         rows = zip(
             record.model.states, record.model.equilibrium.state, along_axes(b, record.level), strict=False
         )
         axes = (
-            "{} between {} and {}".format(readable_name(x), *_shifted(rest, ends)) for x, rest, ends in rows
+            "{} between {} and {}".format(readable_name(x), *measured(rest, ends)) for x, rest, ends in rows
         )
         text += (
             " Those are shadows, not a box: with every other state at the equilibrium, it holds about "
@@ -87,18 +95,10 @@ def coverage(record: Record) -> str:
 
 
 def spans_of(record: Record, b: Poly) -> dict[sp.Symbol, list[str]]:
-    """The ends of each of b's states where b ≤ level, as measured values and not as deviations."""
-    rows = zip(record.model.states, record.model.equilibrium.state, ranges(b, record.level), strict=False)
-    return {state: _shifted(rest, ends) for state, rest, ends in rows}
-
-
-def _shifted(rest: sp.Expr, ends: Iterable[float]) -> list[str]:
-    """`rest` plus each of `ends`, with three digits of the width between them."""
-    low, high = ends
-    if not math.isfinite(float(rest) + high - low):
-        raise OverflowError
-    places = 2 - math.floor(math.log10((high - low) / 2 or 1))
-    return [f"{round(float(rest) + end, places) + 0.0:.15g}" for end in (low, high)]
+    """The ends of each of b's states in the region, as measured values and not as deviations."""
+    box = ranges(b, record.level) if record.is_sublevel_set else reach(record)
+    rows = zip(record.model.states, record.model.equilibrium.state, box, strict=False)
+    return {state: measured(rest, ends) for state, rest, ends in rows}
 
 
 def _local_stability(record: Record) -> str:
@@ -107,6 +107,11 @@ def _local_stability(record: Record) -> str:
     if not record.verification.locally_stable:
         return "not shown; the linearised closed loop has a pole on or right of the imaginary axis."
     if record.decay_rate is None and Decay(record, record.weights()).is_uncertain():
+        if record.angles and not record.confidence_set:
+            return (
+                "asymptotically stable by an exact test on the linearisation, with the model's irrational "
+                "coefficients rounded."
+            )
         others = "the real equations" if record.equations else "the other models in the set"
         return (
             "asymptotically stable for the stated model, by an exact test on its linearisation; "
@@ -175,11 +180,14 @@ def _input_limit(record: Record) -> str:
 def _effort(record: Record) -> str:
     model = record.model
     free = [index for index, ends in enumerate(record.input_intervals) if None in ends]
-    if record.level is None or record.controller is None or not free:
+    if (record.level is None and not record.angles) or record.controller is None or not free:
         return ""
-    require_doubles(record.b, record.level)
-    inner = sample_region(record.b, record.level, 1000, np.random.default_rng(0))
-    points = np.vstack([edge(record.b, record.level, 2000), inner])
+    require_doubles(record.b, record.level or 1)
+    if record.is_sublevel_set:
+        inner = sample_region(record.b, record.level, 1000, np.random.default_rng(0))
+        points = np.vstack([edge(record.b, record.level, 2000), inner])
+    else:
+        points = survey(record)
     held, tried = model.equilibrium.input, corners(intervals_of(record))
     moves = (
         np.array(
@@ -193,9 +201,10 @@ def _effort(record: Record) -> str:
     )
     inputs = np.vstack([feedback(record, at)(points) + move for at, move in zip(tried, moves, strict=True)])
     spans = _spans(
-        {model.inputs[j]: _shifted(held[j], (inputs[:, j].min(), inputs[:, j].max())) for j in free}
+        {model.inputs[j]: measured(held[j], (inputs[:, j].min(), inputs[:, j].max())) for j in free}
     )
-    return f"{spans} in the region{_held(record)} (sampled; an input limit would prove a bound)."
+    where = "over all angles" if record.level is None else "in the region"
+    return f"{spans} {where}{_held(record)} (sampled; an input limit would prove a bound)."
 
 
 def _held(record: Record) -> str:
@@ -223,10 +232,11 @@ def _confidence_set(record: Record) -> str:
     shape = (
         "a box" if record.confidence_set.is_box else f"an ellipsoid per equation ({dimension} axes in all)"
     )
+    variables = "the states" + ", with the sine and cosine for an angle" * bool(record.angles)
     return (
         f"{shape} in which {len(widths)} coefficient{'s vary' if len(widths) > 1 else ' varies'} by about "
         f"{low if low == high else f'{low} to {high}'} either way, in terms of degree up to "
-        f"{max(sum(key[2]) for key in widths)} in the states. Every other coefficient is as stated."
+        f"{max(sum(key[2]) for key in widths)} in {variables}. Every other coefficient is as stated."
     )
 
 
@@ -264,13 +274,20 @@ def _mass_matrix(record: Record) -> str:
 def _plant(record: Record) -> str:
     if record.robust or record.model.data_range is None:
         return ""
-    outside = "; the data say nothing beyond their range" if record.level is None else ""
+    may_leave = record.level is None or not record.is_sublevel_set
+    outside = "; the data say nothing beyond their range" * may_leave
     return f"the proof is about the model, and holds for the plant only as far as the two agree{outside}."
 
 
 _FACTS: dict[str, Callable[[Record], str]] = {
     "Local stability": _local_stability,
     "Region": _region,
+    "Angles": sets.angles,
+    "Holes": sets.holes,
+    "Avoided": sets.avoided,
+    "Kept": sets.kept,
+    "Start set": sets.start_set,
+    "Other equilibria": sets.other_equilibria,
     "Parameters": _parameters,
     "Mass matrix": _mass_matrix,
     "Input limit": _input_limit,

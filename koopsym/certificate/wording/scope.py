@@ -9,14 +9,14 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.statement import Verdict
 from koopsym.polynomials import ring_of, to_poly
 from koopsym.polynomials.printer import printable, readable, readable_name
-from koopsym.polynomials.rings import to_coefficient
+from koopsym.polynomials.shown import shown
 from koopsym.systems import System
 from koopsym.systems.intervals import names_of
 from koopsym.systems.written import Ends
 
 
 def headline(record: Record, region: str = "") -> str:
-    """The verdict and its scope in a sentence; `region` replaces b <= level."""
+    """The verdict and its scope in a sentence; `region` replaces the plain text for the region."""
     if record.verdict is Verdict.NONE:
         return "No certificate."
     if not record.verification:
@@ -24,13 +24,40 @@ def headline(record: Record, region: str = "") -> str:
         return printable(f"Rejected by the exact verifier. {failure.name}: {failure.detail}.")
     starts = "every start" if record.every_start else "almost every start"
     end = "converges to the equilibrium" + ", which is stable" * record.every_start
+    end += ", up to whole turns" * bool(record.angles)
     if record.level is None:
-        return f"Certified, global: for {subject(record)}, {starts} {end}."
-    region = region or f"{letter(record.system, 'b')} <= {readable(record.level)}"
+        return f"Certified, global: for {subject(record)}, {starts} {end}.{_safety(record)}"
+    region = region or _region(record)
     return (
         f"Certified, regional: for {subject(record)}, no trajectory leaves the region {region}, "
-        f"and {starts} in it {end}."
+        f"and {starts} in it {end}.{_safety(record)}"
     )
+
+
+def _region(record: Record) -> str:
+    assert record.region
+    (outer, *holes), text = record.region, f"{letter(record.system, 'b')} <= {readable(record.level)}"
+    if record.border and record.border.function is not None:
+        text = relation(outer) + in_deviations(record.model)
+    return text + (f" less its {len(holes)} holes" if len(holes) > 1 else " less its hole" * len(holes))
+
+
+def _safety(record: Record) -> str:
+    """A sentence after a space. Unlike convergence, it has no exceptions."""
+    harms = ["enters a set to avoid"] * bool(record.avoid) + ["breaks an inequality to keep"] * bool(
+        record.keep
+    )
+    if not harms:
+        return ""
+    where = " in the region" * (record.level is not None)
+    return f" No trajectory {' or '.join(harms)}, from any start{where}."
+
+
+def relation(inequality: sp.Rel) -> str:
+    """One that is not strict, with a lone number on the right."""
+    lesser, greater = (readable(shown(side)) for side in (inequality.lts, inequality.gts))
+    text = f"{greater} >= {lesser}" if inequality.lts.is_number else f"{lesser} <= {greater}"
+    return text + " (rounded)" * any(shown(side) != side for side in inequality.args)
 
 
 def subject(record: Record) -> str:
@@ -72,7 +99,7 @@ def in_deviations(system: System) -> str:
 def counterexample_sentence(record: Record) -> str:
     """The audit's counterexample, stated only if recomputing it confirms it."""
     found = record.counterexample
-    if found is None:
+    if found is None or record.angles:  # a point refutes only a density that is rational in the states
         return ""
     if not found.holds(record.numeric_system):
         return "The stored counterexample is wrong: recomputing p at its point does not confirm it."
@@ -86,7 +113,8 @@ def counterexample_sentence(record: Record) -> str:
     sentence = f"Counterexample: at {point}, {value}, so the audited density inequality fails there."
     if not record.verification or record.level is None:
         return sentence
-    if record.b(*found.point) > to_coefficient(record.level):
+    outer, *holes = (side(*found.point) for side in record.sides)
+    if outer < 0 or any(hole <= 0 for hole in holes):
         return f"{sentence} That point is outside the certified region."
     return (
         f"{sentence} That is for the given equations; the density is proved only for their polynomial model."

@@ -36,9 +36,10 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
         if record.density.alpha is None:
             yield "Lyapunov function b", lines
         elif d := facts.cleared_denominator(record):
+            divisor = record.circles.lower(d.as_expr()) if record.circles else d.as_expr()
             yield (
                 "Density a*d/b^alpha, with d the equations' denominator",
-                [*lines, f"d = {_shortened(d.as_expr())}"],
+                [*lines, f"d = {_shortened(divisor)}"],
             )
         else:
             yield "Density a/b^alpha", lines
@@ -46,7 +47,7 @@ def sections(record: Record) -> Iterator[tuple[str, list[str]]]:
             bounds = {"upper": record.cost.upper, "lower": record.cost.lower}
             yield "Cost bounds", [f"{k} = {_shortened(v)}" for k, v in bounds.items() if v is not None]
         yield "Proof", proof_lines(record)
-    elif (found := record.counterexample) and found.holds(record.numeric_system):
+    elif (found := record.counterexample) and not record.angles and found.holds(record.numeric_system):
         lines = [*_law_lines(record, found.controller), *_density_lines(record.system, found.density)]
         yield "Audited, and not certified", lines
     lines = [f"{label}: {text}" for label, text in facts.facts(record).items()]

@@ -13,7 +13,7 @@ from koopsym.export.code.schedule import Schedule
 from koopsym.export.code.stateful import stateful
 from koopsym.export.guard import require_certificate, require_controller
 from koopsym.export.notice import notice, quoted
-from koopsym.polynomials import Poly
+from koopsym.polynomials import Poly, to_poly
 from koopsym.polynomials.rewriting import substituted
 from koopsym.polynomials.rings import constant_term
 
@@ -37,7 +37,13 @@ def python_code(record: Record, function_name: str = "controller") -> str:
     if record.level is not None or record.schedule:
         (steps, tests), is_needed = _region(record, PYTHON), moves(operating_point(record).state)
         lines += ["", "", f"def in_region(x{told.signature('' if is_needed else '=None')}):"]
-        body = [*start, *check, *told.python_guard(is_needed), *steps, f"return {''.join(tests) or True}"]
+        body = [
+            *start,
+            *check,
+            *told.python_guard(is_needed),
+            *steps,
+            f"return {PYTHON.both.join(tests) or True}",
+        ]
         lines += indented(['"""Whether the certificate covers the state x."""', *body])
     imports = ["math"] * bool(PYTHON.calls(lines))
     _refuse_clash(function_name, imports + ["float"] * bool(record.schedule))
@@ -73,9 +79,13 @@ def c_code(record: Record, function_name: str = "controller") -> str:
     return "\n".join(["/*", *comment, " */", *lines, *(running.c() if running else [])]) + "\n"
 
 
+def _words(lines: list[str]) -> set[str]:
+    return set(re.findall(r"\w+", " ".join(lines)))
+
+
 def _c_block(body: list[str], told: Schedule) -> list[str]:
     """A function's body, which draws no warning for an argument that it does not read."""
-    words = set(re.findall(r"\w+", " ".join(body)))
+    words = _words(body)
     unused = [f"(void){name};" for name in ("x", *told.names.values()) if name not in words]
     return ["{", *indented([*unused, *body]), "}"]
 
@@ -106,7 +116,7 @@ def matlab_code(record: Record, function_name: str = "controller") -> str:
         usage = [*running.comment(MATLAB.at, call), "", f"{alone} it is the law alone: {head}."]
         head, body = f"[u, extra] = {function_name}(x{more}, memory)", running.matlab(body, region)
     else:
-        body += [step for step in region if not (step.startswith("d") and step in law)]
+        body += [step for step in region if not (step.startswith(("d", "s", "h")) and step in law)]
     outside = "There the law is computed with a warning, and in_region is false."
     lines = [f"function {head}", *_comment(record, MATLAB, "%", usage, list(told.names.values()), outside)]
     return "\n".join([*lines, *indented([*opening, *body]), "end"]) + "\n"
@@ -165,20 +175,33 @@ def _clip(name: str, ends: Sequence[sp.Expr | None], language: Language) -> list
 
 
 def _region(record: Record, language: Language) -> tuple[list[str], list[str]]:
-    """Statements that compute b, and the test of it; neither for a global certificate."""
+    """Statements that compute the region's functions, and their tests; neither for a global certificate."""
     if record.level is None:
         return [], []
-    return _statements(record, {"b": record.b}, language), [f"b <= {double(record.level)!r}"]
+    outer, *others = record.sides
+    name = "r" if record.border and record.border.function is not None else "b"
+    holes = {f"g{index}": side for index, side in enumerate(others, 1)}
+    values = {name: to_poly(record.level, record.ring) - outer, **holes}
+    tests = [f"{name} <= {double(record.level)!r}", *(f"{hole} > 0.0" for hole in holes)]
+    return _statements(record, values, language), tests
 
 
 def _statements(record: Record, values: Mapping[str, Poly | sp.Expr], language: Language) -> list[str]:
     names = {x: f"d{index}" for index, x in enumerate(record.model.states, 1)} | Schedule(record).names
-    sums = [
-        line
-        for name, value in values.items()
-        for line in language.assigned(name, language.terms(value, names))
-    ]
-    lines, words = [], set(re.findall(r"\w+", " ".join(sums)))
+    periodic, variables = dict[str, sp.Expr](), record.ring.symbols
+    for s, h in record.circles.places if record.circles else ():
+        names |= {variables[s]: f"s{s + 1}", variables[h]: f"h{s + 1}"}
+        angle = record.model.states[s]
+        periodic |= {f"s{s + 1}": sp.sin(angle), f"h{s + 1}": 1 - sp.cos(angle)}
+
+    def assigned(table: Mapping[str, Poly | sp.Expr]) -> list[str]:
+        return [
+            line for name in table for line in language.assigned(name, language.terms(table[name], names))
+        ]
+
+    sums = assigned(values)
+    sums = assigned({name: value for name, value in periodic.items() if name in _words(sums)}) + sums
+    lines, words = [], _words(sums)
     for index, offset in enumerate(operating_point(record).state):
         if f"d{index + 1}" not in words:
             continue

@@ -37,6 +37,7 @@ _MOST_WARNINGS, _WARNING_LETTERS = 3, 140
 _SMALLEST, _LARGEST = 1.0, 50.0  # inches
 _LETTERS_PER_INCH = 15
 _HANDLE_LETTERS = 6
+_LEGEND_SQUEEZE = 1.2  # a legend's letters are smaller than a title's
 _NARROW, _NARROWEST = 4.5, 1.6  # inches: a figure for one column, and a panel with its labels
 _TRUE_TYPE = 42
 _TITLE_LETTERS, _TITLE_LINE = 44, 0.15  # across half a figure of our size; and inches
@@ -195,7 +196,9 @@ class Sheet:
         else:
             fitting = _letters(inches) // (max(map(len, entries)) + _HANDLE_LETTERS)
             style["loc"] = "outside " * (not self.is_fixed) + "lower center"
-            columns = len(handles) if self.is_fixed else max(fitting, 1)
+            needed = sum(len(label) + _HANDLE_LETTERS for label in entries)
+            rows = math.ceil(needed / (_LEGEND_SQUEEZE * _letters(inches)))
+            columns = math.ceil(len(handles) / rows) if self.is_fixed else max(fitting, 1)
             legend = self.figure.legend(handles=handles, ncols=columns, frameon=False, **style)
         for text in legend.get_texts():  # a label may be a user's name
             text.set(usetex=False, parse_math=True, math_fontfamily="cm")

@@ -1,6 +1,7 @@
 """Open- and closed-loop phase portraits."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d import Axes3D
 
+from koopsym.certificate.estimates.bordered import is_inside
 from koopsym.export.notice import all_warnings
 from koopsym.export.plots.canvas import (
     BLUE,
@@ -20,6 +22,7 @@ from koopsym.export.plots.canvas import (
     Style,
     name_axes,
 )
+from koopsym.export.plots.marks import mark_circles, mark_rests, mark_sets, with_sets
 from koopsym.export.plots.scene import Scene, padded
 
 REGION: Style = {"color": GREEN, "linewidth": 1.3}
@@ -28,6 +31,9 @@ EQUILIBRIUM: Style = {"color": "black", "marker": "+", "markersize": 7, "linesty
 _START: Style = {"marker": "o", "markersize": 3, "markerfacecolor": "white", "linestyle": "none"}
 _ARROW: Style = {"color": "#c4c4c4", "marker": ">", "markersize": 3, "linewidth": 0.8}
 _MOST_ZOOM_OUT = 4
+_WHOLE_TURN = 0.98 * 2 * np.pi  # data that span this much of an angle have no edge in it
+_SQUARE = 0.2  # axes whose lengths differ by this share get one scale, so that a disc is round
+_FAINT = 0.45  # the opacity of the other trajectories, beside a swing-up
 
 
 def plot_phase(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] | None = None) -> Figure:
@@ -46,6 +52,9 @@ def plot_phase(scene: Scene, sheet: Sheet, states: Sequence[str | sp.Symbol] | N
     legend = {"equilibrium": EQUILIBRIUM}
     for panel, closed in zip(axes, loops, strict=True):
         (_line, _plane, _space)[len(shown) - 1](panel, scene, shown, closed, legend)
+        if closed or not scene.inputs:
+            mark_rests(panel, scene, shown, legend)
+        mark_circles(panel, scene, shown)
         names = [scene.labels[scene.states[index]] for index in shown]
         title = f"{'Closed' if closed else 'Open'} loop, {scene.subject}"
         title += " (projection)" * (len(shown) < len(scene.states))
@@ -59,36 +68,45 @@ def view(scene: Scene, shown: Sequence[int]) -> np.ndarray:
     if scene.data_range is not None:
         near = np.clip(scene.data_range[shown], _MOST_ZOOM_OUT * box[:, :1], _MOST_ZOOM_OUT * box[:, 1:])
         box = np.column_stack([np.minimum(box[:, 0], near[:, 0]), np.maximum(box[:, 1], near[:, 1])])
-    return box
+    return with_sets(scene, list(shown), box)
+
+
+def framed(scene: Scene, shown: Sequence[int], limits: np.ndarray) -> np.ndarray:
+    """`limits` with a margin; for an angle, one turn."""
+    return np.where(scene.is_angle[shown, None], scene.box[shown], [padded(ends) for ends in limits])
 
 
 def mark_data_range(panel: Axes, scene: Scene, shown: Sequence[int], legend: Legend) -> None:
     """Draw the data's range in a plane, if any of its edge is in view."""
     if scene.data_range is None:
         return
-    across, up = scene.data_range[shown] + scene.centre[shown, None]
+    box, turn = scene.data_range[shown] + scene.centre[shown, None], 2 * np.pi * scene.is_angle[shown]
+    box += np.outer(turn * (np.ptp(box, axis=1) > _WHOLE_TURN), [-2, 2])
+    across, up = box
     limits = (panel.get_xlim(), panel.get_ylim())
     if any(low < end < high for ends, (low, high) in zip((across, up), limits, strict=True) for end in ends):
-        panel.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], **DATA)
+        turns = (turn * (np.ptp(box, axis=1) <= _WHOLE_TURN)).tolist()
+        for right, above in product(*({-each, 0, each} for each in turns)):
+            panel.plot(across[[0, 1, 1, 0, 0]] + right, up[[0, 0, 1, 1, 0]] + above, **DATA)
         legend["range of the data"] = DATA
 
 
 def _line(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
-    centre, x = scene.centre[0], np.linspace(*padded(view(scene, shown)[0]), 300)
+    ((low, high),) = framed(scene, shown, view(scene, shown))
+    centre, x = scene.centre[0], np.linspace(low, high, 300)
     panel.axhline(0, color=GREY, linewidth=0.5)
     for case in scene.cases:
         panel.plot(x + centre, scene.rates(x[:, None], closed, case), color=BLUE if closed else ORANGE)
     panel.plot(centre, 0, **EQUILIBRIUM)
     panel.set_xlim(x[0] + centre, x[-1] + centre)
     if scene.level is not None and (closed or not scene.inputs):
-        inside = np.ma.masked_where(
-            [float(scene.record.b(value)) > scene.level for value in map(float, x)], x
-        )
+        inside = np.ma.masked_where(~is_inside(scene.record, x[:, None]), x)
         panel.plot(inside + centre, 0 * inside, **REGION)
         legend["certified region"] = REGION
     for end in () if scene.data_range is None else scene.data_range[0]:
         panel.axvline(end + centre, **DATA)
         legend["range of the data"] = DATA
+    mark_sets(panel, scene, shown, legend)
 
 
 def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
@@ -97,8 +115,11 @@ def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Le
         reached = scene.bounded(scene.closed_loop.states)[..., shown]
         limits[:, 0] = np.fmin(limits[:, 0], np.nanmin(reached, axis=(0, 1)))
         limits[:, 1] = np.fmax(limits[:, 1], np.nanmax(reached, axis=(0, 1)))
-    limits = np.array([padded(ends) for ends in limits])
+    limits = framed(scene, shown, limits)
     panel.set(xlim=limits[0] + centre[0], ylim=limits[1] + centre[1])
+    across, up = np.ptp(limits, axis=1)
+    if scene.record.avoid and not scene.is_angle.any() and np.isclose(across, up, rtol=_SQUARE):
+        panel.set_aspect("equal")
     if len(scene.states) == 2:
         _directions(panel, scene, shown, limits, closed)
         if len(scene.cases) > 1:
@@ -110,6 +131,7 @@ def _plane(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Le
         panel.plot(*edge.T, zorder=3, **REGION)
         legend["certified region" + ", projected" * (len(scene.states) > 2)] = REGION
     mark_data_range(panel, scene, shown, legend)
+    mark_sets(panel, scene, shown, legend)
     _trajectories(panel, scene, shown, closed, legend)
 
 
@@ -152,13 +174,15 @@ def _space(panel: Axes3D, scene: Scene, shown: list[int], closed: bool, legend: 
 
 def _trajectories(panel: Axes, scene: Scene, shown: list[int], closed: bool, legend: Legend) -> None:
     paths = (scene.closed_loop if closed else scene.open_loop).states
-    paths = scene.bounded(paths)[..., shown] + scene.centre[shown]
+    paths = scene.bounded(paths)
     colour = BLUE if closed or (scene.certified and not scene.inputs) else ORANGE
     # One line with gaps draws much faster than a line per start.
-    joined = (
-        np.concatenate([paths, np.full_like(paths[:1], np.nan)]).transpose(2, 1, 0).reshape(len(shown), -1)
-    )
-    panel.plot(*joined, color=colour, linewidth=0.45 if len(paths) > 1000 else 0.8)
-    panel.plot(*paths[0].T, color=colour, zorder=4, **_START)
+    line = (scene.joined(paths) + scene.centre)[:, shown]
+    stands_out = scene.has_saddles and scene.is_angle.any()
+    width = 0.45 if len(paths) > 1000 else 0.8
+    panel.plot(*line.T, color=colour, linewidth=width, alpha=_FAINT if stands_out else None)
+    if stands_out:
+        panel.plot(*(scene.joined(paths[:, :1]) + scene.centre)[:, shown].T, color=colour, linewidth=1.5)
+    panel.plot(*(scene.on_axes(paths[0]) + scene.centre)[:, shown].T, color=colour, zorder=4, **_START)
     panel.plot(*scene.centre[shown, None], zorder=5, **EQUILIBRIUM)
     legend["start"] = {"color": GREY, **_START}

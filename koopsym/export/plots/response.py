@@ -63,6 +63,9 @@ def _signals(scene: Scene, closed: bool) -> Paths:
     """The states and then the inputs, in the user's coordinates, for as long as any start stays in view."""
     times, paths = scene.closed_loop if closed else scene.open_loop
     paths = scene.bounded(paths[:, :_STARTS])
+    # An angle is drawn without jumps, on the turn in which the closed loop ends at the equilibrium.
+    turns = np.nan_to_num(np.round(scene.closed_loop.states[-1, :_STARTS] / (2 * np.pi)))
+    paths = paths - 2 * np.pi * (turns * scene.is_angle)[: paths.shape[1]]
     kept = max(2, int(np.isfinite(paths).all(axis=2).any(axis=1).sum()))
     runs = []
     for path, case in zip(paths[:kept].swapaxes(0, 1), cycle(scene.cases)):

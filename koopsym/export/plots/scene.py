@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from koopsym.certificate.estimates.extent import edge, ranges
+from koopsym.certificate.estimates.bordered import depth, reach, survey, wrapped
+from koopsym.certificate.estimates.extent import edge
 from koopsym.certificate.estimates.feedback import feedback
+from koopsym.certificate.estimates.rests import other_rests
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError
 from koopsym.export.cases import Case, case_of, intervals_of, moves, operating_point
 from koopsym.export.guard import is_certified, refuse_rejected
 from koopsym.export.plots.canvas import labels, value_lines
-from koopsym.export.plots.outline import outline
+from koopsym.export.plots.outline import bordered_outline, outline
 from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.shown import worded
 from koopsym.systems import System
@@ -26,6 +28,12 @@ _SAMPLES = 300
 _SETTLED = 0.01
 _ESCAPED = 30
 _TOLERANCE = 1e-5
+_MIDDLE = np.pi / 2  # of an angle's axis, so that neither the target nor its opposite lies on the seam
+_COARSE, _FINE, _TRIES = 40, 700, 6  # samples to find how long a way past saddles takes, and to draw it
+_SPREAD, _IN_START_SET, _START_DRAWS = 8, 3, 200_000  # starts, and the draws that find the latter
+_ON_EDGE, _ON_HOLE = (20, 7), (5, 2)  # starts, and the stride between them
+_OFF_HOLE = 1.5  # how far those are from its middle, beside its edge
+_NUDGE = 0.05  # radians from a point of rest, for a swing-up
 
 
 class Paths(NamedTuple):
@@ -60,6 +68,8 @@ class Scene:
         self.level = float(record.level) if self.certified and record.level is not None else None
         given = record.model.data_range
         self.data_range = None if given is None else np.array(given, dtype=float)
+        self.is_angle = np.array([x in record.angles for x in self.states])
+        self.has_saddles = self.certified and not record.is_sublevel_set
 
     @cached_property
     def cases(self) -> list[Case]:
@@ -87,13 +97,29 @@ class Scene:
     @cached_property
     def box(self) -> np.ndarray:
         """(low, high) of each state over the starts: the region's extent, else the data's range, else ±2."""
-        if self.level is not None:
-            return ranges(self.record.b, self.record.level)
-        return np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
+        box = np.tile([-2.0, 2.0], (len(self.states), 1)) if self.data_range is None else self.data_range
+        box = box if self.level is None else reach(self.record)
+        return np.where(self.is_angle[:, None], [_MIDDLE - np.pi, _MIDDLE + np.pi], box)
+
+    def on_axes(self, points: np.ndarray) -> np.ndarray:
+        """With each angle within its `box`."""
+        middle = _MIDDLE * self.is_angle
+        with np.errstate(invalid="ignore"):
+            return wrapped(self.record, points - middle) + middle
+
+    @cached_property
+    def rests(self) -> np.ndarray:
+        """A row for each other equilibrium of the certified loop."""
+        found = [rest.point for rest in other_rests(self.record)] if self.has_saddles else []
+        return self.on_axes(np.reshape(found, (-1, len(self.states))))
 
     def chosen(self, states: Sequence[str | sp.Symbol] | None, sizes: tuple[int, ...]) -> list[int]:
         """The indices of the states to draw, given by name or symbol; by default the first ones."""
         names = [state.name for state in self.states]
+        record = self.record
+        special = sp.Tuple(*record.angles, *record.avoid, *record.keep, *record.start).free_symbols
+        if states is None and special:  # circles and sets are drawn in a plane
+            return sorted(sorted(range(len(names)), key=lambda k: self.states[k] not in special)[:2])
         if states is None:
             return list(range(len(names) if len(names) in sizes else min(2, len(names))))
         wanted = [str(state) for state in ([states] if isinstance(states, str | sp.Symbol) else states)]
@@ -105,17 +131,48 @@ class Scene:
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """A few from any start set, and others all over the region."""
+        others = self._spread_starts() if self.has_saddles else self._edge_starts()
+        if not self.record.start:
+            return others
+        low, high = self.box.T
+        points = np.random.default_rng(0).uniform(low, high, (_START_DRAWS, len(self.states)))
+        inside = points[depth(self.record, self.record.polys_of(self.record.start), points) >= 0]
+        return np.vstack([inside[:_IN_START_SET], others])
+
+    def _spread_starts(self) -> np.ndarray:
+        """On each edge of a plane region. Otherwise one beside a point of rest, and the others far apart."""
+        points, sizes = survey(self.record), np.ptp(self.box, axis=1)
+
+        def distances(point: np.ndarray) -> np.ndarray:
+            return np.linalg.norm(wrapped(self.record, points - point) / sizes, axis=1)
+
+        if len(self.states) == 2 and not self.record.angles:
+            outer, *holes = sorted(self._loops([0, 1]), key=len, reverse=True)
+            edges = [_along(outer, sizes, _shares(*_ON_EDGE))]
+            around = (_OFF_HOLE * (hole - hole.mean(axis=0)) + hole.mean(axis=0) for hole in holes)
+            edges += [_along(loop, sizes, _shares(*_ON_HOLE)) for loop in around]
+            return points[[distances(point).argmin() for point in np.vstack(edges)]]
+        furthest = sorted(self.rests, key=lambda rest: distances(rest)[0])[-1:]
+        chosen = [points[distances(rest + _NUDGE * self.is_angle).argmin()] for rest in furthest]
+        gaps = np.min([distances(point) for point in (points[0], *chosen)], axis=0)
+        while len(chosen) < _SPREAD:
+            chosen.append(points[gaps.argmax()])
+            gaps = np.minimum(gaps, distances(chosen[-1]))
+        # Slow starts come first, since many turns would dwarf a swing-up in the response.
+        chosen[1:] = sorted(chosen[1:], key=lambda point: np.abs(point / sizes) @ ~self.is_angle)
+        return self.on_axes(np.array(chosen))
+
+    def _edge_starts(self) -> np.ndarray:
         """Points on the edge of the region, or else of the box."""
         count, generator = len(self.states), np.random.default_rng(1)
-        angles = (np.arange(12) * 5 % 12 + 0.5) * np.pi / 6  # neighbours in this order lie far apart
+        angles = 2 * np.pi * _shares(12, 5)
         rays = {
             1: np.repeat([[1.0], [-1.0]], len(self.cases), axis=0),
             2: np.column_stack([np.cos(angles), np.sin(angles)]),
         }.get(count)
         if self.level is not None and count == 2:
-            loop = max(outline(self.record.b, self.record.level, self.box, [0, 1]), key=len)
-            travelled = np.linalg.norm(np.diff(loop, axis=0) / np.ptp(self.box, axis=1), axis=1).cumsum()
-            return loop[np.searchsorted(travelled, travelled[-1] * angles / (2 * np.pi))]
+            return _along(max(self._loops([0, 1]), key=len), np.ptp(self.box, axis=1), _shares(12, 5))
         if self.level is not None:
             return (
                 np.repeat(self.box.T, len(self.cases), axis=0)
@@ -150,16 +207,20 @@ class Scene:
         slowest, crossing = -self.poles(True).real.max(), self._crossing_time(True)
         horizon = 7 / slowest if slowest * crossing > 1e-5 else 60 * crossing
         size = np.abs(self.box).max(axis=1)
-        for _ in range(3):
-            paths = self._simulate(self.starts, horizon, True)
-            unsettled = np.flatnonzero((np.abs(paths.states) > _SETTLED * size).any(axis=(1, 2)))
-            end = 1.15 * paths.times[min(unsettled.max(initial=0) + 1, _SAMPLES - 1)]
+        tries, samples = (_TRIES, _COARSE) if self.has_saddles else (3, _SAMPLES)
+        for _ in range(tries):
+            paths = self._simulate(self.starts, horizon, True, samples)
+            distances = np.abs(wrapped(self.record, paths.states))
+            unsettled = np.flatnonzero((distances > _SETTLED * size).any(axis=(1, 2)))
+            end = 1.15 * paths.times[min(unsettled.max(initial=0) + 1, samples - 1)]
             if end < 0.25 * horizon:
                 horizon = end
             elif end < 1.1 * horizon or slowest * crossing <= 1e-5:
                 break
             else:
                 horizon *= 3
+        if self.has_saddles:
+            return self._simulate(self.starts, end, True, _FINE)
         kept = paths.times <= end
         return Paths(paths.times[kept], paths.states[kept])
 
@@ -176,12 +237,13 @@ class Scene:
 
     def bounded(self, paths: np.ndarray) -> np.ndarray:
         """`paths`, each cut off once it has escaped, so that it does not set the scale."""
-        escaped = (np.abs(paths) > _ESCAPED * np.abs(self.box).max(axis=1)).any(axis=2, keepdims=True)
+        sizes = np.where(self.is_angle, np.inf, np.abs(self.box).max(axis=1))
+        escaped = (np.abs(paths) > _ESCAPED * sizes).any(axis=2, keepdims=True)
         return np.where(np.logical_or.accumulate(escaped), np.nan, paths)
 
     def _simulate(self, starts: np.ndarray, horizon: float, closed: bool, samples: int = _SAMPLES) -> Paths:
         # Transients are quickest at first, so that is where the samples are densest.
-        times = horizon * np.linspace(0, 1, samples) ** (2.5 if samples == _SAMPLES else 1)
+        times = horizon * np.linspace(0, 1, samples) ** {_SAMPLES: 2.5, _FINE: 1.7}.get(samples, 1)
         states, count = np.empty((samples, *starts.shape)), len(self.cases)
         for k, case in enumerate(self.cases):
             states[:, k::count] = simulate(
@@ -191,8 +253,33 @@ class Scene:
 
     def outline(self, pair: Sequence[int]) -> np.ndarray:
         """The edge of the region's shadow on the plane of two states, with a row of NaN after each loop."""
-        loops = outline(self.record.b, self.record.level, self.box, list(pair))
-        return np.vstack([part for loop in loops for part in (loop, [[np.nan, np.nan]])])
+        return np.vstack([part for loop in self._loops(list(pair)) for part in (loop, [[np.nan, np.nan]])])
+
+    def _loops(self, pair: list[int]) -> list[np.ndarray]:
+        if self.has_saddles:
+            return bordered_outline(self.record, self.box, pair)
+        return outline(self.record.b, self.record.level, self.box, pair)
+
+    def joined(self, paths: np.ndarray) -> np.ndarray:
+        """The `paths` as rows of one line, with a gap after each and wherever one crosses an angle's seam."""
+        line = (
+            np.concatenate([paths, np.full_like(paths[:1], np.nan)]).swapaxes(0, 1).reshape(-1, len(self.box))
+        )
+        drawn, steps = self.on_axes(line), np.diff(line, axis=0)
+        (jumps,) = np.nonzero((np.abs(np.diff(drawn, axis=0) - steps)[:, self.is_angle] > np.pi).any(axis=1))
+        # Both ends go on past the seam, where the axes cut them off.
+        ends = [drawn[jumps] + steps[jumps], np.nan * steps[jumps], drawn[jumps + 1] - steps[jumps]]
+        return np.insert(drawn, np.tile(jumps + 1, len(ends)), np.vstack(ends), axis=0)
+
+
+def _shares(count: int, stride: int) -> np.ndarray:
+    """Evenly spaced shares of a turn, in an order in which neighbours lie far apart."""
+    return (np.arange(count) * stride % count + 0.5) / count
+
+
+def _along(loop: np.ndarray, sizes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    travelled = np.linalg.norm(np.diff(loop, axis=0) / sizes, axis=1).cumsum()
+    return loop[np.searchsorted(travelled, travelled[-1] * shares)]
 
 
 def _corners(intervals: dict[sp.Symbol, Ends]) -> list[Values]:

@@ -26,6 +26,11 @@ def program_of(record: Record) -> Program:
     """The l1 program for the record's b, α and level. The unknown `u[x]` is the coefficient of x in a·u."""
     if not record.verification or record.density is None:
         raise InputError("there is no accepted certificate, so there is no program behind it")
+    if not record.is_sublevel_set:
+        raise InputError(
+            "a result with angles, or with holes in its region, has no l1 program: its law and a were found "
+            "together, for the largest margin. Its `proofs` hold every identity"
+        )
     settings, search = provenance_entry(record, "settings"), provenance_entry(record, "settings", "search")
     (a, *law), count = record.weights(), len(record.model.states)
     stated = {name: getattr(record, name) for name in STATED}
