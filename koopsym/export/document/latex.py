@@ -79,7 +79,9 @@ def _fragment(record: Record, part: str, n: Notation, label: str) -> str:
         require_certificate(record, "theorem")
         blocks = outline.in_brief(record, n, label, headed=False)
     else:
-        blocks = _labelled([*_blocks(record, part, n), *system.coordinates(record, n)], label)
+        blocks = _labelled(
+            [*_blocks(record, part, n), *system.coordinates(record, n, part != "model")], label
+        )
     body = render(blocks, _FRAGMENT_WIDTH)
     if part in ("theorem", "cost", "derivation"):  # formulas in running text need looser lines
         body = f"\\begingroup\\setlength{{\\emergencystretch}}{{\\linewidth}}\n{body}\\par\\endgroup\n"

@@ -2,6 +2,7 @@
 
 from koopsym.certificate.record import Record
 from koopsym.export.document.claims.base import Wording
+from koopsym.export.document.claims.border import Bordered, OnCircles
 from koopsym.export.document.claims.cost import CostBounds
 from koopsym.export.document.claims.decay import DecayRate
 from koopsym.export.document.claims.decrease import Decrease
@@ -12,12 +13,14 @@ from koopsym.export.document.claims.input_limit import InputLimit
 from koopsym.export.document.claims.loop import SampledLoop
 from koopsym.export.document.claims.perturbations import Perturbations
 from koopsym.export.document.claims.series import Series
+from koopsym.export.document.claims.sets import StartSet, UnsafeSets
 from koopsym.export.document.claims.setting import Setting
 from koopsym.export.document.claims.written import AsWritten
 from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.notation import Notation
 
 _KINDS: tuple[type[Wording], ...] = (
+    OnCircles,
     AsWritten,
     Hull,
     Series,
@@ -25,6 +28,9 @@ _KINDS: tuple[type[Wording], ...] = (
     Setting,
     Decrease,
     Density,
+    Bordered,
+    UnsafeSets,
+    StartSet,
     InputLimit,
     DecayRate,
     CostBounds,

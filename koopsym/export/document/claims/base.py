@@ -3,13 +3,16 @@
 import sympy as sp
 
 from koopsym.certificate.claims import requirements_of
-from koopsym.certificate.claims.claim import Requirement
+from koopsym.certificate.claims.claim import Claim, Requirement
+from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.record import Record
+from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.scope import intervals_of
 from koopsym.export.document.sections.gram import Identities
 from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import Notation
+from koopsym.polynomials import Poly
 
 
 class Wording:
@@ -21,8 +24,14 @@ class Wording:
     def __init__(self, record: Record, notation: Notation, identities: Identities) -> None:
         self.record, self.n, self.identities = record, notation, identities
         self._made = [each for each in requirements_of(record, record.weights()) if type(each) is self.kind]
-        self.claims = [claim for each in self._made for claim in each.claims()]
+        self.claims = self.own([claim for each in self._made for claim in each.claims()])
         self.where = "everywhere" if record.level is None else f"on ${notation.region}$"
+        # A region with holes lacks their edges.
+        self.the_region = f"{'the compact set ' * (not notation.holes)}${notation.region}$"
+        self.zero = "identically zero" if record.angles else "the zero polynomial"
+        self.is_cleared = bool(record.angles and cleared_denominator(record))
+        # On circles, an irrational coefficient is a perturbation of a decimal.
+        self.is_rounded = bool(record.plant.perturbations) and not record.robust
         self.intervals = intervals_of(record)
         # The clipping of a law that is part of the equations is covered by a share instead.
         self.has_pieces = record.saturate and not record.is_closed
@@ -31,6 +40,10 @@ class Wording:
     def applies(self) -> bool:
         """Whether the record has this requirement."""
         return self.kind is None or bool(self._made)
+
+    def own(self, claims: list[Claim]) -> list[Claim]:
+        """Those of its requirement's `claims` that it words, under its own labels."""
+        return claims
 
     def theorem(self) -> str:
         """Its sentences in the theorem, with mathematics between dollar signs."""
@@ -64,6 +77,14 @@ class Wording:
     def appendix(self) -> list[Block]:
         """What is too long to stand where it is used."""
         return []
+
+    def rates(self) -> list[Poly]:
+        """The entries of v, one for each state. That of an angle θ is recovered from ḣ = s θ̇."""
+        record = self.record
+        field = closed_loop(record.plant.nominal, record.weights())
+        for s, h in record.circles.places if record.circles else ():
+            field[s] = field[h].exquo(record.ring.gens[s])
+        return field[: len(record.model.states)]
 
     def working(self, *lines: tuple[str, sp.Expr]) -> Display:
         """Intermediate results, which may be rounded and cut short."""

@@ -20,7 +20,7 @@ class Decrease(Wording):
             space = rf"\mathbb{{R}}^{{{len(self.record.model.states)}}}"
             return f"{opening}, and from every initial state in ${space}$ the solution tends to it."
         return (
-            f"{opening}, no solution that starts in the compact set ${n.region}$ leaves it, and from every "
+            f"{opening}, no solution that starts in {self.the_region} leaves it, and from every "
             f"initial state in ${n.region}$ the solution tends to the equilibrium."
         )
 
@@ -45,7 +45,8 @@ class Decrease(Wording):
         record, n = self.record, self.n
         slope = rf"-\nabla {n.b}\cdot{FIELD}"
         name = slope if record.plant.errors else _DECREASE
-        lead = f"Along it ${n.b}$ decreases at the rate ${name}/{n.a}$, where"
+        below = rf"({n.a}\,{n.denominator})" if self.is_cleared else n.a
+        lead = f"Along it ${n.b}$ decreases at the rate ${name}/{below}$, where"
         blocks: list[Block] = [
             prose(lead if record.plant.errors else f"{lead} ${_DECREASE} = {slope}$ is"),
             self.working((name, rates.decrease(record.b, record.plant.nominal, record.weights()).as_expr())),
@@ -120,6 +121,11 @@ class Decrease(Wording):
         )
         if self.record.level is None:
             return text + "It grows without bound, and Lyapunov’s theorem gives global asymptotic stability."
+        if n.height != n.b or n.holes:
+            return text + (
+                f"As no solution leaves the bounded set ${n.region}$, Lyapunov’s theorem gives stability, "
+                "and convergence from every initial state in it."
+            )
         return text + (
             f"Hence the compact set ${n.region}$ is invariant, and Lyapunov’s theorem gives stability, and "
             "convergence from every initial state in it."

@@ -1,7 +1,7 @@
 """The paper's claim: a density shows convergence from almost every start."""
 
 from koopsym.certificate.claims import density
-from koopsym.certificate.derivation import Derivation
+from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
@@ -10,6 +10,7 @@ from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
 from koopsym.polynomials import degree
+from koopsym.polynomials.rings import to_coefficient
 
 
 class Density(Wording):
@@ -22,13 +23,13 @@ class Density(Wording):
         if record.every_start:
             return ""
         if record.level is None:
+            space = rf" in $\mathbb{{R}}^{{{len(record.model.states)}}}$" * (not record.angles)
             return (
-                f"Then ${STATE} = 0$ is an equilibrium, and for almost every initial state in "
-                rf"$\mathbb{{R}}^{{{len(record.model.states)}}}$ the solution exists for all future time and "
-                "tends to it."
+                f"Then ${STATE} = 0$ is an equilibrium, and for almost every initial state{space} the "
+                "solution exists for all future time and tends to it."
             )
         return (
-            f"Then ${STATE} = 0$ is an equilibrium, no solution that starts in the compact set ${n.region}$ "
+            f"Then ${STATE} = 0$ is an equilibrium, no solution that starts in {self.the_region} "
             f"leaves it, and for almost every initial state in ${n.region}$ the solution tends to the "
             "equilibrium."
         )
@@ -39,6 +40,8 @@ class Density(Wording):
             return []
         model = "the equations’ polynomial model" if record.equations else "the stated model"
         subject = f" for {model} alone" * (record.robust and not cleared_denominator(record))
+        if self.is_rounded:
+            subject = " for rounded coefficients alone"
         if record.family:
             model = MIDDLE_MODEL if self.intervals else "the closed loop’s polynomial model"
             subject = f" for {model} alone"
@@ -55,12 +58,19 @@ class Density(Wording):
             rf"$\dot{{{STATE}}} = {FIELD}/{below if below == n.a else f'({below})'}$, with a polynomial "
             rf"${FIELD}$. Then $\nabla\cdot({n.rho}\,\dot{{{STATE}}}) = {n.p}/{n.b}^{{{n.alpha}+1}}$, where "
             rf"${n.p} = {n.b}\,\nabla\cdot{FIELD} - {n.alpha}\,\nabla {n.b}\cdot{FIELD}$ is non-negative "
-            f"{self.where} and is not the zero polynomial."
+            f"{self.where} and is not {self.zero}."
         )
-        return f"{text} {self._escape()}."
+        return f"{text} {self._escape()}." if record.is_sublevel_set else text
 
     def derivation(self) -> list[Block]:
-        n, steps = self.n, Derivation(self.record)
+        record, n, p = self.record, self.n, self.claims[0].nominal
+        assert record.density is not None
+        rates, circles = self.rates(), record.circles
+        parts = (circles.partial(x, k) if circles else x.diff(k) for k, x in enumerate(rates))
+        div_v = sum(parts, record.ring.zero)
+        fall = decrease(record.b, record.plant.nominal, record.weights()) * to_coefficient(
+            record.density.alpha
+        )
         divergence, slope = rf"\nabla\cdot{FIELD}", rf"\nabla {n.b}\cdot{FIELD}"
         below = numerator(self.record, n)
         flux = rf"\nabla\cdot({n.rho}\,{FIELD}/{below if below == n.a else f'({below})'})"
@@ -70,25 +80,26 @@ class Density(Wording):
                 rf"${n.p} = {n.b}\,{divergence} - {n.alpha}\,{slope}$. In turn,"
             ),
             self.working(
-                (divergence, steps.div_v),
-                (rf"{n.b}\,{divergence}", steps.b_div_v),
-                (rf"{n.alpha}\,{slope}", steps.alpha_grad_b_v),
+                (divergence, div_v.as_expr()),
+                (rf"{n.b}\,{divergence}", (record.b * div_v).as_expr()),
+                (rf"{n.alpha}\,{slope}", (-fall).as_expr()),
             ),
             prose("and so"),
-            self.working((n.p, steps.p)),
+            self.working((n.p, p.as_expr())),
         ]
 
     def proof(self) -> list[Block]:
         record, n = self.record, self.n
-        text = rf"${n.p}$ is not the zero polynomial, and ${n.p} \ge 0$ {self.where}, since"
+        text = rf"${n.p}$ is not {self.zero}, and ${n.p} \ge 0$ {self.where}, since"
         if record.every_start:
             model = f"{MIDDLE_MODEL if self.intervals else 'the model'} alone"
+            subject = model if record.robust or self.is_rounded else "the system"
             text = (
-                f"The theorem does not need it, but for {model if record.robust else 'the system'} "
+                f"The theorem does not need it, but for {subject} "
                 f"the flux also has a positive divergence at almost every point: {text}"
             )
         blocks = [prose(text, "Density."), *self.identities.shown(self.claims[:1])]
-        if record.every_start:
+        if record.every_start or not record.is_sublevel_set:
             return blocks
         if record.level is None:
             return [*blocks, prose(f"{self._escape()}.", "Integrability.")]
@@ -97,6 +108,15 @@ class Density(Wording):
     def conclusion(self) -> str:
         if self.record.every_start:
             return ""
+        if not self.record.is_sublevel_set:
+            n, is_regional = self.n, self.record.level is not None
+            return (
+                rf"Altogether, the flux ${n.rho}\,\dot{{{STATE}}}$ has a positive divergence almost "
+                f"everywhere{f' on the invariant set ${n.region}$' * is_regional}, and ${n.rho}$ is smooth "
+                f"and integrable{' there' * is_regional} away from the equilibrium. As in Rantzer’s density "
+                f"theorem, almost every solution{' in it' * is_regional} spends only a finite time outside "
+                "each ball about the equilibrium. Its speed is bounded, so it converges."
+            )
         if self.record.level is None:
             return (
                 "So the flux has a positive divergence almost everywhere, and Rantzer’s density theorem "

@@ -75,14 +75,19 @@ class Identities(list[Identity]):
                 if f"{claim.name}.plus.{index}" in record.proofs
                 for part, sign in (("plus", "+"), ("minus", "-"))
             ]
-        ring = record.b.ring
-        symbols = dict(zip((*claim.where, *claim.on), map(n.symbol, claim.labels), strict=True)) | {
-            ring.one: ""
-        }
+        ring, circles = record.ring, record.circles
+        symbols = dict(zip(record.sides[1:], n.holes, strict=True))
+        symbols |= zip(
+            circles.equations if circles else (), map("({})".format, n.circle_equations), strict=True
+        )
+        symbols |= zip((*claim.where, *claim.on), map(n.symbol, claim.labels), strict=True)
+        symbols[ring.one], outer = "", f"({n.level} - {n.height})"
         for name, left, role in found:
             if role == wanted:
                 terms = tuple(t for t in record.proofs[name] if not isinstance(t, GramTerm) or t.basis)
-                factors = [symbols.get(to_poly(t.multiplier, ring), f"({n.level} - {n.b})") for t in terms]
+                if circles:
+                    terms = tuple(t.mapped(lambda x: to_poly(record.lift(x), ring).as_expr()) for t in terms)
+                factors = [symbols.get(to_poly(t.multiplier, ring), outer) for t in terms]
                 self.append(Identity(claim, name, left, role, terms, factors, *self._next_numbers()))
 
     def _next_numbers(self) -> tuple[int, int]:
@@ -149,7 +154,7 @@ def structure(identity: Identity, n: Notation, most: int | None = None) -> Displ
         if isinstance(term, GramTerm):
             symbol = f"{n.sigma}_{{{next(squares)}}}"
         else:
-            symbol = rf"\mathsf{{h}}_{{{identity.first_free + len(free)}}}"
+            symbol = f"{n.free}_{{{identity.first_free + len(free)}}}"
             free.append(n.formulas.equation(symbol, term.factor, WORKING_DIGITS, most))
         symbols.setdefault(multiplier, []).append(symbol)
     terms = _sum(symbols.pop(""))

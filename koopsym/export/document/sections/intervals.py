@@ -12,10 +12,10 @@ from koopsym.systems.written import Ends
 MIDDLE_MODEL = "a polynomial model at the middle of each interval"
 
 
-def joined(items: Iterable[str]) -> str:
+def joined(items: Iterable[str], word: str = "and") -> str:
     """As in "a, b and c"."""
     *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def named(symbols: Iterable[sp.Symbol], n: Notation) -> str:

@@ -29,6 +29,7 @@ from koopsym.polynomials.printer import readable_name
 from koopsym.polynomials.rationals import to_rational
 from koopsym.polynomials.shown import shown, worded
 
+_IN_THEOREM = ("Parameters", "Input limit", "Decay rate", "Cost", "Holes", "Avoided", "Kept", "Start set")
 _LONGEST_VALUE = 600
 _FRACTION = re.compile(r"-?[0-9]{1,99}/[1-9][0-9]{0,99}")
 
@@ -74,7 +75,10 @@ def with_symbols(text: str, record: Record, n: Notation) -> Inline:
         before, after = (with_symbols(part, record, n) for part in text.split(phrase, 1))
         return (*before, *inline(every_value(record, n)), *after)
     names = {readable_name(symbol): name for symbol, name in n.names.items()}
-    subject = rf"(?:{'|'.join(map(re.escape, names))})(?= (?:between|from about) -?\d)"
+    name, follows = f"(?:{'|'.join(map(re.escape, names))})", r" (?:between|from about) -?\d"
+    if not record.is_sublevel_set:  # also in the facts on angles and on other equilibria
+        follows += rf"| (?:between about|=) -?\d|(?:, {name})*, in radians"
+    subject = f"{name}(?={follows})"
     pattern = rf"(?<!\S)({subject}|-\d+(?:\.\d+)?(?=[ ,]|\.?$|\. ))"
     parts = re.split(pattern, plain(text).parts[0])
     return tuple(Math(names.get(part, part)) if index % 2 else part for index, part in enumerate(parts))
@@ -92,9 +96,7 @@ def scope_section(record: Record, notation: Notation, without: tuple[str, ...] =
         "theorem is about its exact value, which result.json holds.",
         "Reading.",
     )
-    in_theorem = ("Parameters", "Input limit", "Decay rate", "Cost") + (
-        "Local stability",
-    ) * record.every_start
+    in_theorem = _IN_THEOREM + ("Local stability",) * record.every_start
     return [*limits(record, notation, in_theorem + without), meaning]
 
 

@@ -7,6 +7,7 @@ from koopsym.certificate.statement import Interval
 from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.route import asked_digits
+from koopsym.export.document.sections import sets
 from koopsym.export.document.sections.intervals import joined, with_intervals
 from koopsym.export.document.sections.system import LEFT_OUT
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, Term, plain, prose
@@ -29,7 +30,7 @@ def summary(record: Record, n: Notation, lead: str = "") -> Paragraph:
 
 def controller(record: Record, notation: Notation) -> list[Block]:
     """The feedback law, as it stands or as polynomials over a, and clipped if it saturates."""
-    density, n = require_certificate(record, "controller"), notation
+    a, n = _a(record, "controller"), notation
     inputs = [n.deviations[symbol] for symbol in record.model.inputs]
     if not inputs:
         return [prose("The system has no input.")]
@@ -40,22 +41,30 @@ def controller(record: Record, notation: Notation) -> list[Block]:
             equations.append(_clipped(inputs[j], n.law + indices[j], ends, n))
             inputs[j] = n.law + indices[j]
     assert record.controller is not None
-    states, laws = record.model.states, list(record.controller)
+    states, laws = record.ring.symbols, list(map(record.lift, record.controller))
     longest = STATED_DIGITS + asked_digits(record) if asked_digits(record) else None
-    numerators = (
-        [] if density.a.is_number or record.is_closed else [sp.cancel(density.a * law) for law in laws]
-    )
+    if record.angles:
+        is_whole = all(law.is_polynomial(*states) for law in laws)
+        numerators = [] if is_whole else [c.as_expr() for c in record.weights()[1:]]
+    else:
+        numerators = [] if a.is_number or record.is_closed else [sp.cancel(a * law) for law in laws]
     if numerators and all(c.is_polynomial(*states) for c in numerators):
         equations += [
             Equation(u, [(rf"\frac{{{n.c}{j}}}{{{n.a}}}",)]) for u, j in zip(inputs, indices, strict=True)
         ]
         inputs, laws = [n.c + j for j in indices], numerators
-    if not density.a.is_number:
-        inputs, laws = [*inputs, n.a], [*laws, density.a]
+    if not a.is_number:
+        inputs, laws = [*inputs, n.a], [*laws, a]
     middle = record.written.middle if record.written else {}
     for name, law in zip(inputs, laws, strict=True):
         equations.append(n.formulas.equation(name, _by_state(law, states, middle), longest))
     return [Display(equations)]
+
+
+def _a(record: Record, what: str) -> sp.Expr:
+    """The density's a, in the letters of any angles."""
+    stated = require_certificate(record, what)
+    return record.weights()[0].as_expr() if record.angles else stated.a
 
 
 def _by_state(law: sp.Expr, states: tuple[sp.Symbol, ...], middle: Values | None = None) -> sp.Expr:
@@ -99,10 +108,15 @@ def density(record: Record, notation: Notation, most: int | None = None) -> Disp
     equations = [n.formulas.equation(n.b, record.b.as_expr(), most=most)]
     if stated.alpha is not None:
         rho = Equation(n.rho, [(rf"\frac{{{numerator(record, n)}}}{{{n.b}^{{{n.alpha}}}}}",)])
-        equations = [rho, n.formulas.equation(n.a, stated.a), *_denominator(record, n), *equations]
+        equations = [
+            rho,
+            n.formulas.equation(n.a, _a(record, "density")),
+            *_denominator(record, n),
+            *equations,
+        ]
         equations.append(n.formulas.equation(n.alpha, stated.alpha))
     if record.level is not None:
-        equations.append(Equation(n.region, [(rf"\{{{STATE} : {n.b}({STATE}) \le {n.level}\}}",)]))
+        equations += [Equation(n.region, [(sets.region(n, f"({STATE})"),)]), *sets.border(record, n)]
         equations.append(n.formulas.equation(n.level, record.level))
     return Display(equations)
 
@@ -130,12 +144,13 @@ def result_section(record: Record, n: Notation) -> list[Block]:
         parts += _denominator(record, n)
         values.append(f"${n.alpha} {n.formulas.equals(stated.alpha)}$")
     if record.level is not None:
-        named.append(rf"the region is ${n.region} = \{{{STATE} : {n.b} \le {n.level}\}}$")
+        named.append(f"the region is ${n.region} = {sets.region(n)}$")
+        parts += sets.border(record, n)
         values.append(f"${n.level} {n.formulas.equals(record.level)}$")
     if stated.a.is_Rational:
         values += [f"${n.a} {n.formulas.equals(stated.a)}$"] * (has_density or not n.brief or stated.a != 1)
     elif not has_input:
-        parts.insert(0, n.formulas.equation(n.a, stated.a))
+        parts.insert(0, n.formulas.equation(n.a, _a(record, "density")))
     text = joined(named)
     blocks += [prose(f"T{text[1:]}, with {', '.join(values)}{' and' * bool(values)}"), Display(parts)]
     if terms_of_b(record, n):

@@ -4,7 +4,7 @@ import sympy as sp
 
 from koopsym.certificate.estimates.spread import spread_of
 from koopsym.certificate.record import Record
-from koopsym.export.document.sections import written
+from koopsym.export.document.sections import sets, written
 from koopsym.export.document.sections.intervals import moving, named
 from koopsym.export.document.typeset.blocks import (
     Block,
@@ -31,8 +31,8 @@ _OFFSET_DIGITS = 10  # a holding input is built into the rig, and deserves more 
 _RADIUS_DIGITS = 3
 
 
-def coordinates(record: Record, n: Notation) -> list[Block]:
-    """What the symbols stand for, wherever they are not the user's own quantities."""
+def coordinates(record: Record, n: Notation, letters: bool = True) -> list[Block]:
+    """What the symbols stand for, wherever they are not the user's own. `letters` are those of angles."""
     blocks: list[Block] = []
     if n.aliases:
         rows = [[(Math(n.names[symbol]),), (symbol.name,)] for symbol in n.aliases]
@@ -48,7 +48,7 @@ def coordinates(record: Record, n: Notation) -> list[Block]:
         moves = moving(n.offsets.values(), record)
         remark = f", which moves with {named(moves, n)}" if moves else ""
         blocks += [prose(f"A tilde marks a deviation from the operating point{remark}:"), Display(equations)]
-    return blocks
+    return [*blocks, *sets.on_circles(record, n, letters)]
 
 
 def dynamics(system: System, n: Notation, most: int | None = None) -> list[Block]:
@@ -87,19 +87,17 @@ def system_section(record: Record, n: Notation) -> list[Block]:
         form = r"\mathbf{F}" + rf"({STATE})" + rf" + \mathbf{{G}}({STATE})\,{INPUT}" * bool(system.inputs)
         origin = "identified from data" if record.model.data_range is not None else "as given"
         blocks = [prose(rf"The system $\dot{{{STATE}}} = {form}$, {origin}, is"), *stated_dynamics(system, n)]
-    blocks += [*coordinates(record, n), sentence]
+    blocks += [*coordinates(record, n, is_certified(record)), sentence]
     if record.confidence_set and is_certified(record):
-        blocks += _confidence_set(record.confidence_set, system, record.angles, n)
-    return blocks
+        blocks += _confidence_set(record.confidence_set, record, n)
+    return [*blocks, *sets.sets_section(record, n)]
 
 
-def _confidence_set(
-    models: ConfidenceSet, system: System, angles: tuple[sp.Symbol, ...], n: Notation
-) -> list[Block]:
-    widths, rows = spread_of(models).widths, []
+def _confidence_set(models: ConfidenceSet, record: Record, n: Notation) -> list[Block]:
+    system, widths, rows = record.system, spread_of(models).widths, []
     most = _MOST_BRIEF_ROWS if n.brief else _MOST_ROWS
     for (row, column, monomial), width in list(widths.items())[:most]:
-        term = UncertainCoefficient(row, column, monomial, width).term(system.states, system.inputs, angles)
+        term = UncertainCoefficient(row, column, monomial, width).term(record.ring.symbols, system.inputs)
         size = rf"\approx {n.formulas.number(sp.Rational(width), False, _RADIUS_DIGITS)}"
         size = n.formulas.equals(width) if width.is_Rational else size
         cells = ((n.rate(system.states[row]),), n.formulas.terms(term)[0], (size.removeprefix("= "),))

@@ -229,6 +229,13 @@ class Formulas:
         return sp.Rational(constant.evalf((self.digits or ROUNDED_DIGITS) + _GUARD_DIGITS))
 
 
+class BySymbol(Formulas):
+    """With the terms in the order of their symbols and numbers last, as in (x + 2)² + y²."""
+
+    def _rank(self, term: sp.Expr) -> tuple[object, ...]:
+        return [not term.has(symbol) for symbol in self._order], super()._rank(term)
+
+
 def is_divisor(factor: sp.Expr) -> bool:
     """Whether `factor` belongs below the line of a fraction."""
     return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)

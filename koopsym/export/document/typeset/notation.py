@@ -14,6 +14,7 @@ from koopsym.polynomials.latex import latex_names
 STATE, INPUT, FIELD = r"\mathbf{x}", r"\mathbf{u}", r"\mathbf{v}"
 
 _WIDEST_NAME = 52.0
+_CIRCLE_LETTERS = (("s", r"\xi"), ("h", r"\chi"))
 _SUBSCRIPT = re.compile(r"_\{(?:[^{}]|\{[^{}]*\})*\}$")
 _SIMPLE = re.compile(r"[A-Za-z]|\\[A-Za-z]+")
 _LETTER = re.compile(rf"{_SIMPLE.pattern}|\\d?dot\{{(?:{_SIMPLE.pattern})\}}")
@@ -28,6 +29,9 @@ class Notation:
         offsets: the equilibrium's value of each symbol for which it is not zero.
         deviations: each symbol as it stands in formulas: with a tilde if it has an offset.
         formulas: typesets expressions in the deviations, and `measured` those in the user's own coordinates.
+        circles: for each angle, the letters of its sine and of 1 − its cosine, which `formulas` knows too.
+        height, holes: the region is `height` ≤ `level`, with each of `holes` positive.
+        free: the letter of a factor in an identity that may have any sign.
         brief: whether long polynomials are left to result.json.
     """
 
@@ -50,14 +54,17 @@ class Notation:
             symbol: _tilded(name) if symbol in self.offsets else name for symbol, name in self.names.items()
         }
         ahead = {symbol: self.names[symbol] for symbol in parameters + definitions}  # in a product
-        self.formulas = Formulas(ahead | self.deviations, digits, parameters)
+        self._taken = set(map(_stem, self.names.values()))
+        sines, versines = (numbered(self._free(*pair), len(record.angles)) for pair in _CIRCLE_LETTERS)
+        self.circles = dict(zip(record.angles, zip(sines, versines, strict=True), strict=True))
+        self.circle_equations = [f"{s}^{{2}} + {h}^{{2}} - 2{h}" for s, h in self.circles.values()]
+        self.formulas = Formulas(ahead | self._variables(record), digits, parameters)
         self.measured = Formulas(ahead | self.names, digits, parameters)
         self._rates = {
             rate: position
             for position, rate in zip(system.states, system.dynamics, strict=True)
             if self.names.get(rate) == _accented(r"\dot", self.names[position]) and rate in system.states
         }
-        self._taken = set(map(_stem, self.names.values()))
         self.a, self.b, self.c = self._free("a", "A"), self._free("b", "B"), self._free("c", "C")
         self.p, self.v, self.s = self._free("p", "P"), self._free("v", "f"), self._free("s", "S")
         self.alpha, self.rho = self._free(r"\alpha", r"\kappa"), self._free(r"\rho", r"\varrho")
@@ -68,6 +75,21 @@ class Notation:
         self.balance, self.change = self._free(r"\beta", r"\nu"), self._free(r"\Delta", r"\Xi")
         self.mass, self.force, self.divisor = self._free("M", "H"), self._free("r", "R"), self._free("D", "N")
         self.j, self.k = self._free("j", "n"), self._free("k", "i")
+        border = record.border
+        self.height = self._free("E", r"\Phi") if border and border.function is not None else self.b
+        self.hole = self._free("g", r"\psi")
+        self.holes = numbered(self.hole, len(border.holes) if border else 0)
+        self.free = r"\mathsf{m}" if record.angles else r"\mathsf{h}"
+
+    def _variables(self, record: Record) -> dict[sp.Symbol, str]:
+        """The deviations, each angle followed by the variables that stand for it."""
+        circles, names = record.circles, {}
+        places = dict(zip(record.angles, circles.places, strict=True)) if circles else {}
+        for symbol, name in self.deviations.items():
+            names[symbol] = name
+            for place, letter in zip(places.get(symbol, ()), self.circles.get(symbol, ()), strict=True):
+                names[record.ring.symbols[place]] = letter
+        return names
 
     def rate(self, state: sp.Symbol, measured: bool = False) -> str:
         """The time derivative of a state. That of θ_dot has two dots, if θ_dot is indeed the rate of θ."""
@@ -86,6 +108,11 @@ class Notation:
 
     def _free(self, usual: str, other: str) -> str:
         return next((letter for letter in (usual, other) if letter not in self._taken), rf"\bar{{{usual}}}")
+
+
+def numbered(letter: str, total: int) -> list[str]:
+    """A name for each of `total` things; one alone has no index."""
+    return [letter + f"_{{{k}}}" * (total > 1) for k in range(1, total + 1)]
 
 
 def _indexed(letter: str, index: int) -> Iterator[str]:
