@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import sympy as sp
 
 from koopsym.certificate.estimates.bordered import inner_points
-from koopsym.certificate.estimates.extent import extent, ranges
+from koopsym.certificate.estimates.extent import extent, level_within, ranges
 from koopsym.certificate.estimates.region import boundary_points, uniform_points
 from koopsym.certificate.record import Record
 from koopsym.certificate.sets import Border
@@ -19,8 +20,8 @@ from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.pose.units import region_box
-from koopsym.synthesis.prove.margin import Layout, Scales
-from koopsym.synthesis.rounding.digits import short_level
+from koopsym.synthesis.prove.margin import Layout, Scales, efforts
+from koopsym.synthesis.rounding.digits import short_ellipsoid, short_level
 from koopsym.synthesis.rounding.region import rounded_region
 from koopsym.synthesis.start.circles import layouts_on_circles
 from koopsym.synthesis.start.holes import holes_of
@@ -74,31 +75,43 @@ def _stands_inside(hole: Poly, b: Poly, level: sp.Rational) -> bool:
 
 
 def _layouts_with_holes(problem: Problem, least: float) -> Iterator[Layout]:
-    """The ellipsoid that the descent finds with no obstacle, at falling levels down to a `least` volume."""
+    """Ellipsoids with the obstacles cut out, of those that are worth trying beside the volume `least`."""
     box, design = region_box(problem), problem.design
     linear = Linearisation.of(problem, np.abs(box).min(axis=1))
     indices = [index for index in holes_of(problem, box, linear.speed)[0] if index < len(design.avoid)]
     others = tuple(each for index, each in enumerate(design.avoid) if index not in indices)
     if not indices:
         return
-    regions = Regions(problem.with_options(avoid=others, alpha=None, a_degree=0))
-    if regions.ellipsoid.log_radius == -math.inf or not (
-        proposal := rounded_region(regions.grower, regions.ellipsoid)
-    ):
-        return
-    seed, cut = (
-        proposal[0],
-        problem.with_options(avoid=tuple(design.avoid[index] for index in indices), keep=()),
-    )
-    for share in settings.DENSITY_LEVELS:
-        level = short_level(seed.level * to_rational(share))
-        sizes = extent(seed.b, level)
+    cut = problem.with_options(avoid=tuple(design.avoid[index] for index in indices), keep=())
+    for b, level in _ellipsoids(problem.with_options(avoid=others, alpha=None, a_degree=0), box, linear):
+        sizes = extent(b, level)
         linear = Linearisation.of(problem, sizes)
-        holes = holes_of(cut, ranges(seed.b, level), linear.speed)[1]
-        candidate = Candidate(
-            seed.b, None, level, border=Border(holes=tuple(hole.as_expr() for hole in holes))
+        holes = holes_of(cut, ranges(b, level), linear.speed)[1]
+        candidate = Candidate(b, None, level, border=Border(holes=tuple(hole.as_expr() for hole in holes)))
+        worth = settings.WORTH_A_DENSITY[any(_stands_inside(hole, b, level) for hole in holes)]
+        if holes and _volume(statement := problem.record(candidate)) > worth * least:
+            effort = efforts(statement, settings.DENSITY_EFFORT * linear.input_sizes)
+            yield Layout([candidate], Scales(sizes, linear.speed, effort))
+
+
+def _ellipsoids(
+    problem: Problem, box: np.ndarray, linear: Linearisation
+) -> Iterator[tuple[Poly, sp.Rational]]:
+    """The descent's for `problem`, which has no obstacle. A given law has saddles, and stops that short."""
+    seeds = []
+    if not any(problem.is_free):
+        forms = [np.eye(len(box)), *(found.P for found in [linear.regulator(0)] if found)]
+        shapes = (
+            [problem.design.b]
+            if problem.design.b
+            else [short_ellipsoid(P, linear.sizes, problem.plant.ring) for P in forms]
         )
-        worth = settings.WORTH_A_DENSITY[any(_stands_inside(hole, seed.b, level) for hole in holes)]
-        if not holes or _volume(problem.record(candidate)) <= worth * least:
-            return
-        yield Layout([candidate], Scales(sizes, linear.speed, settings.DENSITY_EFFORT * linear.input_sizes))
+        seeds = [(b, short_level(level_within(b, box))) for b in shapes]
+    elif (regions := Regions(problem)).ellipsoid.log_radius > -math.inf:
+        seeds = [
+            (found[0].b, found[0].level)
+            for found in [rounded_region(regions.grower, regions.ellipsoid)]
+            if found
+        ]
+    for share, (b, level) in product(settings.DENSITY_LEVELS, seeds):
+        yield b, short_level(level * to_rational(share))

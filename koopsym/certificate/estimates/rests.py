@@ -37,9 +37,7 @@ def rests_of(statement: Statement, law: _Law) -> list[np.ndarray]:
             statement,
             points - sizes * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _STRIDE, 1),
         )
-    is_rest = (np.abs(steps).max(axis=1) < _SETTLED) & (
-        np.linalg.cond(slopes) < 1 / _SETTLED
-    )
+    is_rest = (np.abs(steps).max(axis=1) < _SETTLED) & (np.linalg.cond(slopes) < 1 / _SETTLED)
     found = [np.zeros(len(sizes))]
     for point in points[is_rest & is_inside(statement, points)]:
         if (

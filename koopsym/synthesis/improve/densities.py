@@ -175,7 +175,9 @@ def _rows(problem: Problem, trial: Trial) -> int:
 def _work(problem: Problem, trial: Trial) -> float:
     border = trial.candidate.border
     sides = 2 + len(border.holes if border else ())
-    return _rows(problem, trial) ** settings.WORK_POWER * sides**2 * (1 + len(problem.plant.perturbations)) ** 2
+    return (
+        _rows(problem, trial) ** settings.WORK_POWER * sides**2 * (1 + len(problem.plant.perturbations)) ** 2
+    )
 
 
 def _proved(problem: Problem, solved: Solved) -> Record | None:

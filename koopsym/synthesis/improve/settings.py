@@ -156,4 +156,7 @@ LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
     0.4,
     3,
 )  # of p over b; the share that rounding takes
-WORK_POWER, MOST_DENSITY_WORK = 2.5, 4e6  # a program's work is its rows to this power, times its blocks squared
+WORK_POWER, MOST_DENSITY_WORK = (
+    2.5,
+    4e6,
+)  # a program's work is its rows to this power, times its blocks squared

@@ -13,7 +13,8 @@ import numpy as np
 from koopsym.certificate.claims import requirements_of
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.claims.decay import quadratic_part
-from koopsym.certificate.estimates.bordered import lifted
+from koopsym.certificate.estimates.bordered import inner_points, lifted
+from koopsym.certificate.record import Record
 from koopsym.polynomials import Poly
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate
@@ -59,13 +60,25 @@ class Trial(NamedTuple):
     repulsion: float = 0.0
 
 
+def efforts(statement: Record, natural: np.ndarray) -> np.ndarray:
+    """The most that each free input may be: its `natural` size, or enough to overcome the drift."""
+    system, points = (
+        statement.numeric_system,
+        inner_points(statement, settings.SAMPLED_POINTS, np.random.default_rng(0))[0],
+    )
+    drift, units = system.rhs(points), np.eye(len(natural))
+    gains = (system.rhs(points, unit) - drift for unit in units)
+    needed = [np.abs((gain * drift).sum(axis=1)).max() / ((gain**2).sum(axis=1).max() or 1) for gain in gains]
+    return np.maximum(natural, settings.OVER_THE_DRIFT * np.array(needed))
+
+
 def largest_margin(problem: Problem, trial: Trial) -> tuple[float, list[Poly]]:
     """The margin, relative to the plant's speed, and the weights; −∞ if the solver finds none."""
     faster = problem.with_rate(DECAY_SAFETY * float(problem.required_rate))
     statement, (sizes, speed, effort) = faster.record(trial.candidate), trial.layout.scales
     ring, b = statement.ring, statement.b
     program = Program(ring.symbols)
-    weights, margin = _weights(problem, trial, program), program.unknown([ring.one], "margin")
+    (factor, weights), margin = _weights(problem, trial, program), program.unknown([ring.one], "margin")
     a_size = constant_term(problem.base_weights[0])
     obligations = Obligations(program, statement, Coordinates(np.diag(1 / sizes), ring, 2))
     for requirement in requirements_of(statement, weights):
@@ -79,18 +92,19 @@ def largest_margin(problem: Problem, trial: Trial) -> tuple[float, list[Poly]]:
             elif claim.domain is Domain.BOUNDARY:
                 size = _size(statement.sides[claim.edge], sizes) * settings.EDGE_MARGIN
                 claim = claim._replace(nominal=claim.nominal - spare * short(size))
-            elif claim.name == "a":
-                claim = claim._replace(nominal=claim.nominal - ring(a_size * short(settings.LEAST_A)))
             elif claim.domain is Domain.EQUILIBRIUM:
                 claim = quadratic_part(claim, statement)
-            elif isinstance(claim.nominal, AffinePoly):  # a limit, which must survive rounding
-                claim = claim._replace(nominal=claim.nominal - weights[0] * _limit_spare(problem))
+            elif claim.name != "a" and any(problem.is_free) and isinstance(claim.nominal, AffinePoly):
+                claim = claim._replace(
+                    nominal=claim.nominal - weights[0] * _limit_spare(problem)
+                )  # for rounding
             else:
                 continue
             obligations.pose(claim)
     # The claims are homogeneous in the weights, and a free input could be as large as one likes.
-    if isinstance(weights[0], AffinePoly):
-        obligations.pose(Claim("scale", Domain.REGION, as_affine(ring(a_size)) - weights[0]))
+    if isinstance(factor, AffinePoly):
+        obligations.pose(Claim("least", Domain.REGION, factor - ring(short(settings.LEAST_A))))
+        obligations.pose(Claim("most", Domain.REGION, -factor + ring.one))
     for j, ends in enumerate(problem.input_room, start=1):
         for sign, end in zip((-1, 1), ends, strict=True):
             if end is None and problem.is_free[j - 1]:
@@ -103,8 +117,8 @@ def largest_margin(problem: Problem, trial: Trial) -> tuple[float, list[Poly]]:
     return float(constant_term(solution.poly(margin))), [solution.poly(as_affine(w)) for w in weights]
 
 
-def _weights(problem: Problem, trial: Trial, program: Program) -> list:
-    """With unknown terms that respect the symmetry, and hold no sine squared."""
+def _weights(problem: Problem, trial: Trial, program: Program) -> tuple[AffinePoly | Poly, list]:
+    """a's factor and the weights. Their unknown terms respect the symmetry, and hold no sine squared."""
     statement, (sizes, _, effort) = problem.record(trial.candidate), trial.layout.scales
     ring, sines = statement.ring, [s for s, _ in problem.circles.places]
     symmetry = Symmetry.of(problem, [statement.b, *statement.sides])
@@ -122,7 +136,7 @@ def _weights(problem: Problem, trial: Trial, program: Program) -> list:
     for j in (j for j, is_free in enumerate(problem.is_free, start=1) if is_free):
         size = effort[j - 1] * float(constant_term(problem.base_weights[0]))
         weights[j] = unknown(f"c{j}", j, 1, trial.law_degree, size) + weights[j]
-    return weights
+    return factor, weights
 
 
 def _limit_spare(problem: Problem) -> object:

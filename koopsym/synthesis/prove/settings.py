@@ -40,3 +40,4 @@ OBJECTIVE_DIGITS, LEAST_RECIPROCAL = 8, 1e-30
 LEAST_A = 3e-3  # of its largest value in the region
 EDGE_MARGIN = 0.1  # the inward flow on an edge, relative to the margin of p
 LIMIT_SPARE = 5e-3  # of an input limit, that is left for rounding
+OVER_THE_DRIFT = 2  # a free input may be this many times what cancels the drift along it

@@ -17,7 +17,7 @@ from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.pose.units import search_box
-from koopsym.synthesis.prove.margin import Layout, Scales
+from koopsym.synthesis.prove.margin import Layout, Scales, efforts
 from koopsym.synthesis.rounding.digits import quadratic, short_ellipsoid, short_level, short_poly
 from koopsym.synthesis.rounding.settings import LEVEL_DIGITS
 from koopsym.synthesis.settings import NOISE, TINY
@@ -31,7 +31,10 @@ def layouts_on_circles(problem: Problem) -> Iterator[Layout]:
     states, angles = problem.model.states, problem.design.angles
     free = [k for k, x in enumerate(states) if x not in angles]
     linear, generator = _balanced(problem.near, free), np.random.default_rng(problem.design.seed)
-    shapes, natural = _shapes(problem, linear), np.r_[linear.sizes, np.ones(len(angles))]
+    shapes = _shapes(problem, linear)
+    if problem.fixed:  # a law that swings up may owe nothing to its own linear part
+        shapes += _shapes(problem, _balanced(replace(problem, fixed=None).near, free))
+    shapes, natural = list(dict.fromkeys(shapes)), np.r_[linear.sizes, np.ones(len(angles))]
     for function, level, reach in (
         _regions(problem, free, natural, shapes[0]) if free else [(None, None, np.zeros(0))]
     ):
@@ -47,16 +50,13 @@ def layouts_on_circles(problem: Problem) -> Iterator[Layout]:
         written = problem.circles.expression
         holes = tuple(written(hole) for hole in holes_of(problem, box, linear.speed)[1])
         border = (
-            Border(written(function), bounds, holes)
-            if function
-            else Border(holes=holes)
-            if holes
-            else None
+            Border(written(function), bounds, holes) if function else Border(holes=holes) if holes else None
         )
         effort = settings.CIRCLE_EFFORT * linear.input_sizes * max([1, *reach / linear.sizes[free]])
         candidates = [Candidate(b, None, level, border=border) for b in shapes]
         if holes and not function:  # a level that b never reaches, since holes need a region
             candidates = [replace(each, level=_highest(each.b, sizes)) for each in candidates]
+        effort = efforts(problem.record(candidates[0]), effort)
         rests = rests_of(
             problem.record(candidates[0]), lambda x: np.zeros((*x.shape[:-1], len(problem.model.inputs)))
         )
