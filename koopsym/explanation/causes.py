@@ -1,5 +1,6 @@
 """Why there is no certificate, and what to try next."""
 
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -11,13 +12,16 @@ from koopsym.certificate.wording.loop import about, timing
 from koopsym.certificate.wording.scope import letter
 from koopsym.explanation import settings
 from koopsym.explanation.saddles import cause_on_circles
-from koopsym.options import FLAGS
+from koopsym.explanation.starts import uncovered_start, without_start
+from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree
 from koopsym.polynomials.printer import readable
 from koopsym.sos import Program
+from koopsym.synthesis.driver import search
 from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.pose.loop import linear_loop
 from koopsym.synthesis.pose.obstacles import Failure, obstacle, scopes, unreached_part
+from koopsym.synthesis.pose.posable_sets import described
 from koopsym.synthesis.pose.problem import STATED, Candidate, Problem
 from koopsym.synthesis.pose.uncovered import sign_changes
 from koopsym.synthesis.prove.ansatz import dense_ansatz
@@ -64,10 +68,14 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
+    if design.start and "regional" in scopes(problem) and (outcome := search(without_start(problem), None)):
+        return uncovered_start(problem, outcome.record)
     valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names", "texts"))
     asked = [name.replace("_", " ") for name in valued if getattr(design, name)]
     keeping = f" that keeps the {' and the '.join(asked)}" if asked else ""
     advice = [f"Relax the {' or the '.join(asked)}."] if asked else []
+    if sets := [*(f"avoids {described(each)}" for each in design.avoid), *_other_sets(design)]:
+        keeping += f"{' and' if asked else ' that'} {'; '.join(sets)}"
     if design.b is not None or design.alpha is not None:
         advice.append("Leave out --b and --alpha, so that they are searched.")
     advice.append("Give another b (--b), or let a be a polynomial (--a-degree 2).")
@@ -116,6 +124,13 @@ def cause(problem: Problem) -> Failure:
     return Failure(reason, tuple(advice))
 
 
+def _other_sets(design: Design) -> Iterator[str]:
+    if design.keep:
+        yield f"keeps {described(design.keep)}"
+    if design.start:
+        yield f"holds the starts where {described(design.start)}"
+
+
 def _first_order_failure(problem: Problem) -> Failure:
     if any(paper_laws(problem)):
         reason = "A solver accepted the paper's constraint, but its controller could not be proved."
@@ -156,7 +171,7 @@ def _unsuitable_density(problem: Problem) -> Failure | None:
     if b is None or not linear.can_screen(b):
         return None
     rate, direction = linear.best_rate(b)
-    search = "Leave out --b, so that it is searched."
+    searched = "Leave out --b, so that it is searched."
     if rate <= problem.required_rate:
         direction = direction * linear.sizes
         direction = np.round(direction / max(direction, key=abs), settings.DECIMALS)
@@ -169,14 +184,14 @@ def _unsuitable_density(problem: Problem) -> Failure | None:
         )
         if rate == 0 and _has_solution_with_zero_p(problem):
             reason += " The SOS constraint holds only with p the zero polynomial, which proves nothing."
-        return Failure(reason, (search,))
+        return Failure(reason, (searched,))
     if design.alpha is not None and not linear.passes_screen(b, design.alpha, 0, design):
         larger = linear.least_alpha(b, 2 * design.alpha, 0, design)
         reason = (
             f"{letter(problem.model, 'alpha')} = {design.alpha} is too small for this b: no gain makes "
             "the quadratic part of p positive."
         )
-        return Failure(reason, (f"Try --alpha {larger}.", search) if larger else (search,))
+        return Failure(reason, (f"Try --alpha {larger}.", searched) if larger else (searched,))
     return None
 
 

@@ -11,6 +11,7 @@ SAMPLED_POINTS = 2000  # of a region, inside it and on its boundary
 MOST_NAMED = 3  # states or coefficients in one sentence, and by what factor they may trail the first
 REPEATED_POLE = 1e-4  # the rounding error in a step's growth, for a repeated pole
 DECIMALS = 9  # below these a direction's entry is zero
+START_DRAWS, LEAST_STARTS = 100_000, 200  # about a start set, and the fewest in it that estimate a volume
 
 # Counterexamples
 FAR_REACH = 1000  # for a claim about the whole space, in the states' natural sizes

@@ -31,6 +31,7 @@ from koopsym.synthesis.prove.bounds import filling_the_box, with_bounds
 from koopsym.synthesis.prove.joint import prove
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.rounding.digits import short_level
+from koopsym.synthesis.rounding.levels import start_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
 from koopsym.synthesis.saddles import on_circles, round_obstacles
 from koopsym.synthesis.start.paper import paper_laws, takes_paper_route
@@ -206,9 +207,13 @@ def _proposals(regions: Regions) -> Iterator[Proposal]:
         least = settings.LEAST_CURVED_RETREAT if region.degree > found[0].degree else 0
         attempts += [(is_asked, worth + math.log(s), s, index) for s in settings.RETREATS if s >= least]
     rounded = cache(lambda index: rounded_region(grower, grower.sparser(found[index])))
+    tried = set()
     for *_, share, index in sorted(attempts, reverse=True):
         if proposal := rounded(index):
             candidate, weights = proposal
             # Near its boundary, b grows about as a power between 2 and its degree.
             factor = to_rational(share ** ((1 + degree(candidate.b) / 2) / len(regions.box)))
-            yield replace(candidate, level=short_level(candidate.level * factor)), weights
+            level = max(short_level(candidate.level * factor), start_level(grower.problem, candidate.b))
+            if level <= candidate.level and (index, level) not in tried:
+                tried.add((index, level))
+                yield replace(candidate, level=level), weights

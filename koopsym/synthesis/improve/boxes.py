@@ -12,6 +12,7 @@ from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.pose.models import clear_box, covered, on_box
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.semialgebraic import start_reach
 from koopsym.synthesis.pose.settings import EQUATIONS_REACH
 from koopsym.synthesis.pose.units import search_box
 
@@ -31,7 +32,7 @@ def enclosed_regions(problem: Problem) -> list[Regions]:
             further = Regions(covered(problem, replace(problem.family.cover, shares=shares), box), box)
         except InputError:  # too steep on this box, or too many vertices
             break
-        if further.ellipsoid.log_radius < found[0].ellipsoid.log_radius + settings.BOX_GAIN:
+        if further.ellipsoid.score < found[0].ellipsoid.score + settings.BOX_GAIN:
             break
         found.insert(0, further)
     return found
@@ -53,15 +54,15 @@ def narrowed_boxes(problem: Problem) -> list[Regions]:
             box = _more_accurate(problem, box)
             continue
         assert (equations := regions.problem.equations) is not None
-        best = found[0].ellipsoid.log_radius if found else -np.inf
+        best = found[0].ellipsoid.score if found else -np.inf
         if regions.ellipsoid.log_radius == best == -np.inf and any(equations.box):
             box = _more_accurate(problem, box)
             continue
-        if found and regions.ellipsoid.log_radius < best + settings.BOX_GAIN:
+        if found and regions.ellipsoid.score < best + settings.BOX_GAIN:
             break
         found.insert(0, regions)
         reach = np.maximum(regions.extent, settings.LEAST_BOX_SHARE * np.abs(box).max(axis=1))
-        room = settings.BOX_ROOM * reach
+        room = settings.BOX_ROOM * np.maximum(reach, start_reach(problem.statement))
         room[[ends is None for ends in equations.box]] = np.inf
         box, wider = np.clip(box, -room[:, None], room[:, None]), box
         if (box / wider).min() > settings.BOX_SETTLED:

@@ -16,6 +16,7 @@ from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.ansatz import dense_ansatz
 from koopsym.synthesis.prove.joint import is_feasible
 from koopsym.synthesis.rounding.digits import short_ellipsoid, short_level
+from koopsym.synthesis.rounding.levels import start_level
 from koopsym.synthesis.rounding.settings import LEVEL_DIGITS
 from koopsym.synthesis.start import settings as first_guess
 from koopsym.synthesis.start.linear import Linearisation
@@ -54,14 +55,16 @@ def highest_levels(
 ) -> Iterator[Candidate]:
     """Each candidate at its highest feasible level, down to the `least` share of its radius; then lower."""
     for start in density_candidates(problem, box, seed):
-        if found := _highest(problem, start, least):
+        lowest = start_level(problem, start.b)
+        if found := _highest(problem, start, least, lowest):
             first = "1" if found.level == start.level else settings.LEVEL_RETREATS[0]
-            for share in (first, *settings.LEVEL_RETREATS[1:]):
-                yield replace(found, level=short_level(found.level * sp.Rational(share)))
+            shares = map(sp.Rational, (first, *settings.LEVEL_RETREATS[1:]))
+            for level in dict.fromkeys(max(short_level(found.level * share), lowest) for share in shares):
+                yield replace(found, level=level)
 
 
-def _highest(problem: Problem, start: Candidate, smallest: float) -> Candidate | None:
-    if (high := float(start.level or 0)) <= 0:
+def _highest(problem: Problem, start: Candidate, smallest: float, lowest: sp.Rational) -> Candidate | None:
+    if (high := float(start.level or 0)) <= lowest:
         return None
     log.info("trying the whole region")
     simple = replace(start, ansatz=dense_ansatz(problem, 1 + problem.a_degree))
@@ -69,6 +72,7 @@ def _highest(problem: Problem, start: Candidate, smallest: float) -> Candidate |
         if is_feasible(problem, whole):
             return whole
     best, low, stride = None, high * max(smallest**2, settings.LOWEST_LEVEL), settings.FIRST_STRIDE
+    low = max(low, float(lowest))
     accuracy = settings.COSTLY_LEVEL_ACCURACY if problem.plant.perturbations else settings.LEVEL_ACCURACY
     while high > accuracy * low:  # descend in ever longer strides to a feasible level, then bisect
         level = ceil_significant(math.sqrt(low * high) if best else max(high / stride, low), LEVEL_DIGITS)

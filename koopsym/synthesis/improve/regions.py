@@ -45,7 +45,8 @@ class Regions:
             return free
         radius = limited.ellipsoid.log_radius - math.log(USEFUL_RADIUS)
         is_useful = radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
-        return limited if is_useful else free
+        misses_more = limited.ellipsoid.overshoot and limited.ellipsoid.score < free.ellipsoid.score
+        return limited if is_useful and not misses_more else free
 
     @cached_property
     def grower(self) -> Grower:
@@ -62,7 +63,7 @@ class Regions:
             reach = settings.RESTART_GAIN * math.exp(region.log_radius - np.log(self.half_widths).mean())
             for share in (share for share in settings.RESTART_SHARES if 0 < reach < share):
                 restarted = self.grower.restart_on_fixed_domain(region, share)
-                if restarted and restarted.log_radius > region.log_radius:
+                if restarted and restarted.score > region.score:
                     return restarted
         return region
 
@@ -76,38 +77,45 @@ class Regions:
         asked, price = self.problem.design.b_degree, 1.0
         if region.degree > 2 and not asked:
             price = settings.WORTH_A_CURVED_B * settings.WORTH_A_DEGREE ** (region.degree / 2 - 2)
-        return region.degree == asked, len(self.box) * region.log_radius - math.log(price)
+        return region.degree == asked, len(self.box) * region.score - math.log(price)
 
     def __iter__(self) -> Iterator[Region]:
-        design, count, region = self.problem.design, len(self.box), self.ellipsoid
+        design, region = self.problem.design, self.ellipsoid
         if region.log_radius > -np.inf:
             yield region
         richer = self.grower.with_law(region, self._law_degree())
         is_asked = design.controller_degree or design.a_degree
         price = settings.WORTH_ASKED_TERMS if is_asked else settings.WORTH_MORE_TERMS
-        if count * (richer.log_radius - region.log_radius) > math.log(price):
+        if self._gains(richer, region, price):
             yield (region := richer)
         highest = 2 if design.b is not None else design.b_degree or settings.HIGHEST_B_DEGREE
         for order in range(region.degree + 2, highest + 1, 2):
             if region.log_radius == -np.inf or not (design.b_degree or self._may_gain(region, order)):
                 return
             log.info("growing the region with a b of degree %d", order)
-            grown = self.grower.with_degree(region, order)
-            gain = count * (grown.log_radius - region.log_radius)
+            fitted = self.grower.fitted(region, order) if region.overshoot else None
+            grown = fitted or self.grower.with_degree(region, order)
+            has_gained = self._gains(grown, region, settings.WORTH_MORE_TERMS)
             if grown.log_radius > -np.inf:
                 yield (region := grown)
-            if not design.b_degree and gain < math.log(settings.WORTH_MORE_TERMS):
+            if not (design.b_degree or has_gained):
                 return
 
+    def _gains(self, grown: Region, region: Region, price: float) -> bool:
+        """Whether `grown` has `price` times the volume; or comes nearer to starts that `region` misses."""
+        if grown.overshoot and grown.overshoot < region.overshoot - settings.WORTH_NEARING:
+            return True
+        return len(self.box) * (grown.score - region.score) > math.log(price)
+
     def _may_gain(self, region: Region, order: int) -> bool:
-        """Whether a b of this degree is cheap, and the box leaves it room to pay."""
+        """Whether a b of this degree is cheap, and the box leaves it room to pay or a start is missed."""
         count, law = len(self.box), max(map(sum, region.draft.law_terms), default=1)
-        room = math.log(np.prod(np.diff(self.box)) / ball_volume(count)) - count * region.log_radius
+        room = math.log(np.prod(np.diff(self.box)) / ball_volume(count)) - count * region.score
         return (
-            count <= settings.FEW_STATES
+            (count <= settings.FEW_STATES or region.overshoot > 0)
             and basis_size(count, order // 2) <= settings.CHEAP_B
             and self.problem.gram_size(law, order) <= settings.CHEAP_GRAM
-            and self.grower.work < settings.MOST_WORK
+            and self.grower.work < settings.MOST_WORK * (settings.START_WORK if region.overshoot else 1)
             and room > math.log(settings.WORTH_A_CURVED_B)
         )
 

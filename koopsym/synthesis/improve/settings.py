@@ -57,6 +57,25 @@ TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked
 NEWTON_STEPS, STENCIL = 3, 1e-3  # that move a point down its margin, and their differences
 TRUST, STEP_LENGTHS = 3, (0, 1, 0.4, 0.1)  # the inverse of their longest step, and the shares of it tried
 
+# Points of the sets
+UNSAFE_POINTS, LEAST_UNSAFE_POINTS = 600, 80  # on all the unsafe sets, and on each
+KEPT_EXTREMES = 96  # the points of a set where b was extreme that are remembered
+START_PRICE, START_SHARPNESS = (
+    1,
+    3,
+)  # of the starts' log-radius beyond the region; its power, over the barrier's root
+START_SPARE, LEVEL_SPARE = 0.01, 1.01  # left about the starts: in log-radius by a descent, in b for rounding
+MISSED_START = 10  # the log-radius that a region loses if it misses a start at all
+WORTH_NEARING, START_WORK = (
+    0.002,
+    2,
+)  # the overshoot that b's degree must then gain, and the factor on its work
+FITTED_ROOM, FITTED_START = (
+    1.5,
+    0.95,
+)  # for a b that is solved for: its box over the reach, and b on the starts
+FITTED_DECAY = 0.1  # the share of the decay margin that it keeps
+
 # The merit, in units of the region's log-radius
 ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
 DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.001  # of the log of the decay margin

@@ -33,6 +33,7 @@ from koopsym.synthesis.pose.angles import require_on_circles
 from koopsym.synthesis.pose.families import finer_covers, first_cover, require_defined
 from koopsym.synthesis.pose.loop import loop_of
 from koopsym.synthesis.pose.offsets import with_offset
+from koopsym.synthesis.pose.posable_sets import require_posable_sets
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import column_rates, half_widths, monomial_size
 from koopsym.synthesis.settings import NOISE
@@ -79,6 +80,7 @@ def pose(
                 f"the operating point is not an equilibrium: d/dt {readable_name(state)} is not zero "
                 f"there; {remedy}"
             )
+    require_posable_sets(problem)
     return problem if design.angles else with_offset(problem)
 
 

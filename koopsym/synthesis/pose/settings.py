@@ -24,6 +24,20 @@ WIDE_REACH, NARROW_REACH = 0.3, 0.05  # of the box, that a region must reach: fo
 USEFUL_RADIUS = 0.2  # of the box or the unlimited region, that the logged input range must leave
 SET_DIGITS = 3  # of a default input limit, and of an ellipsoid about a box of models
 
+# Points of a set
+NEAREST, FURTHEST, UNBOUNDED = (
+    1e-6,
+    1e11,
+    1e9,
+)  # the scales at which one is sought; beyond the last is too far
+SCATTERED_POINTS, START_POINTS = 1500, 600  # that are drawn to find a set, and to outline the starts
+OUTLINE_ROUNDS, DISTINCT_DECIMALS = 3, 4  # each draws about the last one's points, which differ in these
+PROJECTION_STEPS, PROJECTION_ACCURACY = 60, 1e-10  # of Newton's method onto a set
+CLIMBERS, CLIMBING_STEPS, CLIMBING_STENCIL = 16, 6, 1e-6  # towards a function's maximum on a set
+CLIMBING_LENGTHS = (1, 0.3, 0.1, 0.02)  # of those steps, as shares of the distance from the equilibrium
+WITNESSES, WITNESS_DIGITS = 12, (1, 2, 3, 4, 6, 9, 12)  # points that are rounded for an exact witness
+START_ROOM = 3  # a default box reaches at least this many times as far as the start set
+
 # Constant inputs that keep the equilibrium
 OFFSET_DIRECTIONS = 3  # at most so many are combined
 OFFSET_STEPS = (2, 5, 20)  # in units that move the poles by the plant's own speed

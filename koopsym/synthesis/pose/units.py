@@ -8,6 +8,7 @@ from koopsym.certificate.plant import Columns
 from koopsym.polynomials import Monomial, Poly
 from koopsym.synthesis.pose import settings
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.semialgebraic import start_reach
 from koopsym.synthesis.rounding.digits import power_of_ten
 from koopsym.systems.filtered import FilteredSystem, with_estimates
 
@@ -15,10 +16,14 @@ from koopsym.systems.filtered import FilteredSystem, with_estimates
 def search_box(problem: Problem, default: float) -> np.ndarray:
     """A (low, high) row per state, in deviations: inside the data's range and the user's box.
 
-    An end that neither of them bounds is `default` times the state's natural size.
+    An end that neither of them bounds is `default` times the state's natural size, or more to leave
+    room about a start set.
     """
+    sizes = state_scales(problem)
+    if problem.design.scope != "global":  # there the starts may be unbounded
+        default = max(default, settings.START_ROOM * (start_reach(problem.statement) / sizes).max())
     ranges, rows = problem.model.data_range or [(None, None)] * len(problem.design.box), []
-    for given, logged, size in zip(problem.design.box, ranges, state_scales(problem), strict=True):
+    for given, logged, size in zip(problem.design.box, ranges, sizes, strict=True):
         lows, highs = ([end for end in ends if end is not None] for ends in zip(given, logged, strict=True))
         rows.append([max(lows, default=-default * size), min(highs, default=default * size)])
     return np.array(rows, dtype=float)

@@ -30,7 +30,7 @@ class Symmetry:
     def of(
         cls, problem: Problem, invariants: Iterable[Poly] = (), box: np.ndarray | None = None
     ) -> "Symmetry":
-        """The symmetry of the plant that also keeps the known part of the law, the limits and the `box`."""
+        """The plant's symmetry that also keeps the known part of the law, the limits, the sets and `box`."""
         (_, *gains), (a, *known), ring = problem.plant.nominal, problem.base_weights, problem.plant.ring
         driven = (
             c * entry * x
@@ -41,7 +41,9 @@ class Symmetry:
             x for x, ends in zip(ring.gens, () if box is None else box, strict=False) if _is_lopsided(*ends)
         ]
         given = [] if problem.design.b is None else [problem.design.b]
-        symmetry = cls(problem.plant.nominal, [a, *driven, *lopsided, *given, *invariants])
+        statement = problem.statement
+        sets = sum(statement.unsafe, statement.polys_of(statement.start) if statement.start else ())
+        symmetry = cls(problem.plant.nominal, [a, *driven, *lopsided, *given, *sets, *invariants])
         for plant in problem.plants[1:]:
             symmetry._keep(plant.nominal)
         for column, (low, high) in enumerate(problem.input_room, start=1):

@@ -20,14 +20,16 @@ Proposal = tuple[Candidate, list[Poly]]
 
 
 def rounded_region(grower: Grower, region: Region) -> Proposal | None:
-    """The proposal for `region`, or None if rounding leaves nothing of it."""
+    """The proposal for `region`, or None if it misses a start or rounding leaves nothing of it."""
+    if region.overshoot:
+        return None
     problem, rays, draft = grower.problem, grower.rays(region, settings.VOLUME_RAYS), region.draft
     ring, given = problem.plant.ring, problem.design.b
     slack = (problem.design.slack or settings.SLACK) * settings.REGION_SLACK_SHARE
     allowance = slack * ring.ngens / region.family.size
 
     def size(trial: Draft) -> float:
-        return grower.log_radius(trial, rays, grower.level(region, trial))
+        return grower.sized(region, trial, rays).score
 
     least = size(draft) - allowance
 
@@ -61,9 +63,7 @@ def rounded_region(grower: Grower, region: Region) -> Proposal | None:
     if not (reach := grower.level(region, final)) > 0:
         return None
     level = short_level(min(reach * scale, level_within(b, grower.box, edge)))
-    parts = [ring.zero] * len(problem.base_weights)
-    for term, column, gain in zip(draft.law_terms, draft.columns, short_law.gains, strict=True):
-        parts[column] = parts[column] + ring.from_dict({term: to_coefficient(gain)})
+    parts = short_law.law_parts(problem.base_weights)
     ansatz = tuple(tuple(part) if free else () for part, free in zip(parts[1:], problem.is_free, strict=True))
     margin, exact_balances = draft.decay_margin / 2, tuple(map(to_rational, balances))
     candidate = Candidate(b, problem.design.alpha, level, ansatz, margin, True, exact_balances)

@@ -12,8 +12,9 @@ from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.improve.sampled.rays import Rays
+from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
-from koopsym.synthesis.improve.sampled.step import LocalModel, penalty
+from koopsym.synthesis.improve.sampled.step import LocalModel, overshoot, penalty
 from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
 
 
@@ -41,7 +42,7 @@ class Point(NamedTuple):
 
 
 class Descent:
-    """Minimises the merit on a grid of `rays` and `shares`, and at the `worst` points that it finds.
+    """Minimises the merit on a grid of `rays` and `shares`, at the `worst` points, and at those of `sets`.
 
     A smaller `barrier` goes closer to the constraints.
     """
@@ -55,6 +56,7 @@ class Descent:
         shares: np.ndarray,
         barrier: float,
         generator: np.random.Generator,
+        sets: SetPoints,
     ) -> None:
         self._demands, self._prices, self._family = demands, prices, family
         self._rays, self._shares, self._generator, self._count = rays, shares, generator, len(rays.to_z)
@@ -67,6 +69,8 @@ class Descent:
         self._shape_weight = self._settled / family.size
         if family.size <= self._count:
             self._shape_weight *= settings.ELLIPSOID_BARRIER
+        self._starts, self._unsafe = sets.starts(rays.to_z), sets.cornered(rays.to_z)
+        self._sharpness = settings.START_SHARPNESS / np.sqrt(barrier)
         self.steps = 0
 
     @np.errstate(all="ignore")
@@ -192,6 +196,8 @@ class Descent:
         grid = Margins(self._demands, draft, self._rays, radius, self._shares)
         gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
         merit = self._smallness(radius)[0] + penalty(grid.all, self._grid_weight)[0].sum()
+        merit += penalty(self._unsafe.logs(draft), self._worst_weight)[0].sum()
+        merit += overshoot(self._starts.logs(draft), self._sharpness)[0]
         if self._probes:
             local = LocalForm(self._demands, draft, self._probes)
             merit += penalty(local.margins, self._local_weight)[0].sum()
@@ -221,10 +227,13 @@ class Descent:
             local = LocalForm(self._demands, draft, self._probes)
             eigenvalues, changes = local.margins, local.jacobian()
             hessian += local.curvature(-penalty(local.margins, self._local_weight)[1])
-        linearised = np.concatenate(margins), np.concatenate(rows), np.concatenate(weights)
+        logs, slopes = self._unsafe.linearised(draft, len(gradient))
+        parts = (*margins, logs), (*rows, slopes), (*weights, np.full(len(logs), self._worst_weight))
+        linearised = np.concatenate(parts[0]), np.concatenate(parts[1]), np.concatenate(parts[2])
+        starts = *self._starts.linearised(draft, len(gradient)), self._sharpness
         near = eigenvalues, changes, self._local_weight
         shape = self._family, parameters, self._shape_weight
-        return LocalModel(gradient, hessian, metric, *linearised, *near, *shape)
+        return LocalModel(gradient, hessian, metric, *linearised, *near, *shape, *starts)
 
 
 def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

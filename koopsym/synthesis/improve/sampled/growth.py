@@ -14,13 +14,16 @@ from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import lowest_degree
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.descent import Descent, Prices
-from koopsym.synthesis.improve.sampled.inequalities import Inequalities
+from koopsym.synthesis.improve.sampled.fitted import fitted_parameters
+from koopsym.synthesis.improve.sampled.inequalities import Inequalities, extended
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.improve.sampled.rays import Rays, spread
+from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.semialgebraic import start_reach
 from koopsym.synthesis.pose.units import monomial_size
 from koopsym.synthesis.prove.ansatz import Symmetry, law_terms
 from koopsym.synthesis.prove.coordinates import Coordinates
@@ -34,9 +37,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Region:
-    """A draft in the coordinates z = `to_z`·x, with its `worst` points.
+    """A draft in the coordinates z = `to_z`·x, with its `worst` points and those of the `sets`.
 
-    `log_radius` is that of a ball of the same volume; −∞ if the margins allow no region.
+    `log_radius` is that of a ball of the same volume; −∞ if the margins allow no region. `overshoot` is the
+    log of the factor by which it would have to grow to hold the starts, or 0.
     """
 
     to_z: np.ndarray
@@ -44,7 +48,15 @@ class Region:
     parameters: np.ndarray
     draft: Draft
     worst: WorstPoints
+    sets: SetPoints
     log_radius: float = -np.inf
+    overshoot: float = 0.0
+
+    @property
+    def score(self) -> float:
+        """By which regions are compared: the log-radius, less a price for missing a start."""
+        missed = settings.MISSED_START + settings.START_PRICE * self.overshoot if self.overshoot else 0
+        return self.log_radius - missed
 
     @property
     def degree(self) -> int:
@@ -91,7 +103,7 @@ class Grower:
             P, balances, margin = robust
             start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
             is_stiff = self.problem.filtered_rates  # a descent is then slow
-            if is_stiff and self.level(start, start.draft) > settings.FULL_LEVEL:
+            if is_stiff and not start.overshoot and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
             return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
         P = self._regulator.P if self._regulator else np.eye(self._count)
@@ -118,7 +130,8 @@ class Grower:
         gains = K[columns - 1, [term.index(1) for term in terms]]
         balances, margin = np.ones(len(self.problem.plant.errors)), settings.FIRST_DECAY_SHARE * self._natural
         draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
-        return Region(to_z, family, parameters, draft, WorstPoints.none(self._count))
+        sets = SetPoints.of(self.problem.statement, self.box)
+        return Region(to_z, family, parameters, draft, WorstPoints.none(self._count), sets)
 
     @np.errstate(all="ignore")
     def _boosted(self, start: Region) -> Region:
@@ -174,6 +187,26 @@ class Grower:
         matrix[: region.family.size, : region.family.size] = region.family.matrix(region.parameters)
         return self._grow(region.shaped(family, matrix[family.upper], region.to_z), barriers)
 
+    def fitted(self, region: Region, order: int) -> Region | None:
+        """With a b of this degree that is solved for, under the law of `region`, if it holds the starts."""
+        family, draft = Family.star_shaped(self._count, order, self._symmetry.is_invariant), region.draft
+        reach = settings.FITTED_ROOM * np.maximum(self.extent(region), start_reach(self.problem.statement))
+        box, margin = (
+            np.clip(self.box, -reach[:, None], reach[:, None]),
+            settings.FITTED_DECAY * draft.decay_margin,
+        )
+        weights = extended(self.problem.base_weights, draft.law_parts(self.problem.base_weights))
+        if not (
+            found := fitted_parameters(
+                self.problem, family, weights, box, margin * (not self.demands.flatness)
+            )
+        ):
+            return None
+        start = replace(region, worst=WorstPoints.none(self._count)).with_draft(decay_margin=margin)
+        start = self._measured(self._normalised(start.shaped(family, *found)))
+        # It is well inside every constraint. Growing it would flatten b beyond what a proof can follow.
+        return start if start.log_radius > -np.inf and not start.overshoot else None
+
     def sparser(self, region: Region) -> Region:
         """`region` without the terms of its law that buy next to nothing."""
         draft, units = region.draft, self._prices(region, self.rays(region, settings.SIZE_RAYS)).units
@@ -182,7 +215,7 @@ class Grower:
         terms = tuple(compress(draft.law_terms, used))
         fewer = region.with_draft(law_terms=terms, columns=draft.columns[used], gains=draft.gains[used])
         sparse = self._grow(fewer, settings.BARRIERS[-1:])
-        return sparse if sparse.log_radius > region.log_radius - settings.SPARSITY_PRICE else region
+        return sparse if sparse.score > region.score - settings.SPARSITY_PRICE else region
 
     def _law_terms(self, order: int, a_degree: int = 0) -> tuple[tuple[Monomial, ...], np.ndarray]:
         pairs = law_terms(self.problem, self._symmetry, order, a_degree)
@@ -210,7 +243,8 @@ class Grower:
             region = region.with_draft(balances=region.draft.balances * ratios)
             last, least = least, self.margins(region.draft, rays, settings.FINE_SHARES[::2]).all.min()
             is_settled = abs(least - last) < settings.SETTLED_MARGIN * abs(least)
-            if least > 0 or (is_settled and not self.demands.flatness):
+            is_safe = region.sets.safe_level(region.draft, region.to_z) > 1
+            if is_safe and (least > 0 or (is_settled and not self.demands.flatness)):
                 break
             region = replace(region, parameters=region.parameters * 2**2, draft=region.draft.scaled(2**2))
         return region
@@ -257,9 +291,9 @@ class Grower:
                 break
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
         best = _largest(first, *later)
-        least = min(each.log_radius for each in (first, *later))
+        least = min(each.score for each in (first, *later))
         is_cut_short = self._last_steps == settings.MOST_STEPS and best is not first
-        is_unsettled = is_cut_short or best.log_radius > least + settings.UNSETTLED_GAIN
+        is_unsettled = is_cut_short or best.score > least + settings.UNSETTLED_GAIN
         if rounds > 1 and best.log_radius > -np.inf and is_unsettled:
             return _largest(best, self._grow(best, settings.BARRIERS[1:], rounds - 1))
         return best
@@ -274,9 +308,12 @@ class Grower:
             rate = min(self._natural, settings.MARGIN_SCALE * draft.decay_margin)
             self.demands = replace(self.demands, rate=rate)
         prices = self._prices(region, rays)
-        return Descent(self.demands, prices, region.family, rays, shares, barrier, self._generator)
+        return Descent(
+            self.demands, prices, region.family, rays, shares, barrier, self._generator, region.sets
+        )
 
     def _descended(self, region: Region, barrier: float) -> Region:
+        region = replace(region, sets=region.sets.tracked(region.draft, region.to_z))
         descent = self.descent(region, barrier)
         parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst)
         size = 1 + np.dot(settings.WORK_PER_VARIABLE, [len(parameters), len(draft.balances)])
@@ -290,8 +327,17 @@ class Grower:
         grid = self.margins(draft, rays, settings.FINE_SHARES[1::2])
         starts = lowest(grid, settings.MEASURED_POINTS, self._generator)
         found = minimised(self.demands, draft, region.to_z, starts)
-        region = replace(region, worst=found + region.worst)
-        return replace(region, log_radius=self.log_radius(draft, rays, self.level(region, draft)))
+        region = replace(region, worst=found + region.worst, sets=region.sets.tracked(draft, region.to_z))
+        return self.sized(region, draft, rays)
+
+    def sized(self, region: Region, draft: Draft, rays: Rays) -> Region:
+        """`region` with the log-radius and the overshoot that `draft` has at its highest level."""
+        level = self.level(region, draft)
+        starts = region.sets.starts(region.to_z)
+        overshoot = (
+            float(starts.logs(draft.scaled(settings.LEVEL_SPARE / level)).max(initial=0)) if level else 0
+        )
+        return replace(region, log_radius=self.log_radius(draft, rays, level), overshoot=overshoot)
 
     @np.errstate(all="ignore")
     def level(self, region: Region, draft: Draft) -> float:
@@ -304,6 +350,7 @@ class Grower:
         before, after = values[..., :-1], values[..., 1:]
         roots = np.sqrt(b[:, :-1]) + before / (before - after) * np.diff(np.sqrt(b))
         decrease, *others = np.where((before > 0) & (after <= 0), roots**2, np.inf).min(axis=(1, 2))
+        others.append(region.sets.safe_level(draft, region.to_z))
         # A proof needs b to decrease with something to spare; a limit may all but be touched.
         highest = min(settings.DECREASE_SPARE * decrease, settings.LIMIT_SPARE * min(others))
         return float(min(highest, b[:, -1].min()))
@@ -327,5 +374,5 @@ def _reach(draft: Draft, rays: Rays) -> np.ndarray:
 
 def _largest(*regions: Region) -> Region:
     """The last that is about as large as any. A later one has come closer to the constraints."""
-    most = max(region.log_radius for region in regions)
-    return next(region for region in reversed(regions) if region.log_radius >= most - settings.AS_LARGE)
+    most = max(region.score for region in regions)
+    return next(region for region in reversed(regions) if region.score >= most - settings.AS_LARGE)

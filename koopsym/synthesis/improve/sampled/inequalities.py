@@ -48,7 +48,9 @@ class Inequalities:
     def __init__(self, problem: Problem, columns: Sequence[int]) -> None:
         ring, balls, base = problem.plant.ring, range(len(problem.plant.errors)), problem.base_weights
         fields = {name: getattr(problem.statement, name) for name in Statement.__dataclass_fields__}
-        statement = replace(_OpenStatement(**fields), level=sp.S.One, every_start=True)
+        # The claim for a set of several inequalities jumps at its faces; `SetPoints` alone stands for it.
+        smooth = tuple(each for each in problem.design.avoid if len(each) == 1)
+        statement = replace(_OpenStatement(**fields), level=sp.S.One, every_start=True, avoid=smooth)
         parts = [Formal.quantity(ring, "weight", j) if j in columns else ring.zero for j in range(len(base))]
         weights = extended(base, parts)
         imposed = (claim for each in requirements_of(statement, weights) for claim in each.inequalities())

@@ -1,13 +1,15 @@
 """The inequalities at sampled points of a sublevel set b ≤ 1, as margins that must be positive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg
 
-from koopsym.polynomials import Monomial
+from koopsym.polynomials import Monomial, Poly
 from koopsym.polynomials.numeric import evaluate_monomials
+from koopsym.polynomials.rings import to_coefficient
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.inequalities import Inequalities
 from koopsym.synthesis.improve.sampled.rays import Rays
@@ -52,6 +54,13 @@ class Draft:
         """With b times `factor`, and the balances that leave its inequalities the same."""
         return replace(self, shape=self.shape * factor, balances=self.balances / factor)
 
+    def law_parts(self, base: Sequence[Poly]) -> list[Poly]:
+        """The unknown part of each of the weights `base`, with its gains made exact."""
+        parts = [weight.ring.zero for weight in base]
+        for term, column, gain in zip(self.law_terms, self.columns, self.gains, strict=True):
+            parts[column] = parts[column] + parts[column].ring.from_dict({term: to_coefficient(gain)})
+        return parts
+
 
 def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarray:
     """Where each ray meets b = 1, by Newton's method on the logarithms."""
@@ -71,6 +80,13 @@ def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarr
         if not np.abs(step).max(initial=0) > settings.RADIUS_ACCURACY:
             break
     return radius
+
+
+def stretch(draft: Draft, rays: Rays, radius: np.ndarray) -> np.ndarray:
+    """The gradient in the shape of the logarithm of each ray's `radius`."""
+    orders = _orders(draft.terms)
+    parts = rays.monomials(draft.terms)[0] * radius[:, None] ** orders
+    return -parts / np.maximum(parts @ (draft.shape * orders), settings.LEAST_POWER)[:, None]
 
 
 class Margins:
@@ -138,8 +154,7 @@ class Margins:
     @cached_property
     def stretch(self) -> np.ndarray:
         """The gradient of each ray's log-radius in the shape."""
-        parts = self.rays.monomials(self.draft.terms)[0] * self.radius[:, None] ** self._orders
-        return -parts / np.maximum(parts @ (self.draft.shape * self._orders), settings.LEAST_POWER)[:, None]
+        return stretch(self.draft, self.rays, self.radius)
 
     def least(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The decrease if only these vanishing `sides` counted, and at each point the one that gives it."""

@@ -16,12 +16,23 @@ def penalty(margin: np.ndarray, weight: float | np.ndarray) -> tuple[np.ndarray,
     return value * (1 - below + below**2), value / safe * (2 * below - 1), 2 * value / safe**2
 
 
+def overshoot(logs: np.ndarray, sharpness: float) -> tuple[float, np.ndarray]:
+    """The priced soft maximum of 0 and the starts' log-gauges, and the share of each in it.
+
+    It grows only linearly, so that a start out of reach never outweighs a barrier.
+    """
+    powers = sharpness * (logs + settings.START_SPARE)
+    total = np.logaddexp.reduce(powers, initial=0)
+    return float(settings.START_PRICE * total / sharpness), np.exp(powers - total)
+
+
 @dataclass(frozen=True)
 class LocalModel:
     """The merit after a step d in b's coefficients and the other variables.
 
     It is `gradient`·d + dᵀ·`hessian`·d/2, with penalties on `margins` + `rows`·d and on the eigenvalues of
-    diag(`local`) + Σ dₖ·`local_changes`[k], and the family's own barrier at `parameters`.
+    diag(`local`) + Σ dₖ·`local_changes`[k], and the family's own barrier at `parameters`. The
+    `overshoot` is that of `starts` + `start_rows`·d.
     """
 
     gradient: np.ndarray
@@ -36,11 +47,15 @@ class LocalModel:
     family: Family
     parameters: np.ndarray
     family_weight: float
+    starts: np.ndarray
+    start_rows: np.ndarray
+    sharpness: float
 
     def penalties(self, moved: np.ndarray) -> float:
         """The penalties after a step in b's coefficients and the other variables."""
         local = np.linalg.eigvalsh(self._local_form(moved))
         sampled = penalty(self.margins + self.rows @ moved, self.weights)[0].sum()
+        sampled += overshoot(self.starts + self.start_rows @ moved, self.sharpness)[0]
         return float(sampled + penalty(local, self.local_weight)[0].sum())
 
     def _local_form(self, moved: np.ndarray) -> np.ndarray:
@@ -93,4 +108,8 @@ class LocalModel:
         curvature = np.where(apart, (slopes[:, None] - slopes) / np.where(apart, gaps, 1), curvatures)
         spectral = (changes * np.sqrt(np.abs(curvature))).reshape(len(changes), -1)
         gradient = first @ self.rows + np.diagonal(changes, axis1=1, axis2=2) @ slopes
-        return gradient, rows.T @ rows + spectral @ spectral.T
+        shares = overshoot(self.starts + self.start_rows @ moved, self.sharpness)[1]
+        mean = shares @ self.start_rows
+        spread = (self.start_rows.T * shares) @ self.start_rows - np.outer(mean, mean)
+        hessian = rows.T @ rows + spectral @ spectral.T + settings.START_PRICE * self.sharpness * spread
+        return gradient + settings.START_PRICE * mean, hessian
