@@ -58,7 +58,8 @@ def cause(problem: Problem) -> Failure:
     if failure := obstacle(problem):
         return failure
     if design.angles:
-        return cause_on_circles(problem)
+        outcome = search(without_start(problem), None) if design.start else None
+        return uncovered_start(problem, outcome.record) if outcome else cause_on_circles(problem)
     if takes_paper_route(problem):
         return _first_order_failure(problem)
     if problem.loop and not problem.fixed:

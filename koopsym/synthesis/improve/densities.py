@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from koopsym.certificate.claims.density import RantzerDensity
-from koopsym.certificate.estimates.bordered import inner_points, lifted
+from koopsym.certificate.estimates.bordered import inner_points, is_inside, lifted
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import section
 from koopsym.certificate.estimates.rests import rests_of, slopes_at
@@ -22,6 +22,7 @@ from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.pose.models import confidence_sets
 from koopsym.synthesis.pose.problem import Candidate, Problem
+from koopsym.synthesis.pose.semialgebraic import points_of, start_set
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.prove.margin import Layout, Trial, largest_margin
 from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM, SAMPLED_POINTS
@@ -44,7 +45,7 @@ def density_certificate(problem: Problem, layouts: Iterable[Layout]) -> Record |
     """For the first of the `layouts` that has one, within a budget of work."""
     spent: list[float] = []
     for layout in layouts:
-        if contracting_rest(problem, layout) is not None:
+        if not _holds_starts(problem, layout) or contracting_rest(problem, layout) is not None:
             continue
         found = (each for each in _climb(problem, layout, spent) if each.margin > settings.LEAST_MARGIN)
         for first in islice(found, settings.PROVED_STEPS):
@@ -55,6 +56,11 @@ def density_certificate(problem: Problem, layouts: Iterable[Layout]) -> Record |
                 if record := _robust(problem, solved.trial) or _proved(problem, solved):
                     return with_route(record, program="margin")
     return None
+
+
+def _holds_starts(problem: Problem, layout: Layout) -> bool:
+    statement = problem.record(layout.candidates[0])
+    return not statement.start or bool(is_inside(statement, points_of(start_set(statement))).all())
 
 
 def contracting_rest(problem: Problem, layout: Layout) -> np.ndarray | None:

@@ -46,6 +46,7 @@ CIRCLE_REACH, CIRCLE_EFFORT = 4, 1.5  # unless given: of a state in its sizes, a
 ENERGY_POINTS, ENERGY_RIDGE, ENERGY_DOUBT = 4000, 1e-5, 1e-3  # of the fit; how far samples may miss its least
 ENERGY_SHARES = (1, 0.7, 0.45)  # of the highest energy in the box, tried in turn
 LEAST_ENERGY, AMPLE_ENERGY = 1.1, 1.6  # over the potential's range, to hold every angle; and over that
+BAND_EFFORT, KEPT_BAND = 1.0, 0.3  # of LQR for the other states; the share of its band that the energy needs
 REACH_SPARE = 1.05  # of the bounds that show such a region to be compact
 
 # Holes
