@@ -12,6 +12,7 @@ from koopsym.polynomials import Poly
 from koopsym.polynomials.atoms import AtomRing, is_zero
 from koopsym.polynomials.balls import bracket
 from koopsym.polynomials.circles import Circles
+from koopsym.polynomials.functions import power
 from koopsym.polynomials.printer import readable
 from koopsym.polynomials.rings import constant_term, multiply, to_coefficient
 from koopsym.systems import ConfidenceSet, System
@@ -27,18 +28,23 @@ def field_on(circles: Circles, rates: Sequence[Poly]) -> Field:
 def plant_on(circles: Circles, system: System, models: ConfidenceSet | None) -> Plant:
     """D·F and D·G for a common denominator D. An irrational coefficient is a decimal and a perturbation."""
     ring, count = circles.ring, len(system.states)
-    entries = list(map(circles.lift, system.F.row_join(system.G).T))
-    atoms = AtomRing(entries, ring.symbols, dividing=True)
+    given = system.F.row_join(system.G).T
+    entries = list(map(circles.lift, given))
+    inverses = [power(divisor, sp.S.NegativeOne) for entry in given for divisor in circles.divisors(entry)]
+    atoms = AtomRing([*entries, *inverses], ring.symbols, dividing=True)
     for atom in (atom for atom in atoms.atoms if atom.free_symbols):
         raise InputError(
             f"{readable(circles.lower(atom))} is not a polynomial, or a quotient of two, in the other "
             "states and the sines and cosines of the angles"
         )
     quotients, common = list(map(atoms.quotient, entries)), atoms.ring.one
-    for _, bottom in quotients:
+    for _, bottom in (*quotients, *map(atoms.quotient, inverses)):
         common = multiply(common, common.cofactors(bottom)[2])
     if not constant_term(common) or any(any(powers[ring.ngens :]) for powers in common):
-        raise InputError("with angles, a divisor must have rational coefficients, and not be zero at rest")
+        raise InputError(
+            "with angles, a divisor must not be zero at rest, and its coefficients must still be rational "
+            "once the equilibrium is shifted to the origin"
+        )
     common, changes = common.quo_ground(constant_term(common)), []
 
     def columns(polys: Sequence[Poly]) -> tuple[Field, ...]:

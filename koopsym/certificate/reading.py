@@ -119,7 +119,8 @@ def read_written(entry: dict[str, Any], model: System) -> Written:
 def _sets(content: dict[str, Any], states: Sequence[sp.Symbol]) -> dict[str, Any]:
     """Those of a statement's fields that are about sets, and that the file has."""
     region = optional_field(content, "region", dict) or {}
-    if not (region.keys() - {"level"} or any(content.get(key) for key in ("avoid", "keep", "start"))):
+    is_bordered = any(region.get(key) for key in ("function", "reach", "holes"))
+    if not (is_bordered or any(content.get(key) for key in ("avoid", "keep", "start"))):
         return {}
     from koopsym.certificate.sets import Border, read_set
 
@@ -127,7 +128,7 @@ def _sets(content: dict[str, Any], states: Sequence[sp.Symbol]) -> dict[str, Any
         "avoid": tuple(read_set(each, states) for each in optional_field(content, "avoid", list) or ()),
         "keep": read_set(content.get("keep", []), states),
         "start": read_set(content.get("start", []), states),
-        "border": Border.from_record(region, states) if region.keys() - {"level"} else None,
+        "border": Border.from_record(region, states) if is_bordered else None,
     }
 
 

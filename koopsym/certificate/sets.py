@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
 from koopsym.certificate.cylinder import bracketed
-from koopsym.errors import InputError
+from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly, degree, format_expression, parse_expression
 from koopsym.polynomials.atoms import AtomRing
 from koopsym.polynomials.printer import readable
+from koopsym.polynomials.rings import MAX_DEGREE, multiply
 from koopsym.systems.fields import expect, expressions, numbers, optional_field
 
 Inequalities: TypeAlias = tuple[sp.LessThan, ...]
@@ -29,8 +31,10 @@ def at_least(expression: sp.Expr, ring: PolyRing) -> Poly:
     for atom in (atom for atom in atoms.atoms if atom.free_symbols):
         raise InputError(f"{readable(atom)} is not a polynomial in the states")
     middle, radii = bracketed(atoms, atoms.quotient(expression)[0], ring)
+    if max(degree(middle), degree(radii)) > MAX_DEGREE:
+        raise LimitError(f"an inequality has a degree above the limit of {MAX_DEGREE}")
     ball = 1 + sum(x**2 for x in ring.gens)  # its power k is at least each monomial of degree up to 2k
-    return middle + ball ** ((degree(radii) + 1) // 2) * sum(radii.values()) if radii else middle
+    return middle + reduce(multiply, [ball] * ((degree(radii) + 1) // 2), ring.one) * sum(radii.values())
 
 
 def set_record(inequalities: Inequalities) -> list[list[str]]:

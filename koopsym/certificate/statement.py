@@ -162,7 +162,7 @@ class Statement:
         """The density's b, as a polynomial."""
         if self.density is None:
             raise InputError("the result holds no density")
-        b = to_poly(self.lift(self.density.b), self.ring)
+        b = to_poly(self._undivided(self.density.b), self.ring)
         return self.circles.squared(b) if self.circles else b
 
     @property
@@ -183,6 +183,11 @@ class Statement:
         """A function of the states, in the variables of the `ring`."""
         return self.circles.lift(expression) if self.circles else expression
 
+    def _undivided(self, expression: sp.Expr) -> sp.Expr:
+        if self.circles and self.circles.divisors(expression):
+            raise InputError("with angles, a, b, the region and the sets can hold no tangent or divisor")
+        return self.lift(expression)
+
     def polys_of(self, inequalities: Inequalities) -> tuple[Poly, ...]:
         """For each, a polynomial in deviations that is ≥ 0 wherever it holds."""
         from koopsym.certificate.sets import at_least
@@ -192,7 +197,7 @@ class Statement:
             raise InputError("a set needs an equilibrium whose state no parameter moves")
         point = dict(zip(self.model.states, self.model.equilibrium.state, strict=True))
         return tuple(
-            at_least(self.lift(shifted(each.gts - each.lts, point)), self.ring) for each in inequalities
+            at_least(self._undivided(shifted(each.gts - each.lts, point)), self.ring) for each in inequalities
         )
 
     @cached_property
@@ -209,8 +214,10 @@ class Statement:
         if self.level is None:
             return ()
         function = self.border and self.border.function
-        height = self.b if function is None else to_poly(self.lift(function), self.ring)
-        holes = (to_poly(self.lift(hole), self.ring) for hole in (self.border.holes if self.border else ()))
+        height = self.b if function is None else to_poly(self._undivided(function), self.ring)
+        holes = (
+            to_poly(self._undivided(hole), self.ring) for hole in (self.border.holes if self.border else ())
+        )
         return to_poly(self.level, self.ring) - height, *holes
 
     @property
@@ -225,7 +232,10 @@ class Statement:
         if len(self.controller) != len(self.model.inputs):
             raise InputError("the controller must have one entry per input")
         law = 0 * self.controller if self.is_closed else self.controller
-        return weights_of(map(self.lift, law), self.lift(self.density.a), self.ring)
+        a, circles = self._undivided(self.density.a), self.circles
+        if circles:
+            weights_of((1 / divisor for entry in law for divisor in circles.divisors(entry)), a, self.ring)
+        return weights_of(map(self.lift, law), a, self.ring)
 
     def young_weights(self, key: str) -> list[Any]:
         """The `balances` under `key`: a positive number for each error ball."""

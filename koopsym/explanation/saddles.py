@@ -14,7 +14,7 @@ from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.saddles import why_no_density
 from koopsym.synthesis.start.circles import layouts_on_circles
 
-_LOCAL = "Leave out --angles, for a region about the equilibrium."
+_LOCAL = "Leave out --angles, for a region about the equilibrium; write any set in the angle itself."
 
 
 def cause_on_circles(problem: Problem) -> Failure:
@@ -23,15 +23,18 @@ def cause_on_circles(problem: Problem) -> Failure:
     if (layout := next(layouts_on_circles(problem), None)) is None:
         reason = "No region in the box was found that holds every angle and has an edge that can be held."
         return Failure(reason, ("Widen the box for the states that are no angles.", _LOCAL))
-    if (point := contracting_rest(problem, layout)) is not None:
-        rows = zip(model.states, point + np.array(model.equilibrium.state, dtype=float), strict=True)
+    if (rest := contracting_rest(problem, layout)) is not None:
+        rows = zip(model.states, rest.point + np.array(model.equilibrium.state, dtype=float), strict=True)
         where = ", ".join(
             f"{readable_name(x)} = {round(value, settings.DECIMALS) + 0:.3g}" for x, value in rows
         )
-        reason = (
-            f"Likely cause: the closed loop also rests at {where}, and its divergence is negative there, "
-            "which no density allows. Almost every start may converge all the same."
+        why = (
+            "which attracts the starts near it."
+            if rest.growths.max() < 0
+            else "and its divergence is negative there, which no density allows. "
+            "Almost every start may converge all the same."
         )
+        reason = f"Likely cause: the closed loop also rests at {where}, {why}"
         return Failure(reason, ("Let synthesize choose the law.", _LOCAL) if problem.fixed else (_LOCAL,))
     asked = [name for name in ("input_limit", "avoid", "keep", "start") if getattr(design, name)]
     keeping = f", with {' and '.join(asked)} as given" if asked else ""

@@ -1,5 +1,6 @@
 """Functions of angles as polynomials, in s = sin θ and h = 1 − cos θ. Both are zero at the equilibrium."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,10 +10,12 @@ from koopsym.errors import InputError, LimitError
 from koopsym.polynomials.functions import call
 from koopsym.polynomials.printer import readable, readable_name
 from koopsym.polynomials.rewriting import rewritten
-from koopsym.polynomials.rings import Poly, ring_of
+from koopsym.polynomials.rings import MAX_TERMS, Poly, ring_of
 
 MAX_MULTIPLE = 12
 """Of the sum of the whole numbers that multiply the angles in one sine or cosine."""
+MAX_SUMMANDS = 4
+"""Of the different angles in one sine or cosine, whose expansion grows exponentially with them."""
 
 
 class Circles:
@@ -46,6 +49,23 @@ class Circles:
             )
         return lifted
 
+    def divisors(self, expression: sp.Expr) -> list[sp.Expr]:
+        """Lifted, all that must not vanish for `expression` to be defined. `lift` may cancel any of them."""
+        found = []
+        for part in dict.fromkeys(sp.preorder_traversal(expression)):
+            if part.is_number or part.is_Symbol or part.func in (sp.Add, sp.Mul, sp.sin, sp.cos):
+                continue
+            if part.func is sp.tan:
+                found.append(call("cos", part.args[0]))
+            elif not (part.is_Pow and part.exp.is_Integer):
+                raise InputError(
+                    f"{readable(part)} is not a polynomial, or a quotient of two, in the other "
+                    "states and the sines and cosines of the angles"
+                )
+            elif part.exp < 0:
+                found.append(part.base)
+        return list(map(self.lift, found))
+
     def _lifted(self, part: sp.Expr) -> sp.Expr:
         if part.func not in (sp.sin, sp.cos, sp.tan) or not part.has(*self.angles):
             return part
@@ -55,6 +75,8 @@ class Circles:
             return part
         if sum(map(abs, multiples.values())) > MAX_MULTIPLE:
             raise LimitError(f"{readable(part)} holds more than {MAX_MULTIPLE} turns of the angles")
+        if sum(map(bool, multiples.values())) > MAX_SUMMANDS:
+            raise LimitError(f"{readable(part)} holds more than {MAX_SUMMANDS} different angles")
         sine, cosine = call("sin", phase), call("cos", phase)
         for angle, multiple in multiples.items():
             s, c = self._pairs[angle][0] * sp.sign(multiple), 1 - self._pairs[angle][1]
@@ -94,7 +116,16 @@ class Circles:
 
     def reduced(self, poly: Poly) -> Poly:
         """The same function with no s². It is the zero polynomial only if it is zero on all the circles."""
-        return poly.rem(list(self.equations))
+        if sum(math.prod(1 + powers[s] // 2 for s, _ in self.places) for powers in poly) > MAX_TERMS:
+            raise LimitError(f"a polynomial in sines expands to more than {MAX_TERMS:,} terms")
+        for s, h in self.places:
+            parts: dict[int, Poly] = {}
+            for powers, value in poly.items():
+                half, odd = divmod(powers[s], 2)
+                parts.setdefault(half, self.ring.zero)[(*powers[:s], odd, *powers[s + 1 :])] = value
+            square = self.ring.gens[h] * (2 - self.ring.gens[h])
+            poly = sum((part * square**half for half, part in parts.items()), self.ring.zero)
+        return poly
 
     def squared(self, poly: Poly) -> Poly:
         """The same function with (s² + h²)/2 for each h that stands alone, since h is of second order."""

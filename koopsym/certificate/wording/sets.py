@@ -12,7 +12,7 @@ from koopsym.certificate.record import Record
 from koopsym.certificate.wording.scope import in_deviations, relation
 from koopsym.polynomials.printer import readable_name
 
-_NUDGE = 1e-6  # of a state's range, so that half a turn is written as π and not as −π
+_NUDGE = 1e-6  # of a state's range, so that half a turn is written as π or 0, not as −π or 2π
 
 
 def measured(rest: sp.Expr, ends: Iterable[float]) -> list[str]:
@@ -97,12 +97,11 @@ def other_equilibria(record: Record) -> str:
 
 
 def _rest(record: Record, rest: Rest) -> str:
-    sizes, point = (
-        np.ptp(outer_box(record), axis=1),
-        rest.point + np.array(record.model.equilibrium.state, float),
-    )
-    nudge = _NUDGE * sizes
-    rows = zip(record.model.states, (wrapped(record, point - nudge) + nudge).tolist(), sizes, strict=True)
+    sizes = np.ptp(outer_box(record), axis=1)
+    target = np.array(record.model.equilibrium.state, float)
+    nudge = _NUDGE * np.where(target > 0, -sizes, sizes)
+    point = target + wrapped(record, rest.point - nudge) + nudge
+    rows = zip(record.model.states, point.tolist(), sizes, strict=True)
     where = ", ".join(f"{readable_name(x)} = {_rounded(value, size)}" for x, value, size in rows)
     if (growth := rest.growths.max()) <= 0:
         return f"at {where}, one whose linearisation does not repel"

@@ -14,7 +14,7 @@ from koopsym.certificate.claims.density import RantzerDensity
 from koopsym.certificate.estimates.bordered import inner_points, is_inside, lifted
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import section
-from koopsym.certificate.estimates.rests import rests_of, slopes_at
+from koopsym.certificate.estimates.rests import Rest, other_rests, rests_of, slopes_at
 from koopsym.certificate.record import Record, with_route
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.numeric import evaluate
@@ -63,13 +63,13 @@ def _holds_starts(problem: Problem, layout: Layout) -> bool:
     return not statement.start or bool(is_inside(statement, points_of(start_set(statement))).all())
 
 
-def contracting_rest(problem: Problem, layout: Layout) -> np.ndarray | None:
+def contracting_rest(problem: Problem, layout: Layout) -> Rest | None:
     """Under a given law, another point of rest where ∇·f < 0. There p = ab ∇·f, whatever a, b and α are."""
     if any(problem.is_free):
         return None
     record = problem.record(layout.candidates[0], problem.base_weights)
-    rests = rests_of(record, law := feedback(record))
-    return next((x for x in rests if np.trace(slopes_at(record, law, x[None])[0]) < 0), None)
+    rests = (rest for rest in other_rests(record) if rest.growths.sum() < 0)
+    return min(rests, key=lambda rest: rest.growths.max(), default=None)  # a sink before a saddle
 
 
 def _climb(problem: Problem, layout: Layout, spent: list[float]) -> Iterator[Solved]:
