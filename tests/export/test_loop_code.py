@@ -101,7 +101,7 @@ def test_matlab_tests_a_start_with_its_estimates_at_rest(result, fast_start, tmp
 
 def test_validate_starts_in_the_region_with_the_estimates_at_rest(result, monkeypatch):
     seen = []
-    monkeypatch.setattr(validation, "_run_sampled", lambda *given: seen.append(given[-1]) or (0, 0, [0]))
+    monkeypatch.setattr(validation, "_run_sampled", lambda *given: seen.append(given[-1]) or (0, 0, [0], 0))
     result.validate(starts=50)
     assert seen[0][:, :3].all() and not seen[0][:, 3].any()
     assert (evaluate(result.b, seen[0]) <= float(result.level)).all()

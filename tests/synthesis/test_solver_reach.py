@@ -53,7 +53,10 @@ def test_the_program_of_a_loaded_result_has_the_coefficients_as_unknowns(tmp_pat
 )
 def test_every_stored_certificate_has_a_solvable_program(path):
     result = ks.Result.load(path)
-    if result.verification:
+    if not result.is_sublevel_set:
+        with pytest.raises(ks.InputError, match="has no l1 program"):
+            print(result.program)
+    elif result.verification:
         assert result.program.solve(exact=False).status.value == "numerical"
     else:
         with pytest.raises(ks.InputError, match="no accepted certificate"):
