@@ -18,6 +18,7 @@ from koopsym.files import read_json
 from koopsym.options import Design
 from koopsym.parallel import require_executor
 from koopsym.polynomials import Poly
+from koopsym.polynomials.circles import circles_of
 from koopsym.result import Result, read_model
 from koopsym.saving import MODEL_FILES, stored_file
 from koopsym.systems import System
@@ -54,6 +55,10 @@ def synthesize(
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     schedule: Sequence[sp.Symbol | str] | None = None,
+    angles: Sequence[sp.Symbol | str] | None = None,
+    avoid: Sequence[Any] | str | None = None,
+    keep: Sequence[Any] | str | None = None,
+    start: Sequence[Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -92,6 +97,11 @@ def synthesize(
             With a loop they are for continuous time, with any rate filter. A pair (Q, R) is xᵀQx + uᵀRu.
         equilibrium: for a known `System`, the operating point: values by name, or "auto".
         schedule: interval parameters whose values the controller is told. The law is a closed form in them.
+        angles: states that lie on a circle. The law is periodic in them, and almost every start converges.
+        avoid: sets that no trajectory may enter, in measured values. Each is a polynomial inequality, as
+            text or sympy, or several that are joined by `and`.
+        keep: such inequalities, which no trajectory may break.
+        start: such inequalities. The region holds the set where all of them hold.
         robust: if false, certify only the estimate even when the data are noisy.
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
         solver_options: settings for the named solver, under its own names.
@@ -125,6 +135,10 @@ def audit(
     cost: Expression | tuple[Any, Any] | None = None,
     equilibrium: Mapping[Any, Any] | str | None = None,
     schedule: Sequence[sp.Symbol | str] | None = None,
+    angles: Sequence[sp.Symbol | str] | None = None,
+    avoid: Sequence[Any] | str | None = None,
+    keep: Sequence[Any] | str | None = None,
+    start: Sequence[Any] | str | None = None,
     robust: bool = True,
     solver: str = "auto",
     solver_options: Mapping[str, object] | None = None,
@@ -138,7 +152,8 @@ def audit(
 
     `model`, `b`, `b_degree`, `alpha`, `a`, `a_degree`, `scope`, `box`, `input_limit`, `saturate`,
     `decay_rate`, `rate_filter`, `sample_time`, `loop_delay`,
-    `equilibrium`, `schedule`, `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
+    `equilibrium`, `schedule`, `angles`, `avoid`, `keep`, `start`,
+    `robust`, `solver`, `solver_options`, `solver_log`, `tolerance`, `slack`,
     `seed` and `executor` are as in `synthesize`. With both `b` and `alpha` given and no global certificate,
     the result's `counterexample` holds a point where p < 0, if one is found.
 
@@ -151,10 +166,13 @@ def audit(
     options = dict(locals())
     from koopsym.explanation.gain_sign import with_sign_advice
     from koopsym.explanation.violation import with_counterexample
-    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights, is_rational
+    from koopsym.synthesis.pose.given_law import checked_law, fixed_weights, is_rational, periodic_law
 
     model, design, written = _posed(model, options)
     law = checked_law(in_symbols(controller, model), model, written, design.schedule)
+    if design.angles:
+        weights = fixed_weights(periodic_law(law, circles_of(model.states, design.angles)), design)
+        return Result._of(_searched(model, design, written, executor, weights))
     if not is_rational(law, model):
         if model.data_range is not None:
             raise InputError(
@@ -221,7 +239,7 @@ def _posed(model: System, options: dict[str, Any]) -> tuple[System, Design, Writ
         if isinstance(options[name], str | sp.Expr):
             options[name] = with_values(options[name], model.states + model.inputs, given.written)
     require_executor(options["executor"])
-    return model, checked_design(model, options), given.written
+    return model, checked_design(model, options, given.written), given.written
 
 
 def _searched(

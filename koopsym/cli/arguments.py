@@ -11,7 +11,7 @@ from typing import Any
 from koopsym.options import FLAGS, LATEX_PARTS, spelling
 from koopsym.version import __version__
 
-DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body")
+DEMOS = ("van-der-pol", "pendulum", "lorenz", "rigid-body", "swing-up", "navigation")
 TARGETS = ("latex", "python", "c", "matlab", "html")
 DATA_FLAGS = (
     *("states", "inputs", "time", "time_unit", "dt", "run", "rows"),
@@ -98,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     identify.add_argument("files", nargs="+", metavar="FILE", help=sources)
     identify.add_argument("--out", metavar="DIR", required=True, help="folder for model.json")
     _data_flags(identify)
+    identify.add_argument("--angles", type=_names, metavar="A,B", help=FLAGS["angles"].help)
 
     synthesize = command("synthesize", "find a controller and its certificate")
     synthesize.add_argument("files", nargs="+", metavar="FILE", help=sources)
@@ -178,6 +179,7 @@ def _design_flags(parser: argparse.ArgumentParser, for_audit: bool) -> None:
         "text": {},
         "whole": {"type": int},
         "ranges": {"type": _sizes},
+        "texts": {"action": "append"},
         "names": {"type": _names},
         "pairs": {"type": _setting, "action": "append"},
     }

@@ -9,8 +9,9 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.loop import duration
-from koopsym.explanation.advice import advice_on
+from koopsym.explanation.advice import advice_on, default_limit
 from koopsym.explanation.costs import cost_advice, cost_warnings
+from koopsym.explanation.saddles import advice_on_obstacles, beyond_the_data
 from koopsym.explanation.timing import timing_warnings
 from koopsym.explanation.unmet import unmet_options
 from koopsym.explanation.warnings import warnings_of
@@ -24,6 +25,7 @@ from koopsym.synthesis.pose.problem import Problem
 from koopsym.systems.filtered import plant_in
 from koopsym.version import __version__
 
+_ASKED = ("schedule", "angles", "avoid", "keep", "start")
 _LIBRARIES = ("sympy", "numpy", "scipy", "python-flint", "clarabel", "scs", "mosek")
 
 
@@ -31,21 +33,23 @@ def with_notes(outcome: Outcome) -> Record:
     """The certified record, in its loop."""
     problem, record = outcome.objective.problem, outcome.record
     record = replace(record, loop=problem.loop) if problem.loop else record
-    warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
-    advice = (*cost_advice(outcome), *advice_on(problem, record), *unmet_options(problem, record))
+    if record.is_sublevel_set:
+        warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
+        advice = (*cost_advice(outcome), *advice_on(problem, record), *advice_on_obstacles(problem))
+    else:
+        warnings, advice = (
+            (*beyond_the_data(record), *warnings_of(problem, record)),
+            (*default_limit(problem, record),),
+        )
+    advice += tuple(unmet_options(problem, record))
     return _finished(problem, replace(record, warnings=warnings, advice=advice))
 
 
 def without_certificate(problem: Problem, failure: Failure) -> Record:
     """The record of a search that found nothing."""
     record = Record(problem.system, Verdict.NONE, warnings=problem.system.warnings, loop=problem.loop)
-    record = replace(
-        record,
-        written=problem.written,
-        schedule=problem.design.schedule,
-        reason=failure.reason,
-        advice=failure.advice,
-    )
+    asked = {name: getattr(problem.design, name) for name in _ASKED}
+    record = replace(record, written=problem.written, reason=failure.reason, advice=failure.advice, **asked)
     return _finished(problem, with_route(record, law=problem.source) if problem.source else record)
 
 

@@ -31,7 +31,9 @@ from koopsym.synthesis.prove.bounds import filling_the_box, with_bounds
 from koopsym.synthesis.prove.joint import prove
 from koopsym.synthesis.prove.known_law import prove_law
 from koopsym.synthesis.rounding.digits import short_level
+from koopsym.synthesis.rounding.levels import start_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
+from koopsym.synthesis.saddles import on_circles, round_obstacles
 from koopsym.synthesis.start.paper import paper_laws, takes_paper_route
 from koopsym.synthesis.start.scheduled import reference, scheduled_law
 from koopsym.synthesis.start.whole_space import global_candidates
@@ -49,9 +51,18 @@ class Outcome(NamedTuple):
 
 def search(problem: Problem, executor: Executor | None) -> Outcome | None:
     """The best certificate that is found."""
+    if problem.design.angles:
+        return _alone(problem, None if obstacle(problem) else on_circles(problem))
     if problem.design.schedule and any(problem.is_free) and not obstacle(problem):
         return _scheduled(problem, executor)
-    return _best(problem, executor)
+    shaped = _best(problem, executor)
+    if problem.design.avoid and not obstacle(problem):
+        return _alone(problem, round_obstacles(problem, shaped and shaped.record)) or shaped
+    return shaped
+
+
+def _alone(problem: Problem, record: Record | None) -> Outcome | None:
+    return Outcome(record, Objective(problem, record), record) if record else None
 
 
 def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:
@@ -196,9 +207,13 @@ def _proposals(regions: Regions) -> Iterator[Proposal]:
         least = settings.LEAST_CURVED_RETREAT if region.degree > found[0].degree else 0
         attempts += [(is_asked, worth + math.log(s), s, index) for s in settings.RETREATS if s >= least]
     rounded = cache(lambda index: rounded_region(grower, grower.sparser(found[index])))
+    tried = set()
     for *_, share, index in sorted(attempts, reverse=True):
         if proposal := rounded(index):
             candidate, weights = proposal
             # Near its boundary, b grows about as a power between 2 and its degree.
             factor = to_rational(share ** ((1 + degree(candidate.b) / 2) / len(regions.box)))
-            yield replace(candidate, level=short_level(candidate.level * factor)), weights
+            level = max(short_level(candidate.level * factor), start_level(grower.problem, candidate.b))
+            if level <= candidate.level and (index, level) not in tried:
+                tried.add((index, level))
+                yield replace(candidate, level=level), weights

@@ -56,6 +56,7 @@ class System:
     data_range: Ranges | None = None
     input_range: Ranges | None = None
     data_hash: str | None = None
+    angles: tuple[sp.Symbol, ...] = ()
     confidence_sets: tuple[ConfidenceSet, ...] = ()
     is_exact: bool = True
     warnings: tuple[str, ...] = ()
@@ -186,7 +187,7 @@ class System:
         """The system as JSON values: the first five fields of model.json."""
         from koopsym.systems.writing import system_record
 
-        return system_record(self.at(), PLAIN_FORMAT)
+        return system_record(self.at(), FORMAT if self.angles else PLAIN_FORMAT)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "System":

@@ -57,6 +57,25 @@ TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked
 NEWTON_STEPS, STENCIL = 3, 1e-3  # that move a point down its margin, and their differences
 TRUST, STEP_LENGTHS = 3, (0, 1, 0.4, 0.1)  # the inverse of their longest step, and the shares of it tried
 
+# Points of the sets
+UNSAFE_POINTS, LEAST_UNSAFE_POINTS = 600, 80  # on all the unsafe sets, and on each
+KEPT_EXTREMES = 96  # the points of a set where b was extreme that are remembered
+START_PRICE, START_SHARPNESS = (
+    1,
+    3,
+)  # of the starts' log-radius beyond the region; its power, over the barrier's root
+START_SPARE, LEVEL_SPARE = 0.01, 1.01  # left about the starts: in log-radius by a descent, in b for rounding
+MISSED_START = 10  # the log-radius that a region loses if it misses a start at all
+WORTH_NEARING, START_WORK = (
+    0.002,
+    2,
+)  # the overshoot that b's degree must then gain, and the factor on its work
+FITTED_ROOM, FITTED_START = (
+    1.5,
+    0.95,
+)  # for a b that is solved for: its box over the reach, and b on the starts
+FITTED_DECAY = 0.1  # the share of the decay margin that it keeps
+
 # The merit, in units of the region's log-radius
 ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
 DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.001  # of the log of the decay margin
@@ -135,3 +154,28 @@ TUNING_STEPS, DISCOUNTED_STEPS = 60, 20  # of SLSQP, without and with a discount
 LEAST_GAIN_SCALE = 0.3  # the unit of a small gain in those steps
 TUNING_ACCURACY = {"ftol": 1e-5, "eps": 1e-6}  # at which SLSQP stops, and its differences
 COST_DOUBLINGS, DIVERGED, UNSTABLE_COST = 40, 1e30, 1e6  # of the summed samples; the log-cost of a divergence
+
+# A density that stands alone
+ALPHA_SHARES = ("5/4", "3/2", "2", "3", "5", "8", "14", "25")  # of half the states, which α must exceed
+TRIED_ALPHAS = 3  # the smallest that suit the linearisation, since a small α asks least far from it
+RATIONAL_DEGREES = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 9), (10, 11))  # of a's factor and of c, in turn
+POLYNOMIAL_DEGREES = ((0, 3), (0, 5), (0, 7), (2, 7), (4, 9))  # the same where free inputs steer every state
+REPULSIONS = (0.6, 0.3, 0.1, 0.0)  # the divergence at the other points of rest, over the plant's speed
+REPULSION_ROUNDS, SLOW_REPULSION = 2, 0.2  # of solving again, for a rest that grows at this share of that
+GOOD_MARGIN, KEPT_DENSITY_MARGIN = (
+    2e-3,
+    0.5,
+)  # one that needs no further step; the share that a round must keep
+CHEAP_DENSITY = 90  # rows of a Gram matrix
+MOST_ROBUST_WORK = 2e6  # of one program for a box of models, in the units of MOST_DENSITY_WORK
+PROVED_STEPS = 2  # in one region, before its proofs are given up
+KEPT_CANDIDATES = 2  # pairs of b and α that go on to the next degree
+LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
+    1e-4,
+    0.4,
+    3,
+)  # of p over b; the share that rounding takes
+WORK_POWER, MOST_DENSITY_WORK = (
+    2.5,
+    4e6,
+)  # a program's work is its rows to this power, times its blocks squared
