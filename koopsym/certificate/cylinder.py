@@ -19,9 +19,8 @@ from koopsym.systems import ConfidenceSet, System
 
 
 def field_on(circles: Circles, rates: Sequence[Poly]) -> Field:
-    """From the `rates` of the states. The divergence is in the angles, not in their sines and cosines."""
-    divergence = sum((circles.partial(rate, index) for index, rate in enumerate(rates)), circles.ring.zero)
-    return Field(circles.rates(rates), divergence)
+    """From the `rates` of the states."""
+    return Field(circles.rates(rates), circles.divergence(rates))
 
 
 @lru_cache(maxsize=8)

@@ -38,12 +38,7 @@ class Derivation:
         self._model, self._has_angles = record.model, bool(record.angles)
         self._field_degree = max(1, *(degree(entry) for field in columns for entry in field.components))
         circles, rates = circles_of(self._states, record.angles), closed_loop(columns, [a, *c])
-        v = list(rates[: len(self._states)])
-        for s, h in circles.places:  # the rate of sin θ is cos θ times that of θ
-            v[s] = v[s].exquo(1 - b.ring.gens[h])
-
-        def divergence(field: list[Poly]) -> Poly:
-            return sum((circles.partial(entry, index) for index, entry in enumerate(field)), b.ring.zero)
+        v, divergence = circles.field(rates), circles.divergence
 
         def written(poly: Poly) -> sp.Expr:
             return circles.lower(poly.as_expr())

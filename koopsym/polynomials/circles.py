@@ -107,12 +107,23 @@ class Circles:
                 return poly.diff(gens[s]) * (1 - gens[h]) + poly.diff(gens[h]) * gens[s]
         return poly.diff(gens[index])
 
+    def divergence(self, field: Sequence[Poly]) -> Poly:
+        """Of the states' rates. It is taken in the angles, not in their sines and cosines."""
+        return sum((self.partial(rate, index) for index, rate in enumerate(field)), self.ring.zero)
+
     def rates(self, field: Sequence[Poly]) -> tuple[Poly, ...]:
         """The rates of the ring's variables, from those of the states."""
         gens, rates = self.ring.gens, list(field)
         for s, h in self.places:
             rates[s] = field[s] * (1 - gens[h])
         return (*rates, *(field[s] * gens[s] for s, _ in self.places))
+
+    def field(self, rates: Sequence[Poly]) -> list[Poly]:
+        """The inverse of `rates`."""
+        field = list(rates[: len(self.states)])
+        for s, h in self.places:
+            field[s] = rates[h].exquo(self.ring.gens[s])
+        return field
 
     def reduced(self, poly: Poly) -> Poly:
         """The same function with no s². It is the zero polynomial only if it is zero on all the circles."""

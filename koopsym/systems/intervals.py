@@ -21,14 +21,15 @@ def corners(intervals: Mapping[sp.Symbol, Ends]) -> list[Values]:
 
 def listed(values: Values) -> str:
     """As in "m = 0.3 and l = 0.7"."""
-    return _joined(f"{readable_name(name)} = {worded(value)}" for name, value in values.items())
+    return joined(f"{readable_name(name)} = {worded(value)}" for name, value in values.items())
 
 
 def names_of(parameters: Iterable[sp.Symbol]) -> str:
     """As in "m and l"."""
-    return _joined(map(readable_name, parameters))
+    return joined(map(readable_name, parameters))
 
 
-def _joined(texts: Iterable[str]) -> str:
+def joined(texts: Iterable[str], word: str = "and") -> str:
+    """As in "a, b and c"."""
     *first, last = texts
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last

@@ -225,3 +225,30 @@ def run(tmp_path):
         return done.stdout.decode(errors="replace")
 
     return run
+
+
+@pytest.fixture
+def c_outputs(tmp_path, run):
+    """At each point, the compiled law's inputs and then whether the point is covered."""
+
+    def outputs(result, points, *libraries):
+        (count, states), inputs = points.shape, len(result.model.inputs)
+        covered = "1" if result.level is None else "law_in_region(x[k])"
+        (tmp_path / "law.c").write_text(result.code("c", name="law"), encoding="ascii")
+        (tmp_path / "main.c").write_text(f"""
+            #include <stdio.h>
+            #include "law.c"
+            int main(void) {{
+                const double x[][{states}] = {str(points.tolist()).replace("[", "{").replace("]", "}")};
+                double u[{inputs}];
+                for (int k = 0; k < {count}; k++) {{
+                    law(x[k], u);
+                    for (int j = 0; j < {inputs}; j++) printf("%.17g ", u[j]);
+                    printf("%d ", {covered});
+                }}
+            }}
+        """)
+        run("gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main", *libraries)
+        return run(tmp_path / "main").split()
+
+    return outputs

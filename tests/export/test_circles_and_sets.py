@@ -137,26 +137,9 @@ def test_python_numpy_and_python_control_agree_with_sympy(result):
     assert_agrees(result.control_system().output(0, [], points[1]), expected[1, :-1])
 
 
-def test_c_agrees_with_sympy(result, tmp_path, run):
+def test_c_agrees_with_sympy(result, c_outputs):
     points, expected = truth(result)
-    (count, states), inputs = points.shape, len(result.model.inputs)
-    (tmp_path / "law.c").write_text(result.code("c", name="law"), encoding="ascii")
-    (tmp_path / "main.c").write_text(f"""
-        #include <stdio.h>
-        #include "law.c"
-        int main(void) {{
-            const double x[][{states}] = {str(points.tolist()).replace("[", "{").replace("]", "}")};
-            double u[{inputs}];
-            for (int k = 0; k < {count}; k++) {{
-                law(x[k], u);
-                for (int j = 0; j < {inputs}; j++) printf("%.17g ", u[j]);
-                printf("%d ", {"law_in_region(x[k])" if result.region else 1});
-            }}
-            return 0;
-        }}
-    """)
-    run("cc", "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "main.c", "-o", "main", "-lm")
-    assert_agrees(run(str(tmp_path / "main")).split(), expected)
+    assert_agrees(c_outputs(result, points, "-lm"), expected)
 
 
 def test_octave_agrees_with_sympy(result, tmp_path, run):

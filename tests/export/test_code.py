@@ -53,26 +53,9 @@ def test_python_and_numpy_agree_with_sympy(controlled):
             function([0.0] * 13)
 
 
-def test_compiled_c_agrees_with_sympy(controlled, tmp_path, run):
+def test_compiled_c_agrees_with_sympy(controlled, c_outputs):
     points, expected = truth(controlled)
-    (count, states), inputs = points.shape, len(controlled.model.inputs)
-    covered = "1" if controlled.level is None else "law_in_region(x[k])"
-    (tmp_path / "law.c").write_text(controlled.code("c", name="law"), encoding="ascii")
-    (tmp_path / "main.c").write_text(f"""
-        #include <stdio.h>
-        #include "law.c"
-        int main(void) {{
-            const double x[][{states}] = {str(points.tolist()).replace("[", "{").replace("]", "}")};
-            double u[{inputs}];
-            for (int k = 0; k < {count}; k++) {{
-                law(x[k], u);
-                for (int j = 0; j < {inputs}; j++) printf("%.17g ", u[j]);
-                printf("%d ", {covered});
-            }}
-        }}
-    """)
-    run("gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main")
-    assert_agrees(run(tmp_path / "main").split(), expected)
+    assert_agrees(c_outputs(controlled, points), expected)
 
 
 def test_octave_agrees_with_sympy(controlled, tmp_path, run):

@@ -93,7 +93,7 @@ def depth(statement: Statement, polys: Sequence[Poly], points: np.ndarray) -> np
 def is_unsafe(statement: Statement, points: np.ndarray) -> np.ndarray:
     """Which of the `points` lie in a set to avoid, or not strictly within an inequality to keep."""
     unsafe = np.zeros(points.shape[:-1], dtype=bool)
-    for polys in statement.unsafe if statement.avoid or statement.keep else ():
+    for polys in statement.unsafe:
         unsafe |= depth(statement, polys, points) >= 0
     return unsafe
 

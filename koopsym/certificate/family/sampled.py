@@ -15,6 +15,7 @@ from koopsym.systems.written import Ends
 MAX_CELLS, MAX_WORK = 4000, 4 * 10**7
 """Of one proof: its cells, and those times the cube of the matrix's rows."""
 _DOUBLINGS, _TAIL, _PRECISION = 40, 1e-3, 120
+_DIVERGED = 1e60  # the norm at which the powers of M are given up
 
 
 def stable_throughout(
@@ -55,7 +56,7 @@ def _loop_gain(matrix: arb_mat) -> arb_mat | None:
             tails = [sum(column, arb(0)) * norm / (1 - norm) for column in sums]
             S = arb_mat([[x + tail for x in column] for column, tail in zip(sums, tails, strict=True)])
             return arb_mat([radii[i] for i in rows]) * S.transpose()
-        if not norm < 1e60:
+        if not norm < _DIVERGED:
             return None
         for index, column in enumerate(sums):  # by Cauchy and Schwarz, over N ≤ k < 2N
             block = power * gramians[index] * power.transpose()

@@ -19,10 +19,8 @@ from koopsym.polynomials.printer import readable_name
 _FASTEST = 3.0  # the most that a pole's size times the step can be, for the fit to find it
 _MAP_PAIRS = 2000
 _NEARLY_LINEAR = 0.2  # of a state's spread: what a linear map may miss
-_QUARTER_TURN, _MANY_STEPS = (
-    TURN / 4,
-    0.01,
-)  # a long step of an angle, and the share of them that is warned of
+_QUARTER_TURN = TURN / 4  # a long step of an angle
+_MANY_STEPS = 0.01  # the share of such steps that is warned of
 _DECAYED = 0.1  # a smaller eigenvalue may be that of a fast mode, with its sign set by noise
 
 

@@ -12,9 +12,8 @@ import sympy as sp
 
 from koopsym.certificate.claims.density import RantzerDensity
 from koopsym.certificate.estimates.bordered import inner_points, is_inside, lifted
-from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import section
-from koopsym.certificate.estimates.rests import Rest, other_rests, rests_of, slopes_at
+from koopsym.certificate.estimates.rests import Rest, other_rests
 from koopsym.certificate.record import Record, with_route
 from koopsym.polynomials import Poly, degree
 from koopsym.polynomials.numeric import evaluate
@@ -125,13 +124,9 @@ def _brisker(problem: Problem, solved: Solved) -> Solved:
     """Solved again while the law makes points of rest that barely repel, with those among the layout's."""
     for _ in range(settings.REPULSION_ROUNDS):
         trial, record = solved.trial, problem.record(solved.trial.candidate, solved.weights)
-        repulsion, law = trial.repulsion or settings.REPULSIONS[-2], feedback(record)
+        repulsion = trial.repulsion or settings.REPULSIONS[-2]
         least = settings.SLOW_REPULSION * repulsion * trial.layout.scales.speed
-        slow = [
-            x
-            for x in rests_of(record, law)
-            if np.linalg.eigvals(slopes_at(record, law, x[None])).real.max() < least
-        ]
+        slow = [rest.point for rest in other_rests(record) if rest.growths.max() < least]
         if not slow:
             break
         again = trial._replace(

@@ -60,20 +60,14 @@ TRUST, STEP_LENGTHS = 3, (0, 1, 0.4, 0.1)  # the inverse of their longest step, 
 # Points of the sets
 UNSAFE_POINTS, LEAST_UNSAFE_POINTS = 600, 80  # on all the unsafe sets, and on each
 KEPT_EXTREMES = 96  # the points of a set where b was extreme that are remembered
-START_PRICE, START_SHARPNESS = (
-    1,
-    3,
-)  # of the starts' log-radius beyond the region; its power, over the barrier's root
+START_PRICE = 1  # of the starts' log-radius beyond the region
+START_SHARPNESS = 3  # of their soft maximum, over the barrier's root
 START_SPARE, LEVEL_SPARE = 0.01, 1.01  # left about the starts: in log-radius by a descent, in b for rounding
 MISSED_START = 10  # the log-radius that a region loses if it misses a start at all
-WORTH_NEARING, START_WORK = (
-    0.002,
-    2,
-)  # the overshoot that b's degree must then gain, and the factor on its work
-FITTED_ROOM, FITTED_START = (
-    1.5,
-    0.95,
-)  # for a b that is solved for: its box over the reach, and b on the starts
+WORTH_NEARING = 0.002  # the overshoot that b's degree must then gain
+START_WORK = 2  # the factor on MOST_WORK while a start is missed
+FITTED_ROOM = 1.5  # for a b that is solved for: its box over the reach
+FITTED_START = 0.95  # its bound on the starts
 FITTED_DECAY = 0.1  # the share of the decay margin that it keeps
 
 # The merit, in units of the region's log-radius
@@ -162,20 +156,13 @@ RATIONAL_DEGREES = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 9), (10, 11))  # of a's 
 POLYNOMIAL_DEGREES = ((0, 3), (0, 5), (0, 7), (2, 7), (4, 9))  # the same where free inputs steer every state
 REPULSIONS = (0.6, 0.3, 0.1, 0.0)  # the divergence at the other points of rest, over the plant's speed
 REPULSION_ROUNDS, SLOW_REPULSION = 2, 0.2  # of solving again, for a rest that grows at this share of that
-GOOD_MARGIN, KEPT_DENSITY_MARGIN = (
-    2e-3,
-    0.5,
-)  # one that needs no further step; the share that a round must keep
+GOOD_MARGIN = 2e-3  # one that needs no further step
+KEPT_DENSITY_MARGIN = 0.5  # the share of it that solving again must keep
 CHEAP_DENSITY = 90  # rows of a Gram matrix
 MOST_ROBUST_WORK = 2e6  # of one program for a box of models, in the units of MOST_DENSITY_WORK
 PROVED_STEPS = 2  # in one region, before its proofs are given up
 KEPT_CANDIDATES = 2  # pairs of b and α that go on to the next degree
-LEAST_MARGIN, ROUNDING_MARGIN, LEAST_DENSITY_DIGITS = (
-    1e-4,
-    0.4,
-    3,
-)  # of p over b; the share that rounding takes
-WORK_POWER, MOST_DENSITY_WORK = (
-    2.5,
-    4e6,
-)  # a program's work is its rows to this power, times its blocks squared
+LEAST_MARGIN, ROUNDING_MARGIN = 1e-4, 0.4  # of p over b; the share that rounding takes
+LEAST_DENSITY_DIGITS = 3  # of a rounded law
+WORK_POWER = 2.5  # a program's work is its rows to this power, times its blocks squared
+MOST_DENSITY_WORK = 4e6  # of all the programs of one search

@@ -25,11 +25,8 @@ USEFUL_RADIUS = 0.2  # of the box or the unlimited region, that the logged input
 SET_DIGITS = 3  # of a default input limit, and of an ellipsoid about a box of models
 
 # Points of a set
-NEAREST, FURTHEST, UNBOUNDED = (
-    1e-6,
-    1e11,
-    1e9,
-)  # the scales at which one is sought; beyond the last is too far
+NEAREST, FURTHEST = 1e-6, 1e11  # the scales at which one is sought
+UNBOUNDED = 1e9  # a point beyond this is too far
 SCATTERED_POINTS, START_POINTS = 1500, 600  # that are drawn to find a set, and to outline the starts
 OUTLINE_ROUNDS, DISTINCT_DECIMALS = 3, 4  # each draws about the last one's points, which differ in these
 PROJECTION_STEPS, PROJECTION_ACCURACY = 60, 1e-10  # of Newton's method onto a set
@@ -54,9 +51,7 @@ LIMIT_ROUNDING = 2e-8  # relative: a unit in the ninth digit of each of two numb
 INTEGRAL_DEGREES, INTEGRAL_TERMS = (2, 4), 130  # of a conserved quantity; that allows 14 states, or 5
 
 # Interval parameters
-CHEAP_VERTICES, MOST_CUT_VERTICES = (
-    16,
-    48,
-)  # up to which intervals are cut: unasked, and where nothing is proved
+CHEAP_VERTICES = 16  # up to which intervals are cut unasked
+MOST_CUT_VERTICES = 48  # and where nothing is proved
 MOST_HALVINGS = 3  # of each interval
 SIGN_POINTS = 33  # along an interval, between which a gain is sought to change sign

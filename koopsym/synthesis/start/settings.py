@@ -50,10 +50,7 @@ BAND_EFFORT, KEPT_BAND = 1.0, 0.3  # of LQR for the other states; the share of i
 REACH_SPARE = 1.05  # of the bounds that show such a region to be compact
 
 # Holes
-HOLE_POINTS, LEAST_HOLE_POINTS, HOLE_SPARE = (
-    40_000,
-    30,
-    1.2,
-)  # in the box, and in a set; its ellipsoid's level
+HOLE_POINTS, LEAST_HOLE_POINTS = 40_000, 30  # in the box, and in a set
+HOLE_SPARE = 1.2  # the level of the ellipsoid about a set
 BLIND_STARTS, BLIND = 12, 1e-12  # searches for a point of an edge where no input acts; their residual there
 BRAKING_ROOM = 0.01  # of a hole's value at the equilibrium, at which a braking trajectory stops

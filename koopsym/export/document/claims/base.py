@@ -13,6 +13,7 @@ from koopsym.export.document.typeset.blocks import Block, Display
 from koopsym.export.document.typeset.formulas import MOST_TERMS, WORKING_DIGITS
 from koopsym.export.document.typeset.notation import Notation
 from koopsym.polynomials import Poly
+from koopsym.polynomials.circles import circles_of
 
 
 class Wording:
@@ -79,12 +80,10 @@ class Wording:
         return []
 
     def rates(self) -> list[Poly]:
-        """The entries of v, one for each state. That of an angle θ is recovered from ḣ = s θ̇."""
+        """The entries of v, one for each state."""
         record = self.record
-        field = closed_loop(record.plant.nominal, record.weights())
-        for s, h in record.circles.places if record.circles else ():
-            field[s] = field[h].exquo(record.ring.gens[s])
-        return field[: len(record.model.states)]
+        rates = closed_loop(record.plant.nominal, record.weights())
+        return circles_of(record.model.states, record.angles).field(rates)
 
     def working(self, *lines: tuple[str, sp.Expr]) -> Display:
         """Intermediate results, which may be rounded and cut short."""

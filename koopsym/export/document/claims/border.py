@@ -4,10 +4,11 @@ from koopsym.certificate.claims import border
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.intervals import joined, named
+from koopsym.export.document.sections.intervals import named
 from koopsym.export.document.sections.sets import variables
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.notation import FIELD
+from koopsym.systems.intervals import joined
 
 
 class OnCircles(Wording):

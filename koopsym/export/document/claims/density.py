@@ -10,6 +10,7 @@ from koopsym.export.document.sections.statement import numerator
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.export.document.typeset.notation import FIELD, STATE
 from koopsym.polynomials import degree
+from koopsym.polynomials.circles import circles_of
 from koopsym.polynomials.rings import to_coefficient
 
 
@@ -65,9 +66,7 @@ class Density(Wording):
     def derivation(self) -> list[Block]:
         record, n, p = self.record, self.n, self.claims[0].nominal
         assert record.density is not None
-        rates, circles = self.rates(), record.circles
-        parts = (circles.partial(x, k) if circles else x.diff(k) for k, x in enumerate(rates))
-        div_v = sum(parts, record.ring.zero)
+        div_v = circles_of(record.model.states, record.angles).divergence(self.rates())
         fall = decrease(record.b, record.plant.nominal, record.weights()) * to_coefficient(
             record.density.alpha
         )

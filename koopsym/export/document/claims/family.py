@@ -3,10 +3,11 @@
 from koopsym.certificate.claims import family
 from koopsym.certificate.family import Family
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.intervals import joined, memberships
+from koopsym.export.document.sections.intervals import memberships
 from koopsym.export.document.typeset.blocks import Block, Display, prose
 from koopsym.export.document.typeset.formulas import MOST_TERMS
 from koopsym.export.document.typeset.notation import STATE
+from koopsym.systems.intervals import joined
 
 _MOST_RANGES = 12
 

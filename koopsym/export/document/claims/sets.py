@@ -8,10 +8,10 @@ import sympy as sp
 from koopsym.certificate.claims import sets
 from koopsym.certificate.claims.claim import Claim
 from koopsym.export.document.claims.base import Wording
-from koopsym.export.document.sections.intervals import joined
 from koopsym.export.document.sections.sets import KEPT, STARTS, avoided
 from koopsym.export.document.typeset.blocks import Block, prose
 from koopsym.polynomials import Poly
+from koopsym.systems.intervals import joined
 
 
 class _Sets(Wording):

@@ -7,15 +7,10 @@ import sympy as sp
 from koopsym.certificate.record import Record
 from koopsym.certificate.wording.scope import for_every_value, intervals_of
 from koopsym.export.document.typeset.notation import Notation
+from koopsym.systems.intervals import joined
 from koopsym.systems.written import Ends
 
 MIDDLE_MODEL = "a polynomial model at the middle of each interval"
-
-
-def joined(items: Iterable[str], word: str = "and") -> str:
-    """As in "a, b and c"."""
-    *others, last = items
-    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def named(symbols: Iterable[sp.Symbol], n: Notation) -> str:

@@ -2,10 +2,11 @@
 
 from koopsym.certificate.record import Record
 from koopsym.certificate.sets import Inequalities
-from koopsym.export.document.sections.intervals import joined, named
+from koopsym.export.document.sections.intervals import named
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Term, prose
 from koopsym.export.document.typeset.formulas import BySymbol, enclosed
 from koopsym.export.document.typeset.notation import STATE, Notation, numbered
+from koopsym.systems.intervals import joined
 
 KEPT, STARTS = r"\mathcal{K}", r"\mathcal{X}_{0}"
 _MOST_LISTED = 3

@@ -8,13 +8,14 @@ from koopsym.certificate.wording import scope
 from koopsym.certificate.wording.facts import cleared_denominator
 from koopsym.certificate.wording.route import asked_digits
 from koopsym.export.document.sections import sets
-from koopsym.export.document.sections.intervals import joined, with_intervals
+from koopsym.export.document.sections.intervals import with_intervals
 from koopsym.export.document.sections.system import LEFT_OUT
 from koopsym.export.document.typeset.blocks import Block, Display, Equation, Paragraph, Term, plain, prose
 from koopsym.export.document.typeset.formulas import STATED_DIGITS, enclosed
 from koopsym.export.document.typeset.notation import STATE, Notation
 from koopsym.export.guard import is_certified, require_certificate
 from koopsym.polynomials.rings import monomial_expression
+from koopsym.systems.intervals import joined
 from koopsym.systems.written import Values
 
 _MOST_TERMS = 30
