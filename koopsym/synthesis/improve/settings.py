@@ -54,8 +54,9 @@ CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest;
 OTHER_KIND_EVERY, BOUNDARY_EVERY = 4, 3  # one in so many is for a margin but the decrease, or on the boundary
 VALLEY_SPAN = 1.5  # shares along a valley are drawn up to this, and cut at the boundary
 TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked again, and to be kept
-NEWTON_STEPS, STENCIL = 3, 1e-3  # that move a point down its margin, and their differences
-TRUST, STEP_LENGTHS = 3, (0, 1, 0.4, 0.1)  # the inverse of their longest step, and the shares of it tried
+EXTREMES_PER_STATE, EXTREME_POWER = 8, 5  # beyond FEW_STATES; of the normal numbers that mix their states
+FEWEST_MOVES, MOST_MOVES = 5, 16  # of a point down its margin: one more for each state
+TRUST, LEAST_DEPTH = 0.5, 0.02  # the longest move; a point within this of the boundary is on it
 
 # Points of the sets
 UNSAFE_POINTS, LEAST_UNSAFE_POINTS = 600, 80  # on all the unsafe sets, and on each

@@ -89,6 +89,11 @@ class Inequalities:
             terms *= quantities.take(places, axis=-1)
         return (terms.reshape(-1, len(self.owners)) @ self.owners).reshape(*terms.shape[:-1], -1)
 
+    def table_weights(self, quantities: np.ndarray, mixture: np.ndarray) -> np.ndarray:
+        """The gradient of a `mixture` of the outputs in the table's values."""
+        factors = (quantities.take(places, axis=1) for places in self.factors)
+        return math.prod(factors, start=mixture @ self.owners.T)
+
     def gradient(self, coefficients: np.ndarray, quantities: np.ndarray, mixture: np.ndarray) -> np.ndarray:
         """That of a `mixture` of the outputs, in the quantities. Each argument has a row per point."""
         factors = [quantities.take(places, axis=1) for places in self.factors]

@@ -26,7 +26,7 @@ class LocalForm:
 
     def __init__(self, demands: Demands, draft: Draft, probes: Rays) -> None:
         self._near, self._count = _near(demands, draft, probes), len(probes.to_z)
-        self._terms = probes.monomials(draft.terms)[0] * [sum(term) == 2 for term in draft.terms]
+        self._terms = probes.monomials(draft.monomials) * (draft.monomials.orders == 2)
         self._b, found = self._terms @ draft.shape, map(self._near.least, demands.inequalities.members)
         self._decrease, self._sides = (np.array(part)[..., 0] for part in zip(*found, strict=True))
         sizes, turn = np.linalg.eigh(self._matrix(self._b))

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from koopsym.polynomials import Monomial, Poly
-from koopsym.polynomials.numeric import evaluate_monomials
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.inequalities import Inequalities
-from koopsym.synthesis.improve.sampled.rays import Rays
+from koopsym.synthesis.improve.sampled.rays import Monomials, Rays, monomials_of, weighted
 from koopsym.synthesis.settings import TINY
 
 Points = tuple[np.ndarray, np.ndarray]
@@ -50,6 +49,21 @@ class Draft:
     decay_margin: float
     fixed_domain: bool = False
 
+    @cached_property
+    def monomials(self) -> Monomials:
+        """The `terms`."""
+        return monomials_of(self.terms)
+
+    @cached_property
+    def law_monomials(self) -> Monomials:
+        """The `law_terms`."""
+        return monomials_of(self.law_terms)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """The coefficients of b's gradient in z: a row per lowered term."""
+        return self.monomials.derivatives(self.shape[:, None], len(self.terms[0]))[:, 0]
+
     def scaled(self, factor: float) -> "Draft":
         """With b times `factor`, and the balances that leave its inequalities the same."""
         return replace(self, shape=self.shape * factor, balances=self.balances / factor)
@@ -66,7 +80,7 @@ def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarr
     """Where each ray meets b = 1, by Newton's method on the logarithms."""
     if draft.fixed_domain:
         return np.ones(len(rays.units))
-    series = _by_order(draft, rays.monomials(draft.terms)[0]).T[2:].copy()
+    series = _series(draft, rays).T[2:].copy()
     if len(series) == 1:
         return 1 / np.sqrt(np.maximum(series[0], TINY))
     radius = np.ones(len(rays.units)) if start is None else start
@@ -84,8 +98,8 @@ def radii(draft: Draft, rays: Rays, start: np.ndarray | None = None) -> np.ndarr
 
 def stretch(draft: Draft, rays: Rays, radius: np.ndarray) -> np.ndarray:
     """The gradient in the shape of the logarithm of each ray's `radius`."""
-    orders = _orders(draft.terms)
-    parts = rays.monomials(draft.terms)[0] * radius[:, None] ** orders
+    orders = draft.monomials.orders
+    parts = rays.monomials(draft.monomials) * radius[:, None] ** orders
     return -parts / np.maximum(parts @ (draft.shape * orders), settings.LEAST_POWER)[:, None]
 
 
@@ -101,10 +115,11 @@ class Margins:
         self._form = form = demands.inequalities
         self._distance, series = radius[:, None] * shares, rays.series(form.table)
         self.shares = np.broadcast_to(shares, self._distance.shape)
-        self._orders, self._law_orders = _orders(draft.terms), _orders(draft.law_terms)
-        self._powers = _powers(self._distance, 1 + max(series.shape[1], *self._orders, *self._law_orders))
+        self._orders, self._law_orders = draft.monomials.orders, draft.law_monomials.orders
+        self._degree = max(self._orders.max(), self._law_orders.max(initial=0))
+        self._powers = _powers(self._distance, 1 + max(series.shape[1], self._degree))
         self._coefficients = self._at(series)
-        self._law_values = evaluate_monomials(draft.law_terms, rays.directions)
+        self._law_values = draft.law_monomials.at(rays.directions)
         self._quantities = self._evaluated()
         self.b = self._quantities[..., form.place["b"][0]]
 
@@ -126,20 +141,23 @@ class Margins:
 
     def _evaluated(self) -> np.ndarray:
         """The quantities of the inequalities at each point."""
-        draft, place, (values, slopes) = self.draft, self._form.place, self.rays.monomials(self.draft.terms)
-        orders = 1 + max((*self._orders, *self._law_orders))
-        series = np.zeros((len(values), orders, len(self._form.quantities)))
+        draft, place, orders = self.draft, self._form.place, 1 + self._degree
+        series = np.zeros((len(self.radius), orders, len(self._form.quantities)))
         constants = np.concatenate([place["one"], place["balance"], place["reciprocal"]])
         series[:, 0, constants] = [1, *draft.balances, *1 / draft.balances]
-        b = _by_order(draft, values)
+        b, lower = _series(draft, self.rays), draft.monomials.lowered.lower
         series[:, : b.shape[1], place["b"][0]] = b
-        gradient = _by_order(draft, slopes)[..., 1:].transpose(0, 2, 1) @ self.rays.to_z
+        gradient = _by_order(lower, self.rays.monomials(lower), draft.gradient @ self.rays.to_z)
         series[:, : b.shape[1] - 1, place["gradient"]] = gradient
         if len(draft.gains):
-            placed = np.zeros((len(draft.gains), orders, len(place["weight"])))
-            placed[np.arange(len(placed)), self._law_orders, draft.columns] = draft.gains
-            series[..., place["weight"]] = np.tensordot(self._law_values, placed, 1)
+            law = _by_order(draft.law_monomials, self._law_values, self._gains)
+            series[:, : law.shape[1], place["weight"]] = law
         return self._at(series)
+
+    @property
+    def _gains(self) -> np.ndarray:
+        """With a column for each weight."""
+        return self.draft.gains[:, None] * np.eye(len(self._form.place["weight"]))[self.draft.columns]
 
     @cached_property
     def all(self) -> np.ndarray:
@@ -162,12 +180,18 @@ class Margins:
             self._each[..., sides].argmin(axis=-1)
         ]
 
-    def _selection(self, kind: int, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
-        """At each point, a row that picks the left side behind this `kind` of margin from the outputs."""
+    def _selection(self, kinds: int | np.ndarray, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
+        """At each point, a row that picks the left side behind its kind of margin from the outputs."""
         form = self._form
         least = self._each[at][:, : form.vanishing].argmin(axis=1) if sides is None else sides
-        chosen = np.full(len(least), form.vanishing + kind - 1) if kind else least
-        return np.eye(form.owners.shape[1])[chosen]
+        return np.eye(form.owners.shape[1])[np.where(kinds, form.vanishing + kinds - 1, least)]
+
+    def _mixture(self, kinds: int | np.ndarray, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
+        """At each point, the gradient of its kind of margin in the outputs. The box has none."""
+        mixture, count = self._selection(kinds, at, sides), self._form.count
+        is_quotient = np.broadcast_to(kinds == 0, len(mixture))
+        mixture[:, count] = -(mixture[:, :count] * self._sides[at]).sum(axis=1) / self._ab[at] * is_quotient
+        return mixture / np.where(is_quotient, self._scale[at], 1)[:, None]
 
     def _law_at(self, at: Points) -> np.ndarray:
         return self._law_values[at[0]] * self._powers[at][:, self._law_orders]
@@ -175,18 +199,36 @@ class Margins:
     def jacobian(self, kind: int, at: Points, sides: np.ndarray | None = None) -> np.ndarray:
         """Gradients of `all[kind]`, or of the given `sides`, in the draft's variables at fixed points."""
         form, draft, place = self._form, self.draft, self._form.place
-        mixture = self._selection(kind, at, sides) * (kind < len(self.all) - 1)
-        if kind == 0:  # the quotient rule
-            mixture[:, form.count] = -(mixture[:, : form.count] * self._sides[at]).sum(axis=1) / self._ab[at]
-            mixture /= self._scale[at][:, None]
-        by = form.gradient(self._coefficients[at], self._quantities[at], mixture)
-        (values, slopes), powers = self.rays.monomials(draft.terms), self._powers[at]
-        along = np.einsum("pn,pnk->pk", by[:, place["gradient"]] @ self.rays.to_z.T, slopes[at[0]])
-        shape = along * powers[:, self._orders - 1]
-        shape += by[:, place["b"]] * values[at[0]] * powers[:, self._orders]
+        by = form.gradient(self._coefficients[at], self._quantities[at], self._mixture(kind, at, sides))
+        (lower, terms, variables, powers, rests), distances = draft.monomials.lowered, self._powers[at]
+        slopes = (by[:, place["gradient"]] @ self.rays.to_z.T)[:, variables] * powers
+        slopes *= self.rays.monomials(lower)[at[0]][:, rests]
+        along = np.add.reduceat(slopes, np.flatnonzero(np.diff(terms, prepend=-1)), axis=1)
+        shape = along * distances[:, self._orders - 1]
+        shape += by[:, place["b"]] * self.rays.monomials(draft.monomials)[at[0]] * distances[:, self._orders]
         gains = by[:, place["weight"][draft.columns]] * self._law_at(at)
         balances = by[:, place["balance"]] * draft.balances - by[:, place["reciprocal"]] / draft.balances
         return np.column_stack([shape, gains, balances, -self._decay[at] * (kind == 0)])
+
+    def slopes(self, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With one point on each ray: its kind of margin's gradient in z, and in the log of its share alone."""
+        form, draft, place, rays = self._form, self.draft, self._form.place, self.rays
+        at, count = self._everywhere, len(rays.to_z)
+        z, x = rays.units * self._distance, rays.directions * self._distance
+        mixture, quantities = self._mixture(kinds, at), self._quantities[:, 0]
+        by = form.gradient(self._coefficients[:, 0], quantities, mixture)
+        in_x = form.table.gradient(x, form.table_weights(quantities, mixture))
+        in_x += by[:, place["b"]] * quantities[:, place["gradient"]]
+        law = draft.law_monomials
+        in_x += weighted(law.lowered.lower.at(x), law.derivatives(self._gains, count), by[:, place["weight"]])
+        walls = np.where(x > 0, *self.demands.box.T[::-1])
+        in_x -= (kinds == form.count - form.vanishing + 1)[:, None] * np.eye(count)[(x / walls).argmax(1)] / walls
+        lower = draft.monomials.lowered.lower
+        hessian, along = lower.derivatives(draft.gradient, count), by[:, place["gradient"]] @ rays.to_z.T
+        in_z = in_x @ rays.to_x + weighted(lower.lowered.lower.at(z), hessian, along)
+        squares, asked = self.shares[:, 0] ** 2, 2 * draft.decay_margin / self.demands.rate
+        fading = 4 * asked * np.maximum(1 - squares, 0) * squares
+        return in_z, (kinds == 0) * (fading - self.demands.flatness * (self.decrease + self._decay)[:, 0])
 
     @cached_property
     def _everywhere(self) -> Points:
@@ -225,16 +267,15 @@ class Margins:
         return scipy.linalg.block_diag(np.zeros((len(draft.shape),) * 2), gains, others)
 
 
-@lru_cache
-def _orders(terms: tuple[Monomial, ...]) -> np.ndarray:
-    return np.array([sum(term) for term in terms], dtype=int)
+def _series(draft: Draft, rays: Rays) -> np.ndarray:
+    """b's coefficients in the distance along each ray."""
+    return _by_order(draft.monomials, rays.monomials(draft.monomials), draft.shape[:, None])[..., 0]
 
 
-def _by_order(draft: Draft, values: np.ndarray) -> np.ndarray:
-    """The shape's terms summed by degree, along the last axis."""
-    orders = _orders(draft.terms)
-    placed = draft.shape[:, None] * (orders[:, None] == np.arange(orders.max() + 1))
-    return (values.reshape(-1, len(orders)) @ placed).reshape(*values.shape[:-1], -1)
+def _by_order(terms: Monomials, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """The polynomials in the columns, each summed by degree: (points, degrees, polynomials)."""
+    placed = (terms.orders[:, None] == np.arange(terms.orders.max() + 1))[..., None] * coefficients[:, None]
+    return (values @ placed.reshape(len(placed), -1)).reshape(len(values), *placed.shape[1:])
 
 
 def _powers(base: np.ndarray, count: int) -> np.ndarray:

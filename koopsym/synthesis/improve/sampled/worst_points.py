@@ -8,7 +8,7 @@ from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.improve.sampled.rays import Rays, unit
-from koopsym.synthesis.settings import EPSILON, NOISE
+from koopsym.synthesis.settings import NOISE, TINY
 
 
 @dataclass(frozen=True)
@@ -61,39 +61,79 @@ def lowest(grid: Margins, count: int, generator: np.random.Generator) -> WorstPo
     count = int(count * len(to_z) * settings.VALLEY_SHARE)
     valley = LocalForm(grid.demands, grid.draft, probes(to_z)).valley(count, generator)
     along = np.clip(settings.VALLEY_SPAN * generator.random(count), settings.NEAR, 1)
-    return found + WorstPoints(np.linalg.solve(to_z, valley.T).T, along, np.zeros(count, dtype=int))
+    found += WorstPoints(np.linalg.solve(to_z, valley.T).T, along, np.zeros(count, dtype=int))
+    return found + _extremes(grid.rays.to_x, generator)
+
+
+def _extremes(to_x: np.ndarray, generator: np.random.Generator) -> WorstPoints:
+    """Where a few states are at their largest. So is a nonlinear term, and among many states no ray is near."""
+    count = settings.EXTREMES_PER_STATE * max(len(to_x) - settings.FEW_STATES, 0)
+    mixtures = generator.standard_normal((count, len(to_x))) ** settings.EXTREME_POWER
+    return WorstPoints(mixtures @ unit(to_x) @ to_x.T, np.ones(count), np.zeros(count, dtype=int))
 
 
 @np.errstate(all="ignore")
 def minimised(demands: Demands, draft: Draft, to_z: np.ndarray, starts: WorstPoints) -> WorstPoints:
-    """`starts` after Newton steps down their margins, in the logarithm of the share and the direction."""
-    units, logs = unit(starts.directions @ to_z.T), np.log(starts.shares)
-    (count, states), each = units.shape, np.arange(len(units))
-    (first, second), axes = np.triu_indices(states, 1), np.eye(states)
-    stencil = settings.STENCIL * np.vstack([np.zeros(states), axes, -axes, axes[first] + axes[second]])
+    """`starts` after BFGS steps down their margins, all at once.
 
-    def after(moves: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        moved, shares = unit(units[:, None] + moves[..., 1:] @ tangents), logs[:, None] + moves[..., 0]
-        rays = Rays(to_z, moved.reshape(-1, states))
-        margins = Margins(demands, draft, rays, radii(draft, rays), np.exp(shares).reshape(-1, 1)).all
-        return np.nan_to_num(margins.reshape(len(margins), count, -1)[starts.kinds, each]), moved, shares
+    A place is a direction of z and a depth d. Its share is exp(−d²), so the boundary is no constraint.
+    """
+    depths = np.sqrt(np.maximum(-np.log(starts.shares), settings.LEAST_DEPTH**2))
+    places = np.column_stack([unit(starts.directions @ to_z.T), depths])
+    values, slopes = _margin_at(demands, draft, to_z, places, starts.kinds)
+    inverses = _first_inverses(demands, draft, to_z, starts.kinds)
+    trust = np.full(len(places), settings.TRUST)
+    for _ in range(min(settings.FEWEST_MOVES + len(to_z), settings.MOST_MOVES)):
+        steps = -(inverses @ slopes[..., None])[..., 0]
+        lengths = np.linalg.norm(steps, axis=1) + TINY
+        steps *= np.minimum(trust / lengths, 1)[:, None]
+        trial_values, trial_slopes = _margin_at(demands, draft, to_z, places + steps, starts.kinds)
+        inverses = _updated(inverses, steps, trial_slopes - slopes)
+        gains = trial_values <= values
+        trust = np.where(gains, np.minimum(2 * trust, settings.TRUST), np.minimum(trust, lengths) / 3)
+        places[gains] += steps[gains]
+        values[gains], slopes[gains] = trial_values[gains], trial_slopes[gains]
+    shares = np.where(np.abs(places[:, -1]) < settings.LEAST_DEPTH, 1, _shares(places))
+    return WorstPoints(np.linalg.solve(to_z, unit(places[:, :-1]).T).T, shares, starts.kinds)
 
-    for _ in range(settings.NEWTON_STEPS):
-        tangents = np.linalg.svd(units[:, None])[2][:, 1:]
-        values = after(np.broadcast_to(stencil, (count, *stencil.shape)), tangents)[0]
-        centre, ahead, behind, across = np.split(values, [1, 1 + states, 1 + 2 * states], axis=1)
-        gradient = (ahead - behind) / 2 / settings.STENCIL
-        hessian = (ahead + behind - 2 * centre)[..., None] * axes
-        mixed = across - ahead[:, first] - ahead[:, second] + centre
-        hessian[:, first, second] = hessian[:, second, first] = mixed
-        held = (logs > -NOISE) & (gradient[:, 0] < 0)  # on the boundary, and pressing outwards
-        gradient[held, 0] = hessian[held, 0] = hessian[held, :, 0] = 0
-        curvatures, frames = np.linalg.eigh(hessian / settings.STENCIL**2)
-        slopes = np.einsum("pi,pij->pj", gradient, frames)
-        curvatures = np.maximum(np.abs(curvatures), settings.TRUST * np.abs(slopes) + EPSILON)
-        step = -np.einsum("pij,pj->pi", frames, slopes / curvatures)
-        moves = step[:, None] * np.array(settings.STEP_LENGTHS)[:, None]
-        moves[..., 0] = np.clip(moves[..., 0], np.log(2 * settings.NEAR) - logs[:, None], -logs[:, None])
-        values, moved, shares = after(moves, tangents)
-        units, logs = moved[each, values.argmin(axis=1)], shares[each, values.argmin(axis=1)]
-    return WorstPoints(np.linalg.solve(to_z, units.T).T, np.exp(logs), starts.kinds)
+
+def _shares(places: np.ndarray) -> np.ndarray:
+    return np.maximum(np.exp(-(places[:, -1] ** 2)), 2 * settings.NEAR)
+
+
+def _margin_at(
+    demands: Demands, draft: Draft, to_z: np.ndarray, places: np.ndarray, kinds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each place's margin, and its gradient."""
+    lengths, shares = np.linalg.norm(places[:, :-1], axis=1, keepdims=True), _shares(places)[:, None]
+    rays = Rays(to_z, places[:, :-1] / lengths)
+    margins = Margins(demands, draft, rays, radii(draft, rays), shares)
+    (in_z, by_share), edge = margins.slopes(kinds), rays.units * margins.radius[:, None]
+    normal = edge if draft.fixed_domain else draft.monomials.lowered.lower.at(edge) @ draft.gradient
+    outward = (in_z * edge).sum(axis=1, keepdims=True)
+    # The radius changes with the direction, as the point on the edge stays in its tangent plane.
+    turning = in_z - normal * outward / (normal * edge).sum(axis=1, keepdims=True)
+    sinking = -2 * places[:, -1:] * (outward * shares + by_share[:, None]) * (shares > 2 * settings.NEAR)
+    slopes = np.hstack([turning * shares * margins.radius[:, None] / lengths, sinking])
+    return np.nan_to_num(margins.all[kinds, np.arange(len(kinds)), 0]), np.nan_to_num(slopes)
+
+
+def _first_inverses(demands: Demands, draft: Draft, to_z: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Guesses at the inverse Hessians. The decrease is about as stiff as it is next to the equilibrium."""
+    inverses = np.tile(np.eye(len(to_z) + 1), (len(kinds), 1, 1))
+    if not demands.flatness:
+        local = LocalForm(demands, draft, probes(to_z))
+        axes, stiffness = unit(local.axes.T), 1 + 2 * np.abs(local.margins)
+        inverses[kinds == 0, :-1, :-1] = axes.T / stiffness @ axes * len(to_z) / len(axes)
+    return inverses
+
+
+def _updated(inverses: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """By the BFGS formula where the slope's `changes` show a positive curvature; elsewhere for a longer step."""
+    curvatures = (steps * changes).sum(axis=1)
+    is_convex = curvatures > NOISE * np.linalg.norm(steps, axis=1) * np.linalg.norm(changes, axis=1) + TINY
+    scaled = steps * np.where(is_convex, 1 / curvatures, 0)[:, None]
+    images = (inverses @ changes[..., None])[..., 0]
+    half = (steps + scaled * (changes * images).sum(axis=1, keepdims=True)) / 2 - images
+    change = scaled[:, :, None] * half[:, None]
+    return (inverses + change + change.swapaxes(1, 2)) * np.where(is_convex, 1, 2)[:, None, None]
