@@ -96,7 +96,7 @@ LARGEST_LOG_STEP = 3  # in any variable that moves by its logarithm
 BACK_OFF, LARGEST_BACK_OFF = 1.3, 16  # b is scaled to this at the first point where it rises, by at most that
 WIDENING = 3  # b is divided by this for as long as that gains
 LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
-OUTWARD_STEP = 1e-6  # of the difference along a ray
+MOST_DRIFT = 10  # the condition number of an ellipsoid in z at which a descent takes new coordinates
 MODEL_STEPS, MODEL_HALVINGS, MODEL_RIDGE = 10, 16, 1e-13  # Newton's method on the local model
 FIT_POINTS = 3  # per coefficient, to change a Gram matrix's coordinates
 

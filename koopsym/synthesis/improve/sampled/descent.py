@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.synthesis.improve.sampled.ellipsoid import Ellipsoid
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
@@ -39,6 +40,12 @@ class Point(NamedTuple):
     parameters: np.ndarray
     grid: Margins
     merit: float
+    ellipsoid: Ellipsoid | None
+
+    @property
+    def carrying(self) -> np.ndarray:
+        """The map to directions of x from those under which a descent keeps its worst points."""
+        return self.ellipsoid.from_normals if self.ellipsoid else np.eye(len(self.grid.rays.to_z))
 
 
 class Descent:
@@ -71,19 +78,22 @@ class Descent:
             self._shape_weight *= settings.ELLIPSOID_BARRIER
         self._starts, self._unsafe = sets.starts(rays.to_z), sets.cornered(rays.to_z)
         self._sharpness = settings.START_SHARPNESS / np.sqrt(barrier)
-        self.steps = 0
+        self.steps, self.has_drifted = 0, False
 
     @np.errstate(all="ignore")
     def run(
-        self, parameters: np.ndarray, draft: Draft, worst: WorstPoints
+        self, parameters: np.ndarray, draft: Draft, worst: WorstPoints, most: int
     ) -> tuple[np.ndarray, Draft, WorstPoints]:
-        """The parameters, the draft and its worst points, once the merit has settled."""
+        """The parameters, the draft and its worst points, once the merit has settled or after `most` steps.
+
+        It also stops when an ellipsoid is far from round in z, where the rays are even.
+        """
         if (point := self.point(parameters, draft)) is None:
             return parameters, draft, worst
-        self._worst, self._worst_rays = worst, worst.rays(self._rays.to_z)
+        self._keep(worst, point)
         self._track(point)
         damping, merits, recent = 1.0, list[float](), settings.SETTLED_STEPS
-        for _ in range(settings.MOST_STEPS):
+        for _ in range(most):
             self.steps += 1
             if smaller := self._backed_off(point, at_worst := self._at_worst(point)):
                 self._track(point := smaller)
@@ -106,7 +116,10 @@ class Descent:
             merits.append(point.merit)
             if len(merits) > recent and min(merits[:-recent]) - min(merits[-recent:]) < self._settled:
                 break
-        return point.parameters, point.grid.draft, self._worst
+            if point.ellipsoid and np.linalg.cond(point.ellipsoid.P) > settings.MOST_DRIFT:
+                self.has_drifted = True
+                break
+        return point.parameters, point.grid.draft, self._worst.mapped(point.carrying)
 
     def _stepped(self, point: Point, at_worst: Margins, damping: float) -> tuple[Point, float]:
         """The next point and the share of the step that led to it; 0 if none gains."""
@@ -147,7 +160,7 @@ class Descent:
 
     def _track(self, point: Point) -> None:
         """Add the worst points of `point`: from its grid, and from the lowest of the earlier ones."""
-        to_z, earlier = self._rays.to_z, self._worst
+        to_z, earlier = self._rays.to_z, self._worst.mapped(point.carrying)
         count = settings.TRACKED_POINTS
         starts = lowest(point.grid, count, self._generator)
         if len(earlier.kinds):
@@ -155,38 +168,47 @@ class Descent:
             starts += earlier.distinct(to_z, scores, count, settings.TRACKING_DISTANCE)
         found = minimised(self._demands, point.grid.draft, to_z, starts)
         found = found.distinct(to_z, np.zeros(len(found.kinds)), settings.WORST_POINTS, settings.SAME_POINT)
-        self._worst = (found + earlier)[: settings.KEPT_POINTS]
-        self._worst_rays = self._worst.rays(to_z)
+        self._keep((found + earlier)[: settings.KEPT_POINTS], point)
+
+    def _keep(self, worst: WorstPoints, point: Point) -> None:
+        self._worst, self._evaluated = worst.mapped(np.linalg.inv(point.carrying)), dict[Margins, Margins]()
 
     def _at_worst(self, point: Point) -> Margins:
-        draft, rays = point.grid.draft, self._worst_rays
-        return Margins(self._demands, draft, rays, radii(draft, rays), self._worst.shares[:, None])
+        if point.grid not in self._evaluated:
+            draft, rays = point.grid.draft, self._worst.mapped(point.carrying).rays(self._rays.to_z)
+            shares = self._worst.shares[:, None]
+            self._evaluated[point.grid] = Margins(self._demands, draft, rays, radii(draft, rays), shares)
+        return self._evaluated[point.grid]
 
     def _total(self, point: Point) -> float:
         return point.merit + penalty(self._at_worst(point).all, self._worst_weight)[0].sum()
 
     def moved(self, point: Point, step: np.ndarray) -> Point | None:
         """After a `step` in the family's parameters and the draft's other variables."""
-        draft, growth, largest = point.grid.draft, 0.0, settings.LARGEST_LOG_STEP
+        draft, largest = point.grid.draft, settings.LARGEST_LOG_STEP
         shape, gains, logs = np.split(step, np.cumsum([len(point.parameters), len(draft.gains)]))
-        if self._family.size <= self._count and not draft.fixed_domain:
-            # An ellipsoid's mean growth is taken as a logarithm, like the balances that keep in step with it.
-            mean_stretch = (point.grid.stretch @ self._family.lift @ shape).mean()
-            growth = float(np.clip(-2 * mean_stretch, -largest, largest))
-        parameters = np.exp(growth) * ((1 - growth) * point.parameters + shape)
+        if point.ellipsoid:
+            parameters, draft = point.ellipsoid.moved(draft, shape, gains)
+        else:
+            parameters, draft = point.parameters + shape, replace(draft, gains=draft.gains + gains)
+            if len(shape) == 1 and not draft.fixed_domain:  # a level moves by its logarithm, like the balances
+                parameters = point.parameters * np.exp(np.clip(shape / point.parameters, -largest, largest))
         *balances, decay = np.exp(np.clip(logs, -largest, largest)) * [*draft.balances, draft.decay_margin]
-        draft = replace(draft, shape=self._family.lift @ parameters, gains=draft.gains + gains)
+        draft = replace(draft, shape=self._family.lift @ parameters)
         draft = replace(draft, balances=np.array(balances), decay_margin=decay)
         return self.point(parameters, draft, point.grid.radius)
 
-    def _smallness(self, radius: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log of the region's mean and least radius, and its gradient in each log-radius."""
-        share, volumes = settings.ROUNDNESS, radius**self._count
+    def _smallness(self, grid: Margins, ellipsoid: Ellipsoid | None) -> tuple[float, np.ndarray]:
+        """Minus the log of the region's mean and least radius, and its gradient in b's terms."""
+        if ellipsoid:
+            return ellipsoid.smallness(self._prices.sizes)
+        share, radius, volumes = settings.ROUNDNESS, grid.radius, grid.radius**self._count
         nearness = -settings.SHARPNESS * np.log(radius * self._lengths)
         closeness = np.exp(nearness - nearness.max())
         least = (np.log(closeness.sum()) + nearness.max()) / settings.SHARPNESS
         value = share * least - (1 - share) * np.log(volumes.sum()) / self._count
-        return float(value), -share * closeness / closeness.sum() - (1 - share) * volumes / volumes.sum()
+        by_radius = -share * closeness / closeness.sum() - (1 - share) * volumes / volumes.sum()
+        return float(value), by_radius @ grid.stretch
 
     def point(self, parameters: np.ndarray, draft: Draft, near: np.ndarray | None = None) -> Point | None:
         """The iterate, whose radii are `near` these; None outside the family."""
@@ -195,33 +217,38 @@ class Descent:
         prices, radius = self._prices, radii(draft, self._rays, near)
         grid = Margins(self._demands, draft, self._rays, radius, self._shares)
         gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
-        merit = self._smallness(radius)[0] + penalty(grid.all, self._grid_weight)[0].sum()
+        is_ellipsoid = 1 < self._family.size == self._count and not draft.fixed_domain
+        ellipsoid = Ellipsoid(self._family, parameters, self._rays.to_z) if is_ellipsoid else None
+        merit = self._smallness(grid, ellipsoid)[0] + penalty(grid.all, self._grid_weight)[0].sum()
         merit += penalty(self._unsafe.logs(draft), self._worst_weight)[0].sum()
         merit += overshoot(self._starts.logs(draft), self._sharpness)[0]
         if self._probes:
             local = LocalForm(self._demands, draft, self._probes)
             merit += penalty(local.margins, self._local_weight)[0].sum()
         merit += prices.decay * (decay - np.log(decay)) + prices.effort * (_size(gains) + gains**2 / 2).sum()
-        return Point(parameters, grid, merit + self._shape_weight * definite) if np.isfinite(merit) else None
+        merit += self._shape_weight * definite
+        return Point(parameters, grid, merit, ellipsoid) if np.isfinite(merit) else None
 
     def model(self, point: Point, at_worst: Margins) -> LocalModel:
         """The merit about `point`, with each margin linearised."""
-        (parameters, grid, _), prices = point, self._prices
+        (parameters, grid, _, ellipsoid), prices = point, self._prices
         draft, stretch, terms = grid.draft, grid.stretch, len(grid.draft.shape)
-        sampled = ((grid, self._grid_weight), (at_worst, self._worst_weight))
-        margins, rows, weights, curvatures = zip(*(_linearised(*pair) for pair in sampled), strict=True)
+        sampled = ((grid, self._grid_weight, None), (at_worst, self._worst_weight, ellipsoid))
+        margins, rows, weights, curvatures = zip(*(_linearised(*each) for each in sampled), strict=True)
         gains, decay = draft.gains / prices.units, draft.decay_margin / prices.best_decay
 
         def stacked(shape: np.ndarray | float, law: np.ndarray, balances: float, margin: float) -> np.ndarray:
             return np.r_[np.broadcast_to(shape, terms), law, np.full(len(draft.balances), balances), margin]
 
-        by_shape = 0.0 if draft.fixed_domain else self._smallness(grid.radius)[1] @ stretch
+        by_shape = 0.0 if draft.fixed_domain else self._smallness(grid, ellipsoid)[1]
         by_gains = prices.effort * (gains / _size(gains) + gains) / prices.units
         gradient = stacked(by_shape, by_gains, 0, prices.decay * (decay - 1))
         effort = prices.effort * (1 / _size(gains) + 1) / prices.units**2
         hessian = np.diag(stacked(0, effort, 0, prices.decay * max(decay, 1))) + np.add(*curvatures)
         metric = settings.METRIC * np.diag(stacked(0, 1 / prices.units**2, 1, 1))
         metric[:terms, :terms] = stretch.T @ stretch / len(stretch)
+        if ellipsoid:
+            hessian[:terms, :terms] += ellipsoid.curvature()
         eigenvalues, changes = np.zeros(0), np.zeros((len(gradient), 0, 0))
         if self._probes:
             local = LocalForm(self._demands, draft, self._probes)
@@ -236,19 +263,18 @@ class Descent:
         return LocalModel(gradient, hessian, metric, *linearised, *near, *shape, *starts)
 
 
-def _linearised(margins: Margins, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _linearised(margins: Margins, weight: float, ellipsoid: Ellipsoid | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The margins that matter, their gradients and weights, and what linearising them leaves out."""
-    draft, outward, values, rows = margins.draft, np.zeros(margins.all.shape), [], []
-    if not draft.fixed_domain:  # the points move with the boundary
-        radius = margins.radius * (1 + settings.OUTWARD_STEP)
-        further = Margins(margins.demands, draft, margins.rays, radius, margins.shares)
-        outward = (further.all - margins.all) / settings.OUTWARD_STEP
+    draft, values, rows = margins.draft, [], []
     for kind, own in enumerate(margins.all):
         highest = settings.LINEARISED_MARGIN if kind else np.quantile(own, settings.LINEARISED_QUANTILE)
         ray, share = np.nonzero(own <= highest)
         values.append(own[ray, share])
         rows.append(margins.jacobian(kind, (ray, share)))
-        rows[-1][:, : len(draft.shape)] += outward[kind, ray, share, None] * margins.stretch[ray]
+        if len(ray) and not draft.fixed_domain:  # the points move with the boundary
+            points, slopes = margins.points((ray, share)), margins.slopes(np.full(len(ray), kind), (ray, share))[0]
+            moving = (slopes * points).sum(axis=1, keepdims=True) * margins.stretch[ray]
+            rows[-1][:, : len(draft.shape)] += moving + (ellipsoid.sliding(points, slopes) if ellipsoid else 0)
     curvature = margins.curvature(-penalty(margins.decrease, weight)[1])
     return np.concatenate(values), np.concatenate(rows), np.full(sum(map(len, values)), weight), curvature
 

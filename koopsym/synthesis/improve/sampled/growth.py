@@ -313,12 +313,19 @@ class Grower:
         )
 
     def _descended(self, region: Region, barrier: float) -> Region:
-        region = replace(region, sets=region.sets.tracked(region.draft, region.to_z))
-        descent = self.descent(region, barrier)
-        parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst)
-        size = 1 + np.dot(settings.WORK_PER_VARIABLE, [len(parameters), len(draft.balances)])
-        self.work, self._last_steps = self.work + descent.steps * self._count * size, descent.steps
-        return replace(region, parameters=parameters, draft=draft, worst=worst)
+        left = settings.MOST_STEPS
+        while left:
+            region = replace(region, sets=region.sets.tracked(region.draft, region.to_z))
+            descent = self.descent(region, barrier)
+            parameters, draft, worst = descent.run(region.parameters, region.draft, region.worst, left)
+            size = 1 + np.dot(settings.WORK_PER_VARIABLE, [len(parameters), len(draft.balances)])
+            self.work, left = self.work + descent.steps * self._count * size, left - descent.steps
+            region = replace(region, parameters=parameters, draft=draft, worst=worst)
+            if not descent.has_drifted:
+                break
+            region = self._normalised(region)
+        self._last_steps = settings.MOST_STEPS - left
+        return region
 
     @np.errstate(all="ignore")
     def _measured(self, region: Region) -> Region:

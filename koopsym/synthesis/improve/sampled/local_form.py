@@ -52,7 +52,8 @@ class LocalForm:
             rows = self._near.jacobian(0, (rays, np.zeros_like(rays)), sides) * self._b[:, None]
             rows[:, : self._terms.shape[1]] += decrease[:, None] * self._terms
             changes, of_b = axes.T @ self._matrix(rows.T) @ axes, axes.T @ self._matrix(self._terms.T) @ axes
-            changes[: len(of_b)] -= of_b * (margins[:, None] + margins) / 2
+            # Any mean of two eigenvalues is right to first order. The larger makes it linear in P⁻¹.
+            changes[: len(of_b)] -= of_b * np.maximum(margins[:, None], margins)
             if not place:
                 whole = np.zeros((len(changes), len(self.margins), len(self.margins)))
             block = slice(place * count, (place + 1) * count)

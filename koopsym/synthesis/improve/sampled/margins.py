@@ -210,13 +210,17 @@ class Margins:
         balances = by[:, place["balance"]] * draft.balances - by[:, place["reciprocal"]] / draft.balances
         return np.column_stack([shape, gains, balances, -self._decay[at] * (kind == 0)])
 
-    def slopes(self, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With one point on each ray: its kind of margin's gradient in z, and in the log of its share alone."""
+    def points(self, at: Points) -> np.ndarray:
+        """In z."""
+        return self.rays.units[at[0]] * self._distance[at][:, None]
+
+    def slopes(self, kinds: np.ndarray, at: Points) -> tuple[np.ndarray, np.ndarray]:
+        """At each point, its kind of margin's gradient in z, and in the log of its share alone."""
         form, draft, place, rays = self._form, self.draft, self._form.place, self.rays
-        at, count = self._everywhere, len(rays.to_z)
-        z, x = rays.units * self._distance, rays.directions * self._distance
-        mixture, quantities = self._mixture(kinds, at), self._quantities[:, 0]
-        by = form.gradient(self._coefficients[:, 0], quantities, mixture)
+        z, count = self.points(at), len(rays.to_z)
+        x = z @ rays.to_x.T
+        mixture, quantities = self._mixture(kinds, at), self._quantities[at]
+        by = form.gradient(self._coefficients[at], quantities, mixture)
         in_x = form.table.gradient(x, form.table_weights(quantities, mixture))
         in_x += by[:, place["b"]] * quantities[:, place["gradient"]]
         law = draft.law_monomials
@@ -226,24 +230,25 @@ class Margins:
         lower = draft.monomials.lowered.lower
         hessian, along = lower.derivatives(draft.gradient, count), by[:, place["gradient"]] @ rays.to_z.T
         in_z = in_x @ rays.to_x + weighted(lower.lowered.lower.at(z), hessian, along)
-        squares, asked = self.shares[:, 0] ** 2, 2 * draft.decay_margin / self.demands.rate
+        squares, asked = self.shares[at] ** 2, 2 * draft.decay_margin / self.demands.rate
         fading = 4 * asked * np.maximum(1 - squares, 0) * squares
-        return in_z, (kinds == 0) * (fading - self.demands.flatness * (self.decrease + self._decay)[:, 0])
+        return in_z, (kinds == 0) * (fading - self.demands.flatness * (self.decrease + self._decay)[at])
 
     @cached_property
-    def _everywhere(self) -> Points:
+    def everywhere(self) -> Points:
+        """Every point."""
         rays, shares = np.indices(self.b.shape).reshape(2, -1)
         return rays, shares
 
     def _pull(self, weights: np.ndarray, quantities: np.ndarray) -> np.ndarray:
         """At each point, the gradient in the quantities of −`weights` times the decrease's left side."""
-        at = self._everywhere
+        at = self.everywhere
         mixture = -self._selection(0, at) * weights[at][:, None]
         return self._form.gradient(self._coefficients[at], quantities, mixture)
 
     def young_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The two terms of Young's bound for each error ball, summed over the points."""
-        return self._young(self._pull(np.ones(self.b.shape), self._quantities[self._everywhere]))
+        return self._young(self._pull(np.ones(self.b.shape), self._quantities[self.everywhere]))
 
     def _young(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         total, place, balances = gradients.sum(axis=0), self._form.place, self.draft.balances
@@ -254,7 +259,7 @@ class Margins:
         draft, place, weights = self.draft, self._form.place, prices / self._scale
         gains, logs = np.zeros((len(draft.gains),) * 2), np.zeros(len(draft.balances))
         if len(draft.balances):  # without errors the decrease is linear in the law
-            quantities, law = self._quantities[self._everywhere], self._law_at(self._everywhere)
+            quantities, law = self._quantities[self.everywhere], self._law_at(self.everywhere)
             by = self._pull(weights, quantities)
             logs = np.add(*self._young(by))
             for column in np.unique(draft.columns):

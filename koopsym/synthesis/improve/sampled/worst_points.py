@@ -30,6 +30,10 @@ class WorstPoints:
     def __add__(self, other: "WorstPoints") -> "WorstPoints":
         return WorstPoints(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
+    def mapped(self, matrix: np.ndarray) -> "WorstPoints":
+        """With `matrix` times each direction."""
+        return WorstPoints(self.directions @ matrix.T, self.shares, self.kinds)
+
     def rays(self, to_z: np.ndarray) -> Rays:
         """Their rays, in these coordinates."""
         return Rays(to_z, unit(self.directions @ to_z.T))
@@ -108,7 +112,7 @@ def _margin_at(
     lengths, shares = np.linalg.norm(places[:, :-1], axis=1, keepdims=True), _shares(places)[:, None]
     rays = Rays(to_z, places[:, :-1] / lengths)
     margins = Margins(demands, draft, rays, radii(draft, rays), shares)
-    (in_z, by_share), edge = margins.slopes(kinds), rays.units * margins.radius[:, None]
+    (in_z, by_share), edge = margins.slopes(kinds, margins.everywhere), rays.units * margins.radius[:, None]
     normal = edge if draft.fixed_domain else draft.monomials.lowered.lower.at(edge) @ draft.gradient
     outward = (in_z * edge).sum(axis=1, keepdims=True)
     # The radius changes with the direction, as the point on the edge stays in its tangent plane.
