@@ -47,7 +47,8 @@ UNCONSTRAINED = 1e9  # the margin at a point that no inequality is about
 EQUATION_WEIGHT = 100  # by Finsler's lemma, p > 0 where h = 0 if p + this·h² > 0
 
 # Worst points
-WORST_POINTS, KEPT_POINTS = 150, 450  # over which a barrier's weight is spread, and that are remembered
+KEPT_POINTS, KEPT_PER_STATE = 300, 60  # that are remembered, and more for each state beyond FEW_STATES
+WORST_WEIGHT = 3  # their share of a barrier, against the grid's
 TRACKED_POINTS = 40  # new ones at each step, and old ones that are followed
 MEASURED_POINTS = 120  # for a region's final size
 CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest; and per state, along valleys
@@ -93,7 +94,7 @@ EASING, STIFFENING, REJECTION = 0.3, 0.75, 1000  # on the damping, after a full,
 FEASIBLE_MERIT = 30  # above this the penalties would drown the damping, so it is scaled with them
 METRIC, SHAPE_METRIC = 0.02, 0.01  # the damping of the other variables, and of b's own barrier
 LARGEST_LOG_STEP = 3  # in any variable that moves by its logarithm
-BACK_OFF, LARGEST_BACK_OFF = 1.3, 16  # b is scaled to this at the first point where it rises, by at most that
+BACK_OFF, LARGEST_BACK_OFF = 1.05, 16  # b is scaled to this where a margin first fails, by at most that
 WIDENING = 3  # b is divided by this for as long as that gains
 LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
 MOST_DRIFT = 10  # the condition number of an ellipsoid in z at which a descent takes new coordinates

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.synthesis.settings import TINY
 from koopsym.synthesis.improve.sampled.ellipsoid import Ellipsoid
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
@@ -16,7 +17,7 @@ from koopsym.synthesis.improve.sampled.rays import Rays
 from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.step import LocalModel, overshoot, penalty
-from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
+from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, many, minimised
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ class Descent:
         self._probes = None if demands.flatness else probes(rays.to_z)
         self._lengths = np.linalg.norm(rays.directions / prices.sizes, axis=1)
         self._grid_weight = barrier / len(rays.units) / len(shares)
-        self._worst_weight = barrier / settings.WORST_POINTS
+        self._kept = settings.KEPT_POINTS + settings.KEPT_PER_STATE * many(self._count)
+        self._worst_weight = barrier * settings.WORST_WEIGHT / self._kept
         self._local_weight = settings.BARRIER_SHARE * barrier
         self._settled = settings.BARRIER_SHARE * np.sqrt(barrier)
         self._shape_weight = self._settled / family.size
@@ -140,14 +142,16 @@ class Descent:
         return trial if trial and length > settings.SHORTEST_STEP else point, float(length)
 
     def _backed_off(self, point: Point, at_worst: Margins) -> Point | None:
-        """A smaller region, if b rises far out in this one although it decreases next to the equilibrium."""
-        draft, rising = point.grid.draft, at_worst.b[at_worst.decrease < 0]
-        if draft.fixed_domain or not rising.size:
+        """A smaller region, if a margin fails far out in this one although b decreases next to the equilibrium."""
+        draft, failing = point.grid.draft, (at_worst.all < 0).any(axis=(0, 2))
+        if draft.fixed_domain or not failing.any():
             return None
         if self._probes and LocalForm(self._demands, draft, self._probes).margins[0] <= 0:
             return None
-        factor = np.clip(settings.BACK_OFF / rising.min(), 1, settings.LARGEST_BACK_OFF)
-        return self._scaled(point, float(factor))
+        rays = Rays(self._rays.to_z, at_worst.rays.units[failing])
+        shares = at_worst.shares[failing] * settings.FINE_SHARES
+        level = Margins(self._demands, draft, rays, at_worst.radius[failing], shares).levels().min()
+        return self._scaled(point, min(settings.BACK_OFF / max(level, TINY), settings.LARGEST_BACK_OFF))
 
     def _widened(self, point: Point) -> Point | None:
         """A much larger region of the same shape, if that is feasible and gains."""
@@ -161,14 +165,14 @@ class Descent:
     def _track(self, point: Point) -> None:
         """Add the worst points of `point`: from its grid, and from the lowest of the earlier ones."""
         to_z, earlier = self._rays.to_z, self._worst.mapped(point.carrying)
-        count = settings.TRACKED_POINTS
+        count, scores = settings.TRACKED_POINTS, np.zeros(0)
         starts = lowest(point.grid, count, self._generator)
         if len(earlier.kinds):
             scores = self._at_worst(point).all[earlier.kinds, np.arange(len(earlier.kinds)), 0]
             starts += earlier.distinct(to_z, scores, count, settings.TRACKING_DISTANCE)
         found = minimised(self._demands, point.grid.draft, to_z, starts)
-        found = found.distinct(to_z, np.zeros(len(found.kinds)), settings.WORST_POINTS, settings.SAME_POINT)
-        self._keep((found + earlier)[: settings.KEPT_POINTS], point)
+        scores = np.r_[np.full(len(found.kinds), -np.inf), scores]
+        self._keep((found + earlier).distinct(to_z, scores, self._kept, settings.SAME_POINT), point)
 
     def _keep(self, worst: WorstPoints, point: Point) -> None:
         self._worst, self._evaluated = worst.mapped(np.linalg.inv(point.carrying)), dict[Margins, Margins]()

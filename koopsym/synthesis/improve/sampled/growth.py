@@ -351,16 +351,13 @@ class Grower:
         """The highest level of b, up to a little above 1, at which no margin fails on the worst rays."""
         draft = replace(draft, decay_margin=settings.KEPT_DECAY * draft.decay_margin)
         margins = self.margins(draft, region.worst.rays(region.to_z), settings.LEVEL_SHARES)
-        values, b = np.nan_to_num(margins.all, nan=-1), margins.b
-        if (values[..., 0] <= 0).any() or not self._decreases_locally(region, draft):
+        if not self._decreases_locally(region, draft):
             return 0.0
-        before, after = values[..., :-1], values[..., 1:]
-        roots = np.sqrt(b[:, :-1]) + before / (before - after) * np.diff(np.sqrt(b))
-        decrease, *others = np.where((before > 0) & (after <= 0), roots**2, np.inf).min(axis=(1, 2))
+        decrease, *others = margins.levels()
         others.append(region.sets.safe_level(draft, region.to_z))
         # A proof needs b to decrease with something to spare; a limit may all but be touched.
         highest = min(settings.DECREASE_SPARE * decrease, settings.LIMIT_SPARE * min(others))
-        return float(min(highest, b[:, -1].min()))
+        return float(min(highest, margins.b[:, -1].min()))
 
     def extent(self, region: Region) -> np.ndarray:
         """How far each state reaches in `region`; zero if the margins allow none."""

@@ -174,6 +174,14 @@ class Margins:
         """The gradient of each ray's log-radius in the shape."""
         return stretch(self.draft, self.rays, self.radius)
 
+    def levels(self) -> np.ndarray:
+        """For each kind, the least b at which it fails, by interpolation along the rays; 0 if it never holds."""
+        values, heights = np.nan_to_num(self.all, nan=-1), np.sqrt(self.b)
+        before, after = values[..., :-1], values[..., 1:]
+        roots = heights[:, :-1] + before / (before - after) * np.diff(heights)
+        first = np.where((before > 0) & (after <= 0), roots**2, np.inf).min(axis=(1, 2))
+        return np.where((values[..., 0] <= 0).any(axis=1), 0, first)
+
     def least(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The decrease if only these vanishing `sides` counted, and at each point the one that gives it."""
         return self._each[..., sides].min(axis=-1) - self._decay, sides[

@@ -59,21 +59,33 @@ def lowest(grid: Margins, count: int, generator: np.random.Generator) -> WorstPo
     share = np.where(on_boundary, shares - 1, generator.integers(shares, size=count))
     ray = cones[each, grid.all[kind[:, None], cones, share[:, None]].argmin(axis=1)]
     found = WorstPoints(grid.rays.directions[ray], grid.shares[ray, share], kind)
+    found += _extremes(grid, generator)
     if grid.demands.flatness or len(to_z) == 1:
         return found
     # A narrow valley starts at the equilibrium, where its direction is known.
     count = int(count * len(to_z) * settings.VALLEY_SHARE)
     valley = LocalForm(grid.demands, grid.draft, probes(to_z)).valley(count, generator)
     along = np.clip(settings.VALLEY_SPAN * generator.random(count), settings.NEAR, 1)
-    found += WorstPoints(np.linalg.solve(to_z, valley.T).T, along, np.zeros(count, dtype=int))
-    return found + _extremes(grid.rays.to_x, generator)
+    return found + WorstPoints(np.linalg.solve(to_z, valley.T).T, along, np.zeros(count, dtype=int))
 
 
-def _extremes(to_x: np.ndarray, generator: np.random.Generator) -> WorstPoints:
-    """Where a few states are at their largest. So is a nonlinear term, and among many states no ray is near."""
-    count = settings.EXTREMES_PER_STATE * max(len(to_x) - settings.FEW_STATES, 0)
-    mixtures = generator.standard_normal((count, len(to_x))) ** settings.EXTREME_POWER
-    return WorstPoints(mixtures @ unit(to_x) @ to_x.T, np.ones(count), np.zeros(count, dtype=int))
+def _extremes(grid: Margins, generator: np.random.Generator) -> WorstPoints:
+    """Where one state is largest, for the box and each limit; and where a few are, as a nonlinear term is.
+
+    Among many states no ray of the grid comes near such a point.
+    """
+    edge, kinds = grid.rays.directions * grid.radius[:, None], len(grid.all)
+    moments, states = edge.T @ edge, edge.shape[1]
+    mixtures = generator.standard_normal((settings.EXTREMES_PER_STATE * many(states), states))
+    directions = mixtures**settings.EXTREME_POWER / np.sqrt(np.diag(moments)) @ moments
+    others = grid.rays.directions[grid.all[1:-1, :, -1].argmin(axis=1)]
+    kind = np.r_[np.zeros(len(directions), dtype=int), np.arange(1, kinds - 1), np.full(2 * states, kinds - 1)]
+    return WorstPoints(np.vstack([directions, others, moments, -moments]), np.ones(len(kind)), kind)
+
+
+def many(states: int) -> int:
+    """How many of the `states` are beyond a few."""
+    return max(states - settings.FEW_STATES, 0)
 
 
 @np.errstate(all="ignore")
