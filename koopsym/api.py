@@ -253,13 +253,13 @@ def _searched(
     """The best certificate with its notes, or why there is none. The arguments are those of `pose`."""
     from koopsym.explanation.causes import breakdown, cause
     from koopsym.explanation.notes import with_notes, without_certificate
-    from koopsym.synthesis.driver import search
+    from koopsym.synthesis.driver import Progress, search
     from koopsym.synthesis.pose.models import pose
     from koopsym.synthesis.prove.solving import SolverBreakdown
 
     problem = pose(system, design, law, written, closing)
     try:
-        outcome = search(problem, executor)
+        outcome = search(problem, executor, progress := Progress())
         return with_notes(outcome) if outcome else without_certificate(problem, cause(problem))
     except SolverBreakdown as error:
         return without_certificate(problem, breakdown(str(error)))

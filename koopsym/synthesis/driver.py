@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koopsym.certificate.estimates.region import uniform_points
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.parallel import in_order
 from koopsym.polynomials import degree, to_rational
 from koopsym.synthesis import settings
-from koopsym.synthesis.improve.boxes import enclosed_regions
+from koopsym.synthesis.improve.boxes import boxed_regions
 from koopsym.synthesis.improve.effort import frugal_candidates
 from koopsym.synthesis.improve.laws.for_cost import CostLaws
 from koopsym.synthesis.improve.laws.for_loop import tuned_laws
@@ -49,13 +50,26 @@ class Outcome(NamedTuple):
     best: Record
 
 
-def search(problem: Problem, executor: Executor | None) -> Outcome | None:
+class Progress:
+    """The `best` certificate so far, for a search that is interrupted."""
+
+    best: Record | None = None
+
+    def keep(self, record: Record | None) -> None:
+        """Take a verified `record`, if there is one."""
+        self.best = record or self.best
+        if record and record.level is not None and log.isEnabledFor(logging.INFO):
+            volume = math.exp(uniform_points(record.b, record.level, settings.VOLUME_POINTS)[1])
+            log.info("proved a region with a volume of about %.3g; Ctrl-C would keep it", volume)
+
+
+def search(problem: Problem, executor: Executor | None, progress: Progress) -> Outcome | None:
     """The best certificate that is found."""
     if problem.design.angles:
         return _alone(problem, None if obstacle(problem) else on_circles(problem))
     if problem.design.schedule and any(problem.is_free) and not obstacle(problem):
-        return _scheduled(problem, executor)
-    shaped = _best(problem, executor)
+        return _scheduled(problem, executor, progress)
+    shaped = _best(problem, executor, progress)
     if problem.design.avoid and not obstacle(problem):
         return _alone(problem, round_obstacles(problem, shaped and shaped.record)) or shaped
     return shaped
@@ -65,21 +79,21 @@ def _alone(problem: Problem, record: Record | None) -> Outcome | None:
     return Outcome(record, Objective(problem, record), record) if record else None
 
 
-def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:
+def _scheduled(problem: Problem, executor: Executor | None, progress: Progress) -> Outcome | None:
     """With a law in the parameters; or with one without them, if that keeps far more of the region."""
     fixed, values = reference(problem)
-    if not (designed := _best(fixed, executor, bounds=False)):
-        return _best(problem, executor)
+    if not (designed := _best(fixed, executor, Progress(), bounds=False)):
+        return _best(problem, executor, progress)
 
     def scheduled() -> Outcome | None:
         with suppress(InputError):  # it divides by a gain that is zero somewhere, or has too many vertices
             law = scheduled_law(problem, designed.record, values)
             closed = pose(problem.system, problem.design, written=problem.written, closing=law)
-            return _best(replace(closed, source="schedule"), executor)
+            return _best(replace(closed, source="schedule"), executor, progress)
         return None
 
     # A plant that needs no feedback should not be given some, merely to match it to the reference.
-    attempts: list[Callable[[], Outcome | None]] = [scheduled, partial(_best, problem, executor)]
+    attempts: list[Callable[[], Outcome | None]] = [scheduled, partial(_best, problem, executor, progress)]
     if not any(designed.record.controller or ()):
         attempts.reverse()
     if (first := attempts[0]()) and not loses_volume(first.record, designed.record):
@@ -88,12 +102,15 @@ def _scheduled(problem: Problem, executor: Executor | None) -> Outcome | None:
     return second if not first or (second and loses_volume(first.record, second.record)) else first
 
 
-def _best(problem: Problem, executor: Executor | None, bounds: bool = True) -> Outcome | None:
+def _best(
+    problem: Problem, executor: Executor | None, progress: Progress, bounds: bool = True
+) -> Outcome | None:
     """The first certificate is the plain design. Its rivals are ranked beside it, and the best is kept."""
     for posed in () if obstacle(problem) else _first_laws(problem):
-        if plain := _certificate(posed, executor):
+        if plain := _certificate(posed, executor, progress):
+            progress.keep(plain)
             objective = Objective(replace(problem, offset=posed.offset), filling_the_box(problem, plain))
-            ranked = objective.ranked(_rivals(objective, posed, executor))
+            ranked = objective.ranked(_rivals(objective, posed, executor, progress))
             if not ranked:
                 return None
             return Outcome(
@@ -113,17 +130,19 @@ def _first_laws(problem: Problem) -> Iterator[Problem]:
     yield from tuned_laws(problem)
 
 
-def _rivals(objective: Objective, first: Problem, executor: Executor | None) -> Iterator[Record | None]:
+def _rivals(
+    objective: Objective, first: Problem, executor: Executor | None, progress: Progress
+) -> Iterator[Record | None]:
     """The plain certificate, which is for `first`, among those that may beat it; the likeliest best first."""
     problem, plain = objective.problem, objective.plain
     if objective.cost is not None:
         yield from _cheaper(objective)
-        yield from (_certificate(law, executor) for law in tuned_laws(problem, objective.cost))
+        yield from (_certificate(law, executor, progress) for law in tuned_laws(problem, objective.cost))
     yield plain
     if not first.fixed:
         yield from (prove(problem.about(plain), candidate) for candidate in frugal_candidates(objective))
         if objective.missing_reserve(plain):
-            yield from (_certificate(law, executor) for law in tuned_laws(problem))
+            yield from (_certificate(law, executor, progress) for law in tuned_laws(problem))
 
 
 def _cheaper(objective: Objective) -> Iterator[Record]:
@@ -147,7 +166,7 @@ def _cheaper(objective: Objective) -> Iterator[Record]:
         yield from islice(filterfalse(objective.loses_volume, found), 1)
 
 
-def _certificate(nominal: Problem, executor: Executor | None) -> Record | None:
+def _certificate(nominal: Problem, executor: Executor | None, progress: Progress) -> Record | None:
     """For the widest set of models, and then the widest scope, that has one."""
     for problem, smallest in () if obstacle(nominal) else model_sets(nominal):
         for scope in scopes(problem):
@@ -158,10 +177,8 @@ def _certificate(nominal: Problem, executor: Executor | None) -> Record | None:
             with suppress(LimitError) if problem.confidence_set else nullcontext():  # a set may be too large
                 if scope == "global":
                     record = _global_certificate(posed, executor)
-                elif posed.equations:
-                    record = next(filter(None, map(_regional_certificate, enclosed_regions(posed))), None)
                 else:
-                    record = _regional_certificate(Regions.with_default_limits(posed), smallest)
+                    record = _boxed_certificate(posed, smallest, progress)
                 if record:
                     return record
     return None
@@ -177,6 +194,31 @@ def _global_certificate(problem: Problem, executor: Executor | None) -> Record |
         return None
     candidate = Candidate(smooth.b, None, None, every_start=True)
     return prove_law(problem, problem.record(candidate, smooth.weights()))
+
+
+def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) -> Record | None:
+    """That of the best box. Where the search is long, a modest region is proved first."""
+    found = []
+    for regions in boxed_regions(problem):
+        found.append(regions)
+        if len(regions.box) >= settings.LONG_SEARCH and not progress.best:
+            progress.keep(_modest_certificate(regions))
+    found.sort(key=lambda regions: -regions.ellipsoid.score)
+    return next(filter(None, (_regional_certificate(regions, smallest) for regions in found)), None)
+
+
+def _modest_certificate(regions: Regions) -> Record | None:
+    start = regions.start
+    region = start if start and start.log_radius > -np.inf else regions.ellipsoid
+    if region.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, region)):
+        return None
+    (candidate, weights), problem = proposal, regions.problem
+    level = short_level(candidate.level * to_rational(settings.MODEST_LEVEL))
+    log.info("proving a modest region first")
+    return prove_law(
+        problem,
+        problem.record(replace(candidate, level=max(level, start_level(problem, candidate.b))), weights),
+    )
 
 
 def _regional_certificate(regions: Regions, smallest: float = 0.0) -> Record | None:
@@ -212,7 +254,9 @@ def _proposals(regions: Regions) -> Iterator[Proposal]:
         if proposal := rounded(index):
             candidate, weights = proposal
             # Near its boundary, b grows about as a power between 2 and its degree.
-            factor = to_rational(share ** ((1 + degree(candidate.b) / 2) / len(regions.box)))
+            factor = to_rational(
+                share ** ((1 + degree(candidate.b) / 2) / min(len(regions.box), settings.RETREAT_STATES))
+            )
             level = max(short_level(candidate.level * factor), start_level(grower.problem, candidate.b))
             if level <= candidate.level and (index, level) not in tried:
                 tried.add((index, level))

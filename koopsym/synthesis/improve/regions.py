@@ -11,6 +11,8 @@ from koopsym.certificate.estimates.region import ball_volume
 from koopsym.errors import LimitError
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.weightings import best_weighting
+from koopsym.synthesis.improve.sampled.worst_points import many
 from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.settings import USEFUL_RADIUS
@@ -21,9 +23,11 @@ log = logging.getLogger(__name__)
 
 
 class Regions:
-    """Those of `problem` within `box`, which has a (low, high) row per state."""
+    """Those of `problem` within `box`, which has a (low, high) row per state; grown from any `earlier` ones."""
 
-    def __init__(self, problem: Problem, box: np.ndarray | None = None) -> None:
+    def __init__(
+        self, problem: Problem, box: np.ndarray | None = None, earlier: "Regions | None" = None
+    ) -> None:
         box = region_box(problem) if box is None else box
         design, count, order = problem.design, len(box), problem.design.b_degree or 2
         if (size := problem.gram_size(design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
@@ -36,6 +40,7 @@ class Regions:
                 f"a b of degree {order} in {count} states is too large to search; lower b_degree"
             )
         self.problem, self.box, self.half_widths = problem, box, np.abs(box).min(axis=1)
+        self._earlier = earlier
 
     @classmethod
     def with_default_limits(cls, problem: Problem) -> "Regions":
@@ -54,12 +59,27 @@ class Regions:
         return Grower(self.problem, self.box)
 
     @cached_property
+    def start(self) -> Region | None:
+        """In more than a few states: the earlier ellipsoid, or the best of many LQR designs."""
+        problem, earlier = self.problem, self._earlier
+        if (
+            not many(len(self.box))
+            or problem.design.b is not None
+            or (problem.fixed and problem.plant.errors)
+        ):
+            return None
+        if earlier and earlier.ellipsoid.log_radius > -np.inf:
+            return self.grower.carried(earlier.ellipsoid, earlier.grower)
+        log.info("comparing LQR designs")
+        return (best := best_weighting(self.grower)) and self.grower.measured(best)
+
+    @cached_property
     def ellipsoid(self) -> Region:
         """The first region: an ellipsoid, or the user's b, with a linear law."""
         log.info("shaping the region")
-        design, region = self.problem.design, self.grower.ellipsoid()
-        is_small = len(self.box) <= settings.FEW_STATES and not design.input_limit
-        if design.b is None and (design.saturate or is_small):
+        design, barriers = self.problem.design, settings.BARRIERS[bool(self._earlier) :]
+        region = self.grower.grown(self.start, barriers) if self.start else self.grower.ellipsoid()
+        if design.b is None and not many(len(self.box)) and (design.saturate or not design.input_limit):
             reach = settings.RESTART_GAIN * math.exp(region.log_radius - np.log(self.half_widths).mean())
             for share in (share for share in settings.RESTART_SHARES if 0 < reach < share):
                 restarted = self.grower.restart_on_fixed_domain(region, share)

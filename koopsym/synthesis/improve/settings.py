@@ -16,10 +16,13 @@ RESTART_SHARES, RESTART_GAIN = (0.9, 0.5), 1.3  # of the box, for a fixed domain
 RESTART_TRIES = 2  # descents on it
 RESTART_ROUNDNESS, RESTART_DECAY = 0.1, 0.1  # the sphere that is added to its b, and the decay that it keeps
 
-# Boxes on which equations are approximated
+# The box that follows a region
 MOST_BOXES = 8  # that are tried
-BOX_ROOM, LEAST_BOX_SHARE = 1.5, 0.2  # the next box over the region, or over this share of the last box
-BOX_SETTLED, BOX_GAIN = 0.8, 0.03  # it stops at a box that keeps this share, or gains this little log-radius
+ELLIPSOID_ROOMS = (1.35, 1.04)  # the next box over the region: while that gains, and then to tighten it
+CURVED_ROOM, LEAST_BOX_SHARE = 1.5, 0.3  # the same where b's degree may rise; over this share of the last box
+BOX_SETTLED, BOX_GAIN = (0.85, 1.05), 0.03  # it stops at a box so near the last, or with so little gain
+TOUCHING = 0.95  # the share of an end of the box at which that is taken to hold the region
+DEFAULT_WIDENING, MOST_WIDENING = 4, 16  # of a default end that does so: at a time, and in all
 ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
 NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse states, or all by the last factor
 CLIPPED_SHARES = ("0.7", "0.45", "0.25", "0.12")  # of a law in the equations, that clipping leaves at least
@@ -31,10 +34,19 @@ GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a mo
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
 FULL_LEVEL = 0.9  # with a rate filter, a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
+FIRST_EFFORTS = (1, 0.01, 100)  # how cheap the inputs are in the first LQR designs, beyond FEW_STATES
+WEIGHTINGS_PER_STATE = 15  # further ones, for each state beyond those
+WEIGHT_STEP, MOVED_WEIGHTS = 2.0, 0.4  # by which the log of a weight moves, and the share of them that do
+FIRST_SIZE, TRIED_GROWTH = 0.03, 1.3  # the radius at which they are judged: of the box, then of the best
+JUDGING_RAYS, JUDGING_SHARES = 8, np.r_[1e-3, np.geomspace(0.2, 3, 9), 10, 40]  # per state, and along each
+HOPELESS_START = 1e4  # the log-radius that one loses if it allows no region
+UNJOINED = 1e-6  # a correlation in LQR's value below this leaves two states in different blocks
+MOST_LAW_TERMS = 200  # beyond these, a law's nonlinear terms are those of the plant
 
 # Samples
 NEAR = 1e-3  # the share of a radius that counts as next to the equilibrium
-PLANE_RAYS, RAYS_PER_STATE, RAYS_PER_TERM, MOST_RAYS = 120, 60, 12, 900  # in two states, and in more
+PLANE_RAYS, RAYS_PER_STATE, RAYS_PER_TERM = 120, 60, 12  # in two states, and in more
+MOST_RAYS = (360, 900)  # for an ellipsoid, and for another b
 SIZE_RAYS, EXTENT_RAYS = 200, 500  # on which a region's rough size, and its extent, are taken
 FIRST_SHARE = 0.05  # where a descent's grid starts
 ELLIPSOID_SHARES, PLANE_SHARES, CURVED_SHARES = 5, 14, 7  # its further points on a ray
@@ -76,6 +88,7 @@ FITTED_DECAY = 0.1  # the share of the decay margin that it keeps
 ROUNDNESS, SHARPNESS = 0.15, 12  # the weight of the largest ball inside, and the power of its soft minimum
 DECAY_PRICE, CLIPPED_DECAY_PRICE, FIXED_DECAY_PRICE = 0.06, 0.02, 0.001  # of the log of the decay margin
 EFFORT_PRICE, CLIPPED_EFFORT_PRICE = 0.01, 0.002  # of the l1 and l2 norms of the gains, in their units
+PRICED_STATES = 4  # in more, those prices stay the same in log-volume, and b keeps to the plant's blocks
 L1_SMOOTHING = 1e-5  # added under the root in |gain|
 UNUSED_GAIN, SPARSITY_PRICE = 0.01, 0.01  # a gain below this many units is dropped, at this much log-radius
 BARRIERS = (1e-2, 1e-3, 1e-4)  # the weights of the sampled margins' barrier, a descent for each
@@ -99,6 +112,7 @@ WIDENING = 3  # b is divided by this for as long as that gains
 LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
 MOST_DRIFT = 10  # the condition number of an ellipsoid in z at which a descent takes new coordinates
 MODEL_STEPS, MODEL_HALVINGS, MODEL_RIDGE = 10, 16, 1e-13  # Newton's method on the local model
+NEGLIGIBLE_PRICE = 1e-2  # a point with this share of the highest price adds no curvature
 FIT_POINTS = 3  # per coefficient, to change a Gram matrix's coordinates
 
 # The highest level for a density

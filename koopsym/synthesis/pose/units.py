@@ -13,7 +13,7 @@ from koopsym.synthesis.rounding.digits import power_of_ten
 from koopsym.systems.filtered import FilteredSystem, with_estimates
 
 
-def search_box(problem: Problem, default: float) -> np.ndarray:
+def search_box(problem: Problem, default: float | np.ndarray) -> np.ndarray:
     """A (low, high) row per state, in deviations: inside the data's range and the user's box.
 
     An end that neither of them bounds is `default` times the state's natural size, or more to leave
@@ -21,11 +21,11 @@ def search_box(problem: Problem, default: float) -> np.ndarray:
     """
     sizes = state_scales(problem)
     if problem.design.scope != "global":  # there the starts may be unbounded
-        default = max(default, settings.START_ROOM * (start_reach(problem.statement) / sizes).max())
+        default = np.maximum(default, settings.START_ROOM * (start_reach(problem.statement) / sizes).max())
     ranges, rows = problem.model.data_range or [(None, None)] * len(problem.design.box), []
-    for given, logged, size in zip(problem.design.box, ranges, sizes, strict=True):
+    for given, logged, size in zip(problem.design.box, ranges, default * sizes, strict=True):
         lows, highs = ([end for end in ends if end is not None] for ends in zip(given, logged, strict=True))
-        rows.append([max(lows, default=-default * size), min(highs, default=default * size)])
+        rows.append([max(lows, default=-size), min(highs, default=size)])
     return np.array(rows, dtype=float)
 
 

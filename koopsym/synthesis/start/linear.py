@@ -74,12 +74,14 @@ class Linearisation:
         worst = float(np.linalg.eigvals(rest.T @ self.A @ rest).real.max(initial=-np.inf))
         return 0.0 if abs(worst) < settings.ZERO_POLE * self.speed else worst
 
-    def regulator(self, decay: float, effort: float = 1.0) -> Regulator | None:
-        """LQR in z and w with every pole left of −`decay`; more `effort` cheapens the inputs."""
+    def regulator(
+        self, decay: float, effort: float = 1.0, weights: float | np.ndarray = 1.0
+    ) -> Regulator | None:
+        """LQR in z, with these `weights`, and w. Every pole is left of −`decay`; `effort` cheapens the inputs."""
         if self.slowest_fixed_mode >= -decay:
             return None
         Q, R = (np.eye(size) for size in self.B.shape)
-        found = lqr(self.A, self.B, Q, R / effort, decay, self.speed)
+        found = lqr(self.A, self.B, Q * weights, R / effort, decay, self.speed)
         return found if found and np.linalg.eigvalsh(found.P)[0] > 0 else None
 
     @cached_property

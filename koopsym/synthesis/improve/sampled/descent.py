@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopsym.synthesis.settings import TINY
-from koopsym.synthesis.improve.sampled.ellipsoid import Ellipsoid
 from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.ellipsoid import Ellipsoid
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.improve.sampled.rays import Rays
@@ -18,6 +17,7 @@ from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.step import LocalModel, overshoot, penalty
 from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, many, minimised
+from koopsym.synthesis.settings import TINY
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,9 @@ class Descent:
             parameters, draft = point.ellipsoid.moved(draft, shape, gains)
         else:
             parameters, draft = point.parameters + shape, replace(draft, gains=draft.gains + gains)
-            if len(shape) == 1 and not draft.fixed_domain:  # a level moves by its logarithm, like the balances
+            if (
+                len(shape) == 1 and not draft.fixed_domain
+            ):  # a level moves by its logarithm, like the balances
                 parameters = point.parameters * np.exp(np.clip(shape / point.parameters, -largest, largest))
         *balances, decay = np.exp(np.clip(logs, -largest, largest)) * [*draft.balances, draft.decay_margin]
         draft = replace(draft, shape=self._family.lift @ parameters)
@@ -267,7 +269,9 @@ class Descent:
         return LocalModel(gradient, hessian, metric, *linearised, *near, *shape, *starts)
 
 
-def _linearised(margins: Margins, weight: float, ellipsoid: Ellipsoid | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _linearised(
+    margins: Margins, weight: float, ellipsoid: Ellipsoid | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The margins that matter, their gradients and weights, and what linearising them leaves out."""
     draft, values, rows = margins.draft, [], []
     for kind, own in enumerate(margins.all):
@@ -276,9 +280,14 @@ def _linearised(margins: Margins, weight: float, ellipsoid: Ellipsoid | None) ->
         values.append(own[ray, share])
         rows.append(margins.jacobian(kind, (ray, share)))
         if len(ray) and not draft.fixed_domain:  # the points move with the boundary
-            points, slopes = margins.points((ray, share)), margins.slopes(np.full(len(ray), kind), (ray, share))[0]
+            points, slopes = (
+                margins.points((ray, share)),
+                margins.slopes(np.full(len(ray), kind), (ray, share))[0],
+            )
             moving = (slopes * points).sum(axis=1, keepdims=True) * margins.stretch[ray]
-            rows[-1][:, : len(draft.shape)] += moving + (ellipsoid.sliding(points, slopes) if ellipsoid else 0)
+            rows[-1][:, : len(draft.shape)] += moving + (
+                ellipsoid.sliding(points, slopes) if ellipsoid else 0
+            )
     curvature = margins.curvature(-penalty(margins.decrease, weight)[1])
     return np.concatenate(values), np.concatenate(rows), np.full(sum(map(len, values)), weight), curvature
 

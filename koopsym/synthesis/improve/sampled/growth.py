@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from koopsym.certificate.estimates.region import ball_volume
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials import Monomial
@@ -13,12 +14,13 @@ from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import lowest_degree
 from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.blocks import fewer_terms, joined_states
 from koopsym.synthesis.improve.sampled.descent import Descent, Prices
 from koopsym.synthesis.improve.sampled.fitted import fitted_parameters
 from koopsym.synthesis.improve.sampled.inequalities import Inequalities, extended
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
-from koopsym.synthesis.improve.sampled.rays import Rays, spread
+from koopsym.synthesis.improve.sampled.rays import Rays, spread, unit
 from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
@@ -68,6 +70,15 @@ class Region:
         draft = replace(self.draft, terms=family.terms, shape=family.lift @ parameters)
         return replace(self, to_z=to_z, family=family, parameters=parameters, draft=draft)
 
+    def scaled(self, factor: float) -> "Region":
+        """With b times `factor`."""
+        return replace(self, parameters=self.parameters * factor, draft=self.draft.scaled(factor))
+
+    @property
+    def volume(self) -> float:
+        """About how large it is."""
+        return float(ball_volume(len(self.to_z)) * np.exp(len(self.to_z) * self.log_radius))
+
     def with_draft(self, **changes: object) -> "Region":
         """With other fields in its draft."""
         return replace(self, draft=replace(self.draft, **changes))  # type: ignore[arg-type]
@@ -82,26 +93,43 @@ class Grower:
     def __init__(self, problem: Problem, box: np.ndarray) -> None:
         self.problem, self.box, self._count = problem, box, len(box)
         self.work, self._last_steps = 0.0, 0
-        self._linear = linear = Linearisation.of(problem, np.abs(box).min(axis=1))
-        self._generator = np.random.default_rng(problem.design.seed)
+        self.linear = linear = Linearisation.of(problem, np.abs(box).min(axis=1))
+        self.generator = np.random.default_rng(problem.design.seed)
         self._symmetry = Symmetry.of(problem, box=box)
-        shift = np.max(np.multiply(settings.START_SHIFTS, [linear.decay, linear.natural_rate]))
-        self._regulator = linear.regulator(shift) or linear.regulator(linear.decay)
+        self.shift = float(np.max(np.multiply(settings.START_SHIFTS, [linear.decay, linear.natural_rate])))
+        self._regulator = linear.regulator(self.shift) or linear.regulator(linear.decay)
         self._natural = max(linear.natural_rate, linear.decay) or linear.speed
         is_flat = not (linear.A.any() or linear.B.any())
         flatness = max(min(map(lowest_degree, problem.base_field)) - 1, 0) if is_flat else 0
-        design = problem.design
+        design, self._joined = problem.design, joined_states(problem, self._regulator)
         highest = 1 + design.a_degree if problem.fixed else settings.HIGHEST_LAW_DEGREE
         columns = self._law_terms(design.controller_degree or highest, design.a_degree)[1].tolist()
         inequalities = Inequalities(problem.with_rate(linear.decay), columns)
         self.demands = Demands(inequalities, box, self._natural, flatness)
 
+    def grown(self, start: Region, barriers: tuple[float, ...] = settings.BARRIERS) -> Region:
+        """The largest region from a `start` that is measured; never a smaller one."""
+        begun = start if start.log_radius > -np.inf else self._shrunk(start)
+        return _largest(start, self._grow(begun, barriers))
+
+    def carried(self, region: Region, origin: "Grower") -> Region:
+        """An ellipsoid of the `origin`, for a problem that differs in its box and so in its errors."""
+        region, draft, linear = origin._normalised(region), region.draft, self.linear
+        to_z, K = region.to_z * linear.sizes, np.zeros(linear.B.T.shape)
+        K[draft.columns - 1, [term.index(1) for term in draft.law_terms]] = draft.gains
+        start = self.start(to_z.T @ to_z, K * linear.sizes / linear.input_sizes[:, None])
+        start = start.with_draft(decay_margin=draft.decay_margin)
+        balances = self.matched_balances(start, self.rays(start))
+        if len(balances) == len(draft.balances):  # they keep what the descent has made of the matched ones
+            balances *= draft.balances / origin.matched_balances(region, origin.rays(region))
+        return self.measured(start.with_draft(balances=balances))
+
     def ellipsoid(self) -> Region:
-        """The largest ellipsoid under a linear law; for a given b, its highest level."""
-        linear, given = self._linear, self.problem.design.b
+        """The largest ellipsoid under a linear law, from one design; for a given b, its highest level."""
+        linear, given = self.linear, self.problem.design.b
         if given is None and (robust := robust_ellipsoid(self.problem, linear)):
             P, balances, margin = robust
-            start = self._measured(self._start(P).with_draft(balances=balances, decay_margin=margin))
+            start = self.measured(self.start(P).with_draft(balances=balances, decay_margin=margin))
             is_stiff = self.problem.filtered_rates  # a descent is then slow
             if is_stiff and not start.overshoot and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
@@ -109,29 +137,35 @@ class Grower:
         P = self._regulator.P if self._regulator else np.eye(self._count)
         if given is not None and definiteness(quadratic_form(given)) == 1:
             P = linear.form_of(given)
-        start = self._start(P * np.diag(np.linalg.inv(P)).max())
+        start = self.start(P * np.diag(np.linalg.inv(P)).max())
         if is_hopeless(self.problem, linear):
             return start
         return self._grow(self._boosted(start), settings.BARRIERS)
 
-    def _start(self, P: np.ndarray) -> Region:
-        """The ellipsoid of P, in the linearisation's coordinates, under LQR's law."""
-        linear, given = self._linear, self.problem.design.b
-        to_z = np.linalg.cholesky(P).T / linear.sizes
+    def start(self, P: np.ndarray, K: np.ndarray | None = None) -> Region:
+        """The ellipsoid of P under the gain K, or LQR's; both in the linearisation's coordinates."""
+        linear, given = self.linear, self.problem.design.b
+        to_z = np.linalg.cholesky(P * self._joined).T / linear.sizes
         if given is None:
-            family = Family.star_shaped(self._count, 2, self._symmetry.is_invariant)
+            family = Family.star_shaped(self._count, 2, self._may_hold)
             parameters = 2 * np.eye(self._count)[family.upper]
         else:
             family = Family.multiples_of(Coordinates(to_z, given.ring, EXACT_DIGITS).enter(given))
             parameters = 1 / np.abs(family.lift).max(axis=0)
         terms, columns = self._law_terms(1)
-        K = self._regulator.gain if self._regulator else np.zeros(linear.B.T.shape)
+        if K is None:
+            K = self._regulator.gain if self._regulator else np.zeros(linear.B.T.shape)
         K = K * linear.input_sizes[:, None] / linear.sizes
         gains = K[columns - 1, [term.index(1) for term in terms]]
         balances, margin = np.ones(len(self.problem.plant.errors)), settings.FIRST_DECAY_SHARE * self._natural
         draft = Draft(family.terms, family.lift @ parameters, terms, columns, gains, balances, margin)
         sets = SetPoints.of(self.problem.statement, self.box)
         return Region(to_z, family, parameters, draft, WorstPoints.none(self._count), sets)
+
+    def _may_hold(self, term: Monomial) -> bool:
+        """Whether an ellipsoid may have this term."""
+        states = np.flatnonzero(term)
+        return self._symmetry.is_invariant(term) and bool(self._joined[states[0], states[-1]])
 
     @np.errstate(all="ignore")
     def _boosted(self, start: Region) -> Region:
@@ -153,7 +187,7 @@ class Grower:
 
         Growth stops at the first bottleneck that it meets. With the points held fixed, it is seen whole.
         """
-        family, to_z = region.family, np.diag(1 / (share * self._linear.sizes))
+        family, to_z = region.family, np.diag(1 / (share * self.linear.sizes))
         change = region.to_z / np.diag(to_z)
         form = change.T @ family.matrix(region.parameters) @ change
         scale = 2 * self._count / np.trace(form)
@@ -203,7 +237,7 @@ class Grower:
         ):
             return None
         start = replace(region, worst=WorstPoints.none(self._count)).with_draft(decay_margin=margin)
-        start = self._measured(self._normalised(start.shaped(family, *found)))
+        start = self.measured(self._normalised(start.shaped(family, *found)))
         # It is well inside every constraint. Growing it would flatten b beyond what a proof can follow.
         return start if start.log_radius > -np.inf and not start.overshoot else None
 
@@ -219,34 +253,40 @@ class Grower:
 
     def _law_terms(self, order: int, a_degree: int = 0) -> tuple[tuple[Monomial, ...], np.ndarray]:
         pairs = law_terms(self.problem, self._symmetry, order, a_degree)
+        pairs = fewer_terms(self.problem, pairs, self._joined)
         return tuple(term for term, _ in pairs), np.array([column for _, column in pairs], dtype=int)
 
     def rays(self, region: Region, count: int | None = None) -> Rays:
         """About `count` fresh, even rays; by default as many as a descent needs."""
-        return Rays(region.to_z, spread(count or self._ray_count(region), self._count, self._generator))
+        return Rays(region.to_z, spread(count or self._ray_count(region), self._count, self.generator))
 
     def _ray_count(self, region: Region) -> int:
         wanted = max(settings.RAYS_PER_STATE * self._count, settings.RAYS_PER_TERM * len(region.draft.shape))
-        return settings.PLANE_RAYS if self._count <= 2 else min(wanted, settings.MOST_RAYS)
+        return settings.PLANE_RAYS if self._count <= 2 else min(wanted, settings.MOST_RAYS[region.degree > 2])
 
     def margins(self, draft: Draft, rays: Rays, shares: np.ndarray = settings.FINE_SHARES) -> Margins:
         """The margins of `draft` on `rays`."""
         return Margins(self.demands, draft, rays, radii(draft, rays), shares)
+
+    def matched_balances(self, region: Region, rays: Rays) -> np.ndarray:
+        """Those that make the two terms of Young's bound equal, on average over the region."""
+        if not len(region.draft.balances):
+            return region.draft.balances
+        first, second = self.margins(region.draft, rays, settings.ROUGH_SHARES).young_terms()
+        return region.draft.balances * np.sqrt((second + TINY) / (first + TINY))
 
     @np.errstate(all="ignore")
     def _shrunk(self, region: Region) -> Region:
         """The start, halved until its margins are positive or no longer depend on its size."""
         rays, least = self.rays(region), -np.inf
         for _ in range(settings.MOST_HALVINGS):
-            first, second = self.margins(region.draft, rays, settings.ROUGH_SHARES).young_terms()
-            ratios = np.sqrt((second + TINY) / (first + TINY))  # which make the two terms equal
-            region = region.with_draft(balances=region.draft.balances * ratios)
+            region = region.with_draft(balances=self.matched_balances(region, rays))
             last, least = least, self.margins(region.draft, rays, settings.FINE_SHARES[::2]).all.min()
             is_settled = abs(least - last) < settings.SETTLED_MARGIN * abs(least)
             is_safe = region.sets.safe_level(region.draft, region.to_z) > 1
             if is_safe and (least > 0 or (is_settled and not self.demands.flatness)):
                 break
-            region = replace(region, parameters=region.parameters * 2**2, draft=region.draft.scaled(2**2))
+            region = region.scaled(2**2)
         return region
 
     def _normalised(self, region: Region) -> Region:
@@ -264,7 +304,7 @@ class Grower:
         return region.shaped(family, family.in_coordinates(region.parameters, change), change @ region.to_z)
 
     def _prices(self, region: Region, rays: Rays) -> Prices:
-        linear, draft = self._linear, region.draft
+        linear, draft = self.linear, region.draft
         share = np.exp(np.log(_reach(draft, rays) / linear.sizes).mean())
         gains = np.linalg.norm(self._regulator.gain, axis=1) if self._regulator else 0.0
         tuned = float_matrix(jacobian(self.problem.base_weights))[1:]
@@ -275,7 +315,9 @@ class Grower:
         if self.problem.design.saturate:
             decay, effort = settings.CLIPPED_DECAY_PRICE, settings.CLIPPED_EFFORT_PRICE
         decay = decay if len(draft.gains) else settings.FIXED_DECAY_PRICE
-        return Prices(linear.sizes, decay, settings.BEST_DECAY_SHARE * self._natural, effort, units)
+        dilution = min(1, settings.PRICED_STATES / self._count)  # or they would cost ever more volume
+        best = settings.BEST_DECAY_SHARE * self._natural
+        return Prices(linear.sizes, decay * dilution, best, effort * dilution**2, units)
 
     def _grow(
         self, region: Region, barriers: tuple[float, ...], rounds: int = settings.MOST_ROUNDS
@@ -283,10 +325,12 @@ class Grower:
         """A descent for each of the `barriers`; and further rounds, while the region is far from settled."""
         found = [region]
         for barrier in barriers:
-            log.info("enlarging the region, with a barrier of %g", barrier)
+            log.info(
+                "enlarging the region; its volume is about %.3g so far", max(each.volume for each in found)
+            )
             try:
                 descended = self._descended(self._normalised(found[-1]), barrier)
-                found.append(self._measured(self._normalised(descended)))
+                found.append(self.measured(self._normalised(descended)))
             except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
                 break
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
@@ -309,7 +353,7 @@ class Grower:
             self.demands = replace(self.demands, rate=rate)
         prices = self._prices(region, rays)
         return Descent(
-            self.demands, prices, region.family, rays, shares, barrier, self._generator, region.sets
+            self.demands, prices, region.family, rays, shares, barrier, self.generator, region.sets
         )
 
     def _descended(self, region: Region, barrier: float) -> Region:
@@ -328,11 +372,11 @@ class Grower:
         return region
 
     @np.errstate(all="ignore")
-    def _measured(self, region: Region) -> Region:
+    def measured(self, region: Region) -> Region:
         """`region` with the size that its margins allow, after a wider search for worst points."""
         draft, rays = region.draft, self.rays(region, 2 * self._ray_count(region))
         grid = self.margins(draft, rays, settings.FINE_SHARES[1::2])
-        starts = lowest(grid, settings.MEASURED_POINTS, self._generator)
+        starts = lowest(grid, settings.MEASURED_POINTS, self.generator)
         found = minimised(self.demands, draft, region.to_z, starts)
         region = replace(region, worst=found + region.worst, sets=region.sets.tracked(draft, region.to_z))
         return self.sized(region, draft, rays)
@@ -373,7 +417,10 @@ class Grower:
 
 
 def _reach(draft: Draft, rays: Rays) -> np.ndarray:
-    return np.abs(rays.directions * radii(draft, rays)[:, None]).max(axis=0)
+    """Also along the directions in which an ellipsoid with the same moments reaches furthest."""
+    edge = rays.directions * radii(draft, rays)[:, None]
+    furthest = Rays(rays.to_z, unit(np.vstack([edge.T @ edge, -edge.T @ edge]) @ rays.to_z.T))
+    return np.abs(np.vstack([edge, furthest.directions * radii(draft, furthest)[:, None]])).max(axis=0)
 
 
 def _largest(*regions: Region) -> Region:

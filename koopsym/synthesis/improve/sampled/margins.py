@@ -234,7 +234,9 @@ class Margins:
         law = draft.law_monomials
         in_x += weighted(law.lowered.lower.at(x), law.derivatives(self._gains, count), by[:, place["weight"]])
         walls = np.where(x > 0, *self.demands.box.T[::-1])
-        in_x -= (kinds == form.count - form.vanishing + 1)[:, None] * np.eye(count)[(x / walls).argmax(1)] / walls
+        in_x -= (
+            (kinds == form.count - form.vanishing + 1)[:, None] * np.eye(count)[(x / walls).argmax(1)] / walls
+        )
         lower = draft.monomials.lowered.lower
         hessian, along = lower.derivatives(draft.gradient, count), by[:, place["gradient"]] @ rays.to_z.T
         in_z = in_x @ rays.to_x + weighted(lower.lowered.lower.at(z), hessian, along)
@@ -248,15 +250,15 @@ class Margins:
         rays, shares = np.indices(self.b.shape).reshape(2, -1)
         return rays, shares
 
-    def _pull(self, weights: np.ndarray, quantities: np.ndarray) -> np.ndarray:
+    def _pull(self, weights: np.ndarray, quantities: np.ndarray, at: Points) -> np.ndarray:
         """At each point, the gradient in the quantities of −`weights` times the decrease's left side."""
-        at = self.everywhere
         mixture = -self._selection(0, at) * weights[at][:, None]
         return self._form.gradient(self._coefficients[at], quantities, mixture)
 
     def young_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The two terms of Young's bound for each error ball, summed over the points."""
-        return self._young(self._pull(np.ones(self.b.shape), self._quantities[self.everywhere]))
+        at = self.everywhere
+        return self._young(self._pull(np.ones(self.b.shape), self._quantities[at], at))
 
     def _young(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         total, place, balances = gradients.sum(axis=0), self._form.place, self.draft.balances
@@ -267,14 +269,15 @@ class Margins:
         draft, place, weights = self.draft, self._form.place, prices / self._scale
         gains, logs = np.zeros((len(draft.gains),) * 2), np.zeros(len(draft.balances))
         if len(draft.balances):  # without errors the decrease is linear in the law
-            quantities, law = self._quantities[self.everywhere], self._law_at(self.everywhere)
-            by = self._pull(weights, quantities)
+            rays, shares = np.nonzero(prices >= settings.NEGLIGIBLE_PRICE * prices.max())
+            quantities, law = self._quantities[at := (rays, shares)], self._law_at(at)
+            by = self._pull(weights, quantities, at)
             logs = np.add(*self._young(by))
             for column in np.unique(draft.columns):
                 # It is quadratic in the weights, so a difference of gradients is exact.
                 moved = quantities + np.eye(quantities.shape[1])[place["weight"][column]]
                 own = draft.columns == column
-                second = (self._pull(weights, moved) - by)[:, place["weight"][draft.columns]]
+                second = (self._pull(weights, moved, at) - by)[:, place["weight"][draft.columns]]
                 gains[own] = law[:, own].T @ (law * second)
         others = np.diag([*logs, (prices * self._decay).sum()])
         return scipy.linalg.block_diag(np.zeros((len(draft.shape),) * 2), gains, others)

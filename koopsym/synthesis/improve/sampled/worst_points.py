@@ -79,7 +79,9 @@ def _extremes(grid: Margins, generator: np.random.Generator) -> WorstPoints:
     mixtures = generator.standard_normal((settings.EXTREMES_PER_STATE * many(states), states))
     directions = mixtures**settings.EXTREME_POWER / np.sqrt(np.diag(moments)) @ moments
     others = grid.rays.directions[grid.all[1:-1, :, -1].argmin(axis=1)]
-    kind = np.r_[np.zeros(len(directions), dtype=int), np.arange(1, kinds - 1), np.full(2 * states, kinds - 1)]
+    kind = np.r_[
+        np.zeros(len(directions), dtype=int), np.arange(1, kinds - 1), np.full(2 * states, kinds - 1)
+    ]
     return WorstPoints(np.vstack([directions, others, moments, -moments]), np.ones(len(kind)), kind)
 
 
