@@ -12,9 +12,8 @@ from koopsym.explanation import settings
 from koopsym.koopman import Model
 from koopsym.koopman.diagnostics.summary import WARNING
 from koopsym.polynomials.printer import readable_name
-from koopsym.synthesis.improve.sampled.growth import Grower
+from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.pose.problem import Problem
-from koopsym.synthesis.pose.units import region_box
 
 
 def advice_on(problem: Problem, record: Record) -> Iterator[str]:
@@ -69,6 +68,7 @@ def _limit_costs_most(problem: Problem, record: Record) -> bool:
         return False
     free = problem.about(record).with_options(input_limit=None)
     free = free.with_law(record.weights(), "given") if problem.loop else free
-    count, radius = len(record.model.states), Grower(free, region_box(free)).ellipsoid().log_radius
+    count, regions = len(record.model.states), Regions(free)
+    radius = (regions.start or regions.grower.ellipsoid()).log_radius
     limited = uniform_points(record.b, record.level, settings.SAMPLED_POINTS)[1]
     return count * radius + math.log(ball_volume(count)) > limited + math.log(2)

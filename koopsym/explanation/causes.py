@@ -17,7 +17,7 @@ from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree
 from koopsym.polynomials.printer import readable
 from koopsym.sos import Program
-from koopsym.synthesis.driver import search
+from koopsym.synthesis.driver import Progress, search
 from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.pose.loop import linear_loop
 from koopsym.synthesis.pose.obstacles import Failure, obstacle, scopes, unreached_part
@@ -58,7 +58,7 @@ def cause(problem: Problem) -> Failure:
     if failure := obstacle(problem):
         return failure
     if design.angles:
-        outcome = search(without_start(problem), None) if design.start else None
+        outcome = search(without_start(problem), None, Progress()) if design.start else None
         return uncovered_start(problem, outcome.record) if outcome else cause_on_circles(problem)
     if takes_paper_route(problem):
         return _first_order_failure(problem)
@@ -69,7 +69,7 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
-    if design.start and "regional" in scopes(problem) and (outcome := search(without_start(problem), None)):
+    if design.start and "regional" in scopes(problem) and (outcome := search(without_start(problem), None, Progress())):
         return uncovered_start(problem, outcome.record)
     valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names", "texts"))
     asked = [name.replace("_", " ") for name in valued if getattr(design, name)]

@@ -203,13 +203,13 @@ def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) ->
         found.append(regions)
         if len(regions.box) >= settings.LONG_SEARCH and not progress.best:
             progress.keep(_modest_certificate(regions))
-    found.sort(key=lambda regions: -regions.ellipsoid.score)
+    found.sort(key=lambda regions: -regions.rough.score)
     return next(filter(None, (_regional_certificate(regions, smallest) for regions in found)), None)
 
 
 def _modest_certificate(regions: Regions) -> Record | None:
     start = regions.start
-    region = start if start and start.log_radius > -np.inf else regions.ellipsoid
+    region = start if start and start.log_radius > -np.inf else regions.rough
     if region.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, region)):
         return None
     (candidate, weights), problem = proposal, regions.problem

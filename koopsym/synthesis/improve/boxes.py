@@ -33,7 +33,7 @@ def boxed_regions(problem: Problem) -> Iterator[Regions]:
         found.append(regions)
     if not (found and problem.family and problem.statement.is_closed and problem.design.saturate):
         return
-    whole, best = _room(problem), max(found, key=lambda regions: regions.ellipsoid.score)
+    whole, best = _room(problem), max(found, key=lambda regions: regions.rough.score)
     for share in map(sp.Rational, settings.CLIPPED_SHARES):
         shares = tuple(sp.S.One if limit is None else share for limit in problem.design.input_limit or ())
         box = np.clip(settings.CURVED_ROOM * best.box, whole[:, :1], whole[:, 1:])
@@ -41,7 +41,7 @@ def boxed_regions(problem: Problem) -> Iterator[Regions]:
             further = Regions(covered(problem, replace(problem.family.cover, shares=shares), box), box)
         except InputError:  # too steep on this box, or too many vertices
             return
-        if further.ellipsoid.score < best.ellipsoid.score + settings.BOX_GAIN:
+        if further.rough.score < best.rough.score + settings.BOX_GAIN:
             return
         yield (best := further)
 
@@ -58,7 +58,7 @@ def _fitted_boxes(problem: Problem) -> Iterator[Regions]:
     whole, widening = _room(problem), np.ones(len(problem.model.states))
     is_curved = not many(len(whole)) or (problem.design.b_degree or 2) > 2 or bool(problem.design.start)
     rooms = [settings.CURVED_ROOM] if is_curved else list(settings.ELLIPSOID_ROOMS)
-    box, best = _within(problem, whole, settings.COARSEST_FIT), None
+    box, best = _within(problem, whole, settings.FIRST_FITS[not is_curved]), None
     for _ in range(settings.MOST_BOXES):
         if (regions := _regions_on(problem, box, whole, best)) is None:
             if best:
@@ -66,13 +66,13 @@ def _fitted_boxes(problem: Problem) -> Iterator[Regions]:
             box = _more_accurate(problem, box)
             continue
         yield regions
-        score, box = regions.ellipsoid.score, regions.box
+        score, box = regions.rough.score, regions.box
         if not best and score == -np.inf:
             if not _enclosed(regions.problem).any():
                 return
             box = _more_accurate(problem, box)
             continue
-        gain = score - best.ellipsoid.score if best else np.inf
+        gain = score - best.rough.score if best else np.inf
         best = regions if not best or gain > 0 else best
         if gain < settings.BOX_GAIN * min(1, settings.FEW_STATES / len(box)):
             rooms.pop(0)

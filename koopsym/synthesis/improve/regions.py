@@ -48,9 +48,9 @@ class Regions:
         free, limited = cls(problem), (within := within_the_log(problem)) and cls(within)
         if not limited:
             return free
-        radius = limited.ellipsoid.log_radius - math.log(USEFUL_RADIUS)
-        is_useful = radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
-        misses_more = limited.ellipsoid.overshoot and limited.ellipsoid.score < free.ellipsoid.score
+        radius = limited.rough.log_radius - math.log(USEFUL_RADIUS)
+        is_useful = radius > np.log(free.half_widths).mean() or radius > free.rough.log_radius
+        misses_more = limited.rough.overshoot and limited.rough.score < free.rough.score
         return limited if is_useful and not misses_more else free
 
     @cached_property
@@ -68,17 +68,30 @@ class Regions:
             or (problem.fixed and problem.plant.errors)
         ):
             return None
-        if earlier and earlier.ellipsoid.log_radius > -np.inf:
-            return self.grower.carried(earlier.ellipsoid, earlier.grower)
-        log.info("comparing LQR designs")
-        return (best := best_weighting(self.grower)) and self.grower.measured(best)
+        starts = []
+        if earlier and earlier.rough.log_radius > -np.inf:
+            starts.append(self.grower.carried(earlier.rough, earlier.grower))
+        if not (starts and starts[0].log_radius > -np.inf):
+            log.info("comparing LQR designs")
+            starts += map(self.grower.measured, filter(None, [best_weighting(self.grower)]))
+        return max(starts, key=lambda region: region.score, default=None)
+
+    @cached_property
+    def rough(self) -> Region:
+        """By which boxes are compared: from the `start`, well inside the constraints; else the `ellipsoid`."""
+        if not self.start:
+            return self.ellipsoid
+        rough = self.grower.grown(self.start, settings.BARRIERS[:1])
+        return rough if rough.log_radius > -np.inf else self.grower.grown(rough, settings.BARRIERS[1:])
 
     @cached_property
     def ellipsoid(self) -> Region:
         """The first region: an ellipsoid, or the user's b, with a linear law."""
+        if self.start:
+            exists = self.rough.log_radius > -np.inf
+            return self.grower.grown(self.rough, settings.BARRIERS[1:]) if exists else self.rough
         log.info("shaping the region")
-        design, barriers = self.problem.design, settings.BARRIERS[bool(self._earlier) :]
-        region = self.grower.grown(self.start, barriers) if self.start else self.grower.ellipsoid()
+        design, region = self.problem.design, self.grower.ellipsoid()
         if design.b is None and not many(len(self.box)) and (design.saturate or not design.input_limit):
             reach = settings.RESTART_GAIN * math.exp(region.log_radius - np.log(self.half_widths).mean())
             for share in (share for share in settings.RESTART_SHARES if 0 < reach < share):
@@ -89,8 +102,8 @@ class Regions:
 
     @property
     def extent(self) -> np.ndarray:
-        """How far the `ellipsoid` reaches in each state."""
-        return self.grower.extent(self.ellipsoid)
+        """About how far the ellipsoid reaches in each state."""
+        return self.grower.extent(self.rough)
 
     def worth(self, region: Region) -> tuple[bool, float]:
         """Whether b has the degree that was asked for, and the log-volume less the price of that degree."""

@@ -107,10 +107,9 @@ class Grower:
         inequalities = Inequalities(problem.with_rate(linear.decay), columns)
         self.demands = Demands(inequalities, box, self._natural, flatness)
 
-    def grown(self, start: Region, barriers: tuple[float, ...] = settings.BARRIERS) -> Region:
+    def grown(self, start: Region, barriers: tuple[float, ...]) -> Region:
         """The largest region from a `start` that is measured; never a smaller one."""
-        begun = start if start.log_radius > -np.inf else self._shrunk(start)
-        return _largest(start, self._grow(begun, barriers))
+        return _largest(start, self._grow(start, barriers))
 
     def carried(self, region: Region, origin: "Grower") -> Region:
         """An ellipsoid of the `origin`, for a problem that differs in its box and so in its errors."""
@@ -336,10 +335,10 @@ class Grower:
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
         best = _largest(first, *later)
         least = min(each.score for each in (first, *later))
-        is_cut_short = self._last_steps == settings.MOST_STEPS and best is not first
+        is_cut_short = self._last_steps == settings.MOST_STEPS and (best is not first or not later)
         is_unsettled = is_cut_short or best.score > least + settings.UNSETTLED_GAIN
         if rounds > 1 and best.log_radius > -np.inf and is_unsettled:
-            return _largest(best, self._grow(best, settings.BARRIERS[1:], rounds - 1))
+            return _largest(best, self._grow(best, barriers[-2:], rounds - 1))
         return best
 
     def descent(self, region: Region, barrier: float) -> Descent:
