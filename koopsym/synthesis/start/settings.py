@@ -11,12 +11,22 @@ SMALL_GRAM = 30  # up to these rows the controller may use every monomial, which
 SEARCH_GRAM = 60  # above these, a dense controller is tried only if its degree was asked for
 LEAST_LAW_DEGREE = 3  # of a global law, unless the user chooses
 LQR_EFFORTS = (1.0, 10.0, 0.1)  # how cheap the inputs are, in the designs whose ellipsoids are tried as b
-HIGHEST_B_DEGREE = 4  # of a global b, unless the user chooses
+HIGHEST_B_DEGREE = 4  # of a global density's b, unless the user chooses
 GLOBAL_DECAY_SHARE = 0.5  # of the rate that b can show, asked for since the bare l1 optimum is barely stable
 ALPHA_DOUBLINGS = 14  # that are screened, from the least integrable α
 ALPHA_FACTORS = (1, 2, 8)  # on the least α that passes the screen
 FITTED_ALPHA_FACTORS = (1, 4, 32)  # on the least integrable α, where b is solved for
 SLOWEST_DECREASE = 0.01  # of the plant's speed, asked of a Lyapunov function that is solved for
+HIGHEST_POWER, HIGHEST_DENSE_DEGREE = 8, 6  # in such a function: of a single state, and of a mixed term
+FITTED_SLACK = 1.0  # of its l1 norm, given up for short coefficients and room in the proof
+LYAPUNOV_ALPHA_FACTOR = 20  # on |tr A| over the slowest decay, for a density that must come with it
+FITTED_TERMS, FITTED_GRAM = 250, 140  # the most monomials of a dense b, and rows of any b's program
+TRIAL_DAMPING, TRIAL_DIGITS = 4, 2  # of a trial law: what it adds, in the plant's speed; and its digits
+VERTEX_DIRECTIONS = 400  # along which a Newton polytope's vertices are sought, in each round
+ESCAPE_STARTS, ESCAPE_REACH = 16, (1, 30)  # simulated before a large program, this many natural sizes out
+ESCAPE_HORIZONS = (0.1, 1, 10, 100)  # that follow one another, in the plant's own time
+ESCAPE_TOLERANCE, ESCAPE_WORK = 1e-4, 2000  # of that simulation, and its most evaluations of the field
+REST_STEPS, REST_ACCURACY = 8, 1e-9  # of Newton's method for another equilibrium
 
 # Regional candidates for a density
 REGIONAL_DECAY_SHARE = 0.25  # as GLOBAL_DECAY_SHARE

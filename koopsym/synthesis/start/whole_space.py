@@ -1,7 +1,7 @@
 """Candidates for a global certificate: b, α and the controller's terms, cheap and likely ones first."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress, product, tee
@@ -10,22 +10,16 @@ import numpy as np
 import sympy as sp
 from flint import fmpq_mat
 
-from koopsym.certificate.claims.density import RantzerDensity
-from koopsym.certificate.claims.rates import decrease
-from koopsym.certificate.plant import Columns, closed_loop
 from koopsym.certificate.stability import jacobian
 from koopsym.polynomials import Poly, degree
-from koopsym.polynomials.basis import monomials
-from koopsym.polynomials.rings import constant_term, homogeneous_part, to_coefficient
-from koopsym.sos import Program
-from koopsym.sos.affine import AffinePoly
+from koopsym.polynomials.rings import constant_term
 from koopsym.synthesis.pose.problem import Ansatz, Candidate, Problem
-from koopsym.synthesis.pose.units import column_rates, monomial_size, state_scales
 from koopsym.synthesis.prove.ansatz import dense_ansatz, sparse_ansatz
 from koopsym.synthesis.prove.joint import highest_field_degree
-from koopsym.synthesis.prove.solving import solve
-from koopsym.synthesis.rounding.digits import short, short_ellipsoid
+from koopsym.synthesis.rounding.digits import short_ellipsoid
 from koopsym.synthesis.start import settings
+from koopsym.synthesis.start.escape import misses_equilibrium
+from koopsym.synthesis.start.fitted import fitted_densities, fitted_lyapunov_functions
 from koopsym.synthesis.start.linear import Linearisation
 
 log = logging.getLogger(__name__)
@@ -33,7 +27,10 @@ log = logging.getLogger(__name__)
 
 def global_candidates(problem: Problem) -> Iterator[Candidate]:
     """Densities first, unless a denominator was cleared: that changes them, and not a Lyapunov function."""
-    design, ansatzes = problem.design, _ansatzes(problem)
+    design, is_open = problem.design, any(problem.is_free)
+    if not is_open and problem.gram_size(0) > settings.SEARCH_GRAM and misses_equilibrium(problem):
+        return
+    ansatzes = _ansatzes(problem)
     if problem.family:  # a mixture of plants need not keep their density
         found = _lyapunov_candidates(problem, ansatzes)
         yield from (replace(candidate, alpha=design.alpha) for candidate in found)
@@ -46,10 +43,14 @@ def global_candidates(problem: Problem) -> Iterator[Candidate]:
             if highest_field_degree(problem, choice) >= problem.lowest_field_degree():
                 log.info("trying a global certificate with alpha = %s", choice.alpha)
                 yield replace(choice, ansatz=ansatz, every_start=not _grows_fully(choice.b))
-    if design.b is None and (not any(problem.is_free) or design.alpha):
-        yield from _fitted_densities(problem)
-    if not is_cleared and design.alpha is None and _has_slow_mode(problem):
+    if design.b is None and (not is_open or design.alpha):
+        yield from fitted_densities(problem, partial(smallest_alpha, problem))
+    if is_cleared or design.alpha is not None:
+        return
+    if design.scope == "global" or _has_slow_mode(problem):
         yield from _lyapunov_candidates(problem, ansatzes)
+    elif design.b is None:  # a region would come with a density, which is not given up unasked
+        yield from fitted_lyapunov_functions(problem, needs_density=True)
 
 
 def _has_slow_mode(problem: Problem) -> bool:
@@ -66,14 +67,13 @@ def _grows_fully(b: Poly) -> bool:
 
 
 def _lyapunov_candidates(problem: Problem, ansatzes: list[Ansatz]) -> Iterator[Candidate]:
-    if problem.design.b is None and not any(problem.is_free):
-        yield from _fitted_lyapunov_functions(problem)
-        return
-    linear = Linearisation.of(problem)
-    for ansatz, b in product(ansatzes, _shapes(problem, linear)):
-        if (margin := settings.GLOBAL_DECAY_SHARE * linear.sensible_rate(b)) or problem.design.b is not None:
+    is_given, linear = problem.design.b is not None, Linearisation.of(problem)
+    for ansatz, b in product(ansatzes, _shapes(problem, linear)) if is_given or any(problem.is_free) else ():
+        if (margin := settings.GLOBAL_DECAY_SHARE * linear.sensible_rate(b)) or is_given:
             log.info("trying a global Lyapunov function")
             yield Candidate(b, None, None, ansatz, margin, every_start=True)
+    if not is_given:
+        yield from fitted_lyapunov_functions(problem)
 
 
 def densities(problem: Problem) -> Iterator[Candidate]:
@@ -141,71 +141,3 @@ def _margin_and_alphas(problem: Problem, linear: Linearisation, b: Poly) -> tupl
         if not given and (alpha := linear.least_alpha(b, first, margin, design)):
             return margin, [alpha * factor for factor in settings.ALPHA_FACTORS]
     return 0.0, [] if design.b is None else [given or first]
-
-
-def _fitted_densities(problem: Problem) -> Iterator[Candidate]:
-    """With the law fixed, or left at zero, p is linear in b, so b itself can be solved for."""
-    for order in _fitted_degrees(problem):
-        alphas = [smallest_alpha(problem, order) * factor for factor in settings.FITTED_ALPHA_FACTORS]
-        for alpha in [problem.design.alpha] if problem.design.alpha else alphas:
-            log.info("solving for a b of degree %d with alpha = %s", order, alpha)
-            program, b = _unknown_b(problem, order, (2, order))
-            program.add_sos(b.map(partial(_p, problem, alpha)))
-            if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
-                yield Candidate(solution.poly(b), alpha, None, dense_ansatz(problem, 1))
-
-
-def _p(problem: Problem, alpha: sp.Rational, b: Poly) -> Poly:
-    statement = problem.record(Candidate(b, alpha, None))
-    return RantzerDensity(statement, problem.base_weights).p(problem.plant.nominal)
-
-
-def _fitted_lyapunov_functions(problem: Problem) -> Iterator[Candidate]:
-    """Each b that decreases under the fixed law, along every axis by the lowest power that it can."""
-    fields, sizes = (
-        [closed_loop(p.nominal, problem.base_weights) for p in problem.plants],
-        state_scales(problem),
-    )
-    floor, rate = (
-        problem.plant.ring.zero,
-        settings.SLOWEST_DECREASE * column_rates(problem.plant.nominal, sizes)[0],
-    )
-    for i, x in enumerate(floor.ring.gens):
-        lowest = max(
-            min((term[i] for f in v for term in f if term[i] == sum(term)), default=1) for v in fields
-        )
-        power = lowest + 1 if lowest % 2 else 2 * lowest
-        floor += x**power * short(rate / sizes[i] ** power)
-    for order in _fitted_degrees(problem):
-        log.info("solving for a global Lyapunov function of degree %d", order)
-        program, b = _unknown_b(problem, order, (2,))
-        for plant in problem.plants:
-            if len(problem.plants) > 1 and (
-                wanted := Linearisation.of(problem).decay
-            ):  # b must show the rate
-                program.add_sos(b.map(partial(_excess_decay, plant.nominal, problem.base_weights, wanted)))
-            program.add_sos(
-                b.map(partial(decrease, columns=plant.nominal, weights=problem.base_weights)) - floor
-            )
-        if (solution := solve(program, problem.design, exact=True)).status.value == "proved":
-            yield Candidate(solution.poly(b), None, None, dense_ansatz(problem, 1), every_start=True)
-
-
-def _excess_decay(columns: Columns, weights: Sequence[Poly], rate: float, b: Poly) -> Poly:
-    return homogeneous_part(decrease(b, columns, weights) - weights[0] * b * to_coefficient(2 * rate), 2)
-
-
-def _fitted_degrees(problem: Problem) -> list[int]:
-    is_small = problem.gram_size(0) <= settings.SMALL_GRAM // 2
-    orders = range(2, (problem.design.b_degree or (settings.HIGHEST_B_DEGREE if is_small else 2)) + 1, 2)
-    return [order for order in orders if order == 2 or problem.gram_size(0, order) <= settings.SEARCH_GRAM]
-
-
-def _unknown_b(problem: Problem, order: int, powers: tuple[int, ...]) -> tuple[Program, AffinePoly]:
-    """A b of degree `order` that is at least the sum of these `powers` of the states, in their own sizes."""
-    ring, sizes = problem.plant.ring, state_scales(problem)
-    program = Program(ring.symbols)
-    units = {m: to_coefficient(1 / monomial_size(m, sizes)) for m in monomials(ring.ngens, order, 2)}
-    b = program.unknown([ring.from_dict({monomial: unit}) for monomial, unit in units.items()], "b")
-    program.add_sos(b - ring.from_dict({m: unit for m, unit in units.items() if max(m) == sum(m) in powers}))
-    return program, b
