@@ -1,31 +1,34 @@
-"""Certified regions beside published ones, the simulated basin, and Drake's RegionOfAttraction.
+"""Certified regions beside LQR's, published ones, the simulated basin, and Drake's RegionOfAttraction.
 
-    python benchmarks/regions.py [NAME ...] [--picture docs/images/van-der-pol-region.png]
+    python benchmarks/regions.py [NAME ...] [--timeout SECONDS] [--picture docs/images/van-der-pol-region.png]
 
-Each plant is run by the command at the head of its example file. Sizes are areas or volumes. The basin is
-the part of a box 1.3 times the region's, cut to any --box, from which the true equations converge under the
-same law; it is simulated for two states only. Times are CPU seconds of the whole command without its report,
-against `koopsym demo van-der-pol`.
+Each plant is run by the command at the head of its example file, in a process of its own. Sizes are areas or
+volumes. LQR's ellipsoid is sampled, not proved: see `lqr_ellipsoid.py`. The basin is the part of a box 1.3
+times the region's, cut to any --box, from which the true equations converge under the same law; it is
+simulated for two states only. Times are CPU seconds of the whole command without its report, against
+`koopsym demo van-der-pol`, and memory is that process's peak.
 """
 
 import argparse
 import shlex
 import time
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+from lqr_ellipsoid import FAR, Ellipsoid, lqr_ellipsoid
 from measure import command_seconds, installed, measure, print_table
-from scipy.stats import qmc
 
 import koopsym as ks
-from koopsym.certificate.estimates.extent import edge, ranges
+from koopsym.certificate.estimates.extent import edge, furthest, ranges
 from koopsym.certificate.estimates.feedback import feedback
-from koopsym.certificate.estimates.region import ball_volume
+from koopsym.certificate.estimates.region import uniform_points
+from koopsym.certificate.stability import quadratic_form
 from koopsym.cli.arguments import parse
 from koopsym.options import FLAGS
 from koopsym.polynomials import degree, ring_of, to_poly
-from koopsym.polynomials.numeric import evaluate
+from koopsym.polynomials.numeric import evaluate, float_matrix
+from koopsym.synthesis.pose.options import checked_option
+from koopsym.systems.moving_point import at_operating_point
 from koopsym.systems.simulation import simulate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -45,14 +48,72 @@ CASES = [
     ("tanks", "", ""),
     ("rational", "", "global"),
     ("quadrotor", "", ""),
+    ("acrobot", "", "0.295, DFKI's double_pendulum"),
+    ("pvtol", "", ""),
+    ("ducted_fan", "", ""),
+    ("papachristodoulou6", "", "global, Papachristodoulou and Prajna"),
+    ("vdp_network10", "", ""),
+    ("quadrotor3d", "", ""),
+    ("vdp_network20", "", ""),
 ]
+# The least volume that is aimed at; infinite for a global certificate.
+TARGETS = {
+    "acrobot": 0.4,
+    "pvtol": 4000,
+    "ducted_fan": 1000,
+    "papachristodoulou6": np.inf,
+    "vdp_network10": 60,
+    "quadrotor3d": 1e4,
+    "vdp_network20": 2,
+}
+COLUMNS = [
+    "plant",
+    "degree of b",
+    "region",
+    "target",
+    "LQR, not proved",
+    "largest xᵀx inside",
+    "published",
+    "basin",
+    "boundary converges",
+    "time ÷ demo",
+    "MB",
+    "Drake",
+]
+FEW_STATES = (
+    3  # up to these, a region fills enough of its box, and rays enough of its boundary, to be sampled
+)
+
+
+def path_of(name):
+    return next(EXAMPLES.rglob(f"{name}.toml"))
 
 
 def options_of(name, further):
-    lines = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8").splitlines()
+    lines = path_of(name).read_text(encoding="utf-8").splitlines()
     command = next(line for line in lines if "koopsym synthesize" in line)
     given = vars(parse(shlex.split(command)[2:] + shlex.split(further)))
     return {key: value for key, value in given.items() if key in FLAGS or key == "equilibrium"}
+
+
+def posed(plant, options):
+    """The equations about the operating point, with the box and the input limits in deviations from it."""
+    system = at_operating_point(plant, options.get("equilibrium"), ())
+
+    def ends(name, count):
+        given = checked_option(name, options.get(name), system) or [None] * count
+        pairs = [x if isinstance(x, tuple) else (x and -x, x) for x in given]
+        rows = np.array(pairs, dtype=float).reshape(count, 2)
+        return np.where(np.isnan(rows), [-np.inf, np.inf], rows)
+
+    held = np.array(system.equilibrium.input, dtype=float)[:, None]
+    return system, ends("box", len(system.states)), ends("input_limit", len(held)) - held
+
+
+def lqr_volume(system, box, limits, saturate):
+    if (found := lqr_ellipsoid(system, box, limits, saturate)) is None:
+        return "none"
+    return "unbounded" if found.reach(np.eye(len(box))).max() > 0.99 * FAR else f"{found.volume:.3g}"
 
 
 def converges(result, points, size):
@@ -69,25 +130,40 @@ def converges(result, points, size):
 
 
 def even_points(box, count):
+    from scipy.stats import qmc  # here, so that it is no part of a row's time and memory
+
     return qmc.scale(qmc.Halton(len(box), seed=0).random(count), *box.T)
 
 
-def sizes(result):
-    """The volumes of the region and of the basin about it, and whether all of its boundary converges."""
-    spans = ranges(result.b, result.level)
-    points = even_points(spans, 200_000)
-    region = np.mean(evaluate(result.b, points) <= float(result.level)) * np.prod(np.diff(spans))
-    ends = result.provenance["settings"]["box"]
-    given = np.array([[float(Fraction(end)) if end else np.nan for end in pair] for pair in ends])
-    box = np.column_stack([np.fmax(1.3 * spans[:, 0], given[:, 0]), np.fmin(1.3 * spans[:, 1], given[:, 1])])
-    size = np.abs(spans).max(axis=1)
-    basin = ""  # in more states, the starts that escape are many and slow to follow
-    if len(box) <= 2:
+def volume(b, level):
+    if degree(b) == 2:
+        return Ellipsoid(float_matrix(quadratic_form(b)) / float(level), None).volume
+    if b.ring.ngens > FEW_STATES:
+        return np.exp(uniform_points(b, level, 200_000)[1])
+    spans = ranges(b, level)
+    return np.mean(evaluate(b, even_points(spans, 200_000)) <= float(level)) * np.prod(np.diff(spans))
+
+
+def largest_ball(b, level):
+    if degree(b) == 2:
+        return f"{float(level) / np.linalg.eigvalsh(float_matrix(quadratic_form(b)))[-1]:.3g}"
+    return f"{(edge(b, level, 20_000) ** 2).sum(axis=1).min():.3g}" if b.ring.ngens <= FEW_STATES + 1 else ""
+
+
+def simulated(result, region, given):
+    """The volume of the basin within the box `given`, and how many starts on the boundary converge."""
+    b, level, spans = result.b, result.level, ranges(result.b, result.level)
+    size, axes = np.abs(spans).max(axis=1), np.eye(len(spans))
+    # In many states random rays stay far from each state's extremes, so those are added.
+    starts = np.vstack([edge(b, level, 20 * len(axes)), furthest(b, level, np.vstack([axes, -axes]))])
+    cells = {"boundary converges": f"{converges(result, starts, size).sum()} of {len(starts)}"}
+    if len(axes) <= 2:  # in more states, the starts that escape are many and slow to follow
+        box = np.clip(1.3 * spans, given[:, :1], given[:, 1:])
         # The region is proved to converge, so only what lies beyond it is simulated.
         points = even_points(box, 4000)
-        beyond = converges(result, points[evaluate(result.b, points) > float(result.level)], size).sum()
-        basin = f"{region + beyond / len(points) * np.prod(np.diff(box)):.3g}"
-    return region, basin, converges(result, edge(result.b, result.level, 40), size)
+        beyond = converges(result, points[evaluate(b, points) > float(level)], size).sum()
+        cells["basin"] = f"{region + beyond / len(points) * np.prod(np.diff(box)):.3g}"
+    return cells
 
 
 def drake(system):
@@ -112,8 +188,7 @@ def drake(system):
     form = np.array(
         [[found.Differentiate(x).Differentiate(y).Evaluate({}) / 2 for x in states] for y in states]
     )
-    count = len(states)
-    return f"{ball_volume(count) / np.sqrt(np.linalg.det(form)):.3g} in {seconds:.1f} s"
+    return f"{Ellipsoid(form, None).volume:.3g} in {seconds:.1f} s"
 
 
 def drake_within_a_minute(system):
@@ -123,33 +198,45 @@ def drake_within_a_minute(system):
         return "over 60 s"
 
 
-def rows(names, with_drake, start_up, demo):
+def synthesized(name, further):
+    """The result, and the CPU seconds of its process so far."""
+    return ks.synthesize(ks.load_model(path_of(name)), **options_of(name, further)), time.process_time()
+
+
+def certified(name, further, box, demo, timeout):
+    """The volume that is proved, and the cells about it."""
+    try:
+        run = measure(synthesized, name, further, repeats=1, timeout=timeout)
+    except TimeoutError:
+        return 0, {"region": f"no answer in {timeout:g} s"}
+    result, seconds = run.value
+    cells = {"time ÷ demo": f"{seconds / demo:.1f}", "MB": f"{run.megabytes:.0f}"}
+    if result.verdict == "none":
+        return 0, cells | {"region": "none"}
+    assert ks.verify(result), result.reason
+    cells["degree of b"] = degree(result.b)
+    if result.level is None:
+        return np.inf, cells | {"region": "global"}
+    region = volume(result.b, result.level)
+    cells |= {"region": f"{region:.4g}", "largest xᵀx inside": largest_ball(result.b, result.level)}
+    return region, cells | simulated(result, region, box)
+
+
+def rows(names, with_drake, demo, timeout):
     for name, further, published in CASES:
         if names and name not in names:
             continue
-        plant, start = ks.load_model(EXAMPLES / f"{name}.toml"), time.process_time()
-        result = ks.synthesize(plant, **options_of(name, further))
-        ratio = f"{(start_up + time.process_time() - start) / demo:.1f}"
-        assert ks.verify(result), result.reason
-        label = f"`{name}` {further}".strip()
-        if result.level is None:
-            yield [label, degree(result.b), "global", "", published, "", "", ratio, ""]
-            continue
-        region, basin, boundary = sizes(result)
-        ball = (edge(result.b, result.level, 20_000) ** 2).sum(axis=1).min()
-        peer = (
-            drake_within_a_minute(plant)
-            if with_drake and plant.is_polynomial and not plant.inputs and not further
-            else ""
-        )
-        found = (
-            f"{region:.4g}",
-            f"{ball:.3g}",
-            published,
-            basin,
-            f"{boundary.sum()} of {len(boundary)}",
-        )
-        yield [label, degree(result.b), *found, ratio, peer]
+        plant, options = ks.load_model(path_of(name)), options_of(name, further)
+        system, box, limits = posed(plant, options)
+        region, cells = certified(name, further, box, demo, timeout)
+        cells |= {"plant": f"`{name}` {further}".strip(), "published": published}
+        cells["LQR, not proved"] = lqr_volume(system, box, limits, options.get("saturate"))
+        if target := TARGETS.get(name):
+            aim = "global" if target == np.inf else f"{target:g}"
+            cells["target"] = f"{aim}, {'met' if region >= target else 'missed'}"
+        if with_drake and plant.is_polynomial and not (plant.inputs or further or region == np.inf):
+            cells["Drake"] = drake_within_a_minute(plant)
+        yield [cells.get(column, "") for column in COLUMNS]
 
 
 def picture(path):
@@ -178,22 +265,11 @@ def picture(path):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--timeout", type=float, default=600, metavar="SECONDS", help="for each search")
     parser.add_argument("--picture", metavar="FILE", help="only draw the reversed Van der Pol region")
     arguments = parser.parse_args()
     if arguments.picture:
         raise SystemExit(picture(arguments.picture))
     demo = command_seconds("-m", "koopsym", "demo", "van-der-pol")
-    start_up = command_seconds("-c", "import koopsym.synthesis.driver")
     print(f"The demo takes {demo:.1f} s.\n")
-    header = [
-        "plant",
-        "degree of b",
-        "region",
-        "largest xᵀx inside",
-        "published",
-        "basin",
-        "boundary converges",
-    ]
-    print_table(
-        [*header, "time ÷ demo", "Drake"], rows(arguments.names, installed("pydrake"), start_up, demo)
-    )
+    print_table(COLUMNS, rows(arguments.names, installed("pydrake"), demo, arguments.timeout))
