@@ -112,12 +112,12 @@ def _term_sets(problem: Problem) -> Iterator[Sequence[Monomial]]:
     """A quadratic form plus ever higher powers of single states; then every monomial of each degree."""
     count, symmetry, asked = len(problem.model.states), Symmetry.of(problem), problem.design.b_degree
     terms = symmetry.allowed(monomials(count, 2, 2))
-    yield terms
-    for order in range(4, (asked or settings.HIGHEST_POWER) + 1, 2):
-        terms += tuple(tuple(order * (i == j) for j in range(count)) for i in range(count))
+    for order in range(2, (asked or settings.HIGHEST_POWER) + 1, 2):
+        if order > 2:
+            terms += tuple(tuple(order * (i == j) for j in range(count)) for i in range(count))
         yield terms
-    for order in range(4, (asked or settings.HIGHEST_DENSE_DEGREE) + 1, 2):
-        if basis_size(count, order) <= settings.FITTED_TERMS:
+    for order in range(2, (asked or settings.HIGHEST_DENSE_DEGREE) + 1, 2):
+        if order > 2 and basis_size(count, order) <= settings.FITTED_TERMS:
             yield symmetry.allowed(monomials(count, order, 2))
 
 
