@@ -35,11 +35,12 @@ GAIN_BOOSTS = (3, 10, 30, 100)  # multiples of LQR's gain that may outweigh a mo
 MOST_HALVINGS, SETTLED_MARGIN = 60, 0.05  # of the start's radius, until its margin changes this little
 FULL_LEVEL = 0.9  # with a rate filter, a robust ellipsoid that holds up to this level needs no descent
 NEW_TERMS_SIZE = 0.01  # on the boundary, of the terms that raise b's degree
-FIRST_EFFORTS = (1, 0.01, 100)  # how cheap the inputs are in the first LQR designs, beyond FEW_STATES
+FIRST_EFFORTS = ((1, 1), (1, 5), (0.01, 3), (100, 1))  # the first LQR designs' effort, and factor on the gain
 WEIGHTINGS_PER_STATE = 15  # further ones, for each state beyond those
 WEIGHT_STEP, MOVED_WEIGHTS = 2.0, 0.4  # by which the log of a weight moves, and the share of them that do
 FIRST_SIZE, TRIED_GROWTH = 0.03, 1.3  # the radius at which they are judged: of the box, then of the best
 JUDGING_RAYS, JUDGING_SHARES = 8, np.r_[1e-3, np.geomspace(0.2, 3, 9), 10, 40]  # per state, and along each
+REBALANCINGS, REBALANCING_POWER, WEAK_MARGINS = 3, 0.7, 0.3  # towards the margins this near the least
 HOPELESS_START = 1e4  # the log-radius that one loses if it allows no region
 UNJOINED = 1e-6  # a correlation in LQR's value below this leaves two states in different blocks
 MOST_LAW_TERMS = 200  # beyond these, a law's nonlinear terms are those of the plant
@@ -61,7 +62,6 @@ EQUATION_WEIGHT = 100  # by Finsler's lemma, p > 0 where h = 0 if p + this·h² 
 
 # Worst points
 KEPT_POINTS, KEPT_PER_STATE = 300, 60  # that are remembered, and more for each state beyond FEW_STATES
-WORST_WEIGHT = 3  # their share of a barrier, against the grid's
 TRACKED_POINTS = 40  # new ones at each step, and old ones that are followed
 MEASURED_POINTS = 120  # for a region's final size
 CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest; and per state, along valleys
@@ -106,7 +106,7 @@ SUFFICIENT_GAIN, LINE_HALVINGS, SHORTEST_STEP = 0.05, 8, 0.01  # Armijo's rule
 LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e6  # of Levenberg and Marquardt
 EASING, STIFFENING, REJECTION = 0.3, 0.75, 1000  # on the damping, after a full, a short and a failed step
 FEASIBLE_MERIT = 30  # above this the penalties would drown the damping, so it is scaled with them
-METRIC, SHAPE_METRIC = 0.02, 0.01  # the damping of the other variables, and of b's own barrier
+METRIC, SHAPE_METRIC = 3e-4, 0.01  # the damping of the other variables, and of b's own barrier
 LARGEST_LOG_STEP = 3  # in any variable that moves by its logarithm
 BACK_OFF, LARGEST_BACK_OFF = 1.05, 16  # b is scaled to this where a margin first fails, by at most that
 WIDENING = 3  # b is divided by this for as long as that gains

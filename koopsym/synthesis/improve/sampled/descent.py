@@ -72,7 +72,7 @@ class Descent:
         self._lengths = np.linalg.norm(rays.directions / prices.sizes, axis=1)
         self._grid_weight = barrier / len(rays.units) / len(shares)
         self._kept = settings.KEPT_POINTS + settings.KEPT_PER_STATE * many(self._count)
-        self._worst_weight = barrier * settings.WORST_WEIGHT / self._kept
+        self._worst_weight = barrier / self._kept
         self._local_weight = settings.BARRIER_SHARE * barrier
         self._settled = settings.BARRIER_SHARE * np.sqrt(barrier)
         self._shape_weight = self._settled / family.size

@@ -269,10 +269,7 @@ class Grower:
 
     def matched_balances(self, region: Region, rays: Rays) -> np.ndarray:
         """Those that make the two terms of Young's bound equal, on average over the region."""
-        if not len(region.draft.balances):
-            return region.draft.balances
-        first, second = self.margins(region.draft, rays, settings.ROUGH_SHARES).young_terms()
-        return region.draft.balances * np.sqrt((second + TINY) / (first + TINY))
+        return region.draft.balances * self.margins(region.draft, rays, settings.ROUGH_SHARES).imbalance()
 
     @np.errstate(all="ignore")
     def _shrunk(self, region: Region) -> Region:

@@ -62,8 +62,15 @@ class LocalForm:
 
     def curvature(self, prices: np.ndarray) -> np.ndarray:
         """As `Margins.curvature`, with a price for each eigenvalue."""
-        near = self._near
-        return _near(near.demands, near.draft, Rays(near.rays.to_z, self.axes.T)).curvature(prices[:, None])
+        return self._on_axes().curvature(prices[:, None])
+
+    def imbalance(self) -> np.ndarray:
+        """As `Margins.imbalance`, on the axes, of which the lowest count most."""
+        weights = (self.margins - self.margins[0] + settings.WEAK_MARGINS) ** -2
+        return self._on_axes().imbalance(weights[:, None])
+
+    def _on_axes(self) -> Margins:
+        return _near(self._near.demands, self._near.draft, Rays(self._near.rays.to_z, self.axes.T))
 
     def valley(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Random directions of z, most of them near those in which the margin is thin."""

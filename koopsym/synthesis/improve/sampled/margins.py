@@ -255,10 +255,11 @@ class Margins:
         mixture = -self._selection(0, at) * weights[at][:, None]
         return self._form.gradient(self._coefficients[at], quantities, mixture)
 
-    def young_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The two terms of Young's bound for each error ball, summed over the points."""
-        at = self.everywhere
-        return self._young(self._pull(np.ones(self.b.shape), self._quantities[at], at))
+    def imbalance(self, weights: float | np.ndarray = 1) -> np.ndarray:
+        """The factor on each balance that makes the two terms of Young's bound equal, in a weighted sum."""
+        at, weights = self.everywhere, np.broadcast_to(weights, self.b.shape)
+        first, second = self._young(self._pull(weights, self._quantities[at], at))
+        return np.sqrt((second + TINY) / (first + TINY))
 
     def _young(self, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         total, place, balances = gradients.sum(axis=0), self._form.place, self.draft.balances

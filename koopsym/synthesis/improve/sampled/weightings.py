@@ -11,21 +11,21 @@ from koopsym.synthesis.improve.sampled.worst_points import lowest, many
 
 
 def best_weighting(grower: Grower) -> Region | None:
-    """By a random search over the logarithms of the states' weights and of the inputs' one weight."""
+    """By a random search over the logarithms of the inputs' one weight, a factor on the gain, and the states' weights."""
     linear, count, generator = grower.linear, len(grower.box), grower.generator
     best, most, size = None, -np.inf, np.log(linear.sizes).mean() + np.log(settings.FIRST_SIZE)
 
     def trial(logs: np.ndarray, shift: float) -> tuple[float, Region | None]:
-        if not (regulator := linear.regulator(shift, np.exp(logs[0]), np.exp(logs[1:]))):
+        if not (regulator := linear.regulator(shift, np.exp(logs[0]), np.exp(logs[2:]))):
             return -np.inf, None
-        return _judged(grower, grower.start(regulator.P, regulator.gain), size)
+        return _judged(grower, grower.start(regulator.P, regulator.gain * np.exp(abs(logs[1]))), size)
 
-    first = [np.r_[np.log(effort), np.zeros(count)] for effort in settings.FIRST_EFFORTS]
+    first = [np.r_[np.log(pair), np.zeros(count)] for pair in settings.FIRST_EFFORTS]
     pending = [(logs, shift) for shift in dict.fromkeys([grower.shift, linear.decay]) for logs in first]
     centre = pending[0]
     for _ in range(len(pending) + settings.WEIGHTINGS_PER_STATE * many(count)):
-        moves = settings.WEIGHT_STEP * generator.standard_normal(1 + count)
-        moves *= generator.random(1 + count) < settings.MOVED_WEIGHTS
+        moves = settings.WEIGHT_STEP * generator.standard_normal(2 + count)
+        moves *= generator.random(2 + count) < settings.MOVED_WEIGHTS
         logs, shift = pending.pop(0) if pending else (centre[0] + moves, centre[1])
         worth, region = trial(logs, shift)
         if region and worth > most:
@@ -45,9 +45,9 @@ def _judged(grower: Grower, region: Region, size: float) -> tuple[float, Region]
     rays = grower.rays(region, settings.JUDGING_RAYS * count)
     region = region.with_draft(balances=grower.matched_balances(region, rays))
     if not grower.demands.flatness:
-        margins = LocalForm(grower.demands, region.draft, probes(region.to_z)).margins
-        if margins[0] <= 0:
-            return margins[0] - settings.HOPELESS_START, region
+        region, margin = _rebalanced(grower, region)
+        if margin <= 0:
+            return margin - settings.HOPELESS_START, region
     low = lowest(grower.margins(region.draft, rays, settings.ROUGH_SHARES), count, grower.generator)
     margins = grower.margins(region.draft, low.rays(region.to_z), settings.JUDGING_SHARES)
     level = min(*margins.levels(), margins.b.max(), region.sets.safe_level(region.draft, region.to_z))
@@ -55,3 +55,13 @@ def _judged(grower: Grower, region: Region, size: float) -> tuple[float, Region]
         return -settings.HOPELESS_START, region
     radius = size + np.log(level) / 2
     return radius, replace(region.scaled(1 / level), log_radius=radius)
+
+
+def _rebalanced(grower: Grower, region: Region) -> tuple[Region, float]:
+    """With balances that suit the directions in which b decreases least next to the equilibrium; and that margin."""
+    tried, rays = [], probes(region.to_z)
+    for _ in range(settings.REBALANCINGS if len(region.draft.balances) else 1):
+        local = LocalForm(grower.demands, region.draft, rays)
+        tried.append((region, float(local.margins[0])))
+        region = region.with_draft(balances=region.draft.balances * local.imbalance() ** settings.REBALANCING_POWER)
+    return max(tried, key=lambda pair: pair[1])
