@@ -54,6 +54,22 @@ class Plant:
         """The polynomial ring of the states."""
         return self.nominal[0].divergence.ring
 
+    def in_ring(self, ring: PolyRing) -> "Plant":
+        """Its fields and errors, in a `ring` with further variables that do not move."""
+
+        def moved(polys: Sequence[Poly], length: int = 0) -> tuple[Poly, ...]:
+            return *(poly.set_ring(ring) for poly in polys), *[ring.zero] * (length - len(polys))
+
+        nominal, *perturbations = (
+            tuple(Field(moved(f.components, ring.ngens), f.divergence.set_ring(ring)) for f in columns)
+            for columns in (self.nominal, *self.perturbations)
+        )
+        errors = (
+            ErrorBall(moved(ball.direction, ring.ngens), tuple(map(moved, ball.generators)))
+            for ball in self.errors
+        )
+        return Plant(nominal, tuple(errors), perturbations=tuple(perturbations))
+
 
 def combine(weights: Sequence[Any], polys: Sequence[Poly]) -> Any:
     """Σ weight·poly. The verifier's weights are polynomials; those of a search have unknowns."""

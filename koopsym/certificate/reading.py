@@ -46,6 +46,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
     )
     equations = optional("equations", dict, lambda value: _equations(value, content))
     angles = tuple(map(sp.Symbol, strings(content.get("angles", []), '"angles"')))
+    variables = (*states, *model.inputs)
     return Statement(
         model,
         Verdict(verdict),
@@ -53,7 +54,7 @@ def read_statement(content: dict[str, Any], model: System) -> Statement:
         density=optional("density", dict, lambda value: read_density(value, states)),
         level=optional("region", dict, lambda value: number_field(value, "level")),
         proofs={
-            name: tuple(_term(term, states) for term in expect(terms, list, f"the proof {name!r}"))
+            name: tuple(_term(term, variables) for term in expect(terms, list, f"the proof {name!r}"))
             for name, terms in (optional_field(content, "proofs", dict) or {}).items()
         },
         robust=field(content, "robust", bool),

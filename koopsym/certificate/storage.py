@@ -1,10 +1,14 @@
 """result.json: a record as JSON values, and back."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import sympy as sp
 
+from koopsym.certificate.claims import claims_of
+from koopsym.certificate.claims.decrease import is_on_graph
 from koopsym.certificate.counterexample import Counterexample
 from koopsym.certificate.density import Density
 from koopsym.certificate.loop import Loop
@@ -13,7 +17,7 @@ from koopsym.certificate.reading import read_density, read_statement
 from koopsym.certificate.record import Record
 from koopsym.certificate.sets import set_record
 from koopsym.errors import InputError
-from koopsym.polynomials import format_expression
+from koopsym.polynomials import format_expression, to_poly
 from koopsym.systems import System
 from koopsym.systems.fields import expressions, field, number_field, numbers, optional_field, strings
 from koopsym.systems.filtered import Pairs, with_estimates
@@ -31,6 +35,8 @@ def encode(record: Record) -> dict[str, Any]:
     equations = (
         record.equations and record.equations.system.to_record()["model"] | record.equations.to_record()
     )
+    if not (record.written or record.angles) and _has_newer_proofs(record):
+        head["format"] = FORMAT
     border = record.border.to_record() if record.border else {}
     return {
         **head,
@@ -100,6 +106,19 @@ def _plain_model(content: dict[str, Any]) -> System:
             raise InputError('"data_range" must hold one rising (low, high) range per state')
         model.data_range = with_estimates(ends, rates)
     return model
+
+
+def _has_newer_proofs(record: Record) -> bool:
+    """Whether one is on a saturation's graph, or has a multiplier that only follows from its claim's set."""
+    if is_on_graph(record):
+        return True
+    with suppress(InputError):  # a statement that is inconsistent has no claims
+        for claim in claims_of(record, record.weights()):
+            plain = (record.ring.one, *chain(*claim.constraints(record)))
+            multipliers = {term.multiplier for term in record.proofs.get(claim.name, ())}
+            if any(to_poly(each, claim.nominal.ring) not in plain for each in multipliers):
+                return True
+    return False
 
 
 def _encode_written(record: Record, written: Written) -> dict[str, Any]:

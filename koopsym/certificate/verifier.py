@@ -1,17 +1,19 @@
 """The exact verifier: it recomputes every condition from the model and the stated controller."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import sympy as sp
 
 from koopsym.certificate.claims import claims_of, requirements_of
 from koopsym.certificate.claims.claim import Check, Claim, check
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import GramTerm, Proof, definiteness, exact_matrix
-from koopsym.certificate.stability import jacobian, poles_left_of
+from koopsym.certificate.stability import jacobian, poles_left_of, quadratic_form
 from koopsym.certificate.statement import Statement, Verdict
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly, to_poly
-from koopsym.polynomials.rings import monomial_expression, multiply
+from koopsym.polynomials.rings import constant_term, monomial_expression, multiply
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,7 +152,12 @@ def _sum_of_terms(proof: Proof, claim: Claim, statement: Statement) -> tuple[Pol
     for term in (term.mapped(statement.lift) for term in proof):
         multiplier = to_poly(term.multiplier, ring)
         if multiplier not in (ring.one, *inequalities, *equations):
-            raise _Refuted(f"the multiplier {term.multiplier} is not 1 or a constraint of the claim's set")
+            factors = (to_poly(factor, ring) for factor in sp.Mul.make_args(term.multiplier))
+            if not all(is_evident(factor, inequalities) for factor in factors):
+                raise _Refuted(
+                    f"the multiplier {term.multiplier} is not 1 or a constraint of the claim's set, "
+                    "and does not follow from them"
+                )
         if isinstance(term, GramTerm):
             if term.gram.shape != (len(term.basis),) * 2:
                 raise _Refuted("a Gram matrix does not have the size of its basis")
@@ -163,6 +170,19 @@ def _sum_of_terms(proof: Proof, claim: Claim, statement: Statement) -> tuple[Pol
             raise _Refuted("a term of free sign must multiply an equation of the claim's set")
         total += multiply(multiplier, term.factor_poly(ring))
     return total, floor
+
+
+def is_evident(poly: Poly, inequalities: Sequence[Poly]) -> bool:
+    """Whether `poly` is one of the `inequalities`, or λ ≥ 0 times the first plus a semidefinite form.
+
+    So is an ellipsoid's projection on a few linear forms, which keeps a proof's blocks small.
+    """
+    if poly in inequalities:
+        return True
+    first = inequalities[0] if inequalities else poly.ring.zero
+    share = constant_term(poly) / constant_term(first) if constant_term(first) else 0
+    rest = poly - first * share
+    return share >= 0 and all(sum(term) == 2 for term in rest) and definiteness(quadratic_form(rest)) >= 0
 
 
 def is_definite(polys: list[Poly]) -> bool:

@@ -28,6 +28,7 @@ class Claim(NamedTuple):
     `symbol` is the left side's in the write-up, and `labels` are those of `where` and then of `on`.
     `member` is the vertex of a family that it is about, or 0 for the model.
     `edge` is the one of the region's `sides` that is zero on its part of the boundary.
+    `weights` are the law's, if it bounds the rate of b under that law. They only guide the prover.
     """
 
     name: str
@@ -44,10 +45,13 @@ class Claim(NamedTuple):
     labels: tuple[str, ...] = ()
     member: int = 0
     edge: int = 0
+    weights: tuple[Any, ...] = ()
 
     def constraints(self, statement: Statement) -> tuple[tuple[Poly, ...], tuple[Poly, ...]]:
         """The g and h of its set {g ≥ 0, h = 0}, which the S-procedure multiplies."""
         sides = statement.sides if self.domain in (Domain.REGION, Domain.BOUNDARY) else ()
+        if isinstance(self.nominal, Poly):  # it may hold the inputs too
+            sides = tuple(side.set_ring(self.nominal.ring) for side in sides)
         on = (*self.on, *(statement.circles.equations if statement.circles else ()))
         if sides and self.domain is Domain.BOUNDARY:
             return (*sides[: self.edge], *sides[self.edge + 1 :], *self.where), (sides[self.edge], *on)

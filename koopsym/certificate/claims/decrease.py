@@ -1,7 +1,8 @@
 """b is a strict Lyapunov function in the region, so every start converges and the equilibrium is stable.
 
 A clipped law is continuous, and polynomial on each piece of the region where every input is free or at one
-of its limits. The closed pieces cover the region, and b must decrease on each.
+of its limits. The closed pieces cover the region, and b must decrease on each. One claim may stand
+for all of them, in which the clipped inputs are variables that are tied to the graph of the saturation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,12 @@ from koopsym.certificate.claims.limits import rooms
 from koopsym.certificate.claims.rates import least_decrease
 from koopsym.certificate.statement import Statement
 from koopsym.errors import LimitError
-from koopsym.polynomials.rings import constant_term
+from koopsym.polynomials import Poly, ring_of, to_poly
+from koopsym.polynomials.rings import constant_term, to_coefficient
 
 MAX_CLIPPED_INPUTS = 4
+"""Of a law that is proved piece by piece."""
+ON_GRAPH = "decrease.clipped"
 
 
 class Piece(NamedTuple):
@@ -54,6 +58,31 @@ def pieces(statement: Statement, weights: Sequence[Any]) -> list[Piece]:
     return found
 
 
+def is_on_graph(statement: Statement) -> bool:
+    """Whether one proof stands for all the pieces."""
+    return statement.saturate and not statement.is_closed and ON_GRAPH in statement.proofs
+
+
+def graph(statement: Statement, weights: Sequence[Poly]) -> Piece:
+    """The whole law as one piece, with a variable u for each clipped input.
+
+    u is within its limits, and is below the law c/a only at its upper limit and above it only at its lower.
+    """
+    inputs = zip(statement.model.inputs, statement.clip_bounds, strict=True)
+    clipped = {j: u for j, (u, ends) in enumerate(inputs, start=1) if ends != (None, None)}
+    ring = ring_of([*statement.model.states, *clipped.values()])
+    applied, sides = [weight.set_ring(ring) for weight in weights], {}
+    for j, symbol in clipped.items():
+        u, (low, high) = to_poly(symbol, ring), statement.clip_bounds[j - 1]
+        above = ring.one if low is None else u - to_coefficient(low)
+        below = ring.one if high is None else to_coefficient(high) - u
+        excess, applied[j] = applied[j] - applied[0] * u, applied[0] * u
+        sides[f"Z_{{{j}}}"] = above * below
+        sides[f"Z_{{{j}}}^{{-}}"] = excess * above
+        sides[f"Z_{{{j}}}^{{+}}"] = -excess * below
+    return Piece(tuple(applied), sides, ON_GRAPH.removeprefix("decrease"), ("*",))
+
+
 class Decrease(Requirement):
     def applies(self) -> bool:
         return self.statement.every_start
@@ -61,8 +90,18 @@ class Decrease(Requirement):
     def inequalities(self) -> Iterator[Claim]:
         """−∇b·v > 0 away from 0, on each piece."""
         for piece in pieces(self.statement, self.weights):
-            claim = least_decrease("decrease", self.statement.b, self.statement, piece.weights)
-            yield piece.restricted(claim._replace(definite=True), "L")
+            yield self._on(piece, self.statement.b)
+
+    def claims(self) -> Iterator[Claim]:
+        """On the graph of the saturation if the statement has that proof, and else on each piece."""
+        if not is_on_graph(self.statement):
+            return self.inequalities()
+        whole = graph(self.statement, self.weights)
+        return iter([self._on(whole, self.statement.b.set_ring(whole.weights[0].ring))])
+
+    def _on(self, piece: Piece, b: Poly) -> Claim:
+        claim = least_decrease("decrease", b, self.statement, piece.weights)
+        return piece.restricted(claim._replace(definite=True, weights=piece.weights), "L")
 
     def checks(self) -> Iterator[Check]:
         """Near the equilibrium nothing is clipped."""

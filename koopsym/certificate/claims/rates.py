@@ -24,6 +24,8 @@ def least_decrease(name: str, poly: Poly, statement: Statement, weights: Sequenc
     An error ball adds g·e to the rate, with g = ∇poly·direction, and |g·e| ≤ (λg² + e²/λ)/2 for any λ > 0.
     """
     plant = statement.plant
+    if isinstance(poly, Poly) and poly.ring != plant.ring:
+        plant = plant.in_ring(poly.ring)
     total = decrease(poly, plant.nominal, weights)
     for ball, balance in zip(plant.errors, statement.young_weights(name), strict=True):
         slope = lie_derivative(ball.direction, poly)

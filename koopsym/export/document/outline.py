@@ -68,7 +68,7 @@ def sections(record: Record, n: Notation, label: str = "") -> tuple[list[Block],
         f"Each ${n.sigma}_{{{n.k}}}$ below is a sum of squares "
         rf"$\mathbf{{z}}_{{{n.k}}}^{{\top}}\mathbf{{Q}}_{{{n.k}}}\mathbf{{z}}_{{{n.k}}}$. Every identity, "
         rf"and that every $\mathbf{{Q}}_{{{n.k}}}$ is positive semidefinite, was checked in exact rational "
-        "arithmetic; so was definiteness, where an inequality is strict."
+        "arithmetic; so was definiteness, where an inequality is strict." + identities.derived_note()
     )
     evidence = [Heading("Derivation"), *derivation(claims)]
     evidence += [Heading("Proof"), checked, *(block for claim in claims for block in claim.proof())]

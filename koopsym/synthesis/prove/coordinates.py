@@ -66,11 +66,16 @@ class Coordinates:
             spread *= np.einsum("pi,pi->p", edge, np.linalg.solve(spread, edge.T).T).max()
             # Mixing states of different parity would hide a sign symmetry from the compiler.
             spread *= _may_mix(b)
+        return cls.fitting(spread, b.ring, degree(b))
+
+    @classmethod
+    def fitting(cls, spread: np.ndarray, ring: PolyRing, order: int = 2) -> "Coordinates":
+        """Those in which xᵀ·spread⁻¹·x ≤ 1 is close to the unit ball, beside a b of degree `order`."""
         sizes = np.sqrt(np.diag(spread))
         form = np.linalg.inv(spread / np.outer(sizes, sizes))
-        if (condition := np.linalg.cond(form)) < settings.THIN ** (2 / degree(b)):
-            return cls(np.diag(1 / sizes), b.ring, 1 if degree(b) == 2 else 2)
-        return cls(np.linalg.cholesky(form).T / sizes, b.ring, 2 + power_of_ten(condition) // 2)
+        if (condition := np.linalg.cond(form)) < settings.THIN ** (2 / order):
+            return cls(np.diag(1 / sizes), ring, 1 if order == 2 else 2)
+        return cls(np.linalg.cholesky(form).T / sizes, ring, 2 + power_of_ten(condition) // 2)
 
     def leave_gram(self, basis: Sequence[Monomial], gram: fmpq_mat) -> tuple[list[Monomial], fmpq_mat]:
         """The same quadratic form, over monomials of x."""

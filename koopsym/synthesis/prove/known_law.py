@@ -1,7 +1,8 @@
 """Proofs for a law that is already chosen. Its claims share no unknown, so each is a small program."""
 
 import logging
-from collections.abc import Container
+import math
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,24 +11,34 @@ import sympy as sp
 
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
-from koopsym.certificate.claims.rates import decrease
+from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS, ON_GRAPH, is_on_graph
+from koopsym.certificate.claims.rates import decrease, least_decrease
 from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
-from koopsym.certificate.stability import quadratic_form
+from koopsym.certificate.stability import is_ellipsoid, quadratic_form
 from koopsym.polynomials import Poly, divergence
 from koopsym.polynomials.numeric import evaluate, float_matrix
+from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant
-from koopsym.sos import Program
-from koopsym.synthesis.pose.problem import Problem
+from koopsym.sos import Program, Solution
+from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.units import state_scales
 from koopsym.synthesis.prove import settings
+from koopsym.synthesis.prove.cliques import cliques_of, entries
 from koopsym.synthesis.prove.coordinates import Coordinates
-from koopsym.synthesis.prove.obligations import Obligations
+from koopsym.synthesis.prove.derived_density import with_density
+from koopsym.synthesis.prove.obligations import Obligations, dense_rows
 from koopsym.synthesis.prove.solving import solve, solver_settings
+from koopsym.synthesis.prove.sparse import SparseProgram
+from koopsym.synthesis.rounding.digits import short
 
 log = logging.getLogger(__name__)
+
+_Posed = tuple[Program, Callable[[Solution], Iterator[tuple[str, Proof]]]]
+"""A program, and how its exact solution becomes entries of `proofs`."""
 
 
 class Prover:
@@ -35,6 +46,7 @@ class Prover:
 
     def __init__(self, problem: Problem, record: Record) -> None:
         self._design = problem.design
+        self._is_ellipsoid = record.is_sublevel_set and record.level is not None and is_ellipsoid(record.b)
         generator, count = np.random.default_rng(0), len(record.model.states)
         if not record.is_sublevel_set:
             self._points = lifted(record, inner_points(record, settings.SAMPLED_POINTS, generator)[0])
@@ -53,10 +65,15 @@ class Prover:
     def complete(self, record: Record) -> Record | None:
         """`record` with every proof, if the exact verifier accepts it. A missing α is chosen here."""
         assert record.density is not None
-        if record.density.alpha is not None or record.saturate:
+        if record.saturate:
+            attempts = (self._with_proofs(record, on_graph) for on_graph in self._clipped_proofs(record))
+            return next(filter(None, map(self._verified, attempts)), None)
+        if record.density.alpha is not None:
             return self._verified(self._with_proofs(record))
         if (others := self._with_proofs(record)) is None:  # with no α, there is no density to prove yet
             return None
+        if whole := self._verified(self._with_derived_density(others)):
+            return whole
         least = self._least_alpha(record)
         for factor in settings.ALPHA_FACTORS:
             density = replace(record.density, alpha=least * factor)
@@ -71,40 +88,106 @@ class Prover:
             log.debug("the verifier rejects the rounded solution: %s", record.verification.failures)
         return record if record and record.verification else None
 
-    def _with_proofs(self, record: Record) -> Record | None:
-        claims = claims_of(record, record.weights())
+    def _clipped_proofs(self, record: Record) -> list[bool]:
+        """For each attempt at a clipped law, whether it is on the saturation's graph or by pieces."""
+        if record.is_closed or not self._is_ellipsoid or "decrease" in record.proofs or is_on_graph(record):
+            return [is_on_graph(record)]
+        rows = dense_rows(least_decrease("decrease", record.b, record, record.weights()).nominal)
+        cases = [3 - ends.count(None) for ends in record.clip_bounds if ends != (None, None)]
+        work = math.prod(cases) * min(rows, settings.CHEAP_ROWS) ** 2
+        if len(cases) > MAX_CLIPPED_INPUTS or work > settings.MOST_PIECES:
+            return [True]
+        return [False] if len(cases) == 1 or work <= settings.CHEAP_PIECES else [True, False]
+
+    def _with_proofs(self, record: Record, on_graph: bool = False) -> Record | None:
+        # Which claims a clipped law has depends on the names of its proofs.
+        claims = claims_of(replace(record, proofs={ON_GRAPH: ()}) if on_graph else record, record.weights())
         missing = [c for c in claims if not (c.evident or c.name in record.proofs)]
-        if any(map(self._is_refuted, missing)):
+        if any(self._is_refuted(claim, record) for claim in missing):
             return None
         proofs, notes = dict(record.proofs), record.provenance.get("settings", {})
         for claim in sorted(missing, key=lambda claim: not claim.definite):  # the likeliest to fail first
-            log.info("proving the claim %r", claim.name)
-            degrees: list[int] = []
-            for room in (0, 1):
-                program = Program(record.ring.symbols)
-                obligations = Obligations(program, record, self._coordinates, room)
-                obligations.pose(claim)
-                if obligations.degrees == degrees:
-                    return None
-                solution, degrees = solve(program, self._design, exact=True), obligations.degrees
-                if solution.status.value == "proved":
-                    break
-                log.debug("no proof of %r at degree %s: %s", claim.name, degrees, solution.reason)
-            else:
+            if (found := self._solved(claim, record)) is None:
                 return None
-            proofs |= obligations.proofs(solution)
-            notes = solver_settings(solution, earlier=notes)
+            proofs |= found[0]
+            notes = solver_settings(found[1], earlier=notes)
         return replace(record, proofs=proofs, provenance={**record.provenance, "settings": notes})
 
+    def _solved(self, claim: Claim, record: Record) -> tuple[dict[str, Proof], Solution] | None:
+        """The proofs of `claim`, with the solution that they come from."""
+        log.info("proving the claim %r", claim.name)
+        for program, proofs in self._programs(claim, record):
+            solution = solve(program, self._design, exact=True)
+            if solution.status.value == "proved":
+                return dict(proofs(solution)), solution
+            log.debug("no proof of %r: %s", claim.name, solution.reason)
+        return None
+
+    def _programs(self, claim: Claim, record: Record) -> Iterator[_Posed]:
+        """A sparse one where the dense one is slow; then that, with ever more room, if it is affordable."""
+        ring, rows, coordinates = claim.nominal.ring, dense_rows(claim.nominal), self._coordinates
+        if ring != record.ring:
+            coordinates = Coordinates.fitting(self._spread(claim, record), ring)
+            rows = max(rows, basis_size(ring.ngens, settings.GRAPH_DEGREE // 2))
+        is_plain = claim.domain is Domain.REGION and not (claim.on or any(claim.perturbations))
+        if self._is_ellipsoid and is_plain and rows > settings.CHEAP_ROWS:
+            cliques = cliques_of(claim, record)
+            if cliques is not None and entries(cliques) <= settings.SPARSE_SHARE * rows**2:
+                sparse = SparseProgram(claim, record, cliques, self._spread(claim, record))
+                yield sparse.program, sparse.proofs
+            if rows > (settings.MAX_REGIONAL_GRAM if cliques else settings.MAX_BOUND_GRAM):
+                return
+        degrees: list[int] = []
+        for room in (0, 1):
+            program = Program(ring.symbols)
+            obligations = Obligations(program, record, coordinates, room)
+            obligations.pose(claim)
+            if obligations.degrees != degrees:
+                yield program, obligations.proofs
+            degrees = obligations.degrees
+
+    def _spread(self, claim: Claim, record: Record) -> np.ndarray:
+        """The inverse form of the ellipsoid, and then the squared size of any inputs among the variables."""
+        inputs = np.abs(self._points_in(claim, record)[:, record.ring.ngens :]).max(axis=0, initial=0)
+        reach = float_matrix(quadratic_form(record.b).inv() * constant_term(record.sides[0]))
+        return scipy.linalg.block_diag(reach, np.diag(np.where(inputs > 0, inputs, 1) ** 2))
+
+    def _points_in(self, claim: Claim, record: Record) -> np.ndarray:
+        """Points of the claim's set; on the graph of a saturation, with the clipped inputs."""
+        if claim.nominal.ring == record.ring:
+            return points_of(claim, self._points)
+        a, *law = (evaluate(weight, self._points) for weight in record.weights())
+        inputs = [
+            np.clip(c / a, -np.inf if low is None else float(low), np.inf if high is None else float(high))
+            for c, (low, high) in zip(law, record.clip_bounds, strict=True)
+            if (low, high) != (None, None)
+        ]
+        return np.column_stack([self._points, *inputs])
+
     @np.errstate(all="ignore")
-    def _is_refuted(self, claim: Claim) -> bool:
+    def _is_refuted(self, claim: Claim, record: Record) -> bool:
         """Whether the claim is plainly false at a sampled point, which saves a solve."""
         if claim.on or claim.domain is Domain.BOUNDARY:
             return False
-        points = points_of(claim, self._points)
+        points = self._points_in(claim, record)
         size = claim.nominal.ring.from_dict({term: abs(value) for term, value in claim.nominal.items()})
         tolerance = settings.REFUTED * evaluate(size, np.abs(points))
         return bool((evaluate(claim.nominal, points) < -tolerance).any())
+
+    def _with_derived_density(self, record: Record) -> Record | None:
+        """With a density whose proof reuses that of the decrease, where a second solve would be slow."""
+        weights = record.weights()
+        rate = decrease(record.b, record.plant.nominal, weights)
+        if not (self._is_ellipsoid and record.every_start) or dense_rows(rate) <= settings.CHEAP_ROWS:
+            return None
+        spread = divergence(closed_loop(record.plant.nominal, weights))
+        for factor in settings.ALPHA_FACTORS:
+            bound = short(
+                settings.ALPHA_SAFETY * factor * (np.abs(evaluate(spread, self._points)).max() or 1)
+            )
+            if found := self._solved(Claim("divergence", Domain.REGION, spread + bound), record):
+                return with_density(record, bound, found[0]["divergence"])
+        return None
 
     @np.errstate(all="ignore")
     def _least_alpha(self, record: Record) -> sp.Rational:

@@ -10,12 +10,13 @@ from flint import fmpq, fmpq_mat
 from koopsym.certificate import FreeTerm, GramTerm, Statement
 from koopsym.certificate.claims.claim import Claim, Domain
 from koopsym.certificate.proof import Proof, quadratic_sum
-from koopsym.polynomials import Monomial, Poly, degree
+from koopsym.polynomials import Monomial, Poly, degree, ring_of
 from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.rings import lowest_degree, to_coefficient
 from koopsym.sos import Program, Solution
 from koopsym.sos.affine import AffinePoly
 from koopsym.sos.solution import Constraint
+from koopsym.synthesis.pose.problem import basis_size
 from koopsym.synthesis.prove import settings
 from koopsym.synthesis.prove.coordinates import Coordinates, graded
 from koopsym.synthesis.rounding.digits import power_of_ten
@@ -52,7 +53,12 @@ def as_affine(poly: Poly | AffinePoly) -> AffinePoly:
     return AffinePoly(poly, {}) if isinstance(poly, Poly) else poly
 
 
-def _unit_of(polys: Iterable[Poly]) -> fmpq:
+def dense_rows(poly: Poly) -> int:
+    """Those of the largest block in a dense proof that `poly`, which is zero at 0, is non-negative."""
+    return basis_size(poly.ring.ngens, (degree(poly) + 1) // 2)
+
+
+def unit_of(polys: Iterable[Poly]) -> fmpq:
     """The power of ten that is nearest to the largest coefficient."""
     largest = max((abs(value) for poly in polys for value in poly.values()), default=1)
     return to_coefficient(sp.Integer(10) ** power_of_ten(float(largest)))
@@ -65,14 +71,14 @@ class Obligations:
         self, program: Program, statement: Statement, coordinates: Coordinates, room: int = 0
     ) -> None:
         self._program, self._coordinates, self._room, self._b = program, coordinates, room, statement.b
-        self._statement = statement
+        self._statement, self._ring = statement, ring_of(program.variables)
         self._claims: dict[str, tuple[dict[str, _Posed], Block | None]] = {}
         self._changes: dict[str, AffinePoly] = {}
         self.degrees: list[int] = []
 
     def pose(self, claim: Claim, floor: Block | None = None) -> None:
         """Require `claim`, with `floor` to spare: a definite block that an optimum cannot use up."""
-        margin, ring, parts = as_affine(claim.nominal), self._b.ring, {}
+        margin, ring, parts = as_affine(claim.nominal), self._ring, {}
         if floor:
             margin -= quadratic_sum(ring, [ring.from_dict({term: 1}) for term in floor.basis], floor.gram)
         margin = margin.map(self._coordinates.enter)
@@ -90,7 +96,7 @@ class Obligations:
     def _bound_on(self, change: AffinePoly, claim: Claim, index: int) -> AffinePoly:
         """An unknown polynomial that is to be at least |change|."""
         polys = parts_of(change)
-        ring, unit, top = polys[0].ring, _unit_of(polys), max(map(degree, polys))
+        ring, unit, top = polys[0].ring, unit_of(polys), max(map(degree, polys))
         top += top % 2
         lowest = min(map(lowest_degree, polys)) // 2 * 2
         if claim.domain is Domain.BOUNDARY and degree(self._b) == 2:
@@ -100,9 +106,9 @@ class Obligations:
 
     def _require(self, name: str, poly: AffinePoly, claim: Claim) -> _Posed:
         """By the S-procedure, with a multiplier for each polynomial of the claim's set."""
-        enter, unit = self._coordinates.enter, _unit_of(parts_of(poly))
+        enter, unit = self._coordinates.enter, unit_of(parts_of(poly))
         sets = claim.constraints(self._statement)
-        given = [[(side, _unit_of([enter(side)])) for side in sides] for sides in sets]
+        given = [[(side, unit_of([enter(side)])) for side in sides] for sides in sets]
         inequalities, equations = ([enter(side) * (1 / size) for side, size in sides] for sides in given)
         sides = inequalities + equations
         self.degrees.append(self._degree(max(map(degree, parts_of(poly) + sides), default=0), bool(sides)))
@@ -117,7 +123,9 @@ class Obligations:
 
     def _degree(self, least: int, has_multipliers: bool) -> int:
         """Beside a b of high degree, the least degree would leave its multiplier next to none."""
-        count, order = self._b.ring.ngens, least + least % 2
+        count, order = self._ring.ngens, least + least % 2
+        if count > self._b.ring.ngens:  # on the graph of a saturation
+            order = max(order, settings.GRAPH_DEGREE)
         wanted = min(2 * degree(self._b), order + settings.EXTRA_DEGREE) if degree(self._b) > 2 else order
         more = max(wanted, order) + 2 if self._room else 0
         for rows, highest in zip(settings.ROOMY_ROWS, (wanted, more), strict=True):
@@ -147,7 +155,7 @@ class Obligations:
         for block in certificate.blocks:
             if any(block.gram.entries()):
                 index = block.multiplier_index
-                side, unit = (self._b.ring.one, 1) if index is None else posed.inequalities[index]
+                side, unit = (self._ring.one, 1) if index is None else posed.inequalities[index]
                 basis, gram = coordinates.leave_gram(block.basis, block.gram * posed.unit / unit)
                 blocks.append(Block(basis, gram, side))
         pairs = zip(posed.equations, certificate.equality_multipliers, strict=True)
@@ -157,13 +165,13 @@ class Obligations:
 def _terms(parts: list[_Solved], floor: Block | None = None) -> Proof:
     """The sum of solved constraints, with one term per multiplier, and the floor."""
     blocks = [block for own, _ in parts for block in own]
-    blocks = _merged(blocks) if len(parts) > 1 else blocks
+    blocks = merged(blocks) if len(parts) > 1 else blocks
     factors = {h: sum((own[h] for _, own in parts), h.ring.zero) for h in parts[0][1]}
     free = (FreeTerm(h.as_expr(), factor.as_expr()) for h, factor in factors.items() if factor)
-    return (*map(_gram_term, [*blocks, floor] if floor else blocks), *free)
+    return (*map(gram_term, [*blocks, floor] if floor else blocks), *free)
 
 
-def _gram_term(block: Block) -> GramTerm:
+def gram_term(block: Block) -> GramTerm:
     """The block on a basis of its range. There it is definite, which is what shows a strict inequality."""
     ring, (echelon, rank) = block.multiplier.ring, block.gram.rref()
     rows, entries = echelon.tolist()[:rank], block.gram.tolist()
@@ -173,8 +181,9 @@ def _gram_term(block: Block) -> GramTerm:
     return GramTerm(block.multiplier.as_expr(), basis, gram)
 
 
-def _merged(blocks: list[Block]) -> list[Block]:
-    merged = []
+def merged(blocks: list[Block]) -> list[Block]:
+    """Their sum, with one block for each multiplier."""
+    sums = []
     for multiplier in dict.fromkeys(block.multiplier for block in blocks):
         chosen = [block for block in blocks if block.multiplier == multiplier]
         basis = sorted({monomial for block in chosen for monomial in block.basis}, key=graded)
@@ -182,5 +191,5 @@ def _merged(blocks: list[Block]) -> list[Block]:
         for block in chosen:
             placing = fmpq_mat([[int(own == other) for other in basis] for own in block.basis])
             gram += placing.transpose() * block.gram * placing
-        merged.append(Block(basis, gram, multiplier))
-    return merged
+        sums.append(Block(basis, gram, multiplier))
+    return sums

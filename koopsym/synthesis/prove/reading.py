@@ -1,12 +1,14 @@
 """The SOS program behind a certificate, rebuilt from the record for a user to read, change and solve."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy as sp
 
 from koopsym.certificate.claims import claims_of
+from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.record import Record, provenance_entry
-from koopsym.errors import InputError
+from koopsym.errors import InputError, LimitError
 from koopsym.options import FLAGS, Design
 from koopsym.polynomials import degree
 from koopsym.polynomials.basis import monomials
@@ -17,8 +19,8 @@ from koopsym.synthesis.pose.problem import STATED, Candidate, Problem
 from koopsym.synthesis.pose.settings import LARGEST_NUMBER, MAX_DESIGN_DEGREE
 from koopsym.synthesis.prove.coordinates import Coordinates, graded
 from koopsym.synthesis.prove.joint import JointProgram
-from koopsym.synthesis.prove.obligations import Obligations
-from koopsym.synthesis.prove.settings import STORED_DECAY_SHARE
+from koopsym.synthesis.prove.obligations import Obligations, dense_rows
+from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM, STORED_DECAY_SHARE
 from koopsym.synthesis.start.settings import SEARCH_GRAM
 
 
@@ -40,6 +42,12 @@ def program_of(record: Record) -> Program:
     offset = tuple(sp.QQ.to_sympy(constant_term(c) / constant_term(a)) for c in law)
     problem = Problem(record.model, design, record.confidence_set, record.equations, offset=offset)
     problem = problem.about(record)
+    rows = dense_rows(decrease(record.b, record.plant.nominal, record.weights()))
+    if record.level is not None and record.every_start and rows > MAX_REGIONAL_GRAM:
+        raise LimitError(
+            f"this result's proof is sparse, and its l1 program would need Gram matrices of {rows} rows, "
+            f"above the limit of {MAX_REGIONAL_GRAM}. Its `proofs` hold every identity"
+        )
     if not problem.is_convex or record.loop or record.is_closed:
         return _pinned(record)
     asked = search.get("degree")
@@ -65,7 +73,7 @@ def _pinned(record: Record) -> Program:
             program.add_equality(program.scalar(label) - sp.QQ.to_sympy(value), name=label)
     plain = Coordinates.identity(ring)
     obligations = Obligations(program, record, plain, room=1)
-    for claim in claims_of(record, record.weights()):
+    for claim in claims_of(replace(record, proofs={}), record.weights()):  # a clipped law's are by pieces
         if not claim.evident:
             obligations.pose(claim)
     return program

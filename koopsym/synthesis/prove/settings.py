@@ -18,6 +18,26 @@ FAR_POINTS = 30  # for a global claim, in the states' natural sizes
 REFUTED = 1e-10  # a sampled value below minus this share of its terms' sizes saves a solve
 ALPHA_SAFETY, ALPHA_FACTORS, LARGEST_RATIO = 4, (1, 30, 1000), 1e7  # on the sampled ratio that α must exceed
 
+# Sparse proofs on an ellipsoid
+CHEAP_ROWS = (
+    100  # a dense proof up to this size takes seconds; cliques are merged up to as many entries in all
+)
+CLIQUE_ROWS = (25, 45, 70, 100)  # the sizes up to which they are merged, in turn
+MOST_PRODUCTS, MOST_SPARSE_ENTRIES = 400, 50_000  # beyond these, a claim counts as dense
+SPARSE_SHARE = 0.7  # of the dense proof's entries, above which a sparse one is not worth trying
+ORTHOGONAL_PASSES, ORTHOGONAL_ENOUGH, FORM_DIGITS = (
+    4,
+    0.3,
+    2,
+)  # at most; the squared cosine that ends them; in each
+PROJECTION_LOSS = 1e-4  # of the level, in rounding an ellipsoid's projection
+ALPHA_SPARE = 1.1  # on the least α at which the proof of the decrease holds that of the density
+
+# A clipped law
+CHEAP_PIECES = 12_000  # entries of all the pieces' blocks, within which they are proved, being the tightest
+MOST_PIECES = 100_000  # and within which they are tried if the one proof on the saturation's graph fails
+GRAPH_DEGREE = 4  # of that proof, at least: constant multipliers would give only a global sector bound
+
 # Bounds on a cost
 NEARLY_FULL, FULL_LEVEL_DIGITS = 1.02, 6  # an ellipsoid within this level of the user's box is taken up to it
 HIGHEST_BOUND_DEGREE = 14

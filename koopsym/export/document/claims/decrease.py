@@ -33,6 +33,11 @@ class Decrease(Wording):
         if record.plant.errors:
             errors = "the errors" if record.equations else "the system in the confidence set"
             text = f"By Young’s inequality, whatever {errors}, ${rate}$ is at least a polynomial"
+        if decrease.is_on_graph(record):
+            return (
+                f"{text} in the states and the clipped inputs. It is positive {self.where} wherever those "
+                f"inputs are the law’s, except at ${STATE} = 0$."
+            )
         if self.has_pieces:
             within = f" of ${n.region}$" * (record.level is not None)
             return (
@@ -52,13 +57,17 @@ class Decrease(Wording):
             self.working((name, rates.decrease(record.b, record.plant.nominal, record.weights()).as_expr())),
             *self._errors(),
         ]
-        if self.has_pieces:
+        is_on_graph = decrease.is_on_graph(record)
+        if is_on_graph:
+            blocks += self._graph()
+        if self.has_pieces and (record.cost or not is_on_graph):  # the bound on a cost is always by pieces
+            count = len(decrease.pieces(record, record.weights()))
             text = (
                 rf"Let $\mathsf{{U}}_{{{n.j}}}^{{+}}$ and $\mathsf{{U}}_{{{n.j}}}^{{-}}$ be ${n.a}$ times "
                 f"the room between the unclipped input ${n.j}$ and its upper and lower limit, where it has "
                 "one. The input is free where neither is negative, at its upper limit where "
                 rf"$\mathsf{{U}}_{{{n.j}}}^{{+}} \le 0$, and at its lower one where "
-                rf"$\mathsf{{U}}_{{{n.j}}}^{{-}} \le 0$. That makes {len(self.claims)} pieces, on each of "
+                rf"$\mathsf{{U}}_{{{n.j}}}^{{-}} \le 0$. That makes {count} pieces, on each of "
                 f"which the law is smooth. With ${n.a}$ times that limit as entry ${n.j}$ of "
                 rf"$\mathbf{{c}}$, ${_DECREASE}$ becomes ${_DECREASE}_{{{n.j}^{{+}}}}$ or "
                 f"${_DECREASE}_{{{n.j}^{{-}}}}$"
@@ -66,6 +75,17 @@ class Decrease(Wording):
             several = sum(ends != (None, None) for ends in record.clip_bounds) > 1
             blocks.append(prose(text + ", and likewise for several inputs" * several + ".", "Clipping."))
         return blocks
+
+    def _graph(self) -> list[Block]:
+        n, (claim,) = self.n, self.claims
+        text = (
+            rf"With each clipped input as a variable, and ${n.a}$ times it as its entry of $\mathbf{{c}}$, "
+            f"${_DECREASE}$ becomes ${n.symbol(claim.symbol)}$. Such an input is within its limits. It is "
+            "below the unclipped law only at its upper limit, and above it only at its lower one. So these "
+            "polynomials are non-negative:"
+        )
+        sides = zip(map(n.symbol, claim.labels), (side.as_expr() for side in claim.where), strict=True)
+        return [prose(text, "Saturation."), self.working(*sides)]
 
     def _errors(self) -> list[Block]:
         """Young's inequality turns the worst error into a polynomial."""
@@ -105,6 +125,8 @@ class Decrease(Wording):
 
     def proof(self) -> list[Block]:
         subject = f"On its piece, each ${_DECREASE}$" if self.has_pieces else f"${_DECREASE}$"
+        if decrease.is_on_graph(self.record):
+            subject = f"At the clipped law’s inputs, ${self.n.symbol(self.claims[0].symbol)}$"
         text = (
             f"{subject} is positive {self.where}, except at the equilibrium. Indeed, the terms with no "
             "multiplier include positive definite Gram matrices, whose bases have no common zero away "
@@ -113,9 +135,9 @@ class Decrease(Wording):
         return [prose(text, "Decrease."), *self.identities.shown(self.claims)]
 
     def conclusion(self) -> str:
-        n = self.n
+        n, by_pieces = self.n, self.has_pieces and not decrease.is_on_graph(self.record)
         text = (
-            f"The clipped law is locally Lipschitz{', and its pieces leave no gap' * self.has_pieces}. "
+            f"The clipped law is locally Lipschitz{', and its pieces leave no gap' * by_pieces}. "
             * self.record.saturate
             + f"So ${n.b}$ decreases strictly along every solution {self.where}, apart from the equilibrium. "
         )

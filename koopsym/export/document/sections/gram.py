@@ -5,6 +5,7 @@ from itertools import count
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.polys.rings import PolyRing
 
 from koopsym.certificate import GramTerm
 from koopsym.certificate.claims.claim import Claim, Domain
@@ -26,18 +27,20 @@ from koopsym.export.document.typeset.formulas import (
     enclosed,
 )
 from koopsym.export.document.typeset.notation import Notation
-from koopsym.polynomials import to_poly
+from koopsym.polynomials import Poly, to_poly
 from koopsym.polynomials.latex import latex_number
 
 _SQUARE_DIGITS, _ENTRY_DIGITS = 7, 4
 _MOST_GRAM_ENTRIES = 6000
 _MOST_ENTRIES_AS_SQUARES = 50
+_DERIVED = r"\mathsf{P}"
 
 
 class Identity(NamedTuple):
     """`left` equals the sum of `terms`, each times its entry of `multipliers`, which is empty for 1.
 
     Terms of each kind are numbered through the write-up. `role` is "main", "margin" or "bound".
+    `defines` has the symbol and value of each multiplier's factor that first appears here.
     """
 
     claim: Claim
@@ -48,6 +51,7 @@ class Identity(NamedTuple):
     multipliers: Sequence[str]
     first: int
     first_free: int
+    defines: Sequence[tuple[str, sp.Expr]]
 
     def numbered(self) -> Iterator[tuple[int, GramTerm]]:
         """The Gram terms with their numbers."""
@@ -59,6 +63,7 @@ class Identities(list[Identity]):
 
     def __init__(self, record: Record, notation: Notation) -> None:
         self._record, self._n = record, notation
+        self.derived: dict[Poly, str] = {}
 
     def add(self, claim: Claim, wanted: str) -> None:
         """Append those identities of `claim` whose role is `wanted`."""
@@ -75,20 +80,41 @@ class Identities(list[Identity]):
                 if f"{claim.name}.plus.{index}" in record.proofs
                 for part, sign in (("plus", "+"), ("minus", "-"))
             ]
-        ring, circles = record.ring, record.circles
-        symbols = dict(zip(record.sides[1:], n.holes, strict=True))
+        ring, circles = claim.nominal.ring, record.circles
+        sides = (side.set_ring(ring) for side in (record.b, *record.sides))
+        symbols = dict(zip(sides, [n.b, f"({n.level} - {n.height})", *n.holes], strict=False))
         symbols |= zip(
             circles.equations if circles else (), map("({})".format, n.circle_equations), strict=True
         )
         symbols |= zip((*claim.where, *claim.on), map(n.symbol, claim.labels), strict=True)
-        symbols[ring.one], outer = "", f"({n.level} - {n.height})"
+        symbols[ring.one] = ""
         for name, left, role in found:
             if role == wanted:
                 terms = tuple(t for t in record.proofs[name] if not isinstance(t, GramTerm) or t.basis)
                 if circles:
                     terms = tuple(t.mapped(lambda x: to_poly(record.lift(x), ring).as_expr()) for t in terms)
-                factors = [symbols.get(to_poly(t.multiplier, ring), outer) for t in terms]
-                self.append(Identity(claim, name, left, role, terms, factors, *self._next_numbers()))
+                known = len(self.derived)
+                factors = [self._multiplier(term.multiplier, ring, symbols) for term in terms]
+                new = [(symbol, poly.as_expr()) for poly, symbol in self.derived.items()][known:]
+                self.append(Identity(claim, name, left, role, terms, factors, *self._next_numbers(), new))
+
+    def _multiplier(self, multiplier: sp.Expr, ring: PolyRing, symbols: dict[Poly, str]) -> str:
+        """Its symbol, or those of its factors. A factor that has none joins the `derived` ones."""
+        if (whole := to_poly(multiplier, ring)) in symbols:
+            return symbols[whole]
+        factors = (to_poly(factor, ring) for factor in sp.Mul.make_args(multiplier))
+        names = (
+            symbols.get(factor) or self.derived.setdefault(factor, f"{_DERIVED}_{{{len(self.derived) + 1}}}")
+            for factor in factors
+        )
+        return r"\,".join(f"({name})" if name.startswith("-") else name for name in names)
+
+    def derived_note(self) -> str:
+        """Why the `derived` multipliers may stand in an identity."""
+        return (
+            f" Each ${_DERIVED}_{{{self._n.k}}}$ is a non-negative multiple of the first constraint of its "
+            "inequality’s set plus a positive semidefinite quadratic form, and so is non-negative there."
+        ) * bool(self.derived)
 
     def _next_numbers(self) -> tuple[int, int]:
         if not self:
@@ -162,7 +188,8 @@ def structure(identity: Identity, n: Notation, most: int | None = None) -> Displ
         opening, closing = ("(", ")") if len(weighted) > 1 else ("", "")
         sign = "- " if multiplier.startswith("-") else "+ " * bool(terms)
         terms += enclosed(rf"{sign}{multiplier.lstrip('-')}\,{opening}", _sum(weighted), closing)
-    return Display([Equation(identity.left, terms or [("0",)]), *free])
+    defined = (n.formulas.equation(*pair, WORKING_DIGITS, most) for pair in identity.defines)
+    return Display([Equation(identity.left, terms or [("0",)]), *free, *defined])
 
 
 def _sum(symbols: list[str]) -> list[Term]:
