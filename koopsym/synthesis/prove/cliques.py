@@ -152,7 +152,7 @@ def cliques_of(claim: Claim, statement: Statement) -> list[Clique] | None:
     best = cliques = [Clique.of(each) for each in sorted(products, key=lambda each: -each.degree)]
     for most_rows in settings.CLIQUE_ROWS:
         cliques = _merged(cliques, most_rows)
-        if entries(cliques) <= max(settings.CHEAP_ROWS**2, entries(best)):
+        if entries(cliques) <= max(settings.CHEAP_ENTRIES, entries(best)):
             best = cliques
     is_small = all(clique.rows <= settings.MAX_REGIONAL_GRAM for clique in best)
     return best if is_small and entries(best) <= settings.MOST_SPARSE_ENTRIES else None

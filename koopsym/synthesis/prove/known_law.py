@@ -1,8 +1,7 @@
 """Proofs for a law that is already chosen. Its claims share no unknown, so each is a small program."""
 
 import logging
-import math
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -11,34 +10,29 @@ import sympy as sp
 
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
-from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS, ON_GRAPH, is_on_graph
-from koopsym.certificate.claims.rates import decrease, least_decrease
+from koopsym.certificate.claims.decrease import ON_GRAPH
+from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
-from koopsym.certificate.stability import is_ellipsoid, quadratic_form
+from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, divergence
 from koopsym.polynomials.numeric import evaluate, float_matrix
-from koopsym.polynomials.rings import constant_term
 from koopsym.polynomials.rounding import ceil_significant
-from koopsym.sos import Program, Solution
-from koopsym.synthesis.pose.problem import Problem, basis_size
+from koopsym.sos import Solution
+from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import state_scales
 from koopsym.synthesis.prove import settings
-from koopsym.synthesis.prove.cliques import cliques_of, entries
+from koopsym.synthesis.prove.attempts import attempts, graph_attempts, has_ellipsoid
 from koopsym.synthesis.prove.coordinates import Coordinates
 from koopsym.synthesis.prove.derived_density import with_density
-from koopsym.synthesis.prove.obligations import Obligations, dense_rows
+from koopsym.synthesis.prove.obligations import dense_rows
 from koopsym.synthesis.prove.solving import solve, solver_settings
-from koopsym.synthesis.prove.sparse import SparseProgram
 from koopsym.synthesis.rounding.digits import short
 
 log = logging.getLogger(__name__)
-
-_Posed = tuple[Program, Callable[[Solution], Iterator[tuple[str, Proof]]]]
-"""A program, and how its exact solution becomes entries of `proofs`."""
 
 
 class Prover:
@@ -46,7 +40,6 @@ class Prover:
 
     def __init__(self, problem: Problem, record: Record) -> None:
         self._design = problem.design
-        self._is_ellipsoid = record.is_sublevel_set and record.level is not None and is_ellipsoid(record.b)
         generator, count = np.random.default_rng(0), len(record.model.states)
         if not record.is_sublevel_set:
             self._points = lifted(record, inner_points(record, settings.SAMPLED_POINTS, generator)[0])
@@ -66,8 +59,8 @@ class Prover:
         """`record` with every proof, if the exact verifier accepts it. A missing α is chosen here."""
         assert record.density is not None
         if record.saturate:
-            attempts = (self._with_proofs(record, on_graph) for on_graph in self._clipped_proofs(record))
-            return next(filter(None, map(self._verified, attempts)), None)
+            found = (self._with_proofs(record, on_graph) for on_graph in graph_attempts(record))
+            return next(filter(None, map(self._verified, found)), None)
         if record.density.alpha is not None:
             return self._verified(self._with_proofs(record))
         if (others := self._with_proofs(record)) is None:  # with no α, there is no density to prove yet
@@ -88,17 +81,6 @@ class Prover:
             log.debug("the verifier rejects the rounded solution: %s", record.verification.failures)
         return record if record and record.verification else None
 
-    def _clipped_proofs(self, record: Record) -> list[bool]:
-        """For each attempt at a clipped law, whether it is on the saturation's graph or by pieces."""
-        if record.is_closed or not self._is_ellipsoid or "decrease" in record.proofs or is_on_graph(record):
-            return [is_on_graph(record)]
-        rows = dense_rows(least_decrease("decrease", record.b, record, record.weights()).nominal)
-        cases = [3 - ends.count(None) for ends in record.clip_bounds if ends != (None, None)]
-        work = math.prod(cases) * min(rows, settings.CHEAP_ROWS) ** 2
-        if len(cases) > MAX_CLIPPED_INPUTS or work > settings.MOST_PIECES:
-            return [True]
-        return [False] if len(cases) == 1 or work <= settings.CHEAP_PIECES else [True, False]
-
     def _with_proofs(self, record: Record, on_graph: bool = False) -> Record | None:
         # Which claims a clipped law has depends on the names of its proofs.
         claims = claims_of(replace(record, proofs={ON_GRAPH: ()}) if on_graph else record, record.weights())
@@ -116,41 +98,12 @@ class Prover:
     def _solved(self, claim: Claim, record: Record) -> tuple[dict[str, Proof], Solution] | None:
         """The proofs of `claim`, with the solution that they come from."""
         log.info("proving the claim %r", claim.name)
-        for program, proofs in self._programs(claim, record):
+        for program, proofs in attempts(claim, record, self._coordinates, self._points_in(claim, record)):
             solution = solve(program, self._design, exact=True)
             if solution.status.value == "proved":
                 return dict(proofs(solution)), solution
             log.debug("no proof of %r: %s", claim.name, solution.reason)
         return None
-
-    def _programs(self, claim: Claim, record: Record) -> Iterator[_Posed]:
-        """A sparse one where the dense one is slow; then that, with ever more room, if it is affordable."""
-        ring, rows, coordinates = claim.nominal.ring, dense_rows(claim.nominal), self._coordinates
-        if ring != record.ring:
-            coordinates = Coordinates.fitting(self._spread(claim, record), ring)
-            rows = max(rows, basis_size(ring.ngens, settings.GRAPH_DEGREE // 2))
-        is_plain = claim.domain is Domain.REGION and not (claim.on or any(claim.perturbations))
-        if self._is_ellipsoid and is_plain and rows > settings.CHEAP_ROWS:
-            cliques = cliques_of(claim, record)
-            if cliques is not None and entries(cliques) <= settings.SPARSE_SHARE * rows**2:
-                sparse = SparseProgram(claim, record, cliques, self._spread(claim, record))
-                yield sparse.program, sparse.proofs
-            if rows > (settings.MAX_REGIONAL_GRAM if cliques else settings.MAX_BOUND_GRAM):
-                return
-        degrees: list[int] = []
-        for room in (0, 1):
-            program = Program(ring.symbols)
-            obligations = Obligations(program, record, coordinates, room)
-            obligations.pose(claim)
-            if obligations.degrees != degrees:
-                yield program, obligations.proofs
-            degrees = obligations.degrees
-
-    def _spread(self, claim: Claim, record: Record) -> np.ndarray:
-        """The inverse form of the ellipsoid, and then the squared size of any inputs among the variables."""
-        inputs = np.abs(self._points_in(claim, record)[:, record.ring.ngens :]).max(axis=0, initial=0)
-        reach = float_matrix(quadratic_form(record.b).inv() * constant_term(record.sides[0]))
-        return scipy.linalg.block_diag(reach, np.diag(np.where(inputs > 0, inputs, 1) ** 2))
 
     def _points_in(self, claim: Claim, record: Record) -> np.ndarray:
         """Points of the claim's set; on the graph of a saturation, with the clipped inputs."""
@@ -178,7 +131,7 @@ class Prover:
         """With a density whose proof reuses that of the decrease, where a second solve would be slow."""
         weights = record.weights()
         rate = decrease(record.b, record.plant.nominal, weights)
-        if not (self._is_ellipsoid and record.every_start) or dense_rows(rate) <= settings.CHEAP_ROWS:
+        if not (has_ellipsoid(record) and record.every_start) or dense_rows(rate) <= settings.CHEAP_ROWS:
             return None
         spread = divergence(closed_loop(record.plant.nominal, weights))
         for factor in settings.ALPHA_FACTORS:

@@ -19,9 +19,9 @@ REFUTED = 1e-10  # a sampled value below minus this share of its terms' sizes sa
 ALPHA_SAFETY, ALPHA_FACTORS, LARGEST_RATIO = 4, (1, 30, 1000), 1e7  # on the sampled ratio that α must exceed
 
 # Sparse proofs on an ellipsoid
-CHEAP_ROWS = (
-    100  # a dense proof up to this size takes seconds; cliques are merged up to as many entries in all
-)
+CHEAP_ROWS = 80  # a dense proof up to this size takes about a second, and is the only one tried
+FALLBACK_ROWS = 105  # up to this one it follows a sparse proof that fails; beyond, a failure takes a minute
+CHEAP_ENTRIES = 9000  # in all their blocks, up to which cliques are merged
 CLIQUE_ROWS = (25, 45, 70, 100)  # the sizes up to which they are merged, in turn
 MOST_PRODUCTS, MOST_SPARSE_ENTRIES = 400, 50_000  # beyond these, a claim counts as dense
 SPARSE_SHARE = 0.7  # of the dense proof's entries, above which a sparse one is not worth trying
@@ -35,7 +35,7 @@ ALPHA_SPARE = 1.1  # on the least α at which the proof of the decrease holds th
 
 # A clipped law
 CHEAP_PIECES = 12_000  # entries of all the pieces' blocks, within which they are proved, being the tightest
-MOST_PIECES = 100_000  # and within which they are tried if the one proof on the saturation's graph fails
+MOST_PIECES = 700_000  # and within which they are tried if the one proof on the saturation's graph fails
 GRAPH_DEGREE = 4  # of that proof, at least: constant multipliers would give only a global sector bound
 
 # Bounds on a cost

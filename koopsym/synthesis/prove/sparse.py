@@ -19,7 +19,7 @@ from flint import fmpq, fmpq_mat
 from koopsym.certificate import GramTerm, Statement
 from koopsym.certificate.claims.claim import Claim
 from koopsym.certificate.proof import Proof
-from koopsym.polynomials import Poly, degree
+from koopsym.polynomials import Poly
 from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import constant_term
 from koopsym.sos import Program, Solution
@@ -65,14 +65,14 @@ class SparseProgram:
     def _pose_side(self, side: Poly) -> AffinePoly:
         """ℓ·`side`. For a clipped input, the slope of ℓ makes this the generalised sector condition."""
         ring, enter = self._ring, self._coordinates.enter
-        is_affine = side != self._sides[0]
-        others = [other for other in self._sides if is_affine and other != side and degree(other) <= 2]
-        factor = self.program.unknown([ring.one, *ring.gens] if is_affine else [ring.one], "l", short=False)
-        entered = [enter(other) * (1 / unit_of([enter(other)])) for other in others]
-        posed = self.program.add_sos(factor, inequalities=entered, degree=2 if others else None)
+        # With an input in ℓ, some of these terms would sum to zero, and leave the program no centre.
+        states, region = (ring.gens[: self._count], self._sides[:1]) if side != self._sides[0] else ((), ())
+        factor = self.program.unknown([ring.one, *states], "l", short=False)
+        entered = [enter(each) * (1 / unit_of([enter(each)])) for each in region]
+        posed = self.program.add_sos(factor, inequalities=entered)
         size = unit_of([enter(side)])
         self._readers.append(
-            lambda solution: self._in_variables(solution, posed, self._unit / size, side.as_expr(), others)
+            lambda solution: self._in_variables(solution, posed, self._unit / size, side.as_expr(), region)
         )
         return factor * (enter(side) * (1 / size))
 
@@ -145,7 +145,7 @@ class SparseProgram:
                 if shares @ covariance[-1, :-1] < settings.ORTHOGONAL_ENOUGH * covariance[-1, -1]:
                     break
                 form -= sum(map(Poly.mul_ground, found, _decimals(shares, settings.FORM_DIGITS)))
-            found.append(form * short(self._covariance([form])[0, 0] ** -0.5, 1))
+            found.append(form * short(1 / np.sqrt(self._covariance([form])[0, 0]), 1))
         return found
 
     def _projection(self, forms: Sequence[Poly]) -> Poly:

@@ -1,0 +1,91 @@
+"""Which programs are tried for a claim, and in what order: dense or sparse, by pieces or in one."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.linalg
+
+from koopsym.certificate import Statement
+from koopsym.certificate.claims.claim import Claim, Domain
+from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS, is_on_graph
+from koopsym.certificate.claims.rates import least_decrease
+from koopsym.certificate.proof import Proof, definiteness
+from koopsym.certificate.stability import is_ellipsoid, quadratic_form
+from koopsym.polynomials.numeric import float_matrix
+from koopsym.polynomials.rings import constant_term, lowest_degree
+from koopsym.sos import Program, Solution
+from koopsym.synthesis.pose.problem import basis_size
+from koopsym.synthesis.prove import settings
+from koopsym.synthesis.prove.cliques import cliques_of, entries
+from koopsym.synthesis.prove.coordinates import Coordinates
+from koopsym.synthesis.prove.obligations import Obligations, dense_rows
+from koopsym.synthesis.prove.sparse import SparseProgram
+
+Attempt = tuple[Program, Callable[[Solution], Iterator[tuple[str, Proof]]]]
+"""A program, and how its exact solution becomes entries of `proofs`."""
+
+
+def has_ellipsoid(statement: Statement) -> bool:
+    """Whether its region is one."""
+    return statement.is_sublevel_set and statement.level is not None and is_ellipsoid(statement.b)
+
+
+def graph_attempts(statement: Statement) -> list[bool]:
+    """For each attempt at a clipped law, whether it is on the saturation's graph or by pieces."""
+    is_settled = is_on_graph(statement) or "decrease" in statement.proofs
+    if is_settled or statement.is_closed or not has_ellipsoid(statement):
+        return [is_on_graph(statement)]
+    rows = dense_rows(least_decrease("decrease", statement.b, statement, statement.weights()).nominal)
+    cases = [
+        1 + sum(end is not None for end in ends) for ends in statement.clip_bounds if ends != (None, None)
+    ]
+    work = math.prod(cases) * min(rows, settings.FALLBACK_ROWS) ** 2
+    if len(cases) > MAX_CLIPPED_INPUTS or work > settings.MOST_PIECES:
+        return [True]
+    return [False] if len(cases) == 1 or work <= settings.CHEAP_PIECES else [True, False]
+
+
+def attempts(
+    claim: Claim, statement: Statement, coordinates: Coordinates, points: np.ndarray
+) -> Iterator[Attempt]:
+    """A sparse program where the dense one is slow; then that, with ever more room, if it is affordable.
+
+    The `coordinates` are the region's, and the `points` lie in the claim's set.
+    """
+    ring, rows = claim.nominal.ring, dense_rows(claim.nominal)
+    if ring != statement.ring:
+        coordinates = Coordinates.fitting(_spread(statement, points), ring)
+        rows = max(rows, basis_size(ring.ngens, settings.GRAPH_DEGREE // 2))
+    if rows > settings.CHEAP_ROWS and _may_be_sparse(claim, statement):
+        cliques, most_rows = cliques_of(claim, statement), settings.MAX_BOUND_GRAM
+        if cliques is not None and entries(cliques) <= settings.SPARSE_SHARE * rows**2:
+            sparse = SparseProgram(claim, statement, cliques, _spread(statement, points))
+            yield sparse.program, sparse.proofs
+            if claim.weights:  # the cliques of a rate of b are the field's own, and lose little
+                most_rows = settings.FALLBACK_ROWS
+        if rows > most_rows:
+            return
+    degrees: list[int] = []
+    for room in (0, 1):
+        program = Program(ring.symbols)
+        obligations = Obligations(program, statement, coordinates, room)
+        obligations.pose(claim)
+        if obligations.degrees != degrees:
+            yield program, obligations.proofs
+        degrees = obligations.degrees
+
+
+def _may_be_sparse(claim: Claim, statement: Statement) -> bool:
+    """Cliques are paid for by the claim's lowest terms, which must leave something in every direction."""
+    if claim.domain is not Domain.REGION or claim.on or any(claim.perturbations):
+        return False
+    is_flat = lowest_degree(claim.nominal) >= 2 and definiteness(quadratic_form(claim.nominal)) == 0
+    return has_ellipsoid(statement) and (bool(claim.where) or not is_flat)
+
+
+def _spread(statement: Statement, points: np.ndarray) -> np.ndarray:
+    """The inverse form of the ellipsoid, and then the squared size of any inputs among the variables."""
+    inputs = np.abs(points[:, statement.ring.ngens :]).max(axis=0, initial=0)
+    reach = float_matrix(quadratic_form(statement.b).inv() * constant_term(statement.sides[0]))
+    return scipy.linalg.block_diag(reach, np.diag(np.where(inputs > 0, inputs, 1) ** 2))
