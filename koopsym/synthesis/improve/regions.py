@@ -11,6 +11,8 @@ from koopsym.certificate.estimates.region import ball_volume
 from koopsym.errors import LimitError
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.weightings import best_weighting
+from koopsym.synthesis.improve.sampled.worst_points import many
 from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.settings import USEFUL_RADIUS
@@ -21,9 +23,11 @@ log = logging.getLogger(__name__)
 
 
 class Regions:
-    """Those of `problem` within `box`, which has a (low, high) row per state."""
+    """Those of `problem` within `box`, which has a (low, high) row per state; grown from any `earlier` ones."""
 
-    def __init__(self, problem: Problem, box: np.ndarray | None = None) -> None:
+    def __init__(
+        self, problem: Problem, box: np.ndarray | None = None, earlier: "Regions | None" = None
+    ) -> None:
         box = region_box(problem) if box is None else box
         design, count, order = problem.design, len(box), problem.design.b_degree or 2
         if (size := problem.gram_size(design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
@@ -36,6 +40,7 @@ class Regions:
                 f"a b of degree {order} in {count} states is too large to search; lower b_degree"
             )
         self.problem, self.box, self.half_widths = problem, box, np.abs(box).min(axis=1)
+        self._earlier = earlier
 
     @classmethod
     def with_default_limits(cls, problem: Problem) -> "Regions":
@@ -43,9 +48,9 @@ class Regions:
         free, limited = cls(problem), (within := within_the_log(problem)) and cls(within)
         if not limited:
             return free
-        radius = limited.ellipsoid.log_radius - math.log(USEFUL_RADIUS)
-        is_useful = radius > np.log(free.half_widths).mean() or radius > free.ellipsoid.log_radius
-        misses_more = limited.ellipsoid.overshoot and limited.ellipsoid.score < free.ellipsoid.score
+        radius = limited.rough.log_radius - math.log(USEFUL_RADIUS)
+        is_useful = radius > np.log(free.half_widths).mean() or radius > free.rough.log_radius
+        misses_more = limited.rough.overshoot and limited.rough.score < free.rough.score
         return limited if is_useful and not misses_more else free
 
     @cached_property
@@ -54,12 +59,40 @@ class Regions:
         return Grower(self.problem, self.box)
 
     @cached_property
+    def start(self) -> Region | None:
+        """In more than a few states: the earlier ellipsoid, or the best of many LQR designs."""
+        problem, earlier = self.problem, self._earlier
+        if (
+            not many(len(self.box))
+            or problem.design.b is not None
+            or (problem.fixed and problem.plant.errors)
+        ):
+            return None
+        starts = []
+        if earlier and earlier.rough.log_radius > -np.inf:
+            starts.append(self.grower.carried(earlier.rough, earlier.grower))
+        if not (starts and starts[0].log_radius > -np.inf):
+            log.info("comparing LQR designs")
+            starts += map(self.grower.measured, filter(None, [best_weighting(self.grower)]))
+        return max(starts, key=lambda region: region.score, default=None)
+
+    @cached_property
+    def rough(self) -> Region:
+        """By which boxes are compared: from the `start`, well inside the constraints; else the `ellipsoid`."""
+        if not self.start:
+            return self.ellipsoid
+        rough = self.grower.grown(self.start, settings.BARRIERS[:1])
+        return rough if rough.log_radius > -np.inf else self.grower.grown(rough, settings.BARRIERS[1:])
+
+    @cached_property
     def ellipsoid(self) -> Region:
         """The first region: an ellipsoid, or the user's b, with a linear law."""
+        if self.start:
+            exists = self.rough.log_radius > -np.inf
+            return self.grower.grown(self.rough, settings.BARRIERS[1:]) if exists else self.rough
         log.info("shaping the region")
         design, region = self.problem.design, self.grower.ellipsoid()
-        is_small = len(self.box) <= settings.FEW_STATES and not design.input_limit
-        if design.b is None and (design.saturate or is_small):
+        if design.b is None and not many(len(self.box)) and (design.saturate or not design.input_limit):
             reach = settings.RESTART_GAIN * math.exp(region.log_radius - np.log(self.half_widths).mean())
             for share in (share for share in settings.RESTART_SHARES if 0 < reach < share):
                 restarted = self.grower.restart_on_fixed_domain(region, share)
@@ -69,8 +102,8 @@ class Regions:
 
     @property
     def extent(self) -> np.ndarray:
-        """How far the `ellipsoid` reaches in each state."""
-        return self.grower.extent(self.ellipsoid)
+        """About how far the ellipsoid reaches in each state."""
+        return self.grower.extent(self.rough)
 
     def worth(self, region: Region) -> tuple[bool, float]:
         """Whether b has the degree that was asked for, and the log-volume less the price of that degree."""

@@ -26,7 +26,7 @@ class LocalForm:
 
     def __init__(self, demands: Demands, draft: Draft, probes: Rays) -> None:
         self._near, self._count = _near(demands, draft, probes), len(probes.to_z)
-        self._terms = probes.monomials(draft.terms)[0] * [sum(term) == 2 for term in draft.terms]
+        self._terms = probes.monomials(draft.monomials) * (draft.monomials.orders == 2)
         self._b, found = self._terms @ draft.shape, map(self._near.least, demands.inequalities.members)
         self._decrease, self._sides = (np.array(part)[..., 0] for part in zip(*found, strict=True))
         sizes, turn = np.linalg.eigh(self._matrix(self._b))
@@ -52,7 +52,8 @@ class LocalForm:
             rows = self._near.jacobian(0, (rays, np.zeros_like(rays)), sides) * self._b[:, None]
             rows[:, : self._terms.shape[1]] += decrease[:, None] * self._terms
             changes, of_b = axes.T @ self._matrix(rows.T) @ axes, axes.T @ self._matrix(self._terms.T) @ axes
-            changes[: len(of_b)] -= of_b * (margins[:, None] + margins) / 2
+            # Any mean of two eigenvalues is right to first order. The larger makes it linear in P⁻¹.
+            changes[: len(of_b)] -= of_b * np.maximum(margins[:, None], margins)
             if not place:
                 whole = np.zeros((len(changes), len(self.margins), len(self.margins)))
             block = slice(place * count, (place + 1) * count)
