@@ -10,22 +10,27 @@ import sympy as sp
 
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
+from koopsym.certificate.claims.decrease import ON_GRAPH
 from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.region import boundary_points
 from koopsym.certificate.plant import closed_loop
+from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
 from koopsym.certificate.stability import quadratic_form
 from koopsym.polynomials import Poly, divergence
 from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.rounding import ceil_significant
-from koopsym.sos import Program
+from koopsym.sos import Solution
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import state_scales
 from koopsym.synthesis.prove import settings
+from koopsym.synthesis.prove.attempts import attempts, graph_attempts, has_ellipsoid
 from koopsym.synthesis.prove.coordinates import Coordinates
-from koopsym.synthesis.prove.obligations import Obligations
+from koopsym.synthesis.prove.derived_density import with_density
+from koopsym.synthesis.prove.obligations import dense_rows
 from koopsym.synthesis.prove.solving import solve, solver_settings
+from koopsym.synthesis.rounding.digits import short
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +58,15 @@ class Prover:
     def complete(self, record: Record) -> Record | None:
         """`record` with every proof, if the exact verifier accepts it. A missing α is chosen here."""
         assert record.density is not None
-        if record.density.alpha is not None or record.saturate:
+        if record.saturate:
+            found = (self._with_proofs(record, on_graph) for on_graph in graph_attempts(record))
+            return next(filter(None, map(self._verified, found)), None)
+        if record.density.alpha is not None:
             return self._verified(self._with_proofs(record))
         if (others := self._with_proofs(record)) is None:  # with no α, there is no density to prove yet
             return None
+        if whole := self._verified(self._with_derived_density(others)):
+            return whole
         least = self._least_alpha(record)
         for factor in settings.ALPHA_FACTORS:
             density = replace(record.density, alpha=least * factor)
@@ -71,40 +81,66 @@ class Prover:
             log.debug("the verifier rejects the rounded solution: %s", record.verification.failures)
         return record if record and record.verification else None
 
-    def _with_proofs(self, record: Record) -> Record | None:
-        claims = claims_of(record, record.weights())
+    def _with_proofs(self, record: Record, on_graph: bool = False) -> Record | None:
+        # Which claims a clipped law has depends on the names of its proofs.
+        claims = claims_of(replace(record, proofs={ON_GRAPH: ()}) if on_graph else record, record.weights())
         missing = [c for c in claims if not (c.evident or c.name in record.proofs)]
-        if any(map(self._is_refuted, missing)):
+        if any(self._is_refuted(claim, record) for claim in missing):
             return None
         proofs, notes = dict(record.proofs), record.provenance.get("settings", {})
         for claim in sorted(missing, key=lambda claim: not claim.definite):  # the likeliest to fail first
-            log.info("proving the claim %r", claim.name)
-            degrees: list[int] = []
-            for room in (0, 1):
-                program = Program(record.ring.symbols)
-                obligations = Obligations(program, record, self._coordinates, room)
-                obligations.pose(claim)
-                if obligations.degrees == degrees:
-                    return None
-                solution, degrees = solve(program, self._design, exact=True), obligations.degrees
-                if solution.status.value == "proved":
-                    break
-                log.debug("no proof of %r at degree %s: %s", claim.name, degrees, solution.reason)
-            else:
+            if (found := self._solved(claim, record)) is None:
                 return None
-            proofs |= obligations.proofs(solution)
-            notes = solver_settings(solution, earlier=notes)
+            proofs |= found[0]
+            notes = solver_settings(found[1], earlier=notes)
         return replace(record, proofs=proofs, provenance={**record.provenance, "settings": notes})
 
+    def _solved(self, claim: Claim, record: Record) -> tuple[dict[str, Proof], Solution] | None:
+        """The proofs of `claim`, with the solution that they come from."""
+        log.info("proving the claim %r", claim.name)
+        for program, proofs in attempts(claim, record, self._coordinates, self._points_in(claim, record)):
+            solution = solve(program, self._design, exact=True)
+            if solution.status.value == "proved":
+                return dict(proofs(solution)), solution
+            log.debug("no proof of %r: %s", claim.name, solution.reason)
+        return None
+
+    def _points_in(self, claim: Claim, record: Record) -> np.ndarray:
+        """Points of the claim's set; on the graph of a saturation, with the clipped inputs."""
+        if claim.nominal.ring == record.ring:
+            return points_of(claim, self._points)
+        a, *law = (evaluate(weight, self._points) for weight in record.weights())
+        inputs = [
+            np.clip(c / a, -np.inf if low is None else float(low), np.inf if high is None else float(high))
+            for c, (low, high) in zip(law, record.clip_bounds, strict=True)
+            if (low, high) != (None, None)
+        ]
+        return np.column_stack([self._points, *inputs])
+
     @np.errstate(all="ignore")
-    def _is_refuted(self, claim: Claim) -> bool:
+    def _is_refuted(self, claim: Claim, record: Record) -> bool:
         """Whether the claim is plainly false at a sampled point, which saves a solve."""
         if claim.on or claim.domain is Domain.BOUNDARY:
             return False
-        points = points_of(claim, self._points)
+        points = self._points_in(claim, record)
         size = claim.nominal.ring.from_dict({term: abs(value) for term, value in claim.nominal.items()})
         tolerance = settings.REFUTED * evaluate(size, np.abs(points))
         return bool((evaluate(claim.nominal, points) < -tolerance).any())
+
+    def _with_derived_density(self, record: Record) -> Record | None:
+        """With a density whose proof reuses that of the decrease, where a second solve would be slow."""
+        weights = record.weights()
+        rate = decrease(record.b, record.plant.nominal, weights)
+        if not (has_ellipsoid(record) and record.every_start) or dense_rows(rate) <= settings.CHEAP_ROWS:
+            return None
+        spread = divergence(closed_loop(record.plant.nominal, weights))
+        for factor in settings.ALPHA_FACTORS:
+            bound = short(
+                settings.ALPHA_SAFETY * factor * (np.abs(evaluate(spread, self._points)).max() or 1)
+            )
+            if found := self._solved(Claim("divergence", Domain.REGION, spread + bound), record):
+                return with_density(record, bound, found[0]["divergence"])
+        return None
 
     @np.errstate(all="ignore")
     def _least_alpha(self, record: Record) -> sp.Rational:
