@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from koopsym.errors import InputError, KoopsymError, LimitError, SolverUnavailableError
+from koopsym.errors import InputError, Interrupted, KoopsymError, LimitError, SolverUnavailableError
 from koopsym.version import __version__
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Interrupted",
     "KoopsymError",
     "LimitError",
     "Model",

@@ -13,7 +13,7 @@ from koopsym.certificate import Verification
 from koopsym.certificate.reading import read_written
 from koopsym.certificate.record import Record
 from koopsym.certificate.storage import decode, filtered_rates
-from koopsym.errors import InputError
+from koopsym.errors import InputError, Interrupted
 from koopsym.files import read_json
 from koopsym.options import Design
 from koopsym.parallel import require_executor
@@ -252,17 +252,21 @@ def _searched(
 ) -> Record:
     """The best certificate with its notes, or why there is none. The arguments are those of `pose`."""
     from koopsym.explanation.causes import breakdown, cause
-    from koopsym.explanation.notes import with_notes, without_certificate
+    from koopsym.explanation.notes import interrupted, with_notes, without_certificate
     from koopsym.synthesis.driver import Progress, search
     from koopsym.synthesis.pose.models import pose
     from koopsym.synthesis.prove.solving import SolverBreakdown
 
-    problem = pose(system, design, law, written, closing)
+    problem, progress = pose(system, design, law, written, closing), Progress()
     try:
-        outcome = search(problem, executor, progress := Progress())
+        outcome = search(problem, executor, progress)
         return with_notes(outcome) if outcome else without_certificate(problem, cause(problem))
     except SolverBreakdown as error:
         return without_certificate(problem, breakdown(str(error)))
+    except KeyboardInterrupt:
+        if progress.best and (kept := interrupted(problem, progress.best)).verification:
+            raise Interrupted(Result._of(kept)) from None
+        raise
 
 
 def _as_system(model: Any) -> System:

@@ -1,5 +1,18 @@
 """The errors that koopsym raises on purpose."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from koopsym.result import Result
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search that had already verified a certificate, which is its `result`."""
+
+    def __init__(self, result: "Result") -> None:
+        super().__init__("the search was interrupted; this error's `result` is the best certificate so far")
+        self.result = result
+
 
 class KoopsymError(Exception):
     """Base of every deliberate error."""

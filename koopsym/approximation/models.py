@@ -20,12 +20,15 @@ from koopsym.systems import System
 from koopsym.systems.linearisation import NEGLIGIBLE, unreachable_modes
 
 
-def model_degree(count: int) -> int:
-    """The highest degree of a model in `count` states whose proofs stay cheap."""
-    cheap = (
-        k for k in settings.MODEL_DEGREES if math.comb(count + (k + 1) // 2, count) <= settings.MODEL_GRAM
-    )
-    return next(cheap, settings.MODEL_DEGREES[-1])
+def model_degree(count: int, has_few_claims: bool = False) -> int:
+    """The highest degree of a model in `count` states whose proofs stay cheap.
+
+    A cubic's remainder costs a large share of a region, so a few dearer proofs are worth the next degree.
+    """
+    rows = {k: math.comb(count + (k + 1) // 2, count) for k in settings.MODEL_DEGREES}
+    *_, better, cubic = settings.MODEL_DEGREES
+    least = better if has_few_claims and rows[better] <= settings.BETTER_MODEL_GRAM else cubic
+    return next((k for k in rows if rows[k] <= settings.MODEL_GRAM and k > least), least)
 
 
 def exact_model(system: System) -> tuple[System, Equations] | None:

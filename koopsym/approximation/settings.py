@@ -1,7 +1,7 @@
 """The numbers by which equations become polynomials."""
 
 MODEL_DEGREES = (11, 9, 7, 5, 3)  # the first is taken whose Gram matrix has at most MODEL_GRAM rows
-MODEL_GRAM = 36
+MODEL_GRAM, BETTER_MODEL_GRAM = 36, 84  # the second for degree 5, where there are few claims
 POLE_CLEARANCE = 0.9  # a box ends at this share of the way to a pole or branch point
 CLEARANCE_ACCURACY = 0.97  # to which that is bisected
 CLEARANCE_HALVINGS = (80, 6)  # at most: from the origin, and from a box that is clear

@@ -69,15 +69,26 @@ def _identify(arguments: Namespace) -> int:
 
 def _synthesize(arguments: Namespace) -> int:
     _check_early(arguments)
-    with progress():
-        result = ks.synthesize(_model(arguments), **_given(arguments, FLAGS))
-    return _report(result, arguments)
+    return _searched(lambda: ks.synthesize(_model(arguments), **_given(arguments, FLAGS)), arguments)
 
 
 def _audit(arguments: Namespace) -> int:
     _check_early(arguments)
-    with progress():
-        result = ks.audit(_model(arguments), arguments.controller, **_given(arguments, FLAGS))
+    options = _given(arguments, FLAGS)
+    return _searched(lambda: ks.audit(_model(arguments), arguments.controller, **options), arguments)
+
+
+def _searched(search: Callable[[], "ks.Result"], arguments: Namespace) -> int:
+    """Report the result; after Ctrl-C, save the best so far, and beside any certificate that is stored."""
+    try:
+        with progress():
+            result = search()
+    except ks.Interrupted as stop:
+        folder = Path(arguments.out)
+        path = folder / ("interrupted.json" if (folder / "result.json").exists() else "result.json")
+        stop.result.save(path)
+        show([*sections(stop.result), ("Files", [str(path)])])
+        raise
     return _report(result, arguments)
 
 

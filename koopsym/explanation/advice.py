@@ -7,11 +7,12 @@ import numpy as np
 
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import ball_volume, boundary_points, uniform_points
-from koopsym.certificate.record import Record
+from koopsym.certificate.record import Record, provenance_entry
 from koopsym.explanation import settings
 from koopsym.koopman import Model
 from koopsym.koopman.diagnostics.summary import WARNING
 from koopsym.polynomials.printer import readable_name
+from koopsym.synthesis.driver import Outcome
 from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.pose.problem import Problem
 
@@ -56,6 +57,14 @@ def default_limit(problem: Problem, record: Record) -> Iterator[str]:
         yield (
             "The input limit is the logged range, which is the default for a log; --input-limit sets another."
         )
+
+
+def default_box(outcome: Outcome) -> Iterator[str]:
+    """That the region ends at a box which the user did not give."""
+    held = provenance_entry(outcome.objective.plain, "settings", "search").get("default_ends")
+    if outcome.record.level is not None and isinstance(held, list):
+        names = ", ".join(readable_name(outcome.record.model.states[index]) for index in held)
+        yield f"The region ends at the default box in {names}. A larger --box may give a larger one."
 
 
 def _limit_costs_most(problem: Problem, record: Record) -> bool:

@@ -9,7 +9,7 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.loop import duration
-from koopsym.explanation.advice import advice_on, default_limit
+from koopsym.explanation.advice import advice_on, default_box, default_limit
 from koopsym.explanation.costs import cost_advice, cost_warnings
 from koopsym.explanation.saddles import advice_on_obstacles, beyond_the_data
 from koopsym.explanation.timing import timing_warnings
@@ -35,7 +35,12 @@ def with_notes(outcome: Outcome) -> Record:
     record = replace(record, loop=problem.loop) if problem.loop else record
     if record.is_sublevel_set:
         warnings = (*cost_warnings(outcome), *warnings_of(problem, record), *timing_warnings(record))
-        advice = (*cost_advice(outcome), *advice_on(problem, record), *advice_on_obstacles(problem))
+        advice = (
+            *cost_advice(outcome),
+            *advice_on(problem, record),
+            *default_box(outcome),
+            *advice_on_obstacles(problem),
+        )
     else:
         warnings, advice = (
             (*beyond_the_data(record), *warnings_of(problem, record)),
@@ -43,6 +48,18 @@ def with_notes(outcome: Outcome) -> Record:
         )
     advice += tuple(unmet_options(problem, record))
     return _finished(problem, replace(record, warnings=warnings, advice=advice))
+
+
+def interrupted(problem: Problem, record: Record) -> Record:
+    """The best record of a search that was stopped, in its loop, which it may not hold."""
+    record = replace(record, loop=problem.loop)
+    lacking = ["A whole search may give a much larger region, or another law."]
+    if problem.design.cost is not None:
+        lacking.append("This law does not lower the cost, and there are no bounds on it.")
+    warnings = " ".join(["The search was interrupted, and this is its best certificate so far.", *lacking])
+    notes = (warnings, *warnings_of(problem, record), *timing_warnings(record))
+    advice = (*default_limit(problem, record),)
+    return _finished(problem, replace(record, warnings=notes, advice=advice))
 
 
 def without_certificate(problem: Problem, failure: Failure) -> Record:

@@ -12,19 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopsym.certificate.estimates.region import uniform_points
 from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.parallel import in_order
 from koopsym.polynomials import degree, to_rational
 from koopsym.synthesis import settings
-from koopsym.synthesis.improve.boxes import boxed_regions
+from koopsym.synthesis.improve.boxes import boxed_regions, with_default_ends
 from koopsym.synthesis.improve.effort import frugal_candidates
 from koopsym.synthesis.improve.laws.for_cost import CostLaws
 from koopsym.synthesis.improve.laws.for_loop import tuned_laws
 from koopsym.synthesis.improve.levels import highest_levels
 from koopsym.synthesis.improve.regions import Regions
-from koopsym.synthesis.objective import Objective, loses_volume
+from koopsym.synthesis.objective import Objective, log_volume, loses_volume
 from koopsym.synthesis.pose.models import as_box, as_ellipsoids, model_sets, pose
 from koopsym.synthesis.pose.obstacles import obstacle, scopes
 from koopsym.synthesis.pose.problem import Candidate, Problem
@@ -59,7 +58,7 @@ class Progress:
         """Take a verified `record`, if there is one."""
         self.best = record or self.best
         if record and record.level is not None and log.isEnabledFor(logging.INFO):
-            volume = math.exp(uniform_points(record.b, record.level, settings.VOLUME_POINTS)[1])
+            volume = math.exp(log_volume(record))
             log.info("proved a region with a volume of about %.3g; Ctrl-C would keep it", volume)
 
 
@@ -197,20 +196,22 @@ def _global_certificate(problem: Problem, executor: Executor | None) -> Record |
 
 
 def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) -> Record | None:
-    """That of the best box. Where the search is long, a modest region is proved first."""
-    found = []
+    """That of the best box, if it reaches the share `smallest` of it. A modest one may come first."""
+    found, modest = [], None
     for regions in boxed_regions(problem):
         found.append(regions)
         if len(regions.box) >= settings.LONG_SEARCH and not progress.best:
-            progress.keep(_modest_certificate(regions))
-    found.sort(key=lambda regions: -regions.rough.score)
-    return next(filter(None, (_regional_certificate(regions, smallest) for regions in found)), None)
+            progress.keep(modest := _modest_certificate(regions))
+    for regions in sorted(found, key=lambda regions: -regions.rough.score):
+        if (regions.extent / regions.half_widths).max() < smallest and not problem.plant.perturbations:
+            return None
+        if record := _regional_certificate(regions, smallest, modest):
+            return with_default_ends(regions, record)
+    return modest
 
 
 def _modest_certificate(regions: Regions) -> Record | None:
-    start = regions.start
-    region = start if start and start.log_radius > -np.inf else regions.rough
-    if region.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, region)):
+    if regions.rough.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, regions.rough)):
         return None
     (candidate, weights), problem = proposal, regions.problem
     level = short_level(candidate.level * to_rational(settings.MODEST_LEVEL))
@@ -221,20 +222,22 @@ def _modest_certificate(regions: Regions) -> Record | None:
     )
 
 
-def _regional_certificate(regions: Regions, smallest: float = 0.0) -> Record | None:
-    """The largest region that is proved, if it reaches the share `smallest` of the box."""
+def _regional_certificate(
+    regions: Regions, smallest: float = 0.0, known: Record | None = None
+) -> Record | None:
+    """The largest region that is proved, of those above a `known` one or the share `smallest` of the box."""
     problem, design, plant = regions.problem, regions.problem.design, regions.problem.plant
-    if (regions.extent / regions.half_widths).max() < smallest and not plant.perturbations:
-        return None
     is_papers = problem.is_convex and design.alpha and (design.b or (design.b_degree or 2) == 2)
     # Where b is given, or an option is about the convex program, that program has the last word on the law.
     is_solved_again = problem.is_convex and (design.b or design.alpha or design.slack or design.tolerance)
     for candidate, weights in () if is_papers or plant.perturbations else _proposals(regions):
+        if known and log_volume(candidate) < log_volume(known):
+            return None
         log.info("proving a b of degree %d up to the level %.3g", degree(candidate.b), candidate.level)
         record = prove(problem, candidate) if is_solved_again and any(candidate.ansatz) else None
         if record := record or prove_law(problem, problem.record(candidate, weights)):
             return record
-    if not problem.is_convex:
+    if known or not problem.is_convex:
         return None
     seed = regions.ellipsoid.log_radius > -np.inf and rounded_region(regions.grower, regions.ellipsoid)
     candidates = highest_levels(problem, regions.box, seed[0] if seed else None, smallest)

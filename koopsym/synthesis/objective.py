@@ -20,7 +20,7 @@ from koopsym.polynomials import degree
 from koopsym.polynomials.rounding import round_significant
 from koopsym.synthesis import settings
 from koopsym.synthesis.pose.loop import lengthened
-from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.pose.units import search_box
 from koopsym.synthesis.start.linear import Linearisation
 
@@ -73,8 +73,12 @@ def loses_volume(record: Record, other: Record) -> bool:
     """Whether the region is less than half the `other` one."""
     if record is other or record.level is None or other.level is None:
         return record.level is not None and other.level is None
-    own, theirs = (uniform_points(r.b, r.level, settings.VOLUME_POINTS)[1] for r in (record, other))
-    return own < theirs + math.log(settings.KEPT_VOLUME)
+    return log_volume(record) < log_volume(other) + math.log(settings.KEPT_VOLUME)
+
+
+def log_volume(region: Record | Candidate) -> float:
+    """An estimate, for b ≤ level."""
+    return uniform_points(region.b, region.level, settings.VOLUME_POINTS)[1]
 
 
 class Objective:

@@ -11,22 +11,25 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from koopsym.approximation import model_degree, relative_errors
+from koopsym.approximation import relative_errors
+from koopsym.certificate.estimates.extent import ranges
+from koopsym.certificate.record import Record
 from koopsym.errors import InputError, LimitError
 from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.improve.sampled.worst_points import many
-from koopsym.synthesis.pose.models import clear_box, covered, on_box
+from koopsym.synthesis.pose.models import clear_box, covered, enclosure_degree, on_box
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.semialgebraic import start_reach
 from koopsym.synthesis.pose.settings import DEFAULT_REACH, EQUATIONS_REACH
-from koopsym.synthesis.pose.units import search_box
+from koopsym.synthesis.pose.units import search_box, state_scales
+from koopsym.synthesis.settings import NOISE
 
 log = logging.getLogger(__name__)
 
 
 def boxed_regions(problem: Problem) -> Iterator[Regions]:
-    """Each before it is grown. A clipped law that is part of the equations is clipped further while that gains."""
+    """Those of each box. A clipped law that is part of the equations is clipped further while that gains."""
     found = []
     for regions in _fitted_boxes(problem):
         yield regions
@@ -48,9 +51,12 @@ def boxed_regions(problem: Problem) -> Iterator[Regions]:
 
 def _room(problem: Problem, widening: float | np.ndarray = 1) -> np.ndarray:
     """The user's box and the data's range, with a default for each open end; clear of any poles."""
-    if not problem.equations:
-        return search_box(problem, DEFAULT_REACH * widening)
-    return clear_box(problem, search_box(problem, EQUATIONS_REACH * widening))
+    box = search_box(problem, _default_reach(problem) * widening)
+    return clear_box(problem, box) if problem.equations else box
+
+
+def _default_reach(problem: Problem) -> float:
+    return EQUATIONS_REACH if problem.equations else DEFAULT_REACH
 
 
 def _fitted_boxes(problem: Problem) -> Iterator[Regions]:
@@ -58,7 +64,7 @@ def _fitted_boxes(problem: Problem) -> Iterator[Regions]:
     whole, widening = _room(problem), np.ones(len(problem.model.states))
     is_curved = not many(len(whole)) or (problem.design.b_degree or 2) > 2 or bool(problem.design.start)
     rooms = [settings.CURVED_ROOM] if is_curved else list(settings.ELLIPSOID_ROOMS)
-    box, best = _within(problem, whole, settings.FIRST_FITS[not is_curved]), None
+    box, best = _within(problem, whole, settings.COARSEST_FIT), None
     for _ in range(settings.MOST_BOXES):
         if (regions := _regions_on(problem, box, whole, best)) is None:
             if best:
@@ -127,29 +133,48 @@ def _to_widen(regions: Regions, whole: np.ndarray, widening: np.ndarray) -> np.n
     """
     design, model = regions.problem.design, regions.problem.model
     is_plain = design.cost is None and not (regions.problem.loop or model.data_range or design.avoid)
-    reach, held = regions.extent, at_default_ends(regions.problem, regions.extent, whole)
+    held = _at_default_ends(regions.problem, (reach := regions.extent)[:, None], whole)
     is_free = reach < settings.TOUCHING * np.abs(whole).min(axis=1)
-    return held & (widening < settings.MOST_WIDENING) & is_plain & is_free.any()
+    return held & (widening < settings.DEFAULT_WIDENING**settings.MOST_WIDENINGS) & is_plain & is_free.any()
 
 
-def at_default_ends(problem: Problem, reach: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """For each state, whether its `reach` touches an end of `box` that nothing but a default puts there."""
-    widest = search_box(problem, np.inf)
-    return (np.isinf(widest) & (reach[:, None] >= settings.TOUCHING * np.abs(box))).any(axis=1)
+def _at_default_ends(problem: Problem, reach: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """For each state, whether its `reach` on either side touches an end of `box` that is only a default."""
+    widenings = settings.DEFAULT_WIDENING ** np.arange(settings.MOST_WIDENINGS + 1)
+    defaults = np.array([search_box(problem, _default_reach(problem) * each) for each in widenings])
+    is_default = np.isinf(search_box(problem, np.inf)) & np.isclose(defaults, box).any(axis=0)
+    return (is_default & (reach >= settings.TOUCHING * np.abs(box))).any(axis=1)
+
+
+def with_default_ends(regions: Regions, record: Record) -> Record:
+    """`record`, with a note of the states in which its region ends at a default."""
+    if not (
+        held := _at_default_ends(regions.problem, np.abs(ranges(record.b, record.level)), regions.box)
+    ).any():
+        return record
+    notes = dict(record.provenance["settings"])
+    notes["search"] = {**notes["search"], "default_ends": np.flatnonzero(held).tolist()}
+    return replace(record, provenance={**record.provenance, "settings": notes})
 
 
 def _more_accurate(problem: Problem, box: np.ndarray) -> np.ndarray:
     """`box` with its worst approximations a good deal better; or all of it smaller, if they are good."""
-    errors = relative_errors(problem.system, box, model_degree(len(box)))
+    errors = relative_errors(problem.system, box, enclosure_degree(problem))
     wanted = min(errors.max() / settings.ACCURACY_GAIN, settings.COARSEST_FIT)
     return box / settings.BOX_CUT if wanted < settings.FINEST_FIT else _within(problem, box, wanted)
 
 
 def _within(problem: Problem, box: np.ndarray, error: float) -> np.ndarray:
-    """`box`, narrowed in the states whose functions have a larger relative `error`."""
+    """`box`, narrowed in the states whose functions have a larger relative `error`.
+
+    The widest give way first, to fixed multiples of their natural sizes, so a wider `box` ends the same.
+    """
+    sizes, step = state_scales(problem), np.log(settings.NARROWING)
     for _ in range(settings.MOST_NARROWINGS if problem.equations else 0):
-        if not (coarse := relative_errors(problem.system, box, model_degree(len(box))) > error).any():
+        if not (coarse := relative_errors(problem.system, box, enclosure_degree(problem)) > error).any():
             break
-        room = np.where(coarse, settings.NARROWING, 1)[:, None] * np.abs(box).max(axis=1, keepdims=True)
+        widest = (np.abs(box).max(axis=1) / sizes)[coarse].max()
+        share = settings.NARROWING ** (np.floor(np.log(widest) / step + NOISE) + 1)
+        room = np.where(coarse, share * sizes, np.inf)[:, None]
         box = np.clip(box, -room, room)
     return box

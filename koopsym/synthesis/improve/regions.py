@@ -17,20 +17,21 @@ from koopsym.synthesis.pose.models import within_the_log
 from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.settings import USEFUL_RADIUS
 from koopsym.synthesis.pose.units import region_box
+from koopsym.synthesis.prove.cliques import proof_rows
 from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
 
 log = logging.getLogger(__name__)
 
 
 class Regions:
-    """Those of `problem` within `box`, which has a (low, high) row per state; grown from any `earlier` ones."""
+    """Those of `problem` within `box`, a (low, high) row per state; grown from any `earlier` ones."""
 
     def __init__(
         self, problem: Problem, box: np.ndarray | None = None, earlier: "Regions | None" = None
     ) -> None:
         box = region_box(problem) if box is None else box
         design, count, order = problem.design, len(box), problem.design.b_degree or 2
-        if (size := problem.gram_size(design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
+        if (size := proof_rows(problem, design.controller_degree or 1, design.b_degree)) > MAX_REGIONAL_GRAM:
             raise LimitError(
                 f"a regional certificate needs Gram matrices of {size} rows, above the limit of "
                 f"{MAX_REGIONAL_GRAM}; lower the degree of the model, the controller, a or b"
@@ -78,7 +79,7 @@ class Regions:
 
     @cached_property
     def rough(self) -> Region:
-        """By which boxes are compared: from the `start`, well inside the constraints; else the `ellipsoid`."""
+        """By which boxes are compared: a first descent from the `start`, or else the `ellipsoid`."""
         if not self.start:
             return self.ellipsoid
         rough = self.grower.grown(self.start, settings.BARRIERS[:1])

@@ -17,13 +17,12 @@ RESTART_TRIES = 2  # descents on it
 RESTART_ROUNDNESS, RESTART_DECAY = 0.1, 0.1  # the sphere that is added to its b, and the decay that it keeps
 
 # The box that follows a region
-MOST_BOXES = 8  # that are tried
+MOST_BOXES = 10  # that are tried
 ELLIPSOID_ROOMS = (1.35, 1.04)  # the next box over the region: while that gains, and then to tighten it
 CURVED_ROOM, LEAST_BOX_SHARE = 1.5, 0.3  # the same where b's degree may rise; over this share of the last box
 BOX_SETTLED, BOX_GAIN = (0.85, 1.05), 0.03  # it stops at a box so near the last, or with so little gain
 TOUCHING = 0.9  # the share of an end of the box at which that is taken to hold the region
-DEFAULT_WIDENING, MOST_WIDENING = 4, 16  # of a default end that does so: at a time, and in all
-FIRST_FITS = (0.03, 0.015)  # the error of the first box: for a curved b, and for an ellipsoid alone
+DEFAULT_WIDENING, MOST_WIDENINGS = 4, 2  # of a default end that does so, and how often
 ACCURACY_GAIN, COARSEST_FIT, FINEST_FIT = 8, 0.03, 1e-4  # for a box that allowed no region: its next error
 NARROWING, MOST_NARROWINGS, BOX_CUT = 0.8, 100, 3  # in steps for the coarse states, or all by the last factor
 CLIPPED_SHARES = ("0.7", "0.45", "0.25", "0.12")  # of a law in the equations, that clipping leaves at least

@@ -123,11 +123,26 @@ def _clear_box(
     return admissible_box(system, box, (substituted(part, values) for part in parts for values in points))
 
 
+def enclosure_degree(problem: Problem) -> int:
+    """The highest degree of a model of its equations."""
+    design = problem.design
+    is_plain = not (
+        problem.family
+        or problem.loop
+        or design.cost is not None
+        or design.alpha
+        or design.b
+        or design.a_degree
+    )
+    is_low = (design.b_degree or 2) == 2 and (design.controller_degree or 1) == 1
+    return model_degree(len(problem.model.states), is_plain and is_low)
+
+
 def on_box(problem: Problem, box: np.ndarray) -> Problem:
     """The real equations as polynomials on `box`, of the highest degree that stays cheap."""
     if problem.family:
         return covered(problem, problem.family.cover, box)
-    model, equations = approximate(problem.system, box, model_degree(len(box)))
+    model, equations = approximate(problem.system, box, enclosure_degree(problem))
     if needed := _unboxed(problem):
         rows = zip(model.states, equations.box, rounded_box(box), strict=True)
         equations = replace(equations, box=tuple(ends if x in needed else own for x, own, ends in rows))

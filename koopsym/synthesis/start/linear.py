@@ -77,7 +77,7 @@ class Linearisation:
     def regulator(
         self, decay: float, effort: float = 1.0, weights: float | np.ndarray = 1.0
     ) -> Regulator | None:
-        """LQR in z, with these `weights`, and w. Every pole is left of −`decay`; `effort` cheapens the inputs."""
+        """LQR with these `weights` on z and every pole left of −`decay`; `effort` cheapens the inputs."""
         if self.slowest_fixed_mode >= -decay:
             return None
         Q, R = (np.eye(size) for size in self.B.shape)

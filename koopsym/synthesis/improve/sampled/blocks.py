@@ -1,4 +1,4 @@
-"""In many states, b and the law keep to the plant's own structure. That makes them short, and quick to find."""
+"""In many states, b and the law keep to the plant's own structure, so they are short and quick to find."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -28,12 +28,12 @@ def joined_states(problem: Problem, regulator: Regulator | None) -> np.ndarray:
 def fewer_terms(
     problem: Problem, terms: list[tuple[Monomial, int]], joined: np.ndarray
 ) -> list[tuple[Monomial, int]]:
-    """Of a law's `terms`, the linear ones of the blocks that an input drives, and the others while they are few.
+    """Of a law's `terms`, the linear ones in the blocks that an input drives, and the others if they are few.
 
     Beyond that it keeps those of F, which it may cancel, unless a degree was asked for.
     """
     design, (drift, *gains) = problem.design, problem.plant.nominal
-    driven = [joined[[bool(entry) for entry in gain.components]].any(axis=0) for gain in gains]
+    driven = [joined @ [bool(entry) for entry in gain.components] for gain in gains]
     is_dense = len(terms) <= settings.MOST_LAW_TERMS or design.controller_degree or design.a_degree
     own = set().union(*drift.components)
     return [

@@ -142,7 +142,7 @@ class Descent:
         return trial if trial and length > settings.SHORTEST_STEP else point, float(length)
 
     def _backed_off(self, point: Point, at_worst: Margins) -> Point | None:
-        """A smaller region, if a margin fails far out in this one although b decreases next to the equilibrium."""
+        """A smaller region, if a margin fails far out although b decreases next to the equilibrium."""
         draft, failing = point.grid.draft, (at_worst.all < 0).any(axis=(0, 2))
         if draft.fixed_domain or not failing.any():
             return None

@@ -1,7 +1,7 @@
 """How a descent moves an ellipsoid zᵀPz ≤ 1: in X = P⁻¹ and Y = KX, with each point keeping its normal Pz.
 
-For a linear plant the decrease, the input limits and the box are then all convex. In P and K they are not, and
-the valley in which no input acts moves with every step.
+For a linear plant the decrease, the input limits and the box are then all convex. In P and K they are not,
+and the valley in which no input acts moves with every step.
 """
 
 from dataclasses import replace
@@ -27,7 +27,7 @@ class Ellipsoid:
         return self._to_x @ self.X @ self._to_z
 
     def smallness(self, sizes: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log of its mean radius and of its least in these `sizes`, and the gradient in b's terms."""
+        """Minus the log of its mean radius and its least in these `sizes`, with the gradient in b's terms."""
         share, power, count = settings.ROUNDNESS, settings.SHARPNESS / 2, len(self.P)
         scaled = self._to_z * sizes
         curvatures, axes = np.linalg.eigh(scaled.T @ self.P @ scaled)
@@ -45,7 +45,7 @@ class Ellipsoid:
         return crossed / 4 / len(X)
 
     def sliding(self, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The gradient in b's terms of functions with these `slopes`, as their `points` slide along a level."""
+        """The gradient in b's terms of functions with these `slopes`, as the `points` slide on a level."""
         (i, j), heights = self._family.upper, np.einsum("pi,ij,pj->p", points, self.P, points)
         pull = points * ((slopes * points).sum(axis=1) / heights)[:, None] - slopes @ self.X
         return (pull[:, i] * points[:, j] + pull[:, j] * points[:, i]) / 2

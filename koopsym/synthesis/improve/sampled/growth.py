@@ -30,7 +30,6 @@ from koopsym.synthesis.pose.units import monomial_size
 from koopsym.synthesis.prove.ansatz import Symmetry, law_terms
 from koopsym.synthesis.prove.coordinates import Coordinates
 from koopsym.synthesis.rounding.settings import EXACT_DIGITS
-from koopsym.synthesis.settings import TINY
 from koopsym.synthesis.start.linear import Linearisation
 from koopsym.synthesis.start.robust import is_hopeless, robust_ellipsoid
 

@@ -175,7 +175,7 @@ class Margins:
         return stretch(self.draft, self.rays, self.radius)
 
     def levels(self) -> np.ndarray:
-        """For each kind, the least b at which it fails, by interpolation along the rays; 0 if it never holds."""
+        """For each kind, the least b at which it fails, interpolated along the rays; 0 if it does at once."""
         values, heights = np.nan_to_num(self.all, nan=-1), np.sqrt(self.b)
         before, after = values[..., :-1], values[..., 1:]
         roots = heights[:, :-1] + before / (before - after) * np.diff(heights)

@@ -11,7 +11,7 @@ from koopsym.synthesis.improve.sampled.worst_points import lowest, many
 
 
 def best_weighting(grower: Grower) -> Region | None:
-    """By a random search over the logarithms of the inputs' one weight, a factor on the gain, and the states' weights."""
+    """By a random search over the logs of the effort, a factor on the gain, and the states' weights."""
     linear, count, generator = grower.linear, len(grower.box), grower.generator
     best, most, size = None, -np.inf, np.log(linear.sizes).mean() + np.log(settings.FIRST_SIZE)
 
@@ -58,10 +58,12 @@ def _judged(grower: Grower, region: Region, size: float) -> tuple[float, Region]
 
 
 def _rebalanced(grower: Grower, region: Region) -> tuple[Region, float]:
-    """With balances that suit the directions in which b decreases least next to the equilibrium; and that margin."""
+    """With balances that suit the weakest directions next to the equilibrium; and the margin there."""
     tried, rays = [], probes(region.to_z)
     for _ in range(settings.REBALANCINGS if len(region.draft.balances) else 1):
         local = LocalForm(grower.demands, region.draft, rays)
         tried.append((region, float(local.margins[0])))
-        region = region.with_draft(balances=region.draft.balances * local.imbalance() ** settings.REBALANCING_POWER)
+        region = region.with_draft(
+            balances=region.draft.balances * local.imbalance() ** settings.REBALANCING_POWER
+        )
     return max(tried, key=lambda pair: pair[1])

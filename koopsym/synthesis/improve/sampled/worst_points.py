@@ -147,7 +147,7 @@ def _first_inverses(demands: Demands, draft: Draft, to_z: np.ndarray, kinds: np.
 
 
 def _updated(inverses: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """By the BFGS formula where the slope's `changes` show a positive curvature; elsewhere for a longer step."""
+    """By the BFGS formula where the slope's `changes` show a positive curvature; elsewhere doubled."""
     curvatures = (steps * changes).sum(axis=1)
     is_convex = curvatures > NOISE * np.linalg.norm(steps, axis=1) * np.linalg.norm(changes, axis=1) + TINY
     scaled = steps * np.where(is_convex, 1 / curvatures, 0)[:, None]
