@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
@@ -14,7 +14,9 @@ from koopsym.sos.algebra.terms import ONE, Terms, as_poly, exact, pack, to_sympy
 from koopsym.sos.certificate import Certificate, GramBlock, Squares, certificate_of
 from koopsym.sos.compile.form import gram_form
 from koopsym.sos.compile.pruning import Contradiction, prune
+from koopsym.sos.compile.restrictions import restrictions
 from koopsym.sos.compile.statement import Statement
+from koopsym.sos.fallback import for_the_program, solve_in_turn
 from koopsym.sos.prover import settle, solve_statement
 from koopsym.sos.proving.attempt import Finding, Request
 from koopsym.sos.reading.arguments import checked_identity
@@ -79,6 +81,7 @@ def decompose(
     solver: str = "auto",
     options: Mapping[str, object] | None = None,
     log: bool = False,
+    dense: bool = False,
 ) -> Decomposition:
     """Write a polynomial as a weighted sum of squares with rational coefficients, or show that it is none.
 
@@ -87,21 +90,27 @@ def decompose(
         solver: "auto", "mosek", "schur", "clarabel" or "scs".
         options: Settings for the named solver, under that solver's own names.
         log: Whether to show the solver's log.
+        dense: True to use the dense bases, however large, and try no sparse ones.
     """
     engine = Engine.create(solver, options, log=log)
     poly = Scope(None).known(polynomial)
-    statement = _statement(poly)
-    try:
-        refutation = indefinite_minor(prune(gram_form(statement)))
-    except Contradiction as contradiction:
-        refutation = str(contradiction)
-    if refutation:
-        return Decomposition(Status.NOT_SOS, refutation, engine.summary)
-    finding = _through_square_factor(poly, statement, engine) or solve_statement(statement, engine, Request())
-    if finding.status is not Status.PROVED and (point := negative_point(poly)):
-        place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
-        reason = "it is negative at " + ", ".join(f"{symbol} = {value}" for symbol, value in place.items())
-        return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
+    statement = _statement(poly, bool(dense))
+    through_factor = cache(lambda: _through_square_factor(poly, statement, engine))
+    negative = cache(lambda: negative_point(poly))
+    for each in restrictions(statement):
+        if refutation := _refutation(each):
+            if not each.is_sparse:
+                return Decomposition(Status.NOT_SOS, refutation, engine.summary)
+            finding = Finding(Status.INFEASIBLE, refutation)
+        else:
+            finding = through_factor() or solve_statement(each, engine, Request())
+        finding = for_the_program(each, finding)
+        if finding.status is Status.PROVED:
+            break
+        if point := negative():
+            place = dict(zip(poly.ring.symbols, map(to_sympy, point), strict=True))
+            reason = "it is negative at " + ", ".join(f"{x} = {value}" for x, value in place.items())
+            return Decomposition(Status.NOT_SOS, reason, engine.summary, counterexample=place)
     finding = settle(finding)
     if finding.functional:
         functional = {
@@ -119,10 +128,17 @@ def decompose(
     return Decomposition(finding.status, reason, engine.summary, certificate)
 
 
-def _statement(poly: Poly) -> Statement:
-    return Statement(
-        poly.ring.symbols, (checked_identity("the polynomial", AffinePoly(poly), ((), ())),), (), None
-    )
+def _statement(poly: Poly, dense: bool) -> Statement:
+    identity = checked_identity("the polynomial", AffinePoly(poly), ((), ()))
+    return Statement(poly.ring.symbols, (identity,), (), None, dense)
+
+
+def _refutation(statement: Statement) -> str | None:
+    """Why there is no solution in the statement's bases, if that shows without a solver."""
+    try:
+        return indefinite_minor(prune(gram_form(statement)))
+    except Contradiction as contradiction:
+        return str(contradiction)
 
 
 def _through_square_factor(poly: Poly, statement: Statement, engine: Engine) -> Finding | None:
@@ -137,7 +153,7 @@ def _through_square_factor(poly: Poly, statement: Statement, engine: Engine) -> 
     if len(root) == 1:
         return None
     rest = as_poly(_terms(whole / root**2), poly.ring)
-    finding = solve_statement(_statement(rest), engine, Request())
+    finding = solve_in_turn(_statement(rest, statement.dense), engine, Request())
     if finding.status is not Status.PROVED or finding.witness is None:
         return None
     witness = finding.witness.times_square(_terms(root))

@@ -11,9 +11,11 @@ import sympy as sp
 from koopsym.errors import InputError
 from koopsym.polynomials import Poly
 from koopsym.sos.affine import AffinePoly
+from koopsym.sos.compile.restrictions import restrictions
 from koopsym.sos.compile.statement import Identity, Objective, Statement
 from koopsym.sos.constraint import Constraint, by_name
-from koopsym.sos.prover import check_answer, solve_statement
+from koopsym.sos.fallback import for_the_program, solve_in_turn
+from koopsym.sos.prover import check_answer
 from koopsym.sos.proving.attempt import Finding
 from koopsym.sos.reading.arguments import checked_degree, checked_entries, checked_request, matrix_identity
 from koopsym.sos.reading.expressions import as_rows, difference
@@ -31,10 +33,11 @@ class Program:
 
     Args:
         variables: The polynomials' sympy symbols. By default, every symbol that is not a decision scalar.
+        dense: True to use the dense bases, however large, and try no sparse ones.
     """
 
-    def __init__(self, variables: Iterable[sp.Symbol] | None = None) -> None:
-        self._scope = Scope(variables)
+    def __init__(self, variables: Iterable[sp.Symbol] | None = None, *, dense: bool = False) -> None:
+        self._scope, self._dense = Scope(variables), bool(dense)
         self._constraints: list[Constraint] = []
         self._identities: list[Sequence[Sequence[Identity]]] = []  # one for each entry of each constraint
         self._objective: Objective | None = None
@@ -197,19 +200,19 @@ class Program:
         request = checked_request(exact, thorough, slack, tolerance)
         engine = Engine.create(solver, options, tolerance=request.tolerance, log=log)
         statement = self._statement()
-        return self._solution(statement, solve_statement(statement, engine, request), engine)
+        return self._solution(statement, solve_in_turn(statement, engine, request), engine)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the reduced program to `path`: SDPA (.dat-s) or MOSEK (.task, .ptf, .cbf), by its suffix."""
         from koopsym.sos.writing import write_problem
 
-        write_problem(self._statement(), path)
+        write_problem(self._written(), path)
 
     def fusion_model(self, *, options: Mapping[str, object] | None = None) -> "Model":
         """The reduced program as a `mosek.fusion.Model`, with the parameters `options`. Needs no licence."""
         from koopsym.sos.writing import fusion_model
 
-        return fusion_model(self._statement(), options or {})
+        return fusion_model(self._written(), options or {})
 
     def solution_from(self, model: "Model", *, exact: bool = True, slack: float | None = None) -> Solution:
         """The solution that a solved `fusion_model` holds, by name and in the program's own units.
@@ -222,12 +225,15 @@ class Program:
         from koopsym.sos.writing import read_fusion
 
         request, engine = checked_request(exact, False, slack, None), Engine.create("auto", None)
-        statement = self._statement()
+        statement = self._written()
         statement = replace(statement, short=(False,) * len(statement.short))  # short values would be far off
         engine.record("the model")
-        return self._solution(
-            statement, check_answer(*read_fusion(statement, model), engine, request), engine
-        )
+        finding = check_answer(*read_fusion(statement, model), engine, request)
+        return self._solution(statement, for_the_program(statement, finding), engine)
+
+    def _written(self) -> Statement:
+        """In the fullest bases that `solve` would try."""
+        return restrictions(self._statement())[-1]
 
     def _statement(self) -> Statement:
         count = len(self.variables)
@@ -235,7 +241,9 @@ class Program:
             rows[0][0] if len(rows) == 1 else matrix_identity(rows, count) for rows in self._identities
         ]
         variables = self.variables + self._scope.vector(max((len(i.vector) for i in identities), default=0))
-        return Statement(variables, (*identities, *self._ties), tuple(self._scope.short), self._objective)
+        return Statement(
+            variables, (*identities, *self._ties), tuple(self._scope.short), self._objective, self._dense
+        )
 
     def _solution(self, statement: Statement, finding: Finding, engine: Engine) -> Solution:
         return Solution(statement, finding, engine, tuple(self._scope.names), tuple(self._constraints))

@@ -40,7 +40,7 @@ DOUBT = "The optimum may be inaccurate"
 
 
 def solve_statement(statement: Statement, engine: Engine, request: Request) -> Finding:
-    """Solve, and prove as much as `request` asks."""
+    """Solve in the statement's own bases, and prove as much as `request` asks."""
     try:
         attempt = Attempt(statement, compile_statement(statement), engine, request)
     except Contradiction as contradiction:
@@ -150,10 +150,10 @@ def _with_doubt(request: Request, finding: Finding) -> Finding:
 
 def _is_doubtful(request: Request, finding: Finding) -> bool:
     """Whether the optimum may be off by more than the tolerance, or without one the slack."""
-    return finding.error > (request.tolerance or request.slacks[0]) * _size(finding)
+    return finding.error > (request.tolerance or request.slacks[0]) * size_of(finding)
 
 
-def _size(finding: Finding) -> float:
+def size_of(finding: Finding) -> float:
     """What a share of the optimum is a share of: zero has no relative error."""
     size, unit = (
         abs(finding.optimum or 0.0),
@@ -175,7 +175,7 @@ def _is_loose(request: Request, finding: Finding) -> bool:
     if attempt is None or objective is None or finding.witness is None or finding.optimum is None:
         return False
     gap = abs(float(objective.cost(finding.witness.scalars)) - finding.optimum)
-    return gap > max(request.tolerance or _LOOSE, request.slacks[0]) * _size(finding)
+    return gap > max(request.tolerance or _LOOSE, request.slacks[0]) * size_of(finding)
 
 
 def _by_a_ray(attempt: Attempt) -> Finding | None:
@@ -186,6 +186,8 @@ def _by_a_ray(attempt: Attempt) -> Finding | None:
 
 
 def _by_a_dual(attempt: Attempt, precisely: bool = False) -> Finding | None:
+    if attempt.statement.is_sparse:  # its dual certificate would say nothing about the program
+        return None
     functional = next(filter(None, map(rounded_dual, attempt.search.centres[:1])), None)
     functional = functional or dual_certificate(
         attempt.scaled, lambda each: _solution(each, attempt.engine, precisely)

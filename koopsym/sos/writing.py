@@ -27,13 +27,16 @@ if TYPE_CHECKING:
 
 _SDPA_SUFFIXES = (".dat-s", ".sdpa")
 _MOSEK_SUFFIXES = (".task", ".ptf", ".cbf", ".jtask")
+_RESTRICTED = (
+    "* This is the program in sparse bases. In dense ones it may have further and better solutions.\n"
+)
 _FOREIGN = 1e-3  # a solution that misses the equations by this much is of other equations
 
 
 def write_problem(problem: Statement, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix
     if suffix in _SDPA_SUFFIXES:
-        write_atomically(path, _sdpa(*_conic(_scaled(problem))))
+        write_atomically(path, _RESTRICTED * problem.is_sparse + _sdpa(*_conic(_scaled(problem))))
     elif suffix in _MOSEK_SUFFIXES:
         with fusion_model(problem, {}) as model, _refusals(), atomic_path(path) as temporary:
             temporary.touch()  # so that a folder that cannot be written gives the usual message

@@ -3,7 +3,7 @@
 A monomial is an integer with one byte per exponent, so a product of monomials is a sum of integers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -29,6 +29,22 @@ def unpack(key: int, count: int) -> Monomial:
     return tuple(key.to_bytes(count, "little"))
 
 
+def factors(key: int) -> Iterator[tuple[int, int]]:
+    """The variables of a monomial, by number from the last, with their exponents."""
+    while key:
+        variable = (key.bit_length() - 1) // 8
+        yield variable, (power := key >> 8 * variable)
+        key -= power << 8 * variable
+
+
+def variables_of(keys: Iterable[int]) -> int:
+    """The variables in any of the monomials, as an integer with a bit for each."""
+    union = 0
+    for key in keys:
+        union |= key
+    return sum(1 << variable for variable, _ in factors(union))
+
+
 def gram_entry(first: int, second: int) -> int:
     """The unknown for the Gram entry of two basis elements."""
     return ~(first << 24 | second) if first <= second else ~(second << 24 | first)
@@ -42,10 +58,10 @@ def total_degree(key: int) -> int:
     return sum(key.to_bytes((key.bit_length() + 7) // 8, "little"))
 
 
-def graded(key: int, count: int) -> tuple[int, ...]:
+def graded(key: int) -> tuple[int, list[tuple[int, int]]]:
     """A sort key: by degree, then with the earlier variables first."""
-    exponents = unpack(key, count)
-    return (sum(exponents), *(-power for power in exponents))
+    powers = [(variable, -power) for variable, power in factors(key)]
+    return -sum(power for _, power in powers), powers[::-1]
 
 
 def exact(number: Number) -> fmpq:

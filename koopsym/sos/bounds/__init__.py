@@ -23,6 +23,7 @@ def lower_bound(
     options: Mapping[str, object] | None = None,
     tolerance: float | None = None,
     log: bool = False,
+    dense: bool = False,
 ) -> LowerBound:
     """Bound a polynomial from below, with an exact proof. The bound need not be the minimum.
 
@@ -35,11 +36,12 @@ def lower_bound(
         options: Settings for the named solver, under that solver's own names.
         tolerance: How near the bound is to be to the best at its degree, as a share. By default about 1e-6.
         log: Whether to show the solver's log.
+        dense: True to use the dense bases, however large, and try no sparse ones.
     """
     tolerance = checked_request(True, True, None, tolerance).tolerance
     Engine.create(solver, options)
     scope, conditions = Scope(None), conditions_of(where)
     (affine,), above, on = scope.on_region([polynomial], conditions)
     strict = [scope.known(difference(each)) for each in conditions if isinstance(each, sp.Gt | sp.Lt)]
-    task = Hierarchy(affine.constant, above, on, solver, options, tolerance, log)
+    task = Hierarchy(affine.constant, above, on, solver, options, tolerance, log, bool(dense))
     return task.climb(None if degree is None else checked_degree(degree), strict)

@@ -16,10 +16,13 @@ from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rings import MAX_DEGREE
 from koopsym.polynomials.rounding import round_significant, simplest_rational
 from koopsym.sos.affine import AffinePoly
-from koopsym.sos.bounds.minimisers import LocalSearch, moments_of
-from koopsym.sos.bounds.result import CLOSE, LowerBound
+from koopsym.sos.algebra.terms import ONE
+from koopsym.sos.bounds.result import LowerBound
+from koopsym.sos.compile.restrictions import ALWAYS_DENSE, restrictions
 from koopsym.sos.compile.scaling import variable_sizes
-from koopsym.sos.compile.statement import Statement
+from koopsym.sos.compile.sparsity import variable_cliques
+from koopsym.sos.compile.statement import Identity, Statement
+from koopsym.sos.minimisers import CLOSE, LocalSearch, moments_of
 from koopsym.sos.program import Program
 from koopsym.sos.prover import DOUBT
 from koopsym.sos.reading.arguments import checked_identity, default_degree
@@ -50,12 +53,16 @@ class Hierarchy:
     options: Mapping[str, object] | None
     tolerance: float | None
     log: bool
+    dense: bool
     power: int = 0  # of the denominator on a region
 
     def climb(self, degree: int | None, strict: Sequence[Poly]) -> LowerBound:
         """The best bound at `degree`, or by default at the degrees that are worth their work."""
         first, *higher = self.degrees(degree)
-        best = self.solve(first)
+        is_sparse = self.is_sparse(
+            first
+        )  # then a thorough solve seeks no dual certificate, and can come first
+        best = self.solve(first, thorough=is_sparse)
         if best.status in (Status.UNKNOWN, Status.NUMERICAL) and (unbounded := self.unbounded(best, strict)):
             return unbounded
         attempts = [(self, each) for each in higher]
@@ -67,11 +74,11 @@ class Hierarchy:
             attempts += [
                 (paired, each) for each in range(first - first % 2, first + 2, 2) if each >= self.own
             ]
-        if self.is_rough(best):
+        if self.is_rough(best) and not is_sparse:
             best = self.solve(first, thorough=True)
         chosen = self
         for each, order in attempts:
-            if degree is None and self.size(order) > (
+            if degree is None and each.sparse_size(order) > (
                 _SIZE_TO_FIND if best.bound is None else _SIZE_TO_IMPROVE
             ):
                 continue
@@ -123,11 +130,12 @@ class Hierarchy:
         return degree_of(self.poly)
 
     @cached_property
+    def _identity(self) -> Identity:
+        return checked_identity("the polynomial", AffinePoly(self.poly), (self.inequalities, self.equalities))
+
+    @cached_property
     def _search(self) -> LocalSearch:
-        identity = checked_identity(
-            "the polynomial", AffinePoly(self.poly), (self.inequalities, self.equalities)
-        )
-        sizes = variable_sizes(Statement(self.poly.ring.symbols, (identity,), (), None))
+        sizes = variable_sizes(Statement(self.poly.ring.symbols, (self._identity,), (), None))
         return LocalSearch(self.poly, self.inequalities, self.equalities, sizes)
 
     def is_attained(self, result: LowerBound) -> bool:
@@ -159,6 +167,19 @@ class Hierarchy:
 
     def size(self, degree: int) -> int:
         return math.comb(self.poly.ring.ngens + degree // 2, degree // 2)
+
+    def is_sparse(self, degree: int) -> bool:
+        """Whether the dense bases are out of reach."""
+        identity = replace(self._identity, degree=degree, parts={0: {0: ONE}})
+        return restrictions(Statement(self.poly.ring.symbols, (identity,), (), None, self.dense))[
+            -1
+        ].is_sparse
+
+    def sparse_size(self, degree: int) -> int:
+        """The size of the basis on the largest clique. A denominator joins all the variables."""
+        if self.dense or self.everywhere or self.size(degree) <= ALWAYS_DENSE:
+            return self.size(degree)
+        return math.comb(max(map(int.bit_count, variable_cliques(self._identity))) + degree // 2, degree // 2)
 
     def solve(self, degree: int, thorough: bool = False) -> LowerBound:
         result = self._certify(self.poly, degree, thorough, optimise=True)
@@ -222,7 +243,7 @@ class Hierarchy:
     ) -> LowerBound:
         """Show that `poly` is nonnegative; or, with `optimise`, that it is at least the best level."""
         ring = poly.ring
-        program, shifted = Program(ring.symbols), AffinePoly(poly)
+        program, shifted = Program(ring.symbols, dense=self.dense), AffinePoly(poly)
         if optimise:
             level = program.unknown([ring.one], "bound")
             program.maximize(level)
@@ -253,5 +274,5 @@ class Hierarchy:
             solution.certificate(constraint) if solved else None,
             base.as_expr() ** power,
             solution.notes,
-            moments_of(solution) if optimise and solved else {},
+            moments_of(solution._duals, 0, solution._statement) if optimise and solved else {},
         )

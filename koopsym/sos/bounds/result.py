@@ -8,11 +8,9 @@ import sympy as sp
 
 from koopsym.errors import InputError
 from koopsym.sos.algebra.terms import ONE, as_poly, graded
-from koopsym.sos.bounds.minimisers import LocalSearch, Minimiser
 from koopsym.sos.certificate import Certificate
+from koopsym.sos.minimisers import CLOSE, LocalSearch, Minimiser
 from koopsym.sos.status import Status
-
-CLOSE = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +50,7 @@ class LowerBound:
         if self._search is None:
             return {}
         ring = self._search.poly.ring
-        keys = sorted(self._moments, key=lambda key: graded(key, ring.ngens))
+        keys = sorted(self._moments, key=graded)
         return {as_poly({key: ONE}, ring).as_expr(): self._moments[key] for key in keys}
 
     @cached_property

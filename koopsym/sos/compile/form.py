@@ -1,15 +1,14 @@
 """The Gram form: one exact linear equation per monomial, in the Gram entries and the decision scalars."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations_with_replacement
 
 from flint import fmpq
 
 from koopsym.memory import require_memory
 from koopsym.sos.algebra.elimination import Equation
-from koopsym.sos.algebra.terms import ONE, ZERO, Terms, gram_entry, product, total_degree
-from koopsym.sos.compile.bases import monomials_up_to, newton_basis, parities_of, without_odd_scalars
+from koopsym.sos.algebra.terms import ONE, ZERO, Terms, gram_entry, product
+from koopsym.sos.compile.bases import dense_bases, parities_of, without_odd_scalars
 from koopsym.sos.compile.statement import Identity, Statement
 
 _BYTES_PER_COEFFICIENT = 700  # in the exact rows, their elimination and the solver's sparse matrix
@@ -64,7 +63,7 @@ class Form:
 
 
 def gram_form(statement: Statement) -> Form:
-    """Choose the bases, split them by sign symmetry, and match coefficients."""
+    """Split the bases by sign symmetry, and match coefficients."""
     statement = without_odd_scalars(statement)
     count = len(statement.variables)
     elements: list[Terms] = []
@@ -74,14 +73,13 @@ def gram_form(statement: Statement) -> Form:
     for number, identity in enumerate(statement.identities):
         by_monomial = _left_rows(number, identity)
         parities = parities_of(identity, count)
-        for multiplier_index, basis in _bases(identity, count):
-            classes: dict[int, list[int]] = {}
-            for key in basis:
-                classes.setdefault(parities.kind(key), []).append(len(elements))
-                elements.append({key: ONE})
-            blocks += [Block(number, multiplier_index, tuple(members)) for members in classes.values()]
+        bases = identity.bases or dense_bases(identity)
+        for multiplier_index, basis in bases.squares:
+            for places in parities.classes(basis):
+                blocks.append(Block(number, multiplier_index, tuple(len(elements) + p for p in places)))
+            elements += ({key: ONE} for key in basis)
         for position, equality in enumerate(identity.equalities):
-            for key in _cofactor_monomials(identity, equality, count):
+            for key in bases.cofactors[position]:
                 if parities.kind(key + next(iter(equality))) == 0:
                     index = len(statement.short) + len(cofactors)
                     cofactors[index] = (number, position, key)
@@ -131,39 +129,6 @@ def _left_rows(number: int, identity: Identity) -> dict[int, Row]:
         for key, value in part.items():
             _row(table, number, key).free[index] = -value
     return table
-
-
-def _bases(identity: Identity, count: int) -> Iterable[tuple[int | None, list[int]]]:
-    if identity.degree is None:
-        return
-    if not identity.inequalities and not identity.equalities:
-        support = identity.support()
-        # The squares' terms in one entry of a matrix's vector sum to that diagonal entry.
-        diagonals = [{key for key in support if key & 2 * v} for v in identity.vector] or [support]
-        basis = (key for diagonal in diagonals for key in newton_basis(diagonal, count))
-        yield None, [key for key in basis if 2 * total_degree(key) <= identity.degree]
-        return
-    yield None, _monomials(identity, identity.degree // 2, 1, count)
-    for position, inequality in enumerate(identity.inequalities):
-        if inequality:
-            room = identity.degree - max(map(total_degree, inequality))
-            yield position, _monomials(identity, room // 2, 1, count)
-
-
-def _cofactor_monomials(identity: Identity, equality: Terms, count: int) -> list[int]:
-    if identity.degree is None or not equality:
-        return []
-    return _monomials(identity, identity.degree - max(map(total_degree, equality)), 2, count)
-
-
-def _monomials(identity: Identity, degree: int, in_vector: int, count: int) -> list[int]:
-    """All of at most `degree`; for a matrix, those of degree `in_vector` in its vector."""
-    if not identity.vector:
-        return monomials_up_to(degree, identity.polynomials(), count)
-    own = [(key % identity.vector[0] for key in polynomial) for polynomial in identity.polynomials()]
-    factors = map(sum, combinations_with_replacement(identity.vector, in_vector))
-    plain = monomials_up_to(degree - in_vector, own, count)
-    return [factor + key for factor in factors for key in plain]
 
 
 def _check_size(form: Form, blocks: Sequence[Block]) -> None:

@@ -15,11 +15,24 @@ Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
+class Bases:
+    """The monomials of each sum of squares, after the number of its inequality or None, and of each l_j."""
+
+    squares: tuple[tuple[int | None, tuple[int, ...]], ...]
+    cofactors: tuple[tuple[int, ...], ...]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(basis) for _, basis in self.squares]
+
+
+@dataclass(frozen=True)
 class Identity:
     """`constant + sum(k[i] * parts[i]) = s0 + sum(s_i * inequalities[i]) + sum(l_j * equalities[j])`.
 
     The s are sums of squares, and no term's degree exceeds `degree`. With `degree` None the right side is 0.
     For a matrix M the left side is v' M v, and `vector` holds the packed variables v.
+    `bases` restricts the right side to sparse bases; without it they are dense.
     """
 
     name: str
@@ -29,6 +42,7 @@ class Identity:
     inequalities: tuple[Terms, ...] = ()
     equalities: tuple[Terms, ...] = ()
     vector: tuple[int, ...] = ()
+    bases: Bases | None = None
 
     def support(self) -> set[int]:
         """Every monomial that the left side can have."""
@@ -61,12 +75,21 @@ class Objective:
 
 @dataclass(frozen=True)
 class Statement:
-    """`short` has one flag per decision scalar: whether it is to be rounded to few digits."""
+    """`short` has one flag per decision scalar: whether it is to be rounded to few digits.
+
+    With `dense`, no sparse bases are tried.
+    """
 
     variables: tuple[sp.Symbol, ...]
     identities: tuple[Identity, ...]
     short: tuple[bool, ...]
     objective: Objective | None
+    dense: bool = False
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it is a restriction, which may lack solutions that the program has."""
+        return any(identity.bases for identity in self.identities)
 
     def without(self, zeros: Collection[int]) -> Statement:
         """The statement in which the scalars `zeros` vanish."""
@@ -92,6 +115,5 @@ class Statement:
         ]
         linear = goal.linear | {cap: goal.absolute[k] for cap, k in caps.items()}
         short = self.short + (False,) * len(caps)
-        return Statement(
-            self.variables, (*self.identities, *above), short, replace(goal, linear=linear, absolute={})
-        )
+        goal = replace(goal, linear=linear, absolute={})
+        return replace(self, identities=(*self.identities, *above), short=short, objective=goal)

@@ -18,10 +18,18 @@ from koopsym.sos.compile.form import Block, Form, with_blocks
 from koopsym.sos.compile.pruning import Contradiction, prune
 from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.interior.centre import Centre
+from koopsym.sos.interior.invariance import invariant_combinations
 from koopsym.sos.interior.newton import DIGITS, refined_duals
 
 _NEGLIGIBLE = 1e-5
 _MOST_WORK = 2e6  # a face that costs more is a wrong guess at a thin interior, and could take hours
+
+
+def invariant_face(scaled: ScaledForm) -> ScaledForm:
+    """`scaled`, whose bases are monomials, without what its leading forms rule out."""
+    combinations = invariant_combinations(scaled.form)
+    restricted = restricted_form(scaled.form, scaled.scales, combinations) if combinations else None
+    return ScaledForm(*restricted) if restricted else scaled
 
 
 def diagonal_faces(centre: Centre) -> Iterator[ScaledForm]:

@@ -9,8 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 from flint import fmpq, fmpq_mat
+from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dtpmqrt, dtpqrt
+from scipy.sparse.linalg import splu
 
 from koopsym.sos.algebra.terms import ZERO, Values, exact, gram_entry
 from koopsym.sos.compile.scaled import ScaledForm
@@ -19,6 +21,7 @@ from koopsym.sos.solvers.conic import pack_matrix, triangle
 
 DIGITS = 120
 _MAX_UNKNOWNS, _MAX_UNKNOWNS_OF_AN_OPTIMUM = 2000, 4000
+_MAX_SCATTERED_SIZE = 15
 _MAX_STEPS = 60
 
 
@@ -38,8 +41,14 @@ def refined_duals(centre: Centre) -> list[fmpq_mat] | None:
 
 
 def is_refinable(scaled: ScaledForm) -> bool:
-    """Whether its optimum's dense Jacobian is small enough to factorise in seconds."""
-    return len(scaled.units) + len(scaled.target) <= _MAX_UNKNOWNS_OF_AN_OPTIMUM
+    """Whether its optimum's Jacobian can be factorised in seconds, or in time that grows as its length."""
+    return _is_scattered(scaled) or len(scaled.units) + len(scaled.target) <= _MAX_UNKNOWNS_OF_AN_OPTIMUM
+
+
+def _is_scattered(scaled: ScaledForm) -> bool:
+    """Whether it has many small matrices, which make the Jacobian sparse."""
+    is_small = max(scaled.sizes, default=0) <= _MAX_SCATTERED_SIZE
+    return scaled.form.statement.is_sparse and is_small
 
 
 def refined_optimum(scaled: ScaledForm, x: np.ndarray, dual: np.ndarray, accuracy: float) -> Values | None:
@@ -72,7 +81,9 @@ def _refine(
         if size > 1 or (len(history) > 5 and size > history[-5] / 300):
             return None
         if correct is None or (size > 1e-15 and size > 1e-3 * history[-2]):
-            correct = _least_squares(_jacobian(scaled, point), size)
+            jacobian = _jacobian(scaled, point)
+            damping = max(size, 1e-10 * np.abs(jacobian.data).max())
+            correct = (_sparse_inverse if _is_scattered(scaled) else _dense_inverse)(jacobian, damping)
         step = -correct(residual)
         point += step
         values = [
@@ -81,17 +92,25 @@ def _refine(
     return None
 
 
-def _least_squares(jacobian: np.ndarray, damping: float) -> Callable[[np.ndarray], np.ndarray]:
+def _dense_inverse(jacobian: sparse.csc_matrix, damping: float) -> Callable[[np.ndarray], np.ndarray]:
     """A damped inverse, since solutions need not be isolated. QR keeps digits that J'J would lose."""
     count = jacobian.shape[1]
-    shift = np.eye(count, order="F") * max(damping, 1e-10 * np.abs(jacobian).max())
-    upper, reflectors, blocks, _ = dtpqrt(0, min(count, 64), shift, jacobian, overwrite_a=True)
+    shift = np.eye(count, order="F") * damping
+    upper, reflectors, blocks, _ = dtpqrt(0, min(count, 64), shift, jacobian.toarray(), overwrite_a=True)
 
     def correct(residual: np.ndarray) -> np.ndarray:
         rotated = dtpmqrt(0, reflectors, blocks, np.zeros((count, 1)), residual[:, None], trans="T")[0]
         return solve_triangular(upper, rotated[:, 0], check_finite=False)
 
     return correct
+
+
+def _sparse_inverse(jacobian: sparse.csc_matrix, damping: float) -> Callable[[np.ndarray], np.ndarray]:
+    """The same inverse, from the augmented system, which is as well conditioned as QR."""
+    count = jacobian.shape[1]
+    shift = damping * sparse.identity(count)
+    factors = splu(sparse.bmat([[shift, jacobian], [jacobian.T, -shift]], format="csc"))
+    return lambda residual: factors.solve(np.concatenate([residual, np.zeros(count)]))[count:]
 
 
 def _residual(scaled: ScaledForm, values: list[fmpq], cost: Values) -> tuple[np.ndarray, list[fmpq_mat]]:
@@ -118,17 +137,15 @@ def _residual(scaled: ScaledForm, values: list[fmpq], cost: Values) -> tuple[np.
     return np.concatenate(pieces), duals
 
 
-def _jacobian(scaled: ScaledForm, point: np.ndarray) -> np.ndarray:
-    matrix, count = scaled.matrix.toarray(), len(scaled.scalars)
-    rows, columns = matrix.shape
-    jacobian = np.zeros((rows + columns, columns + rows))
-    jacobian[:rows, :columns] = matrix
-    jacobian[rows : rows + count, columns:] = matrix.T[:count]
+def _jacobian(scaled: ScaledForm, point: np.ndarray) -> sparse.csc_matrix:
+    matrix, count, columns = scaled.matrix, len(scaled.scalars), len(scaled.units)
     primals, duals = scaled.grams(point), scaled.grams(matrix.T @ point[columns:])
-    for (_, span), primal, dual in zip(scaled.spans, primals, duals, strict=True):
-        own = slice(rows + span.start, rows + span.stop)
-        jacobian[own, span] = _anticommutator(dual)
-        jacobian[own, columns:] = _anticommutator(primal) @ matrix.T[span]
+    by_gram = sparse.block_diag(
+        [sparse.csc_matrix((count, count)), *map(_anticommutator, duals)], format="csc"
+    )
+    by_dual = sparse.block_diag([sparse.identity(count), *map(_anticommutator, primals)], format="csc")
+    jacobian = sparse.bmat([[matrix, None], [by_gram, by_dual @ matrix.T]], format="csc")
+    jacobian.eliminate_zeros()
     return jacobian
 
 

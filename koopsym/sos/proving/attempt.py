@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from flint import fmpq
 from koopsym.sos.compile.conics import Lifted, optimum_conic
 from koopsym.sos.compile.scaled import ScaledForm
 from koopsym.sos.compile.statement import Statement
+from koopsym.sos.interior.faces import invariant_face
 from koopsym.sos.interior.search import InteriorSearch, Point
 from koopsym.sos.rounding.witness import Witness
 from koopsym.sos.solvers import Engine
@@ -22,6 +23,8 @@ DEFAULT_SLACKS = (1e-6, 8e-6, 1e-4, 1e-2)
 ROOMY = 1e-3  # the least slack at which a solver can centre within the budget directly
 BEYOND_DOUBLES = 1e-7  # below this, a share of the optimum is lost in a solver's own error
 
+_NOISE = 10  # a value within this many estimated errors of zero is zero
+_LEAST_SHARE = 1e-2  # of the objective's unit, of which the slack at a zero optimum is a share
 _EVIDENCE = "this is numerical evidence, not a proof"
 
 
@@ -74,14 +77,18 @@ class Optimum(Point):
     def value(self) -> float:
         return self.scaled.cost.at(self.x)
 
-    @property
+    @cached_property
     def error(self) -> float:
         return self.scaled.cost.unit * self.lifted.conic.cost_error(self.answer.x, self.answer.dual)
 
     def allowance(self, slack: float) -> float:
         """`slack` times the value; or, if that is zero to the solver's accuracy, times its unit."""
         size, unit = abs(self.value), self.scaled.cost.unit
-        return slack * (size if size > 1e-7 * unit else unit)
+        if not self.scaled.form.statement.is_sparse:
+            return slack * (size if size > 1e-7 * unit else unit)
+        # The errors of many small matrices add up, and their unit is that of a coefficient, not of the sum.
+        is_zero = size <= max(1e-7 * unit, _NOISE * self.error)
+        return slack * (max(min(1.0, unit), _LEAST_SHARE * unit) if is_zero else size)
 
 
 class Attempt:
@@ -90,6 +97,7 @@ class Attempt:
     def __init__(self, statement: Statement, scaled: ScaledForm, engine: Engine, request: Request) -> None:
         self.statement, self.scaled, self.engine, self.request = statement, scaled, engine, request
         self.search = InteriorSearch(engine, thorough=request.thorough)
+        self._centres: dict[float, Point | None] = {}
         self._tolerance = 1e-7
         if request.exact and request.accuracy < ROOMY:
             self._tolerance = min(1e-9, request.accuracy / 100)
@@ -102,7 +110,7 @@ class Attempt:
     @cached_property
     def inner(self) -> Point | None:
         """A solution with definite Gram matrices, perhaps on a face."""
-        return self.search.run(self.scaled)
+        return self.search.run(invariant_face(self.scaled))
 
     @cached_property
     def best(self) -> Optimum:
@@ -114,6 +122,12 @@ class Attempt:
         if self.inner and best.answer.outcome is Outcome.INFEASIBLE:  # the interior point says otherwise
             return replace(best, answer=replace(best.answer, outcome=Outcome.STALLED))
         return best
+
+    def centres_within(self, budget: float) -> Iterator[Point]:
+        """The most interior solution on the face of `best` within `budget`, if one is found."""
+        if budget not in self._centres:
+            self._centres[budget] = InteriorSearch(self.engine, budget).run(self.best.scaled, 0)
+        yield from filter(None, [self._centres[budget]])
 
     def asking(self, request: Request) -> Attempt:
         """A fresh attempt at the same form."""

@@ -122,7 +122,7 @@ def _near(attempt: Attempt, best: Optimum, inner: Point, slack: float) -> Iterat
     """Interior points within the slack of the optimum `best`, the most desirable first."""
     budget = _budget(best, slack)
     yield from _centres(attempt, _sparse_forms(best), budget)
-    roomy = _centres(attempt, iter([best.scaled]), _budget(best, max(slack, ROOMY)))
+    roomy = attempt.centres_within(_budget(best, max(slack, ROOMY)))
     if slack < ROOMY:
         yield from _blend(best, inner, budget)
         for point in roomy:

@@ -101,13 +101,13 @@ class Witness:
         return exact(Fraction(repr(value))) if isinstance(value, float) else value
 
     def _gram(self, block: Block) -> Gram:
-        members, count = block.members, len(self.form.statement.variables)
+        members = block.members
         core = fmpq_mat([[self._value(gram_entry(a, b)) for b in members] for a in members])
         elements = [self.form.elements[member] for member in members]
         if all(list(element.values()) == [ONE] for element in elements):
             return Gram(
                 block.multiplier_index, tuple(key for element in elements for key in element), core, None
             )
-        monomials = tuple(sorted(set().union(*elements), key=lambda key: graded(key, count)))
+        monomials = tuple(sorted(set().union(*elements), key=graded))
         combination = fmpq_mat([[element.get(key, ZERO) for key in monomials] for element in elements])
         return Gram(block.multiplier_index, monomials, core, combination)

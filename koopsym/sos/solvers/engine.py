@@ -19,6 +19,7 @@ _DEAREST = 1e4  # the costs have a geometric mean of 1
 # Where "auto" changes solver; benchmarks/solver_speed.py measures each on both sides.
 _CLARABEL_FIRST = 2e4  # entries of its dense blocks; below, its compiled steps beat numpy's overhead
 _CLARABEL_SECOND = 1e6
+_SCATTERED = 4  # schur's matrix has this many times more entries than those blocks
 _SCS_FIRST = 800  # equations
 _SCS_FIRST_ON_ONE_MATRIX = 300  # without multipliers it converges far sooner
 _SCHUR_AT_MOST = 8000  # equations; beyond, one solve takes minutes
@@ -127,8 +128,11 @@ class Engine:
         if not self.automatic:
             return [] if self.name in self._lost else [self.name]
         rows, entries, count = len(problem.target), clarabel.dense_entries(problem), len(problem.sizes)
-        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST) + ["clarabel"] * (entries <= _CLARABEL_SECOND)
-        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5:
+        # Clarabel keeps many small matrices apart, where schur's complement is dense.
+        is_scattered = rows > _SCS_FIRST and _SCATTERED * entries < rows**2
+        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST)
+        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or is_scattered)
+        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 or is_scattered:
             accurate.reverse()
         names = [name for name in ("mosek", *accurate) if name not in self._lost and _fits(name, problem)]
         if "scs" in self._lost:
