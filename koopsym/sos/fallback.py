@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from koopsym.errors import LimitError
 from koopsym.polynomials import ring_of
-from koopsym.sos.algebra.terms import as_poly
+from koopsym.sos.algebra.terms import as_poly, total_degree
 from koopsym.sos.compile.restrictions import restrictions
 from koopsym.sos.compile.scaling import variable_sizes
-from koopsym.sos.compile.statement import Statement
+from koopsym.sos.compile.statement import Identity, Statement
 from koopsym.sos.minimisers import CLOSE, LocalSearch, moments_of
 from koopsym.sos.prover import size_of, solve_statement
 from koopsym.sos.proving.attempt import Finding, Request
@@ -62,7 +62,19 @@ def _is_final(restriction: Statement, finding: Finding, request: Request) -> boo
         return finding.status is Status.UNBOUNDED
     if restriction.objective is None or not restriction.is_sparse:
         return True
-    return _shortfall(restriction, finding) <= (request.tolerance or CLOSE) * size_of(finding)
+    allowed = (
+        request.tolerance * size_of(finding)
+        if request.tolerance
+        else CLOSE * size_of(finding) + finding.error
+    )
+    return _shortfall(restriction, finding) <= allowed
+
+
+def _loses_nothing(identity: Identity) -> bool:
+    """A quadratic identity with constant multipliers is one sparse matrix, which splits over its cliques."""
+    return identity.degree == 2 and all(
+        max(map(total_degree, h), default=2) == 2 for h in identity.equalities
+    )
 
 
 def _shortfall(restriction: Statement, finding: Finding) -> float:
@@ -73,9 +85,9 @@ def _shortfall(restriction: Statement, finding: Finding) -> float:
     """
     assert finding.witness and finding.attempt and restriction.objective and finding.optimum is not None
     ring, duals, scalars = ring_of(restriction.variables), finding.attempt.duals(), finding.witness.scalars
-    total = finding.optimum - float(restriction.objective.cost(scalars))
+    total = finding.optimum - float(restriction.objective.cost(scalars))  # what the proof gave up
     for number, identity in enumerate(restriction.identities):
-        if identity.bases is None:
+        if identity.bases is None or _loses_nothing(identity):
             continue
         if (number, 0) not in duals or any(any(part) for part in identity.parts.values()):
             return math.inf

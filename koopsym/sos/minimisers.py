@@ -54,14 +54,16 @@ class LocalSearch:
             if (end := self._found[start.tobytes()]) is not None:
                 yield end
 
-    def minimisers(self, moments: Mapping[int, float], bound: float, share: float) -> list[Minimiser]:
-        """The distinct ends whose value is within `share` of `bound`, and of the lowest end."""
+    def minimisers(
+        self, moments: Mapping[int, float], bound: float, share: float, doubt: float = 0.0
+    ) -> list[Minimiser]:
+        """The distinct ends whose value is within `share` of the lowest end, and of `bound` give or take `doubt`."""
         ends = sorted(self.ends(moments), key=lambda end: end.value)
         # Beside large coefficients the solver's bound is far less accurate than the values of the ends.
         error, tie = (max(share * abs(bound), floor * self.smooth.units[0]) for floor in (1e-9, 1e-13))
         distinct: list[Minimiser] = []
         for end in ends:
-            is_lowest = abs(end.value - bound) <= error and end.value - ends[0].value <= tie
+            is_lowest = abs(end.value - bound) <= max(error, doubt) and end.value - ends[0].value <= tie
             if is_lowest and not any(self._same(end, each) for each in distinct):
                 distinct.append(end)
         return sorted(distinct, key=lambda end: np.round(self._place(end), 4).tolist())

@@ -11,26 +11,46 @@ def members(nodes: int) -> Iterator[int]:
         nodes ^= lowest
 
 
-def chordal_cliques(neighbours: Sequence[int]) -> list[int]:
-    """Eliminate a node of least degree and join its neighbours, until none is left.
+def chordal_cliques(neighbours: Sequence[int], merge: bool = False) -> list[int]:
+    """Cliques with the running intersection property, such that every clique of the graph lies in one.
 
-    Every clique of the graph lies in one of those returned, and they have the running intersection property.
+    With `merge`, a clique joins its parent in the clique tree if one matrix is less work than the two.
     """
+    later = _eliminated(neighbours)
+    position = {node: place for place, node in enumerate(later)}
+    cliques: list[int] = []
+    home: dict[int, int] = {}  # the place of the clique that holds a node and its later neighbours
+    for node, others in reversed(later.items()):
+        own, home[node] = others | 1 << node, len(cliques)
+        if others:
+            parent = home[min(members(others), key=position.__getitem__)]
+            apart, together = _work(own) + _work(cliques[parent]), _work(own | cliques[parent])
+            if cliques[parent] == others or (merge and together <= apart):
+                home[node] = parent
+                cliques[parent] |= own
+                continue
+        cliques.append(own)
+    return cliques[::-1]
+
+
+def _work(clique: int) -> int:
+    return clique.bit_count() ** 3
+
+
+def _eliminated(neighbours: Sequence[int]) -> dict[int, int]:
+    """Remove a node of least degree and join its neighbours, until none is left: each, with those neighbours."""
     left = {node: others & ~(1 << node) for node, others in enumerate(neighbours)}
     queue = sorted((others.bit_count(), node) for node, others in left.items())
-    cliques, covered = [], set()
+    later = {}
     while left:
         degree, node = heapq.heappop(queue)
         if node not in left or left[node].bit_count() != degree:
             continue
-        others = left.pop(node)
-        if (clique := others | 1 << node) not in covered:
-            cliques.append(clique)
-        if degree == len(left):  # what is left is that one clique
-            break
-        covered.add(others)
+        later[node] = others = left.pop(node)
+        if degree == len(left):  # what is left is one clique
+            return later | {other: others >> other + 1 << other + 1 for other in members(others)}
         for other in members(others):
             before, left[other] = left[other], (left[other] | others) & ~(1 << other | 1 << node)
             if left[other].bit_count() != before.bit_count():
                 heapq.heappush(queue, (left[other].bit_count(), other))
-    return cliques
+    return later

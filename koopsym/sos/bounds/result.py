@@ -59,7 +59,8 @@ class LowerBound:
 
         They are floats, and neither they nor the completeness of the list is proved.
         """
-        return self._search.minimisers(self._moments, self.value, CLOSE) if self._search else []
+        doubt = 0.0 if self.bound is None else min(abs(self.value - float(self.bound)), CLOSE)
+        return self._search.minimisers(self._moments, self.value, CLOSE, doubt) if self._search else []
 
     def latex(self, form: str = "squares") -> str:
         """The certificate in LaTeX math mode. `form` is "squares" or "gram"."""

@@ -5,12 +5,12 @@ Cliques of variables follow Waki, Kim, Kojima and Muramatsu; term sparsity follo
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from koopsym.errors import LimitError
 from koopsym.sos.algebra.chordal import chordal_cliques, members
-from koopsym.sos.algebra.terms import factors, variables_of
+from koopsym.sos.algebra.terms import factors, graded, total_degree, variables_of
 from koopsym.sos.compile.bases import clique_bases
 from koopsym.sos.compile.statement import Bases, Identity
 
@@ -25,7 +25,8 @@ def sparse_bases(identity: Identity) -> Iterator[Bases]:
         with suppress(LimitError):
             yield (bases := clique_bases(identity, cliques))
             if max(bases.sizes, default=0) >= _WORTH_SPLITTING:
-                yield from _by_terms(identity, bases)
+                yield from _by_terms(identity, _squared_terms(identity, bases), 1)
+                yield from _by_terms(identity, bases, _TERM_STEPS)
 
 
 def variable_cliques(identity: Identity, whole_constraints: bool = True) -> tuple[int, ...]:
@@ -42,22 +43,35 @@ def variable_cliques(identity: Identity, whole_constraints: bool = True) -> tupl
     return tuple(cliques) or (0,)
 
 
-def _by_terms(identity: Identity, bases: Bases) -> Iterator[Bases]:
+def _squared_terms(identity: Identity, bases: Bases) -> Bases:
+    """Only the monomials whose squares bear on a term, as in a sum of squares that has no cancellation."""
+    multipliers, terms = _multipliers(identity), set().union(*identity.polynomials())
+
+    def kept(index: int | None, basis: tuple[int, ...]) -> tuple[int, ...]:
+        shifts = multipliers[index]
+        return tuple(k for k in basis if total_degree(k) <= 1 or any(2 * k + t in terms for t in shifts))
+
+    return Bases(tuple((index, kept(index, basis)) for index, basis in bases.squares), bases.cofactors)
+
+
+def _multipliers(identity: Identity) -> dict[int | None, Iterable[int]]:
+    return {None: (0,), **dict(enumerate(identity.inequalities))}
+
+
+def _by_terms(identity: Identity, bases: Bases, steps: int) -> Iterator[Bases]:
     """Join two monomials if their product bears on a term in use. Each clique of that graph is a basis."""
-    multipliers: dict[int | None, Iterable[int]] = {None: (0,), **dict(enumerate(identity.inequalities))}
-    terms = set().union(*identity.polynomials())
+    multipliers, terms = _multipliers(identity), set().union(*identity.polynomials())
     terms.update(2 * key for index, basis in bases.squares if index is None for key in basis)
-    for _ in range(_TERM_STEPS):
+    grouped = defaultdict(list)
+    for index, basis in bases.squares:
+        grouped[index].append(basis)
+    for _ in range(steps):
         quotients = _quotients(terms)
         squares = tuple(
-            dict.fromkeys(
-                (index, part)
-                for index, basis in bases.squares
-                for part in _split(basis, multipliers[index], quotients)
-            )
+            (index, part)
+            for index, own in grouped.items()
+            for part in _split(own, multipliers[index], quotients)
         )
-        if squares == bases.squares:
-            return
         for index, basis in squares:
             products = {a + b for place, a in enumerate(basis) for b in basis[place:]}
             terms.update(key + term for key in products for term in multipliers[index])
@@ -71,14 +85,18 @@ def _by_terms(identity: Identity, bases: Bases) -> Iterator[Bases]:
 
 
 def _split(
-    basis: tuple[int, ...], multiplier: Iterable[int], quotients: dict[int, set[int]]
+    bases: Sequence[tuple[int, ...]], multiplier: Iterable[int], quotients: dict[int, set[int]]
 ) -> list[tuple[int, ...]]:
-    bits = {key: 1 << place for place, key in enumerate(basis)}
-    keys, neighbours = set(basis), []
-    for key in basis:
-        joined = set().union(*(keys & quotients[key + t] for t in multiplier if key + t in quotients))
-        neighbours.append(sum(map(bits.__getitem__, joined)))
-    return [tuple(basis[place] for place in members(clique)) for clique in chordal_cliques(neighbours)]
+    """One graph serves all the `bases` of a multiplier, so that what they share is not repeated."""
+    nodes = sorted(set().union(*bases), key=graded)
+    places, neighbours = {key: place for place, key in enumerate(nodes)}, [0] * len(nodes)
+    for keys in map(set, bases):
+        for key in keys:
+            joined = set().union(*(keys & quotients[key + t] for t in multiplier if key + t in quotients))
+            neighbours[places[key]] |= sum(1 << places[other] for other in joined)
+    return [
+        tuple(nodes[place] for place in members(clique)) for clique in chordal_cliques(neighbours, merge=True)
+    ]
 
 
 def _quotients(terms: set[int]) -> dict[int, set[int]]:
