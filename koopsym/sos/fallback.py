@@ -20,9 +20,7 @@ _UNDECIDED = (
     "no solution was found in sparse bases, which does not rule one out; "
     "the dense bases were not solved, and dense=True asks for them"
 )
-_RESTRICTED = (
-    "The optimum is that over sparse bases. The dense ones, which dense=True asks for, may give a better one."
-)
+_RESTRICTED = "The optimum is that over sparse bases; dense=True asks for dense ones, which may do better."
 
 
 def solve_in_turn(statement: Statement, engine: Engine, request: Request) -> Finding:

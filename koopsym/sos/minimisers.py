@@ -57,7 +57,7 @@ class LocalSearch:
     def minimisers(
         self, moments: Mapping[int, float], bound: float, share: float, doubt: float = 0.0
     ) -> list[Minimiser]:
-        """The distinct ends whose value is within `share` of the lowest end, and of `bound` give or take `doubt`."""
+        """The distinct ends within `share` of the lowest end, and of `bound` give or take `doubt`."""
         ends = sorted(self.ends(moments), key=lambda end: end.value)
         # Beside large coefficients the solver's bound is far less accurate than the values of the ends.
         error, tie = (max(share * abs(bound), floor * self.smooth.units[0]) for floor in (1e-9, 1e-13))

@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 
 _SDPA_SUFFIXES = (".dat-s", ".sdpa")
 _MOSEK_SUFFIXES = (".task", ".ptf", ".cbf", ".jtask")
-_RESTRICTED = (
-    "* This is the program in sparse bases. In dense ones it may have further and better solutions.\n"
-)
+_RESTRICTED = "* This is the program in sparse bases. In dense ones it may have more and better solutions.\n"
 _FOREIGN = 1e-3  # a solution that misses the equations by this much is of other equations
 
 

@@ -172,7 +172,7 @@ def test_what_is_no_rational_polynomial_is_refused_by_name(polynomial, named):
     ("polynomial", "named"),
     [
         (x**1000, "degree"),
-        (1 + sum(s**20 + s for s in sp.symbols("s:20")), "GB"),
+        (1 + sum(s**20 + s for s in sp.symbols("s:20")) + sp.prod(sp.symbols("s:20")), "GB"),
         (10**200 * x**2 + 1, "rescale"),
     ],
 )

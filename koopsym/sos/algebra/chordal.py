@@ -34,11 +34,12 @@ def chordal_cliques(neighbours: Sequence[int], merge: bool = False) -> list[int]
 
 
 def _work(clique: int) -> int:
-    return clique.bit_count() ** 3
+    """A solver factorises a matrix with a row for each entry."""
+    return clique.bit_count() ** 6
 
 
 def _eliminated(neighbours: Sequence[int]) -> dict[int, int]:
-    """Remove a node of least degree and join its neighbours, until none is left: each, with those neighbours."""
+    """Remove a node of least degree and join its neighbours, in turn: each node, with those neighbours."""
     left = {node: others & ~(1 << node) for node, others in enumerate(neighbours)}
     queue = sorted((others.bit_count(), node) for node, others in left.items())
     later = {}

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from koopsym.errors import InputError
+from koopsym.errors import InputError, LimitError
 from koopsym.polynomials import Poly
 from koopsym.polynomials import degree as degree_of
 from koopsym.polynomials.rings import MAX_DEGREE
@@ -84,7 +84,13 @@ class Hierarchy:
                 continue
             if best.status is Status.INFEASIBLE or self.is_attained(best):
                 break
-            if _improves(attempt := each.solve(order), best):
+            try:
+                attempt = each.solve(order)
+            except LimitError:
+                if degree is not None:
+                    raise
+                continue
+            if _improves(attempt, best):
                 chosen, best = each, attempt
         if (
             degree is None

@@ -99,4 +99,4 @@ def _conic(
 ) -> Conic:
     sizes = tuple(size for size in scaled.sizes if size > 1)
     nonnegative = len(cost) - free - sum(size * (size + 1) // 2 for size in sizes)
-    return Conic(matrix.tocsc(), target, cost, free, nonnegative, sizes)
+    return Conic(matrix.tocsc(), target, cost, free, nonnegative, sizes, scaled.form.statement.is_sparse)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from koopsym.errors import LimitError
@@ -12,7 +13,8 @@ from koopsym.sos.compile.statement import Bases, Identity, Statement
 ALWAYS_DENSE = 45  # the Gram size up to which a dense solve takes about a second at most
 _LEAST_GAIN = 3  # bases are tried first if they have this many times fewer Gram entries than the next
 _FALLBACK_SIZE = 140  # a fallback may take the work of one Gram matrix of this size,
-_SMALL_SIZE = 28  # or have any number of matrices up to this size
+_SMALL_SIZE = 28  # beside any number of matrices up to this size,
+_FALLBACK_RATIO = 10  # or have this many times the entries of the smallest bases
 _MAX_ENTRIES = 500_000
 _MAX_DENSE_BASIS = 4_000  # before sign symmetry; a longer one is not listed just to be measured
 
@@ -24,14 +26,13 @@ def restrictions(statement: Statement) -> list[Statement]:
     if statement.dense or math.comb(count + order, order) <= ALWAYS_DENSE:
         return [statement]
     choices = [_choices(identity, count) for identity in without_odd_scalars(statement).identities]
-    steps = range(max(map(len, choices), default=1))
-    pairs = list(zip(statement.identities, choices, strict=True))
-    return [
-        replace(
-            statement, identities=tuple(replace(i, bases=own[min(step, len(own) - 1)]) for i, own in pairs)
-        )
-        for step in steps
-    ]
+
+    def at(step: int) -> Statement:
+        pairs = zip(statement.identities, choices, strict=True)
+        identities = (replace(identity, bases=own[min(step, len(own) - 1)]) for identity, own in pairs)
+        return replace(statement, identities=tuple(identities))
+
+    return [at(step) for step in range(max(map(len, choices)))]
 
 
 def _choices(identity: Identity, count: int) -> Sequence[Bases | None]:
@@ -42,35 +43,29 @@ def _choices(identity: Identity, count: int) -> Sequence[Bases | None]:
     def measured(bases: Bases) -> list[int]:
         return [len(part) for _, basis in bases.squares for part in parities.classes(basis)]
 
-    try:
-        dense = dense_bases(identity, _MAX_DENSE_BASIS)
-        sizes[None] = measured(dense)
+    with suppress(LimitError):
+        sizes[None] = measured(dense_bases(identity, _MAX_DENSE_BASIS))
         if max(sizes[None], default=0) <= ALWAYS_DENSE:
             return [None]
-    except LimitError:
-        dense = None
-    sizes.update((bases, measured(bases)) for bases in sparse_bases(identity) if bases != dense)
+    sizes.update((bases, measured(bases or dense_bases(identity))) for bases in sparse_bases(identity))
+    if not sizes:
+        return [None]  # building these says why they are too large
     entries = {bases: sum(size * (size + 1) // 2 for size in each) for bases, each in sizes.items()}
-    if not entries:
-        dense_bases(identity)  # no cliques were small enough to list, and this says so
-        return [None]
     least = min(entries, key=entries.__getitem__)
     if entries[least] > _MAX_ENTRIES:
         raise LimitError(
-            f"even with its sparsity used, {identity.name} needs Gram matrices of size up to "
-            f"{max(sizes[least]):,} with {entries[least]:,} entries, above the limit of {_MAX_ENTRIES:,}; "
+            f"{identity.name} needs Gram matrices of size up to {max(sizes[least]):,}, with "
+            f"{entries[least]:,} entries in the smallest bases found, and the limit is {_MAX_ENTRIES:,}; "
             "reduce the degree or the number of variables, or pass dense=True to be limited by memory alone"
         )
-    # Where sparsity gains little, the dense bases are as affordable as any.
-    if None in entries and entries[None] < min(_LEAST_GAIN * entries[least], _MAX_ENTRIES):
-        return [None]
+
+    def is_affordable(bases: Bases | None) -> bool:
+        work = sum(size**3 for size in sizes[bases] if size > _SMALL_SIZE)
+        is_near = entries[bases] <= _FALLBACK_RATIO * entries[least]
+        return entries[bases] <= _MAX_ENTRIES and (work <= _FALLBACK_SIZE**3 or is_near)
+
     chosen: list[Bases | None] = []
-    for bases in sorted(entries, key=lambda each: (each is not None, -entries[each])):
-        is_wanted = bases is least or (entries[bases] <= _MAX_ENTRIES and _is_affordable(sizes[bases]))
-        if is_wanted and (not chosen or _LEAST_GAIN * entries[bases] <= entries[chosen[-1]]):
-            chosen.append(bases)
+    for each in sorted(filter(is_affordable, entries), key=lambda each: (each is not None, -entries[each])):
+        if not chosen or _LEAST_GAIN * entries[each] <= entries[chosen[-1]]:
+            chosen.append(each)
     return chosen[::-1]
-
-
-def _is_affordable(sizes: Sequence[int]) -> bool:
-    return sum(size**3 for size in sizes if size > _SMALL_SIZE) <= _FALLBACK_SIZE**3

@@ -14,19 +14,24 @@ from koopsym.sos.algebra.terms import factors, graded, total_degree, variables_o
 from koopsym.sos.compile.bases import clique_bases
 from koopsym.sos.compile.statement import Bases, Identity
 
-_TERM_STEPS = 2  # each takes the products of the last as further terms; chordal graphs soon stop growing
 _WORTH_SPLITTING = 16  # the least Gram size; smaller matrices cost less than a solve that fails
-_MAX_DIVISORS = 2_000_000
+_MAX_LOOKUPS = 3_000_000  # of divisors, or of products, in the search for term sparsity
 
 
-def sparse_bases(identity: Identity) -> Iterator[Bases]:
-    """On each choice of cliques, the full bases and then those of term sparsity."""
+def sparse_bases(identity: Identity) -> Iterator[Bases | None]:
+    """On each choice of cliques, the full bases and then those of term sparsity. None is the dense ones."""
     for cliques in dict.fromkeys(variable_cliques(identity, whole) for whole in (False, True)):
         with suppress(LimitError):
-            yield (bases := clique_bases(identity, cliques))
-            if max(bases.sizes, default=0) >= _WORTH_SPLITTING:
-                yield from _by_terms(identity, _squared_terms(identity, bases), 1)
-                yield from _by_terms(identity, bases, _TERM_STEPS)
+            full = clique_bases(identity, cliques)
+            yield full if len(cliques) > 1 else None
+            if max(full.sizes, default=0) < _WORTH_SPLITTING:
+                continue
+            terms = set().union(*identity.polynomials())
+            fewest = _by_terms(identity, _with_squares_in(terms, identity, full), terms)
+            if identity.support() <= _products(identity, fewest):
+                yield fewest
+            yield (first := _by_terms(identity, full, terms))
+            yield _by_terms(identity, full, terms | _products(identity, first))
 
 
 def variable_cliques(identity: Identity, whole_constraints: bool = True) -> tuple[int, ...]:
@@ -43,45 +48,38 @@ def variable_cliques(identity: Identity, whole_constraints: bool = True) -> tupl
     return tuple(cliques) or (0,)
 
 
-def _squared_terms(identity: Identity, bases: Bases) -> Bases:
-    """Only the monomials whose squares bear on a term, as in a sum of squares that has no cancellation."""
-    multipliers, terms = _multipliers(identity), set().union(*identity.polynomials())
-
-    def kept(index: int | None, basis: tuple[int, ...]) -> tuple[int, ...]:
-        shifts = multipliers[index]
-        return tuple(k for k in basis if total_degree(k) <= 1 or any(2 * k + t in terms for t in shifts))
-
-    return Bases(tuple((index, kept(index, basis)) for index, basis in bases.squares), bases.cofactors)
+def _multiplier(identity: Identity, index: int | None) -> Iterable[int]:
+    return (0,) if index is None else identity.inequalities[index]
 
 
-def _multipliers(identity: Identity) -> dict[int | None, Iterable[int]]:
-    return {None: (0,), **dict(enumerate(identity.inequalities))}
+def _with_squares_in(terms: set[int], identity: Identity, bases: Bases) -> Bases:
+    """The monomials whose squares bear on one of `terms`, as they do where no squares of terms cancel."""
+
+    def is_kept(index: int | None, key: int) -> bool:
+        return total_degree(key) <= 1 or any(2 * key + t in terms for t in _multiplier(identity, index))
+
+    squares = ((index, tuple(key for key in basis if is_kept(index, key))) for index, basis in bases.squares)
+    return Bases(tuple(squares), bases.cofactors)
 
 
-def _by_terms(identity: Identity, bases: Bases, steps: int) -> Iterator[Bases]:
-    """Join two monomials if their product bears on a term in use. Each clique of that graph is a basis."""
-    multipliers, terms = _multipliers(identity), set().union(*identity.polynomials())
-    terms.update(2 * key for index, basis in bases.squares if index is None for key in basis)
+def _by_terms(identity: Identity, bases: Bases, terms: set[int]) -> Bases:
+    """Join two monomials if their product bears on one of `terms` or on a square. Each clique is a basis."""
     grouped = defaultdict(list)
     for index, basis in bases.squares:
         grouped[index].append(basis)
-    for _ in range(steps):
-        quotients = _quotients(terms)
-        squares = tuple(
-            (index, part)
-            for index, own in grouped.items()
-            for part in _split(own, multipliers[index], quotients)
-        )
-        for index, basis in squares:
-            products = {a + b for place, a in enumerate(basis) for b in basis[place:]}
-            terms.update(key + term for key in products for term in multipliers[index])
-        cofactors = tuple(
-            tuple(key for key in keys if any(key + term in terms for term in equality))
-            for keys, equality in zip(bases.cofactors, identity.equalities, strict=True)
-        )
-        yield Bases(squares, cofactors)
-        for keys, equality in zip(cofactors, identity.equalities, strict=True):
-            terms.update(key + term for key in keys for term in equality)
+    terms = terms | {2 * key for basis in grouped[None] for key in basis}
+    quotients = _quotients(terms)
+    squares = tuple(
+        (index, part)
+        for index, own in grouped.items()
+        for part in _split(own, _multiplier(identity, index), quotients)
+    )
+    if identity.equalities:
+        terms |= _products(identity, Bases(squares, ()))
+    pairs = zip(bases.cofactors, identity.equalities, strict=True)
+    return Bases(
+        squares, tuple(tuple(k for k in keys if any(k + t in terms for t in h)) for keys, h in pairs)
+    )
 
 
 def _split(
@@ -94,16 +92,26 @@ def _split(
         for key in keys:
             joined = set().union(*(keys & quotients[key + t] for t in multiplier if key + t in quotients))
             neighbours[places[key]] |= sum(1 << places[other] for other in joined)
-    return [
-        tuple(nodes[place] for place in members(clique)) for clique in chordal_cliques(neighbours, merge=True)
-    ]
+    cliques = chordal_cliques(neighbours, merge=True)
+    return [tuple(nodes[place] for place in members(clique)) for clique in cliques]
+
+
+def _products(identity: Identity, bases: Bases) -> set[int]:
+    """The monomials that the right side can have."""
+    _check_lookups(sum(size**2 for size in bases.sizes) // 2)
+    result = {
+        k + t for keys, h in zip(bases.cofactors, identity.equalities, strict=False) for k in keys for t in h
+    }
+    for index, basis in bases.squares:
+        products = {a + b for place, a in enumerate(basis) for b in basis[place:]}
+        result.update(key + term for key in products for term in _multiplier(identity, index))
+    return result
 
 
 def _quotients(terms: set[int]) -> dict[int, set[int]]:
     """For each divisor of any of the monomials `terms`, the monomials that multiply it into one of them."""
     powers = {term: list(factors(term)) for term in terms}
-    if sum(math.prod(power + 1 for _, power in each) for each in powers.values()) > _MAX_DIVISORS:
-        raise LimitError("there are too many terms to look for sparsity among them")
+    _check_lookups(sum(math.prod(power + 1 for _, power in each) for each in powers.values()))
     quotients = defaultdict(set)
     for term, each in powers.items():
         divisors = [0]
@@ -112,3 +120,8 @@ def _quotients(terms: set[int]) -> dict[int, set[int]]:
         for divisor in divisors:
             quotients[divisor].add(term - divisor)
     return quotients
+
+
+def _check_lookups(count: int) -> None:
+    if count > _MAX_LOOKUPS:
+        raise LimitError("there are too many terms to look for sparsity among them")

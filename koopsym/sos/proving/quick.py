@@ -16,6 +16,7 @@ from koopsym.sos.rounding.nearby import round_boundary, round_interior
 from koopsym.sos.solvers.conic import Outcome
 
 _SPENT_ON_MARGIN = 0.7  # of the slack; the rest is for rounding
+_THIN = 1e-4
 
 
 def from_the_centre(attempt: Attempt) -> Finding | None:
@@ -125,7 +126,9 @@ def _near(attempt: Attempt, best: Optimum, inner: Point, slack: float) -> Iterat
     roomy = attempt.centres_within(_budget(best, max(slack, ROOMY)))
     if slack < ROOMY:
         yield from _blend(best, inner, budget)
-        for point in roomy:
+        # Among many matrices the margin within so small a budget is too thin for a solver to see.
+        is_thin = attempt.statement.is_sparse and slack < _THIN and slack != attempt.request.slacks[-1]
+        for point in () if is_thin else roomy:
             yield from _blend(best, point, budget)
         return
     for point in roomy:

@@ -61,10 +61,10 @@ def negative_point(poly: Poly) -> list[fmpq] | None:
     """A rational point at which `poly` is negative, if a few local searches find one."""
     from scipy.optimize import minimize
 
-    count, half = poly.ring.ngens, degree(poly) / 2
+    count = poly.ring.ngens
     smooth = Smooth([poly], np.ones(count))
 
-    def relative(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def relative(x: np.ndarray, half: float) -> tuple[float, np.ndarray]:
         # Dividing by a growing weight keeps the search from running off to infinity.
         (value,), slope, weight = smooth.values(x), smooth.gradient(x, np.ones(1)), 1 + x @ x
         return value / weight**half, (slope - 2 * half * value * x / weight) / weight**half
@@ -72,9 +72,11 @@ def negative_point(poly: Poly) -> list[fmpq] | None:
     method, options = "BFGS", {"gtol": 1e-12, "maxiter": 200}
     if count > MANY_VARIABLES:
         method, options = "L-BFGS-B", LIMITED_MEMORY
-    for start in np.random.default_rng(0).normal(size=(_STARTS, count)):
+    starts = [(start, degree(poly) / 2) for start in np.random.default_rng(0).normal(size=(_STARTS, count))]
+    # Among many variables the weight hides a shallow dip, so the last search goes without it.
+    for start, half in (*starts, (np.zeros(count), 0.0)):
         with _LOCK, np.errstate(all="ignore"):
-            found = minimize(relative, start, jac=True, method=method, options=options)
+            found = minimize(relative, start, (half,), jac=True, method=method, options=options)
         if np.isfinite(found.x).all() and found.fun < 1e-12:
             for error in (1e-1, 1e-3, 1e-6, 1e-12):
                 point = [nearby_rational(value, error) for value in found.x.tolist()]

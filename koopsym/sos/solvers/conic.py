@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 Options: TypeAlias = Mapping[str, object]
 
 ROUGH = 1e-4  # the relative error up to which a solve that ends early still counts as an inaccurate answer
+_LARGE = 800  # equations
+_SCATTERED = 0.4  # the share of the Schur complement that may be filled
 
 
 class Breakdown(Exception):
@@ -34,6 +36,7 @@ class Conic:
     free: int
     nonnegative: int
     sizes: tuple[int, ...]
+    in_sparse_bases: bool = False
 
     def spans(self) -> list[tuple[int, slice]]:
         """Each semidefinite matrix's size and place in x."""
@@ -41,6 +44,20 @@ class Conic:
         for size in self.sizes:
             spans.append((size, slice(start, start := start + size * (size + 1) // 2)))
         return spans
+
+    @cached_property
+    def couplings(self) -> int:
+        """The pairs of equations that each matrix is in, summed: the entries of the Schur complement."""
+        starts, rows = self.matrix.indptr, self.matrix.indices
+        return sum(
+            len(np.unique(rows[starts[span.start] : starts[span.stop]])) ** 2 for _, span in self.spans()
+        )
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether it is large, and each matrix is in so few equations that a sparse factorisation pays."""
+        rows = len(self.target)
+        return self.in_sparse_bases and rows > _LARGE and 0 < self.couplings < _SCATTERED * rows**2
 
     def packing(self) -> "sparse.csr_matrix":
         """The map to x from the vector that holds each matrix whole, by rows. Its transpose maps back."""

@@ -19,7 +19,7 @@ _DEAREST = 1e4  # the costs have a geometric mean of 1
 # Where "auto" changes solver; benchmarks/solver_speed.py measures each on both sides.
 _CLARABEL_FIRST = 2e4  # entries of its dense blocks; below, its compiled steps beat numpy's overhead
 _CLARABEL_SECOND = 1e6
-_SCATTERED = 4  # schur's matrix has this many times more entries than those blocks
+_CLARABEL_FIRST_PER_MATRIX = 1500  # in a scattered problem, where both take time in proportion to its length
 _SCS_FIRST = 800  # equations
 _SCS_FIRST_ON_ONE_MATRIX = 300  # without multipliers it converges far sooner
 _SCHUR_AT_MOST = 8000  # equations; beyond, one solve takes minutes
@@ -128,17 +128,17 @@ class Engine:
         if not self.automatic:
             return [] if self.name in self._lost else [self.name]
         rows, entries, count = len(problem.target), clarabel.dense_entries(problem), len(problem.sizes)
-        # Clarabel keeps many small matrices apart, where schur's complement is dense.
-        is_scattered = rows > _SCS_FIRST and _SCATTERED * entries < rows**2
-        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST)
-        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or is_scattered)
-        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 or is_scattered:
+        scattered = problem.is_scattered
+        few = entries < _CLARABEL_FIRST_PER_MATRIX * count and scattered
+        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST or scattered)
+        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or few)
+        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 or few:
             accurate.reverse()
         names = [name for name in ("mosek", *accurate) if name not in self._lost and _fits(name, problem)]
         if "scs" in self._lost:
             return names
         large = rows > (_SCS_FIRST_ON_ONE_MATRIX if count == 1 else _SCS_FIRST)
-        if large and not self.careful and names[:1] == ["schur"]:
+        if large and not scattered and not self.careful and names[:1] == ["schur"]:
             return ["scs", *names]
         return names or ["scs"]
 

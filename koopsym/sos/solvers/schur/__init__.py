@@ -15,9 +15,10 @@ _MAX_STEPS = 100
 
 
 def memory_needed(problem: Conic) -> float:
-    """Bytes, chiefly for the dense Schur complement, its parts and its factor."""
+    """Bytes, chiefly for the Schur complement, its parts and its factor."""
     rows = len(problem.target)
-    return 40.0 * rows * (rows + problem.free) + 300.0 * (problem.matrix.nnz + len(problem.cost))
+    entries = 3 * problem.couplings if problem.is_scattered else rows**2
+    return 40.0 * (entries + rows * problem.free) + 300.0 * (problem.matrix.nnz + len(problem.cost))
 
 
 def check_options(options: Options) -> None:

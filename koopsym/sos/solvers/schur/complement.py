@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from koopsym.sos.solvers.conic import triangle
 from koopsym.sos.solvers.schur.cones import Scaling
@@ -13,6 +14,8 @@ _BATCH_ENTRIES = 2**17  # a batch of matrices stays in the processor's cache
 _MAX_QR_WORK = 1e10
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8)
 _MAX_REFINEMENTS = 12
+_SPARSE_SHIFT = 1e-15
+_LONG_COLUMN = 100
 
 
 class _Block:
@@ -99,8 +102,7 @@ class Complement:
         for _ in range(_MAX_REFINEMENTS):
             if best[2] <= allowed or idle > 2:
                 break
-            half = linalg.solve_triangular(self._upper, residual, trans="T", check_finite=False)
-            guess, energy = linalg.solve_triangular(self._upper, half, check_finite=False), half @ half
+            guess, energy = self._inverse(residual)
             direction, earlier = guess + energy / earlier * direction, energy
             change = scaling.from_dual(equations.combine(direction))
             length = (residual @ direction) / (change @ change)
@@ -111,6 +113,11 @@ class Complement:
             if miss < best[2]:
                 best = x, y, miss
         return best
+
+    def _inverse(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
+        """The y with G G' y = `residual`, and their inner product."""
+        half = linalg.solve_triangular(self._upper, residual, trans="T", check_finite=False)
+        return linalg.solve_triangular(self._upper, half, check_finite=False), half @ half
 
     def _from_cholesky(self) -> np.ndarray:
         weighted = self._scalars.multiply(self._scaling.weights).tocsr()
@@ -139,3 +146,40 @@ class Complement:
         return np.asfortranarray(
             linalg.lapack.dgeqrt(min(32, *scaled.shape), scaled, overwrite_a=True)[0][: scaled.shape[1]]
         )
+
+
+class SparseComplement(Complement):
+    """For many cones that are each in few equations. Free variables and long columns form a border."""
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        self._affordable = False
+        self._long = self._scalars.getnnz(axis=0) > _LONG_COLUMN
+        self._places = (
+            np.concatenate([np.repeat(block.rows, len(block.rows)) for block in self._blocks]),
+            np.concatenate([np.tile(block.rows, len(block.rows)) for block in self._blocks]),
+        )
+
+    def factorise(self, scaling: Scaling) -> None:
+        self._scaling, count = scaling, self._scalars.shape[0]
+        parts = [b.complement(root).ravel() for b, root in zip(self._blocks, scaling.roots, strict=True)]
+        weighted = self._scalars.multiply(scaling.weights).tocsc()
+        short, long = weighted[:, ~self._long], weighted[:, self._long]
+        whole = sparse.csc_matrix((np.concatenate(parts), self._places), (count, count)) + short @ short.T
+        whole += sparse.diags(_SPARSE_SHIFT * whole.diagonal())
+        border = sparse.hstack([long, self.equations.free_columns])
+        corner = sparse.diags(
+            -1.0 * (np.arange(border.shape[1]) < long.shape[1]), shape=(border.shape[1],) * 2
+        )
+        system = sparse.bmat([[whole, border], [border.T, corner]], format="csc")
+        try:
+            self._factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+
+    def _inverse(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
+        count = self._scalars.shape[0]
+        right, kept = np.zeros(self._factors.shape[0]), slice(count - len(residual), count)
+        right[kept] = residual
+        guess = self._factors.solve(right)[kept]
+        return guess, guess @ residual

@@ -28,7 +28,7 @@ class Equations:
         pivots = _independent(free[:, self._free].T, np.zeros(len(rows)), 0.0)[0]
         order = np.concatenate([pivots, np.setdiff1d(np.arange(len(rows)), pivots)])
         self._rows, free, count = rows[order], free[order][:, self._free], len(pivots)
-        self._pivot = free[:count]
+        self._pivot, self.free_columns = free[:count], sparse.csc_matrix(free)
         self._shares = np.linalg.solve(self._pivot.T, free[count:].T).T
         self._packing = problem.packing()[problem.free :, problem.free :]
         self.matrix = (whole[self._rows][:, problem.free :] @ self._packing).tocsr()

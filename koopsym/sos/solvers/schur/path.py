@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopsym.sos.solvers.schur.complement import Complement
+from koopsym.sos.solvers.schur.complement import Complement, SparseComplement
 from koopsym.sos.solvers.schur.cones import Scaling
 from koopsym.sos.solvers.schur.equations import Equations
 
@@ -27,7 +27,8 @@ class Iterate:
 
 def iterates(equations: Equations, tolerance: float) -> Iterator[Iterate]:
     """Points along the central path, until rounding errors leave no step to take."""
-    identity, complement = equations.cones.identity, Complement(equations)
+    identity = equations.cones.identity
+    complement = (SparseComplement if equations.problem.is_scattered else Complement)(equations)
     primal, dual = (float(np.abs(data).max(initial=1.0)) for data in (equations.target, equations.cost))
     point: Iterate | None = Iterate(
         primal * identity, 0 * equations.target, dual * identity, 1.0, primal * dual
