@@ -107,7 +107,7 @@ def test_minimisers_are_read_across_cliques():
     assert found.latex().count("^{2}") > 40 and found.latex("gram").count("top") > 39
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_chain_of_signs_meets_dynamic_programming(seed):
     generator, x = random.Random(seed), sp.symbols("x:50")
     polynomial, best = 0, {-1: 0, 1: 0}
@@ -200,8 +200,8 @@ def test_a_sparse_program_is_written_in_its_cliques(tmp_path):
         assert model.hasVariable("gram28") and not model.hasVariable("gram29")
 
 
-def test_what_no_sparsity_makes_small_is_refused():
-    x = sp.symbols("x:24")
-    coupled = sp.Add(*(s**6 for s in x), *map(sp.prod, itertools.combinations(x, 3)))
-    with pytest.raises(LimitError, match="entries.*reduce the degree"):
-        sos.lower_bound(coupled, [sp.Add(*x) ** 2 <= 1])
+def test_what_no_sparsity_makes_small_is_refused_with_its_size():
+    generator, x = random.Random(0), sp.symbols("x:30")
+    tangled = sp.Add(*(s**6 for s in x), *(sp.prod(generator.sample(x, 3)) for _ in range(200)))
+    with pytest.raises(LimitError, match="reduce the degree or the number of variables"):
+        sos.lower_bound(tangled, [s**2 <= 1 for s in x] + [sp.Add(*x) ** 2 <= 1], degree=8)

@@ -1,6 +1,7 @@
 """The monomials of an identity's squares and multipliers, and the sign symmetries that split them."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -33,6 +34,8 @@ def clique_bases(identity: Identity, cliques: Sequence[int], most: int = MAX_BAS
         for variable in members(clique):
             holding.setdefault(variable, []).append(clique)
 
+    listed = cache(_monomials)  # constraints of one degree share a basis
+
     def around(variables: int) -> list[int]:
         near = holding[variables.bit_length() - 1] if variables else cliques
         return [clique for clique in near if clique & variables == variables]
@@ -43,7 +46,7 @@ def clique_bases(identity: Identity, cliques: Sequence[int], most: int = MAX_BAS
             return []
         room = (degree - max(map(total_degree, constraint))) // share
         own = around(variables_of(constraint)) or dict.fromkeys(clique & vector for clique in cliques)
-        return [_monomials(clique, room, vector, 2 // share, most) for clique in own]
+        return [listed(clique, room, vector, 2 // share, most) for clique in own]
 
     if identity.inequalities or identity.equalities:
         plain = [_monomials(clique, degree // 2, vector, 1, most) for clique in cliques]

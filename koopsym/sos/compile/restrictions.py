@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 from koopsym.errors import LimitError
 from koopsym.sos.compile.bases import dense_bases, parities_of, without_odd_scalars
@@ -37,11 +38,11 @@ def restrictions(statement: Statement) -> list[Statement]:
 
 def _choices(identity: Identity, count: int) -> Sequence[Bases | None]:
     """The bases to try in turn, with None for the dense ones."""
-    parities = parities_of(identity, count)
+    classes = cache(parities_of(identity, count).classes)
     sizes: dict[Bases | None, list[int]] = {}
 
     def measured(bases: Bases) -> list[int]:
-        return [len(part) for _, basis in bases.squares for part in parities.classes(basis)]
+        return [len(part) for _, basis in bases.squares for part in classes(basis)]
 
     with suppress(LimitError):
         sizes[None] = measured(dense_bases(identity, _MAX_DENSE_BASIS))

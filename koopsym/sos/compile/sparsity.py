@@ -15,6 +15,7 @@ from koopsym.sos.compile.bases import clique_bases
 from koopsym.sos.compile.statement import Bases, Identity
 
 _WORTH_SPLITTING = 16  # the least Gram size; smaller matrices cost less than a solve that fails
+_MAX_NODES = 200_000
 _MAX_LOOKUPS = 3_000_000  # of divisors, or of products, in the search for term sparsity
 
 
@@ -24,7 +25,7 @@ def sparse_bases(identity: Identity) -> Iterator[Bases | None]:
         with suppress(LimitError):
             full = clique_bases(identity, cliques)
             yield full if len(cliques) > 1 else None
-            if max(full.sizes, default=0) < _WORTH_SPLITTING:
+            if max(full.sizes, default=0) < _WORTH_SPLITTING or sum(full.sizes) > _MAX_NODES:
                 continue
             terms = set().union(*identity.polynomials())
             fewest = _by_terms(identity, _with_squares_in(terms, identity, full), terms)

@@ -19,7 +19,7 @@ _DEAREST = 1e4  # the costs have a geometric mean of 1
 # Where "auto" changes solver; benchmarks/solver_speed.py measures each on both sides.
 _CLARABEL_FIRST = 2e4  # entries of its dense blocks; below, its compiled steps beat numpy's overhead
 _CLARABEL_SECOND = 1e6
-_CLARABEL_FIRST_PER_MATRIX = 1500  # in a scattered problem, where both take time in proportion to its length
+_MANY_FREE = 100
 _SCS_FIRST = 800  # equations
 _SCS_FIRST_ON_ONE_MATRIX = 300  # without multipliers it converges far sooner
 _SCHUR_AT_MOST = 8000  # equations; beyond, one solve takes minutes
@@ -128,11 +128,12 @@ class Engine:
         if not self.automatic:
             return [] if self.name in self._lost else [self.name]
         rows, entries, count = len(problem.target), clarabel.dense_entries(problem), len(problem.sizes)
+        # Over many matrices Clarabel's errors add up; but schur keeps the free variables' columns dense.
         scattered = problem.is_scattered
-        few = entries < _CLARABEL_FIRST_PER_MATRIX * count and scattered
+        is_cheap = scattered and problem.free > _MANY_FREE and entries < _CLARABEL_FIRST * count
         accurate = ["schur"] * (rows <= _SCHUR_AT_MOST or scattered)
-        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or few)
-        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 or few:
+        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or is_cheap)
+        if is_cheap or (entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 and not scattered):
             accurate.reverse()
         names = [name for name in ("mosek", *accurate) if name not in self._lost and _fits(name, problem)]
         if "scs" in self._lost:

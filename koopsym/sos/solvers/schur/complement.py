@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from koopsym.sos.solvers.conic import triangle
 from koopsym.sos.solvers.schur.cones import Scaling
@@ -14,8 +14,9 @@ _BATCH_ENTRIES = 2**17  # a batch of matrices stays in the processor's cache
 _MAX_QR_WORK = 1e10
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8)
 _MAX_REFINEMENTS = 12
-_SPARSE_SHIFT = 1e-15
-_LONG_COLUMN = 100
+_SPARSE_SHIFT = 1e-14  # of the diagonal, against dependent equations
+_LONG_COLUMN = 100  # entries
+_LONG_ROW = 10  # times the square root of the number of equations
 
 
 class _Block:
@@ -159,27 +160,44 @@ class SparseComplement(Complement):
             np.concatenate([np.repeat(block.rows, len(block.rows)) for block in self._blocks]),
             np.concatenate([np.tile(block.rows, len(block.rows)) for block in self._blocks]),
         )
+        pattern = self._summed(np.ones(len(self._places[0])), abs(self._scalars[:, ~self._long]))
+        border = np.arange(self._long.sum() + equations.free_columns.shape[1])
+        self._order = np.concatenate([_fill_reducing_order(pattern), pattern.shape[0] + border])
+        self._corner = sparse.diags(-1.0 * (border < self._long.sum()), shape=(len(border), len(border)))
 
     def factorise(self, scaling: Scaling) -> None:
-        self._scaling, count = scaling, self._scalars.shape[0]
+        self._scaling, weighted = scaling, self._scalars.multiply(scaling.weights).tocsc()
         parts = [b.complement(root).ravel() for b, root in zip(self._blocks, scaling.roots, strict=True)]
-        weighted = self._scalars.multiply(scaling.weights).tocsc()
-        short, long = weighted[:, ~self._long], weighted[:, self._long]
-        whole = sparse.csc_matrix((np.concatenate(parts), self._places), (count, count)) + short @ short.T
+        whole = self._summed(np.concatenate(parts), weighted[:, ~self._long])
         whole += sparse.diags(_SPARSE_SHIFT * whole.diagonal())
-        border = sparse.hstack([long, self.equations.free_columns])
-        corner = sparse.diags(
-            -1.0 * (np.arange(border.shape[1]) < long.shape[1]), shape=(border.shape[1],) * 2
-        )
-        system = sparse.bmat([[whole, border], [border.T, corner]], format="csc")
+        border = sparse.hstack([weighted[:, self._long], self.equations.free_columns])
+        system = sparse.bmat([[whole, border], [border.T, self._corner]], format="csc")
         try:
-            self._factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            self._factors = _unpivoted(system[self._order][:, self._order], "NATURAL")
         except RuntimeError:
             raise np.linalg.LinAlgError from None
 
+    def _summed(self, entries: np.ndarray, columns: sparse.spmatrix) -> sparse.csc_matrix:
+        count = columns.shape[0]
+        return sparse.csc_matrix((entries, self._places), (count, count)) + columns @ columns.T
+
     def _inverse(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
         count = self._scalars.shape[0]
-        right, kept = np.zeros(self._factors.shape[0]), slice(count - len(residual), count)
-        right[kept] = residual
-        guess = self._factors.solve(right)[kept]
-        return guess, guess @ residual
+        vector, kept = np.zeros(len(self._order)), slice(count - len(residual), count)
+        vector[kept] = residual
+        vector[self._order] = self._factors.solve(vector[self._order])
+        return vector[kept], vector[kept] @ residual
+
+
+def _fill_reducing_order(pattern: sparse.csc_matrix) -> np.ndarray:
+    """By minimum degree, and then the long rows, which would make that search quadratic."""
+    lengths = np.diff(pattern.indptr)
+    is_long = lengths > _LONG_ROW * np.sqrt(len(lengths))
+    short = np.flatnonzero(~is_long)
+    dominant = (pattern[short][:, short] != 0) + len(short) * sparse.identity(len(short))
+    places = _unpivoted(dominant.tocsc(), "MMD_AT_PLUS_A").perm_c
+    return np.concatenate([short[np.argsort(places)], np.flatnonzero(is_long)])
+
+
+def _unpivoted(matrix: sparse.csc_matrix, ordering: str) -> SuperLU:
+    return splu(matrix, ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})

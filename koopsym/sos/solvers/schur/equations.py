@@ -22,7 +22,9 @@ class Equations:
         lengths = sparse.linalg.norm(problem.matrix, axis=1)
         self._units = np.where(lengths > 0, lengths, 1.0)
         whole, target = (sparse.diags(1 / self._units) @ problem.matrix).tocsr(), problem.target / self._units
-        rows, self.inconsistent = _independent_rows(whole, target)
+        # The search for dependent rows is dense, so a sparse complement shifts its diagonal instead.
+        every = np.flatnonzero(lengths), bool(target[lengths == 0].any())
+        rows, self.inconsistent = every if problem.is_scattered else _independent_rows(whole, target)
         free = whole[rows][:, : problem.free].toarray()
         self._free, self.unbounded = _independent(free, problem.cost[: problem.free])
         pivots = _independent(free[:, self._free].T, np.zeros(len(rows)), 0.0)[0]
