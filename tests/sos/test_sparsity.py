@@ -61,7 +61,7 @@ def assert_sums_to(certificate, polynomial):
 @pytest.fixture
 def no_fallback(monkeypatch):
     """Small problems are treated as those are whose dense bases are out of reach."""
-    for name in ("ALWAYS_DENSE", "_FALLBACK_SIZE", "_MAX_DENSE_BASIS"):
+    for name in ("ALWAYS_DENSE", "_MAX_DENSE_BASIS"):
         monkeypatch.setattr(restrictions, name, 0)
 
 

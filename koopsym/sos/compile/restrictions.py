@@ -13,7 +13,7 @@ from koopsym.sos.compile.statement import Bases, Identity, Statement
 
 ALWAYS_DENSE = 45  # the Gram size up to which a dense solve takes about a second at most
 _LEAST_GAIN = 3  # bases are tried first if they have this many times fewer Gram entries than the next
-_FALLBACK_SIZE = 140  # a fallback may take the work of one Gram matrix of this size,
+_DENSE_SIZE, _SPARSE_SIZE = 200, 140  # a fallback may take the work of one Gram matrix of this size,
 _SMALL_SIZE = 28  # beside any number of matrices up to this size,
 _FALLBACK_RATIO = 10  # or have this many times the entries of the smallest bases
 _MAX_ENTRIES = 500_000
@@ -62,8 +62,9 @@ def _choices(identity: Identity, count: int) -> Sequence[Bases | None]:
 
     def is_affordable(bases: Bases | None) -> bool:
         work = sum(size**3 for size in sizes[bases] if size > _SMALL_SIZE)
+        most = (_DENSE_SIZE if bases is None else _SPARSE_SIZE) ** 3
         is_near = entries[bases] <= _FALLBACK_RATIO * entries[least]
-        return entries[bases] <= _MAX_ENTRIES and (work <= _FALLBACK_SIZE**3 or is_near)
+        return entries[bases] <= _MAX_ENTRIES and (work <= most or is_near)
 
     chosen: list[Bases | None] = []
     for each in sorted(filter(is_affordable, entries), key=lambda each: (each is not None, -entries[each])):
