@@ -19,6 +19,7 @@ _DEAREST = 1e4  # the costs have a geometric mean of 1
 # Where "auto" changes solver; benchmarks/solver_speed.py measures each on both sides.
 _CLARABEL_FIRST = 2e4  # entries of its dense blocks; below, its compiled steps beat numpy's overhead
 _CLARABEL_SECOND = 1e6
+_MANY_FREE = 100
 _SCS_FIRST = 800  # equations
 _SCS_FIRST_ON_ONE_MATRIX = 300  # without multipliers it converges far sooner
 _SCHUR_AT_MOST = 8000  # equations; beyond, one solve takes minutes
@@ -127,14 +128,18 @@ class Engine:
         if not self.automatic:
             return [] if self.name in self._lost else [self.name]
         rows, entries, count = len(problem.target), clarabel.dense_entries(problem), len(problem.sizes)
-        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST) + ["clarabel"] * (entries <= _CLARABEL_SECOND)
-        if entries < _CLARABEL_FIRST * max(count, 1) ** 0.5:
+        # Over many matrices Clarabel's errors add up; but schur keeps the free variables' columns dense.
+        scattered = problem.is_scattered
+        is_cheap = scattered and problem.free > _MANY_FREE and entries < _CLARABEL_FIRST * count
+        accurate = ["schur"] * (rows <= _SCHUR_AT_MOST or scattered)
+        accurate += ["clarabel"] * (entries <= _CLARABEL_SECOND or is_cheap)
+        if is_cheap or (entries < _CLARABEL_FIRST * max(count, 1) ** 0.5 and not scattered):
             accurate.reverse()
         names = [name for name in ("mosek", *accurate) if name not in self._lost and _fits(name, problem)]
         if "scs" in self._lost:
             return names
         large = rows > (_SCS_FIRST_ON_ONE_MATRIX if count == 1 else _SCS_FIRST)
-        if large and not self.careful and names[:1] == ["schur"]:
+        if large and not scattered and not self.careful and names[:1] == ["schur"]:
             return ["scs", *names]
         return names or ["scs"]
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from koopsym.sos.solvers.conic import triangle
 from koopsym.sos.solvers.schur.cones import Scaling
@@ -13,6 +14,9 @@ _BATCH_ENTRIES = 2**17  # a batch of matrices stays in the processor's cache
 _MAX_QR_WORK = 1e10
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8)
 _MAX_REFINEMENTS = 12
+_SPARSE_SHIFT = 1e-14  # of the diagonal, against dependent equations
+_LONG_COLUMN = 100  # entries
+_LONG_ROW = 10  # times the square root of the number of equations
 
 
 class _Block:
@@ -99,8 +103,7 @@ class Complement:
         for _ in range(_MAX_REFINEMENTS):
             if best[2] <= allowed or idle > 2:
                 break
-            half = linalg.solve_triangular(self._upper, residual, trans="T", check_finite=False)
-            guess, energy = linalg.solve_triangular(self._upper, half, check_finite=False), half @ half
+            guess, energy = self._inverse(residual)
             direction, earlier = guess + energy / earlier * direction, energy
             change = scaling.from_dual(equations.combine(direction))
             length = (residual @ direction) / (change @ change)
@@ -111,6 +114,11 @@ class Complement:
             if miss < best[2]:
                 best = x, y, miss
         return best
+
+    def _inverse(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
+        """The y with G G' y = `residual`, and their inner product."""
+        half = linalg.solve_triangular(self._upper, residual, trans="T", check_finite=False)
+        return linalg.solve_triangular(self._upper, half, check_finite=False), half @ half
 
     def _from_cholesky(self) -> np.ndarray:
         weighted = self._scalars.multiply(self._scaling.weights).tocsr()
@@ -139,3 +147,57 @@ class Complement:
         return np.asfortranarray(
             linalg.lapack.dgeqrt(min(32, *scaled.shape), scaled, overwrite_a=True)[0][: scaled.shape[1]]
         )
+
+
+class SparseComplement(Complement):
+    """For many cones that are each in few equations. Free variables and long columns form a border."""
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        self._affordable = False
+        self._long = self._scalars.getnnz(axis=0) > _LONG_COLUMN
+        self._places = (
+            np.concatenate([np.repeat(block.rows, len(block.rows)) for block in self._blocks]),
+            np.concatenate([np.tile(block.rows, len(block.rows)) for block in self._blocks]),
+        )
+        pattern = self._summed(np.ones(len(self._places[0])), abs(self._scalars[:, ~self._long]))
+        border = np.arange(self._long.sum() + equations.free_columns.shape[1])
+        self._order = np.concatenate([_fill_reducing_order(pattern), pattern.shape[0] + border])
+        self._corner = sparse.diags(-1.0 * (border < self._long.sum()), shape=(len(border), len(border)))
+
+    def factorise(self, scaling: Scaling) -> None:
+        self._scaling, weighted = scaling, self._scalars.multiply(scaling.weights).tocsc()
+        parts = [b.complement(root).ravel() for b, root in zip(self._blocks, scaling.roots, strict=True)]
+        whole = self._summed(np.concatenate(parts), weighted[:, ~self._long])
+        whole += sparse.diags(_SPARSE_SHIFT * whole.diagonal())
+        border = sparse.hstack([weighted[:, self._long], self.equations.free_columns])
+        system = sparse.bmat([[whole, border], [border.T, self._corner]], format="csc")
+        try:
+            self._factors = _unpivoted(system[self._order][:, self._order], "NATURAL")
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+
+    def _summed(self, entries: np.ndarray, columns: sparse.spmatrix) -> sparse.csc_matrix:
+        count = columns.shape[0]
+        return sparse.csc_matrix((entries, self._places), (count, count)) + columns @ columns.T
+
+    def _inverse(self, residual: np.ndarray) -> tuple[np.ndarray, float]:
+        count = self._scalars.shape[0]
+        vector, kept = np.zeros(len(self._order)), slice(count - len(residual), count)
+        vector[kept] = residual
+        vector[self._order] = self._factors.solve(vector[self._order])
+        return vector[kept], vector[kept] @ residual
+
+
+def _fill_reducing_order(pattern: sparse.csc_matrix) -> np.ndarray:
+    """By minimum degree, and then the long rows, which would make that search quadratic."""
+    lengths = np.diff(pattern.indptr)
+    is_long = lengths > _LONG_ROW * np.sqrt(len(lengths))
+    short = np.flatnonzero(~is_long)
+    dominant = (pattern[short][:, short] != 0) + len(short) * sparse.identity(len(short))
+    places = _unpivoted(dominant.tocsc(), "MMD_AT_PLUS_A").perm_c
+    return np.concatenate([short[np.argsort(places)], np.flatnonzero(is_long)])
+
+
+def _unpivoted(matrix: sparse.csc_matrix, ordering: str) -> SuperLU:
+    return splu(matrix, ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -22,13 +22,15 @@ class Equations:
         lengths = sparse.linalg.norm(problem.matrix, axis=1)
         self._units = np.where(lengths > 0, lengths, 1.0)
         whole, target = (sparse.diags(1 / self._units) @ problem.matrix).tocsr(), problem.target / self._units
-        rows, self.inconsistent = _independent_rows(whole, target)
+        # The search for dependent rows is dense, so a sparse complement shifts its diagonal instead.
+        every = np.flatnonzero(lengths), bool(target[lengths == 0].any())
+        rows, self.inconsistent = every if problem.is_scattered else _independent_rows(whole, target)
         free = whole[rows][:, : problem.free].toarray()
         self._free, self.unbounded = _independent(free, problem.cost[: problem.free])
         pivots = _independent(free[:, self._free].T, np.zeros(len(rows)), 0.0)[0]
         order = np.concatenate([pivots, np.setdiff1d(np.arange(len(rows)), pivots)])
         self._rows, free, count = rows[order], free[order][:, self._free], len(pivots)
-        self._pivot = free[:count]
+        self._pivot, self.free_columns = free[:count], sparse.csc_matrix(free)
         self._shares = np.linalg.solve(self._pivot.T, free[count:].T).T
         self._packing = problem.packing()[problem.free :, problem.free :]
         self.matrix = (whole[self._rows][:, problem.free :] @ self._packing).tocsr()
