@@ -88,11 +88,11 @@ def _monomials(clique: int, degree: int, vector: int, in_vector: int, most: int)
 def _plain_basis(support: set[int], vector: Sequence[int], degree: int, most: int) -> tuple[int, ...]:
     # The squares' terms in one entry of a matrix's vector sum to that diagonal entry.
     diagonals = [{key for key in support if key & 2 * v} for v in vector] or [support]
-    basis = (key for diagonal in diagonals if diagonal for key in _newton_basis(diagonal, most))
+    basis = (key for diagonal in diagonals if diagonal for key in newton_basis(diagonal, most))
     return tuple(key for key in basis if 2 * total_degree(key) <= degree)
 
 
-def _newton_basis(support: set[int], most: int) -> list[int]:
+def newton_basis(support: set[int], most: int = MAX_BASIS) -> list[int]:
     """Monomials that cover half the Newton polytope of `support`; no square can use any other.
 
     The polytope is bounded from outside by half-spaces, which needs no convex hull. Whatever is left outside

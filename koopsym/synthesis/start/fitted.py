@@ -45,7 +45,7 @@ def fitted_densities(problem: Problem, least_alpha: Callable[[int], sp.Rational]
             program = Program(ring.symbols)
             b = program.unknown(terms, "b")
             p = b.map(partial(_p, problem, alpha))
-            if gram_rows(p.parts.values(), ring.ngens) > settings.FITTED_GRAM:
+            if gram_rows(p.parts.values()) > settings.FITTED_GRAM:
                 return
             log.info("solving for a b of degree %d with alpha = %s", order, alpha)
             program.add_sos(b - floor)
@@ -101,7 +101,7 @@ def _lyapunov_functions(problem: Problem, rate: float, alpha: sp.Rational | None
             continue
         tried.append(basis)
         basis = [(*images, *(condition(images[0]) for condition in further)) for images in basis]
-        rows = max(gram_rows(side, len(sizes)) for side in zip(*basis, strict=True))
+        rows = max(gram_rows(side) for side in zip(*basis, strict=True))
         if rows > settings.SMALL_GRAM and is_hopeless():
             return
         if rows <= settings.FITTED_GRAM and (b := _shortest(problem, basis, sizes)):

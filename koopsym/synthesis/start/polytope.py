@@ -49,9 +49,11 @@ def _odd_vertices(support: set[Monomial], generator: np.random.Generator) -> lis
     return sorted({terms[index] for index in furthest}.intersection(odd))
 
 
-def gram_rows(polys: Iterable[Poly], count: int) -> int:
-    """The most rows that the Gram matrix of a combination of `polys`, in `count` variables, needs."""
+def gram_rows(polys: Iterable[Poly]) -> int:
+    """The most rows that the Gram matrix of a combination of `polys` needs."""
     try:
-        return len(newton_basis({pack(term) for poly in polys for term in poly}, count))
+        return (
+            len(newton_basis(support)) if (support := {pack(term) for poly in polys for term in poly}) else 0
+        )
     except LimitError:
         return MAX_BASIS
