@@ -117,10 +117,7 @@ class Regions:
         design, region = self.problem.design, self.ellipsoid
         if region.log_radius > -np.inf:
             yield region
-        richer = self.grower.with_law(region, self._law_degree())
-        is_asked = design.controller_degree or design.a_degree
-        price = settings.WORTH_ASKED_TERMS if is_asked else settings.WORTH_MORE_TERMS
-        if self._gains(richer, region, price):
+        if richer := self._with_richer_law():
             yield (region := richer)
         highest = 2 if design.b is not None else design.b_degree or settings.HIGHEST_B_DEGREE
         for order in range(region.degree + 2, highest + 1, 2):
@@ -134,6 +131,20 @@ class Regions:
                 yield (region := grown)
             if not (design.b_degree or has_gained):
                 return
+
+    def _with_richer_law(self) -> Region | None:
+        """With nonlinear terms, if they pay. From a `start` they must do so in a first descent already."""
+        design, grower, order = self.problem.design, self.grower, self._law_degree()
+        is_asked = design.controller_degree or design.a_degree
+        price = settings.WORTH_ASKED_TERMS if is_asked else settings.WORTH_MORE_TERMS
+        if self.start and not is_asked:
+            richer = grower.with_law(self.rough, order, settings.BARRIERS[:1])
+            if not self._gains(richer, self.rough, price):
+                return None
+            richer = grower.grown(richer, settings.BARRIERS[1:])
+        else:
+            richer = grower.with_law(self.ellipsoid, order)
+        return richer if self._gains(richer, self.ellipsoid, price) else None
 
     def _gains(self, grown: Region, region: Region, price: float) -> bool:
         """Whether `grown` has `price` times the volume; or comes nearer to starts that `region` misses."""

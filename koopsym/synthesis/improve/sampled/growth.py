@@ -199,14 +199,14 @@ class Grower:
                 return self._grow(self._shrunk(start.with_draft(fixed_domain=False)), settings.BARRIERS[1:])
         return None
 
-    def with_law(self, region: Region, order: int) -> Region:
+    def with_law(self, region: Region, order: int, barriers: tuple[float, ...] = settings.BARRIERS) -> Region:
         """`region`, grown with a law of a higher degree, and with any unknown a."""
         draft, (terms, columns) = region.draft, self._law_terms(order, self.problem.design.a_degree)
         if len(terms) == len(draft.law_terms):
             return region
         known = dict(zip(zip(draft.law_terms, draft.columns, strict=True), draft.gains, strict=True))
         gains = np.array([known.get(pair, 0.0) for pair in zip(terms, columns, strict=True)])
-        return self._grow(region.with_draft(law_terms=terms, columns=columns, gains=gains), settings.BARRIERS)
+        return self._grow(region.with_draft(law_terms=terms, columns=columns, gains=gains), barriers)
 
     def with_degree(self, region: Region, order: int) -> Region:
         """`region`, grown with a b of a higher degree."""
