@@ -13,6 +13,7 @@ from koopsym.polynomials.basis import monomials
 from koopsym.polynomials.numeric import evaluate
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.synthesis.improve import settings
+from koopsym.synthesis.improve.sampled.ellipsoid import Ellipsoid
 from koopsym.synthesis.improve.sampled.growth import Grower
 from koopsym.synthesis.improve.sampled.inequalities import Inequalities, extended
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
@@ -20,6 +21,7 @@ from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, r
 from koopsym.synthesis.improve.sampled.rays import Rays, spread
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.step import penalty
+from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, minimised
 from koopsym.synthesis.pose.models import pose
 from koopsym.synthesis.pose.options import checked_design
 from koopsym.synthesis.pose.problem import Candidate
@@ -122,6 +124,57 @@ def test_each_margins_gradient(case):
     assert found[0].any()
 
 
+def test_each_margins_gradient_in_the_point(case):
+    _, demands, draft, rays = case
+    z = rays.units * radii(draft, rays)[:, None] * 0.8
+
+    def at(points):
+        lengths = np.linalg.norm(points, axis=1)
+        return Margins(
+            demands, draft, Rays(rays.to_z, points / lengths[:, None]), lengths / 0.8, np.array([0.8])
+        )
+
+    margins = at(z)
+    for kind, expected in enumerate(differences(lambda d: at(z + d).all[..., 0], 2)):
+        found = margins.slopes(np.full(len(z), kind), margins.everywhere)[0]
+        assert found == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+def test_worst_points_reach_what_a_far_finer_grid_finds(case):
+    _, demands, draft, rays = case
+    fine = Rays(rays.to_z, spread(3000, 2, np.random.default_rng(0)))
+    least = Margins(demands, draft, fine, radii(draft, fine), np.linspace(0.01, 1, 60)).all.min(axis=(1, 2))
+    for kind, expected in enumerate(least):
+        starts = WorstPoints(rays.directions, np.full(len(rays.units), 0.7), np.full(len(rays.units), kind))
+        found = minimised(demands, draft, rays.to_z, minimised(demands, draft, rays.to_z, starts))
+        along = found.rays(rays.to_z)
+        values = Margins(demands, draft, along, radii(draft, along), found.shares[:, None]).all[kind]
+        assert values.min() <= expected + 0.01 * abs(expected)
+
+
+def test_an_ellipsoid_moves_along_a_line_in_the_inverse_of_its_matrix():
+    generator, family = np.random.default_rng(3), Family.star_shaped(3, 2, lambda term: True)
+    parameters, to_z = (2 * np.eye(3) + 0.4)[family.upper], np.eye(3) + 0.3 * generator.random((3, 3))
+    terms, columns = tuple(monomials(3, 1, 1)), np.ones(3, dtype=int)
+    draft = Draft(
+        family.terms, family.lift @ parameters, terms, columns, np.array([1.0, -2, 3]), np.zeros(0), 1
+    )
+    start, step, gains = (
+        Ellipsoid(family, parameters, to_z),
+        generator.normal(size=6),
+        generator.normal(size=3),
+    )
+    step -= parameters * np.trace(start.X @ family.matrix(step)) / 6  # the mean growth is a logarithm instead
+
+    def after(length):
+        moved, law = start.moved(draft, length * step, length * gains)
+        X = Ellipsoid(family, moved, to_z).X
+        return np.r_[X.ravel(), law.gains @ np.linalg.inv(to_z) @ X], np.r_[moved, law.gains]
+
+    assert after(0.1)[0] == pytest.approx((after(0)[0] + after(0.2)[0]) / 2)
+    assert differences(lambda d: after(d[0])[1], 1)[:, 0] == pytest.approx(np.r_[step, gains])
+
+
 def test_the_gradient_of_the_radii(case):
     _, demands, draft, rays = case
     found = differences(
@@ -135,7 +188,7 @@ def test_the_curvature_in_the_gains_and_in_each_logarithm():
     terms, columns = ((1, 0), (0, 1)) * 2, np.array([1, 1, 2, 2])
     draft = Draft(((2, 0), (0, 2)), np.ones(2), terms, columns, generator.normal(size=4), np.ones(2) / 3, 0.2)
     demands, rays = Demands(Inequalities(problem, [1, 2]), BOX, 1), Rays(np.eye(2), spread(8, 2, generator))
-    radius, prices = radii(draft, rays), generator.random((12, 4))
+    radius, prices = radii(draft, rays), 0.1 + generator.random((12, 4))
 
     def gradient(step):
         margins = Margins(demands, moved(draft, step), rays, radius, SHARES)
@@ -186,6 +239,10 @@ def test_the_local_model_has_the_merits_gradient_and_its_own_derivatives(name, m
     found = differences(lambda d: model.derivatives(d)[0], len(rest))
     assert hessian == pytest.approx(found, rel=1e-2, abs=1e-4 * np.abs(found).max())
 
+    def merit_after(step):
+        trial = moved(draft, step)
+        return descent.point(np.linalg.solve(region.family.lift, trial.shape), trial).merit
+
     grid = replace(model, margins=model.margins[on_grid], rows=model.rows[on_grid], weights=model.weights[0])
-    found = differences(lambda d: descent.point(point.parameters, moved(draft, d)).merit, len(rest))
+    found = differences(merit_after, len(rest))
     assert model.gradient + grid.derivatives(rest)[0] == pytest.approx(found, rel=1e-3, abs=1e-5)
