@@ -15,6 +15,7 @@ from koopsym.certificate.statement import Statement
 from koopsym.errors import LimitError
 from koopsym.polynomials import Poly, ring_of, to_poly
 from koopsym.polynomials.rings import constant_term, to_coefficient
+from koopsym.systems.system import MAX_STATES
 
 MAX_CLIPPED_INPUTS = 4
 """Of a law that is proved piece by piece."""
@@ -70,6 +71,8 @@ def graph(statement: Statement, weights: Sequence[Poly]) -> Piece:
     """
     inputs = zip(statement.model.inputs, statement.clip_bounds, strict=True)
     clipped = {j: u for j, (u, ends) in enumerate(inputs, start=1) if ends != (None, None)}
+    if len(clipped) > MAX_STATES:
+        raise LimitError(f"more inputs are clipped than the limit of {MAX_STATES}")
     ring = ring_of([*statement.model.states, *clipped.values()])
     applied, sides = [weight.set_ring(ring) for weight in weights], {}
     for j, symbol in clipped.items():

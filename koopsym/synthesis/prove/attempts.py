@@ -57,7 +57,8 @@ def attempts(
     if ring != statement.ring:
         coordinates = Coordinates.fitting(_spread(statement, points), ring)
         rows = max(rows, basis_size(ring.ngens, settings.GRAPH_DEGREE // 2))
-    if rows > settings.CHEAP_ROWS and _may_be_sparse(claim, statement):
+    cheap_rows = settings.CHEAP_PIECE_ROWS if claim.where else settings.CHEAP_ROWS
+    if rows > cheap_rows and _may_be_sparse(claim, statement):
         cliques, most_rows = cliques_of(claim, statement), settings.MAX_BOUND_GRAM
         if cliques is not None and entries(cliques) <= settings.SPARSE_SHARE * rows**2:
             sparse = SparseProgram(claim, statement, cliques, _spread(statement, points))

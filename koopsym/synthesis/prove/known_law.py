@@ -73,8 +73,10 @@ class Prover:
             if whole := self._with_proofs(replace(others, density=density)):
                 return self._verified(whole)
         # A density may not exist where b decreases slowly: along a mode with a zero pole, or far out.
-        rate = quadratic_form(decrease(record.b, record.plant.nominal, record.weights()))
-        return self._verified(others) if record.level is None or rate.det() == 0 else None
+        # Beyond the dense limit, the region is not given up for one either.
+        rate = decrease(record.b, record.plant.nominal, record.weights())
+        is_slow = record.level is None or quadratic_form(rate).det() == 0
+        return self._verified(others) if is_slow or dense_rows(rate) > settings.MAX_REGIONAL_GRAM else None
 
     def _verified(self, record: Record | None) -> Record | None:
         if record and not record.verification:
