@@ -69,11 +69,7 @@ def cause(problem: Problem) -> Failure:
         return breakdown("with these settings it cannot solve a small test program")
     if design.b is not None and (failure := _indefinite(problem) or _unsuitable_density(problem)):
         return failure._replace(reason=f"Likely cause: {failure.reason}")
-    if (
-        design.start
-        and "regional" in scopes(problem)
-        and (outcome := search(without_start(problem), None, Progress()))
-    ):
+    if design.start and "regional" in scopes(problem) and (outcome := search(without_start(problem), None, Progress())):
         return uncovered_start(problem, outcome.record)
     valued = (name for name in STATED if FLAGS[name].form not in ("switch", "names", "texts"))
     asked = [name.replace("_", " ") for name in valued if getattr(design, name)]
