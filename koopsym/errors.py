@@ -1,15 +1,12 @@
 """The errors that koopsym raises on purpose."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from koopsym.result import Result
+from typing import Any
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a search that had already verified a certificate, which is its `result`."""
 
-    def __init__(self, result: "Result") -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__("the search was interrupted; this error's `result` is the best certificate so far")
         self.result = result
 

@@ -1,14 +1,15 @@
 """A system as polynomial vector fields, and the errors that make a set of systems."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
 from sympy.polys.rings import PolyRing
 
 from koopsym.errors import InputError
-from koopsym.polynomials import Poly, divergence, ring_of, to_poly
+from koopsym.polynomials import Monomial, Poly, divergence, ring_of, to_poly
 from koopsym.polynomials.rings import MAX_DEGREE, multiply, to_coefficient
 from koopsym.systems import ConfidenceSet, System, UncertainCoefficient
 
@@ -110,11 +111,10 @@ def about(
             )
 
     def offset(entries: Sequence[UncertainCoefficient], amounts: Sequence[object]) -> tuple[Poly, ...]:
-        columns = [ring.zero] * len(nominal)
-        for entry, amount in zip(entries, amounts, strict=True):
-            column = 0 if entry.input is None else 1 + entry.input
-            columns[column] = columns[column] + ring.from_dict({entry.monomial: to_coefficient(amount)})
-        return tuple(columns)
+        columns: list[dict[Monomial, Any]] = [defaultdict(int) for _ in nominal]
+        for entry, amount in compress(zip(entries, amounts, strict=True), amounts):
+            columns[inputs.index(entry.input)][entry.monomial] += to_coefficient(amount)
+        return tuple(map(ring.from_dict, columns))
 
     def in_row(row: int, poly: Poly) -> Field:
         return field_of([poly if index == row else ring.zero for index in rows])

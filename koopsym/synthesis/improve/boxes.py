@@ -132,7 +132,8 @@ def _to_widen(regions: Regions, whole: np.ndarray, widening: np.ndarray) -> np.n
     loop's law is tuned for the box, and data or sets give it a size of their own.
     """
     design, model = regions.problem.design, regions.problem.model
-    is_plain = design.cost is None and not (regions.problem.loop or model.data_range or design.avoid)
+    has_sets = design.avoid or design.keep or design.start
+    is_plain = design.cost is None and not (regions.problem.loop or model.data_range or has_sets)
     held = _at_default_ends(regions.problem, (reach := regions.extent)[:, None], whole)
     is_free = reach < settings.TOUCHING * np.abs(whole).min(axis=1)
     return held & (widening < settings.DEFAULT_WIDENING**settings.MOST_WIDENINGS) & is_plain & is_free.any()

@@ -69,7 +69,8 @@ VALLEY_SPAN = 1.5  # shares along a valley are drawn up to this, and cut at the 
 TRACKING_DISTANCE, SAME_POINT = 0.1, 1e-3  # apart, for two points to be tracked again, and to be kept
 EXTREMES_PER_STATE, EXTREME_POWER = 8, 5  # beyond FEW_STATES; of the normal numbers that mix their states
 FEWEST_MOVES, MOST_MOVES = 5, 16  # of a point down its margin: one more for each state
-TRUST, LEAST_DEPTH = 0.5, 0.02  # the longest move; a point within this of the boundary is on it
+TRUST, DISTRUST = 0.5, 1 / 3  # the longest move, and the share of one that fails that is tried next
+LEAST_DEPTH = 0.02  # a point within this of the boundary is on it
 
 # Points of the sets
 UNSAFE_POINTS, LEAST_UNSAFE_POINTS = 600, 80  # on all the unsafe sets, and on each

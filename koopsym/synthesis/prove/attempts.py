@@ -15,7 +15,7 @@ from koopsym.certificate.stability import is_ellipsoid, quadratic_form
 from koopsym.polynomials.numeric import float_matrix
 from koopsym.polynomials.rings import constant_term, lowest_degree
 from koopsym.sos import Program, Solution
-from koopsym.synthesis.pose.problem import basis_size
+from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.prove import settings
 from koopsym.synthesis.prove.cliques import cliques_of, entries
 from koopsym.synthesis.prove.coordinates import Coordinates
@@ -37,13 +37,29 @@ def graph_attempts(statement: Statement) -> list[bool]:
     if is_settled or statement.is_closed or not has_ellipsoid(statement):
         return [is_on_graph(statement)]
     rows = dense_rows(least_decrease("decrease", statement.b, statement, statement.weights()).nominal)
+    if (work := _work_of_pieces(statement, rows)) > settings.MOST_PIECES:
+        return [True]
+    return [False] if work <= settings.CHEAP_PIECES else [True, False]
+
+
+def has_too_many_pieces(problem: Problem) -> bool:
+    """Whether a law that is sought could be proved only on the saturation's graph.
+
+    That proof amounts to a sector condition, which holds on no larger ellipsoid than the best law that stays
+    within the limits does. So the search looks for that one.
+    """
+    is_clipped = problem.design.saturate and any(problem.is_free)
+    return is_clipped and _work_of_pieces(problem.statement, problem.gram_size(1)) > settings.MOST_PIECES
+
+
+def _work_of_pieces(statement: Statement, rows: int) -> float:
+    """The entries of a clipped law's proofs, of so many `rows` each. One input's count for nothing."""
     cases = [
         1 + sum(end is not None for end in ends) for ends in statement.clip_bounds if ends != (None, None)
     ]
-    work = math.prod(cases) * min(rows, settings.FALLBACK_ROWS) ** 2
-    if len(cases) > MAX_CLIPPED_INPUTS or work > settings.MOST_PIECES:
-        return [True]
-    return [False] if len(cases) == 1 or work <= settings.CHEAP_PIECES else [True, False]
+    if len(cases) > MAX_CLIPPED_INPUTS:
+        return math.inf
+    return math.prod(cases) * min(rows, settings.FALLBACK_ROWS) ** 2 * (len(cases) > 1)
 
 
 def attempts(

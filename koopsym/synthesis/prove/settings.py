@@ -26,17 +26,14 @@ CHEAP_ENTRIES = 9000  # in all their blocks, up to which cliques are merged
 CLIQUE_ROWS = (25, 45, 70, 100)  # the sizes up to which they are merged, in turn
 MOST_PRODUCTS, MOST_SPARSE_ENTRIES = 400, 50_000  # beyond these, a claim counts as dense
 SPARSE_SHARE = 0.7  # of the dense proof's entries, above which a sparse one is not worth trying
-ORTHOGONAL_PASSES, ORTHOGONAL_ENOUGH, FORM_DIGITS = (
-    4,
-    0.3,
-    2,
-)  # at most; the squared cosine that ends them; in each
+ORTHOGONAL_PASSES, ORTHOGONAL_ENOUGH = 4, 0.3  # at most, and the squared cosine that ends them
+FORM_DIGITS = 2  # of the multiples that each pass subtracts
 PROJECTION_LOSS = 1e-4  # of the level, in rounding an ellipsoid's projection
 ALPHA_SPARE = 1.1  # on the least α at which the proof of the decrease holds that of the density
 
 # A clipped law
 CHEAP_PIECES = 12_000  # entries of all the pieces' blocks, within which they are proved, being the tightest
-MOST_PIECES = 700_000  # and within which they are tried if the one proof on the saturation's graph fails
+MOST_PIECES = 200_000  # and within which they are tried if the one proof on the saturation's graph fails
 GRAPH_DEGREE = 4  # of that proof, at least: constant multipliers would give only a global sector bound
 
 # Bounds on a cost

@@ -16,6 +16,7 @@ from koopsym.polynomials.numeric import evaluate_monomials, float_matrix
 from koopsym.polynomials.rings import to_coefficient
 from koopsym.polynomials.rounding import floor_significant, round_significant
 from koopsym.synthesis.rounding import settings
+from koopsym.synthesis.settings import NOISE
 
 T = TypeVar("T")
 
@@ -43,7 +44,7 @@ def short_poly(poly: Poly, digits: int, points: np.ndarray, size: float | None =
     """`poly` rounded, less the terms that do not show at `points` beside `size`, or beside the largest."""
     values = np.array(list(poly.values()), dtype=float)
     effects = np.abs(evaluate_monomials(list(poly), points)).max(axis=0) * np.abs(values)
-    shows = effects > 10.0 ** -(digits + 1) * (size or effects.max(initial=0))
+    shows = effects > max(10.0 ** -(digits + 1), NOISE) * (size or effects.max(initial=0))
     terms = zip(poly, values, shows, strict=True)
     return poly.ring.from_dict({term: short(value, digits) for term, value, kept in terms if kept})
 

@@ -42,7 +42,7 @@ class Ellipsoid:
         """That of minus the log of its mean radius, along a line in X."""
         X, (i, j) = self.X, self._family.upper
         crossed = X[np.ix_(i, i)] * X[np.ix_(j, j)] + X[np.ix_(i, j)] * X[np.ix_(j, i)]
-        return crossed / 4 / len(X)
+        return crossed / 2 / (2 * len(X))
 
     def sliding(self, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The gradient in b's terms of functions with these `slopes`, as the `points` slide on a level."""

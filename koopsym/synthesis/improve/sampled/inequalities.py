@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from koopsym.synthesis.prove.attempts import has_too_many_pieces
 from koopsym.certificate import Statement
 from koopsym.certificate.claims import requirements_of
 from koopsym.certificate.claims.claim import Claim, Domain
@@ -46,6 +47,7 @@ class Inequalities:
     """
 
     def __init__(self, problem: Problem, columns: Sequence[int]) -> None:
+        problem = problem.with_options(saturate=False) if has_too_many_pieces(problem) else problem
         ring, balls, base = problem.plant.ring, range(len(problem.plant.errors)), problem.base_weights
         fields = {name: getattr(problem.statement, name) for name in Statement.__dataclass_fields__}
         # The claim for a set of several inequalities jumps at its faces; `SetPoints` alone stands for it.

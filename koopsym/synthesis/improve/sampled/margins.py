@@ -241,7 +241,7 @@ class Margins:
         hessian, along = lower.derivatives(draft.gradient, count), by[:, place["gradient"]] @ rays.to_z.T
         in_z = in_x @ rays.to_x + weighted(lower.lowered.lower.at(z), hessian, along)
         squares, asked = self.shares[at] ** 2, 2 * draft.decay_margin / self.demands.rate
-        fading = 4 * asked * np.maximum(1 - squares, 0) * squares
+        fading = 2 * asked * np.maximum(1 - squares, 0) * (2 * squares)
         return in_z, (kinds == 0) * (fading - self.demands.flatness * (self.decrease + self._decay)[at])
 
     @cached_property

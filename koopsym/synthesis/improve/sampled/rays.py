@@ -102,8 +102,8 @@ class Monomials:
         """Their derivatives."""
         found = [(k, i, term[i], rest) for k, term in enumerate(self._terms) for i, rest in _divisors(term)]
         row = {rest: index for index, rest in enumerate(dict.fromkeys(entry[-1] for entry in found))}
-        places = np.array([(*entry, row[rest]) for *entry, rest in found], dtype=int).reshape(-1, 4)
-        return Lowered(monomials_of(tuple(row)), *places.T)
+        places = np.array([(*entry, row[rest]) for *entry, rest in found], dtype=int)
+        return Lowered(monomials_of(tuple(row)), *places.reshape(-1, len(Lowered._fields) - 1).T)
 
     def derivatives(self, coefficients: np.ndarray, count: int) -> np.ndarray:
         """Of the polynomials in the columns: their gradients, as (lowered terms, polynomials, states)."""

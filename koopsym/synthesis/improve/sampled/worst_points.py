@@ -108,7 +108,9 @@ def minimised(demands: Demands, draft: Draft, to_z: np.ndarray, starts: WorstPoi
         trial_values, trial_slopes = _margin_at(demands, draft, to_z, places + steps, starts.kinds)
         inverses = _updated(inverses, steps, trial_slopes - slopes)
         gains = trial_values <= values
-        trust = np.where(gains, np.minimum(2 * trust, settings.TRUST), np.minimum(trust, lengths) / 3)
+        trust = np.where(
+            gains, np.minimum(2 * trust, settings.TRUST), np.minimum(trust, lengths) * settings.DISTRUST
+        )
         places[gains] += steps[gains]
         values[gains], slopes[gains] = trial_values[gains], trial_slopes[gains]
     shares = np.where(np.abs(places[:, -1]) < settings.LEAST_DEPTH, 1, _shares(places))
