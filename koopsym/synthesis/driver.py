@@ -29,7 +29,7 @@ from koopsym.synthesis.pose.obstacles import obstacle, scopes
 from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.bounds import filling_the_box, with_bounds
 from koopsym.synthesis.prove.joint import prove
-from koopsym.synthesis.prove.known_law import prove_law
+from koopsym.synthesis.prove.known_law import prove_as_stated, prove_law
 from koopsym.synthesis.rounding.digits import short_level
 from koopsym.synthesis.rounding.levels import start_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
@@ -207,19 +207,18 @@ def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) ->
             return None
         if record := _regional_certificate(regions, smallest, modest):
             return with_default_ends(regions, record)
-    return modest
+    return modest and (prove_law(problem.about(modest), modest) or modest)
 
 
 def _modest_certificate(regions: Regions) -> Record | None:
     if regions.rough.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, regions.rough)):
         return None
     (candidate, weights), problem = proposal, regions.problem
-    level = short_level(candidate.level * to_rational(settings.MODEST_LEVEL))
-    log.info("proving a modest region first")
-    return prove_law(
-        problem,
-        problem.record(replace(candidate, level=max(level, start_level(problem, candidate.b))), weights),
+    level = max(
+        short_level(candidate.level * to_rational(settings.MODEST_LEVEL)), start_level(problem, candidate.b)
     )
+    log.info("proving a modest region first")
+    return prove_as_stated(problem, problem.record(replace(candidate, level=level), weights))
 
 
 def _regional_certificate(

@@ -188,7 +188,7 @@ def test_the_curvature_in_the_gains_and_in_each_logarithm():
     terms, columns = ((1, 0), (0, 1)) * 2, np.array([1, 1, 2, 2])
     draft = Draft(((2, 0), (0, 2)), np.ones(2), terms, columns, generator.normal(size=4), np.ones(2) / 3, 0.2)
     demands, rays = Demands(Inequalities(problem, [1, 2]), BOX, 1), Rays(np.eye(2), spread(8, 2, generator))
-    radius, prices = radii(draft, rays), 0.1 + generator.random((12, 4))
+    radius, prices = radii(draft, rays), generator.random((12, 4))
 
     def gradient(step):
         margins = Margins(demands, moved(draft, step), rays, radius, SHARES)

@@ -113,7 +113,7 @@ WIDENING = 3  # b is divided by this for as long as that gains
 LINEARISED_QUANTILE, LINEARISED_MARGIN = 0.6, 0.5  # the decrease below this quantile, and others below this
 MOST_DRIFT = 10  # the condition number of an ellipsoid in z at which a descent takes new coordinates
 MODEL_STEPS, MODEL_HALVINGS, MODEL_RIDGE = 10, 16, 1e-13  # Newton's method on the local model
-NEGLIGIBLE_PRICE = 1e-2  # a point with this share of the highest price adds no curvature
+CURVING_POINTS = 150  # those of the highest price stand for all, in the errors' curvature
 FIT_POINTS = 3  # per coefficient, to change a Gram matrix's coordinates
 
 # The highest level for a density

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpq_mpoly_ctx
 from sympy.polys.rings import PolyRing
 
 from koopsym.certificate.estimates.region import boundary_points
@@ -16,30 +16,23 @@ from koopsym.synthesis.rounding.digits import power_of_ten, short
 
 
 class Substitution:
-    """x ↦ Mx in polynomials, remembering each monomial's image."""
+    """x ↦ Mx in polynomials."""
 
     def __init__(self, matrix: fmpq_mat, ring: PolyRing) -> None:
-        self._ring = ring
-        self._rows = [sum(map(Poly.mul_ground, ring.gens, row), ring.zero) for row in matrix.tolist()]
-        self._images = {ring.zero_monom: ring.one}
-        self._is_identity = self._rows == list(ring.gens)
+        self._ring, self._context = ring, fmpq_mpoly_ctx.get(("x", ring.ngens), "lex")
+        axes = [x.LM for x in ring.gens]
+        self._rows = [self._context.from_dict(dict(zip(axes, row, strict=True))) for row in matrix.tolist()]
+        self._is_identity = self._rows == list(self._context.gens())
 
     def image(self, monomial: Monomial) -> Poly:
         """The monomial after substitution."""
-        if monomial not in self._images:
-            index = next(i for i, power in enumerate(monomial) if power)
-            divisor = (*monomial[:index], monomial[index] - 1, *monomial[index + 1 :])
-            self._images[monomial] = self.image(divisor) * self._rows[index]
-        return self._images[monomial]
+        return self(self._ring.from_dict({monomial: 1}))
 
     def __call__(self, poly: Poly) -> Poly:
         if self._is_identity:
             return poly
-        total = self._ring.zero
-        for monomial, value in poly.items():
-            for term, factor in self.image(monomial).items():
-                total[term] = total.get(term, 0) + value * factor
-        total.strip_zero()
+        terms, total = self._context.from_dict(dict(poly)).compose(*self._rows).terms(), self._ring.zero
+        total.update((tuple(map(int, term)), value) for term, value in terms)
         return total
 
 

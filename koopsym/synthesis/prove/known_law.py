@@ -55,14 +55,16 @@ class Prover:
         points = np.vstack([edge, edge * generator.random((len(edge), 1)) ** 2])
         self._points = points if record.level is None else points[evaluate(record.b, points) <= record.level]
 
+    def as_stated(self, record: Record) -> Record | None:
+        """`record` with the proofs of its own claims, if the exact verifier accepts it."""
+        ways = graph_attempts(record) if record.saturate else [False]
+        return next(filter(None, (self._verified(self._with_proofs(record, way)) for way in ways)), None)
+
     def complete(self, record: Record) -> Record | None:
         """`record` with every proof, if the exact verifier accepts it. A missing α is chosen here."""
         assert record.density is not None
-        if record.saturate:
-            found = (self._with_proofs(record, on_graph) for on_graph in graph_attempts(record))
-            return next(filter(None, map(self._verified, found)), None)
-        if record.density.alpha is not None:
-            return self._verified(self._with_proofs(record))
+        if record.saturate or record.density.alpha is not None:
+            return self.as_stated(record)
         if (others := self._with_proofs(record)) is None:  # with no α, there is no density to prove yet
             return None
         if whole := self._verified(self._with_derived_density(others)):
@@ -174,6 +176,11 @@ def _ratio_near_zero(top: Poly, bottom: Poly) -> float:
 def prove_law(problem: Problem, record: Record) -> Record | None:
     """`record` with its missing proofs, if they are found and the exact verifier accepts them."""
     return Prover(problem, record).complete(record)
+
+
+def prove_as_stated(problem: Problem, record: Record) -> Record | None:
+    """The same, but no density is added to a Lyapunov function."""
+    return Prover(problem, record).as_stated(record)
 
 
 def with_decrease(problem: Problem, record: Record) -> Record:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from koopsym.synthesis.prove.attempts import has_too_many_pieces
 from koopsym.certificate import Statement
 from koopsym.certificate.claims import requirements_of
 from koopsym.certificate.claims.claim import Claim, Domain
@@ -18,6 +17,7 @@ from koopsym.synthesis.improve import settings
 from koopsym.synthesis.improve.sampled.formal import Formal, Product
 from koopsym.synthesis.improve.sampled.rays import Table
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.prove.attempts import has_too_many_pieces
 
 
 def extended(base: Sequence[Poly], parts: Sequence[Any]) -> list[Any]:

@@ -270,7 +270,9 @@ class Margins:
         draft, place, weights = self.draft, self._form.place, prices / self._scale
         gains, logs = np.zeros((len(draft.gains),) * 2), np.zeros(len(draft.balances))
         if len(draft.balances):  # without errors the decrease is linear in the law
-            rays, shares = np.nonzero(prices >= settings.NEGLIGIBLE_PRICE * prices.max())
+            dearest = np.argsort(prices, axis=None)[-settings.CURVING_POINTS :]
+            rays, shares = np.unravel_index(dearest, prices.shape)
+            weights *= prices.sum() / (prices[rays, shares].sum() + TINY)
             quantities, law = self._quantities[at := (rays, shares)], self._law_at(at)
             by = self._pull(weights, quantities, at)
             logs = np.add(*self._young(by))
