@@ -112,7 +112,7 @@ def _has_newer_proofs(record: Record) -> bool:
     """Whether one is on a saturation's graph, or has a multiplier that only follows from its claim's set."""
     if is_on_graph(record):
         return True
-    with suppress(InputError):  # a statement that is inconsistent has no claims
+    with suppress(ValueError):  # a statement that is inconsistent has no claims
         for claim in claims_of(record, record.weights()):
             plain = (record.ring.one, *chain(*claim.constraints(record)))
             multipliers = {term.multiplier for term in record.proofs.get(claim.name, ())}

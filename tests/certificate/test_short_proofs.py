@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from koopsym.certificate import Density, FreeTerm, GramTerm
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.decrease import graph
 from koopsym.certificate.storage import decode, encode
+from koopsym.certificate.verifier import is_evident
+from koopsym.polynomials import ring_of
 from koopsym.polynomials.numeric import evaluate
 from koopsym.systems import ConfidenceSet, UncertainCoefficient
 
@@ -74,6 +77,21 @@ def test_a_projection_needs_its_region_and_a_sum_of_squares():
     assert failures(replace(result, proofs={"decrease": free})) == ["decrease"]
 
 
+def test_a_claim_off_the_region_cannot_use_its_side():
+    """The start set x ≥ 0 is not in the region, though 3 − b and x²(3 − b) are sound multipliers there."""
+    result = radial(3 - B)
+    for multiplier in (3 - B, 4 - x**2, x**2 * (3 - B)):
+        proofs = {**result.proofs, "start.1": (squares((1, 1), times=multiplier),)}
+        (failure,) = ks.verify(replace(result, start=(x >= 0,), proofs=proofs)).failures
+        assert failure.name == "start.1" and "does not follow" in failure.detail
+
+
+def test_the_first_constraint_may_be_zero_or_negative_at_the_equilibrium():
+    (v,) = ring_of([x]).gens
+    assert is_evident(v**2, [v]) and not is_evident(1 - v**2, [v])
+    assert is_evident(3 * v**2 - 2, [v**2 - 1]) and not is_evident(1 - v**2, [v**2 - 1])
+
+
 def clipped(count):
     """ẋ = −x + Σ uⱼ with uⱼ = sat(−x), where −2x·uⱼ = (−x − uⱼ)(uⱼ + 1) + (uⱼ + x)(1 − uⱼ) + 2uⱼ²."""
     model = ks.System([x], [-x], [[1] * count])
@@ -97,6 +115,21 @@ def test_one_proof_stands_for_the_pieces_of_any_number_of_inputs():
 @pytest.mark.parametrize("change", [{"controller": [3 * x]}, {"input_limit": (R(2),)}], ids=["law", "limit"])
 def test_the_graph_is_that_of_the_stated_law(change):
     assert failures(replace(clipped(1), **change)) == ["decrease.clipped"]
+
+
+def test_a_factor_may_be_any_constraint_of_the_graph():
+    result = clipped(1)
+    _, lower, upper = proof = result.proofs["decrease.clipped"]
+    for factor, expected in ((upper.multiplier, []), (upper.multiplier - 1, ["decrease.clipped"])):
+        unused = squares((0, 1), times=lower.multiplier * factor)
+        assert failures(replace(result, proofs={"decrease.clipped": (*proof, unused)})) == expected
+
+
+def test_the_graph_too_needs_a_holding_input_strictly_within_its_limits():
+    """For u = max(−x, 0), 2x² − 2xu = 2x² + 2u² + 2(−x − u)u."""
+    terms = (squares((2, x), (2, u)), squares((2, 1), times=-x * u - u**2))
+    result = replace(clipped(1), proofs={"decrease.clipped": terms}, input_limit=((sp.S.Zero, None),))
+    assert failures(result) == ["holding input"]
 
 
 def test_a_law_that_is_not_clipped_cannot_use_the_graph():
@@ -160,3 +193,13 @@ def test_on_the_graph_the_claim_is_that_of_the_piece_that_applies(is_box):
 def test_a_file_with_such_a_proof_has_format_3(result, number):
     content = json.loads(json.dumps(encode(result)))
     assert content["format"] == number and decode(content).verification
+
+
+def test_a_result_with_too_many_limits_is_still_saved():
+    assert encode(replace(clipped(1), proofs={}, input_limit=(ONE, ONE)))["input_limit"] == ["1", "1"]
+
+
+def test_a_law_that_is_part_of_the_equations_has_no_graph():
+    result = ks.Result.load(Path(__file__).parents[1] / "stored" / "format-3" / "result-scheduled.json")
+    assert result.saturate and result.is_closed
+    assert ks.verify(replace(result, proofs={**result.proofs, "decrease.clipped": ()}))

@@ -76,7 +76,7 @@ def test_a_sparse_result_is_saved_and_written_up(large, tmp_path):
     large.save(path := tmp_path / "result.json")
     assert json.loads(path.read_bytes())["format"] == 3 and ks.verify(path)
     text = " ".join(large.latex("full").split())
-    assert r"\mathsf{P}_{1}" in text and "plus a positive semidefinite quadratic form" in text
+    assert r"\mathsf{F}_{1}" in text and "plus a positive semidefinite quadratic form" in text
     with pytest.raises(LimitError, match="proof is sparse"):
         print(large.program)
 
@@ -149,3 +149,11 @@ def test_a_family_is_proved_on_the_graph_at_each_vertex(monkeypatch):
     result = ks.audit(plant, ["-4*x", "-4*y"], input_limit=1, saturate=True, b="x^2 + y^2", box=2)
     assert all(name.startswith("decrease.clipped") for name in result.proofs) and len(result.proofs) > 1
     assert 0.2 < result.level < 0.25  # with k = 2 it rests at x = 1/2
+
+
+def test_the_graph_and_a_family_share_no_symbol(monkeypatch):
+    monkeypatch.setattr(settings, "CHEAP_PIECES", 0)
+    plant = ks.System(["x", "y"], ["sin(k)*x", "y"], sp.eye(2), parameters={"k": (0.9, 1)})
+    result = ks.audit(plant, ["-4*x", "-4*y"], input_limit=1, saturate=True, b="x^2 + y^2", box=2)
+    text = result.latex("full")
+    assert "Saturation" in text and "Ranges" in text and text.count(r"\mathsf{Z}_{1} &") == 1

@@ -80,9 +80,9 @@ def graph(statement: Statement, weights: Sequence[Poly]) -> Piece:
         above = ring.one if low is None else u - to_coefficient(low)
         below = ring.one if high is None else to_coefficient(high) - u
         excess, applied[j] = applied[j] - applied[0] * u, applied[0] * u
-        sides[f"Z_{{{j}}}"] = above * below
-        sides[f"Z_{{{j}}}^{{-}}"] = excess * above
-        sides[f"Z_{{{j}}}^{{+}}"] = -excess * below
+        sides[f"H_{{{j}}}"] = above * below
+        sides[f"H_{{{j}}}^{{-}}"] = excess * above
+        sides[f"H_{{{j}}}^{{+}}"] = -excess * below
     return Piece(tuple(applied), sides, ON_GRAPH.removeprefix("decrease"), ("*",))
 
 

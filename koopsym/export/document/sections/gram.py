@@ -33,7 +33,7 @@ from koopsym.polynomials.latex import latex_number
 _SQUARE_DIGITS, _ENTRY_DIGITS = 7, 4
 _MOST_GRAM_ENTRIES = 6000
 _MOST_ENTRIES_AS_SQUARES = 50
-_DERIVED = r"\mathsf{P}"
+_DERIVED = r"\mathsf{F}"
 
 
 class Identity(NamedTuple):
