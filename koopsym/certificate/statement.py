@@ -157,6 +157,15 @@ class Statement:
         """Whether the law is part of the model's F, as one that is not rational in the states alone is."""
         return bool(self.family and self.family.cover.law is not None)
 
+    @property
+    def has_pieces(self) -> bool:
+        """Whether clipping may act in the region. It does not if the law is proved to keep its limits."""
+        return (
+            self.saturate
+            and not self.is_closed
+            and not any(name.startswith("input.") for name in self.proofs)
+        )
+
     @cached_property
     def b(self) -> Poly:
         """The density's b, as a polynomial."""

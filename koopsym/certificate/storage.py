@@ -109,8 +109,8 @@ def _plain_model(content: dict[str, Any]) -> System:
 
 
 def _has_newer_proofs(record: Record) -> bool:
-    """Whether one is on a saturation's graph, or has a multiplier that only follows from its claim's set."""
-    if is_on_graph(record):
+    """Whether one stands for a clipped law's pieces, or has a multiplier that follows from its set."""
+    if is_on_graph(record) or (record.saturate and not record.has_pieces):
         return True
     with suppress(ValueError):  # a statement that is inconsistent has no claims
         for claim in claims_of(record, record.weights()):

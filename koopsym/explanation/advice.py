@@ -15,6 +15,7 @@ from koopsym.polynomials.printer import readable_name
 from koopsym.synthesis.driver import Outcome
 from koopsym.synthesis.improve.regions import Regions
 from koopsym.synthesis.pose.problem import Problem
+from koopsym.synthesis.prove.attempts import has_too_many_pieces
 
 
 def advice_on(problem: Problem, record: Record) -> Iterator[str]:
@@ -40,9 +41,15 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
             "smooth law has no room. Choose an operating point further inside."
         )
     yield from default_limit(problem, record)
+    if record.level is not None and not record.has_pieces and has_too_many_pieces(problem.about(record)):
+        yield (
+            "The law reaches no limit in the region, so clipping (--saturate) acts only outside it: with so "
+            "many inputs and states, a law that is clipped inside would have too many pieces to prove."
+        )
     if (
         design.input_limit
         and not (record.saturate or record.is_closed)
+        and not has_too_many_pieces(problem.about(record).with_options(saturate=True))
         and _limit_costs_most(problem, record)
     ):
         yield (

@@ -21,7 +21,7 @@ RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)  # shares of a regio
 RETREAT_STATES = 6  # in more, they are those of a section in so many states
 LONG_SEARCH, MODEST_LEVEL = (
     6,
-    0.7,
+    0.8,
 )  # from so many states, this share of a rough region's level is proved first
 LEAST_CURVED_RETREAT = 0.6  # a searched b of degree above 2 gives way to a lower degree instead
 

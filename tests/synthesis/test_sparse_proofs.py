@@ -1,6 +1,7 @@
 """Proofs by cliques and on a saturation's graph, at levels whose truth is known in closed form."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -138,9 +139,37 @@ def test_the_pieces_follow_where_the_one_proof_fails(monkeypatch):
 
 
 def test_more_inputs_may_be_clipped_than_have_pieces():
-    problem, b, law = unstable_cells(5, input_limit=None, saturate=False)
-    problem = problem.with_options(input_limit=(sp.S.One,) * 5, saturate=True)
+    problem, b, law = unstable_cells(5)
     assert list(proved(problem, b, R(9, 10), law).proofs) == ["decrease.clipped"]
+    with pytest.raises(LimitError, match="clipped"):
+        ks.audit(problem.model, law, input_limit=1, saturate=True, box=2)
+
+
+@pytest.fixture(scope="module")
+def never_clipped():
+    return ks.synthesize(unstable_cells(5)[0].model, input_limit=1, saturate=True, box=2)
+
+
+def test_with_too_many_pieces_a_law_keeps_its_limits_and_takes_one_proof(never_clipped, tmp_path):
+    assert [name for name in never_clipped.proofs if not name.startswith("input.")] == ["decrease"]
+    squares = [never_clipped.density.b.coeff(x**2) for x in never_clipped.model.states]
+    assert all(0.8 < never_clipped.level / square < 1 for square in squares)  # no start beyond 1 returns
+    assert never_clipped.numpy_controller()([5, -5, 0, 0, 0]).tolist() == [-1, 1, 0, 0, 0]
+    assert any("reaches no limit in the region" in line for line in never_clipped.advice)
+    text = " ".join(never_clipped.latex("full").split())
+    assert "clipping does not act" in text and "piece" not in text.split("recorded")[0]
+    never_clipped.save(tmp_path / "result.json")
+    assert ks.verify(tmp_path) and json.loads((tmp_path / "result.json").read_text())["format"] == 3
+
+
+def test_a_law_that_is_proved_as_smooth_needs_every_limit_proved(never_clipped):
+    proofs = {name: proof for name, proof in never_clipped.proofs.items() if name != "input.3.upper"}
+    assert [each.name for each in ks.verify(replace(never_clipped, proofs=proofs)).failures] == [
+        "input.3.upper"
+    ]
+    lower = replace(never_clipped, input_limit=(R(1, 2), *never_clipped.input_limit[1:]))
+    assert {each.name for each in ks.verify(lower).failures} == {"input.1.lower", "input.1.upper"}
+    assert not ks.verify(replace(never_clipped, proofs={"decrease": never_clipped.proofs["decrease"]}))
 
 
 def test_a_family_is_proved_on_the_graph_at_each_vertex(monkeypatch):

@@ -39,7 +39,7 @@ class Piece(NamedTuple):
 
 def pieces(statement: Statement, weights: Sequence[Any]) -> list[Piece]:
     """The pieces of the law; the first holds the equilibrium."""
-    if statement.is_closed or not statement.saturate:
+    if not statement.has_pieces:
         return [Piece(tuple(weights), {})]
     if sum(ends != (None, None) for ends in statement.clip_bounds) > MAX_CLIPPED_INPUTS:
         raise LimitError(f"more inputs are clipped than the limit of {MAX_CLIPPED_INPUTS}")
@@ -61,7 +61,7 @@ def pieces(statement: Statement, weights: Sequence[Any]) -> list[Piece]:
 
 def is_on_graph(statement: Statement) -> bool:
     """Whether one proof stands for all the pieces."""
-    return statement.saturate and not statement.is_closed and ON_GRAPH in statement.proofs
+    return statement.has_pieces and ON_GRAPH in statement.proofs
 
 
 def graph(statement: Statement, weights: Sequence[Poly]) -> Piece:

@@ -34,7 +34,7 @@ class InputLimits(Requirement):
         return any(ends != (None, None) for ends in self.statement.input_intervals)
 
     def inequalities(self) -> Iterator[Claim]:
-        """A clipped law keeps its limits as it stands, unless it is part of the equations."""
-        if self.statement.is_closed or not self.statement.saturate:
+        """A law that is proved on its pieces keeps its limits as it stands."""
+        if not self.statement.has_pieces:
             for j in range(1, len(self.weights)):
                 yield from (claim for _, claim in rooms(self.statement, self.weights, j))

@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import quadratic_form
 from koopsym.certificate.statement import InputLimit, Interval
@@ -67,8 +66,6 @@ def checked_design(system: System, given: Mapping[str, Any], written: Written | 
             raise InputError("saturate clips the law to the input limit, so it needs one: give input_limit")
         if design.alpha is not None:
             raise InputError("a clipped law has no density, so alpha does not apply with saturate")
-        if sum(limit is not None for limit in design.input_limit) > MAX_CLIPPED_INPUTS:
-            raise LimitError(f"saturate clips more inputs than the limit of {MAX_CLIPPED_INPUTS}")
     return design
 
 

@@ -8,7 +8,8 @@ import scipy.linalg
 
 from koopsym.certificate import Statement
 from koopsym.certificate.claims.claim import Claim, Domain
-from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS, is_on_graph
+from koopsym.certificate.claims.decrease import MAX_CLIPPED_INPUTS, ON_GRAPH, is_on_graph
+from koopsym.certificate.claims.limits import rooms
 from koopsym.certificate.claims.rates import least_decrease
 from koopsym.certificate.proof import Proof, definiteness
 from koopsym.certificate.stability import is_ellipsoid, quadratic_form
@@ -31,22 +32,28 @@ def has_ellipsoid(statement: Statement) -> bool:
     return statement.is_sublevel_set and statement.level is not None and is_ellipsoid(statement.b)
 
 
-def graph_attempts(statement: Statement) -> list[bool]:
-    """For each attempt at a clipped law, whether it is on the saturation's graph or by pieces."""
-    is_settled = is_on_graph(statement) or "decrease" in statement.proofs
-    if is_settled or statement.is_closed or not has_ellipsoid(statement):
-        return [is_on_graph(statement)]
-    rows = dense_rows(least_decrease("decrease", statement.b, statement, statement.weights()).nominal)
-    if (work := _work_of_pieces(statement, rows)) > settings.MOST_PIECES:
-        return [True]
-    return [False] if work <= settings.CHEAP_PIECES else [True, False]
+def clipping_attempts(statement: Statement) -> list[dict[str, Proof]]:
+    """The names of proofs that choose a clipped law's claims, for each attempt in turn.
+
+    Many pieces give way to a proof that no limit is reached, or else to one on the saturation's graph.
+    """
+    if not statement.has_pieces or is_on_graph(statement) or "decrease" in statement.proofs:
+        return [{}]
+    weights, is_round = statement.weights(), has_ellipsoid(statement)
+    work = _work_of_pieces(
+        statement, dense_rows(least_decrease("decrease", statement.b, statement, weights).nominal)
+    )
+    within = {room.name: () for j in range(1, len(weights)) for _, room in rooms(statement, weights, j)}
+    fewer: list[dict[str, Proof]] = [{**within}, {ON_GRAPH: ()}] if is_round else [{**within}]
+    is_affordable = work <= settings.MOST_PIECES or (work < math.inf and not is_round)
+    return fewer * (work > settings.CHEAP_PIECES) + [{}] * is_affordable
 
 
 def has_too_many_pieces(problem: Problem) -> bool:
     """Whether a law that is sought could be proved only on the saturation's graph.
 
-    That proof amounts to a sector condition, which holds on no larger ellipsoid than the best law that stays
-    within the limits does. So the search looks for that one.
+    That proof is a sector condition, which gains little on the best law that stays within the limits. So
+    the search looks for that one.
     """
     is_clipped = problem.design.saturate and any(problem.is_free)
     return is_clipped and _work_of_pieces(problem.statement, problem.gram_size(1)) > settings.MOST_PIECES

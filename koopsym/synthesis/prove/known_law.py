@@ -10,7 +10,6 @@ import sympy as sp
 
 from koopsym.certificate.claims import claims_of
 from koopsym.certificate.claims.claim import Claim, Domain
-from koopsym.certificate.claims.decrease import ON_GRAPH
 from koopsym.certificate.claims.rates import decrease
 from koopsym.certificate.estimates.bordered import inner_points, lifted
 from koopsym.certificate.estimates.region import boundary_points
@@ -18,14 +17,14 @@ from koopsym.certificate.plant import closed_loop
 from koopsym.certificate.proof import Proof
 from koopsym.certificate.record import Record
 from koopsym.certificate.stability import quadratic_form
-from koopsym.polynomials import Poly, divergence
+from koopsym.polynomials import Poly, degree, divergence
 from koopsym.polynomials.numeric import evaluate, float_matrix
 from koopsym.polynomials.rounding import ceil_significant
 from koopsym.sos import Solution
 from koopsym.synthesis.pose.problem import Problem
 from koopsym.synthesis.pose.units import state_scales
 from koopsym.synthesis.prove import settings
-from koopsym.synthesis.prove.attempts import attempts, graph_attempts, has_ellipsoid
+from koopsym.synthesis.prove.attempts import attempts, clipping_attempts, has_ellipsoid
 from koopsym.synthesis.prove.coordinates import Coordinates
 from koopsym.synthesis.prove.derived_density import with_density
 from koopsym.synthesis.prove.obligations import dense_rows
@@ -57,7 +56,7 @@ class Prover:
 
     def as_stated(self, record: Record) -> Record | None:
         """`record` with the proofs of its own claims, if the exact verifier accepts it."""
-        ways = graph_attempts(record) if record.saturate else [False]
+        ways = clipping_attempts(record)
         return next(filter(None, (self._verified(self._with_proofs(record, way)) for way in ways)), None)
 
     def complete(self, record: Record) -> Record | None:
@@ -85,14 +84,15 @@ class Prover:
             log.debug("the verifier rejects the rounded solution: %s", record.verification.failures)
         return record if record and record.verification else None
 
-    def _with_proofs(self, record: Record, on_graph: bool = False) -> Record | None:
+    def _with_proofs(self, record: Record, names: dict[str, Proof] | None = None) -> Record | None:
         # Which claims a clipped law has depends on the names of its proofs.
-        claims = claims_of(replace(record, proofs={ON_GRAPH: ()}) if on_graph else record, record.weights())
+        claims = claims_of(replace(record, proofs=names) if names else record, record.weights())
         missing = [c for c in claims if not (c.evident or c.name in record.proofs)]
         if any(self._is_refuted(claim, record) for claim in missing):
             return None
         proofs, notes = dict(record.proofs), record.provenance.get("settings", {})
-        for claim in sorted(missing, key=lambda claim: not claim.definite):  # the likeliest to fail first
+        # The cheapest go first, and then the likeliest to fail.
+        for claim in sorted(missing, key=lambda claim: (degree(claim.nominal) > 1, not claim.definite)):
             if (found := self._solved(claim, record)) is None:
                 return None
             proofs |= found[0]

@@ -35,7 +35,7 @@ class Wording:
         self.is_rounded = bool(record.plant.perturbations) and not record.robust
         self.intervals = intervals_of(record)
         # The clipping of a law that is part of the equations is covered by a share instead.
-        self.has_pieces = record.saturate and not record.is_closed
+        self.has_pieces = record.has_pieces
         self.has_shares = bool(record.family and min(record.family.cover.shares, default=1) < 1)
 
     def applies(self) -> bool:

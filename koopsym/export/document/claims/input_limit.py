@@ -19,7 +19,7 @@ class InputLimit(Wording):
                     sides.insert(place, side)
                     values += value
             bounds += ["$" + r" \le ".join(sides) + "$"] * (len(sides) > 1)
-        everywhere = record.level is None or self.has_pieces
+        everywhere = record.level is None or (record.saturate and not record.is_closed)
         where = f", where {', '.join(values)}" * bool(values)
         return f"{'Everywhere' if everywhere else f'Throughout ${n.region}$'}, {', '.join(bounds)}{where}."
 
@@ -59,4 +59,5 @@ class InputLimit(Wording):
         )
         blocks = [prose(text, "Input limit."), *self.identities.shown(self.claims)]
         follows = "no smaller share occurs" if self._is_shared() else "clipping does not act"
-        return blocks + [prose(f"Once that holds at every vertex, {follows} {self.where}.")] * record.saturate
+        lead = "Once that holds at every vertex," if record.family else "So"
+        return blocks + [prose(f"{lead} {follows} {self.where}.")] * record.saturate
