@@ -30,6 +30,7 @@ from koopsym.synthesis.pose.problem import Candidate, Problem
 from koopsym.synthesis.prove.bounds import filling_the_box, with_bounds
 from koopsym.synthesis.prove.joint import prove
 from koopsym.synthesis.prove.known_law import prove_as_stated, prove_law
+from koopsym.synthesis.prove.settings import CHEAP_ROWS
 from koopsym.synthesis.rounding.digits import short_level
 from koopsym.synthesis.rounding.levels import start_level
 from koopsym.synthesis.rounding.region import Proposal, rounded_region
@@ -214,9 +215,8 @@ def _modest_certificate(regions: Regions) -> Record | None:
     if regions.rough.log_radius == -np.inf or not (proposal := rounded_region(regions.grower, regions.rough)):
         return None
     (candidate, weights), problem = proposal, regions.problem
-    level = max(
-        short_level(candidate.level * to_rational(settings.MODEST_LEVEL)), start_level(problem, candidate.b)
-    )
+    share = settings.MODEST_LEVELS[problem.gram_size(1) > CHEAP_ROWS]
+    level = max(short_level(candidate.level * to_rational(share)), start_level(problem, candidate.b))
     log.info("proving a modest region first")
     return prove_as_stated(problem, problem.record(replace(candidate, level=level), weights))
 

@@ -19,10 +19,8 @@ DENSITY_EFFORT = 3  # the most that a free input may be, in sizes that cross the
 # Stepping back, where a proof fails
 RETREATS = (1, 0.96, 0.85, 0.6, 0.3, 0.1, 0.01, 1e-3, 1e-5)  # shares of a region's volume
 RETREAT_STATES = 6  # in more, they are those of a section in so many states
-LONG_SEARCH, MODEST_LEVEL = (
-    6,
-    0.8,
-)  # from so many states, this share of a rough region's level is proved first
+LONG_SEARCH = 6  # from so many states, a modest region is proved early
+MODEST_LEVELS = (0.8, 0.4)  # its share of a first level: for a dense proof, and for a sparse one
 LEAST_CURVED_RETREAT = 0.6  # a searched b of degree above 2 gives way to a lower degree instead
 
 # Floating point

@@ -118,6 +118,7 @@ def unstable_cells(count, **options):
 @pytest.mark.parametrize("limit", [1, (-1, None), (-3, 1)], ids=str)
 @pytest.mark.parametrize("cheap_rows", [0, 80], ids=["sparse", "dense"])
 def test_three_clipped_inputs_take_one_proof(limit, cheap_rows, monkeypatch):
+    monkeypatch.setattr(settings, "CHEAP_PIECES", -1)
     monkeypatch.setattr(settings, "MOST_PIECES", -1)
     monkeypatch.setattr(settings, "CHEAP_PIECE_ROWS", cheap_rows)
     monkeypatch.setattr(settings, "FALLBACK_ROWS", cheap_rows)

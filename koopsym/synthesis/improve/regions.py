@@ -18,7 +18,7 @@ from koopsym.synthesis.pose.problem import Problem, basis_size
 from koopsym.synthesis.pose.settings import USEFUL_RADIUS
 from koopsym.synthesis.pose.units import region_box
 from koopsym.synthesis.prove.cliques import proof_rows
-from koopsym.synthesis.prove.settings import MAX_REGIONAL_GRAM
+from koopsym.synthesis.prove.settings import CHEAP_ROWS, MAX_REGIONAL_GRAM
 
 log = logging.getLogger(__name__)
 
@@ -166,7 +166,9 @@ class Regions:
 
     def _law_degree(self) -> int:
         design = self.problem.design
-        if design.controller_degree or design.saturate or self.problem.fixed:
+        # Each limit of a nonlinear law would take as long a proof as the decrease.
+        is_dear = design.input_limit and self.problem.gram_size(1) > CHEAP_ROWS
+        if design.controller_degree or design.saturate or self.problem.fixed or is_dear:
             return design.controller_degree or 1 + design.a_degree
         return affordable_law_degree(self.problem) + design.a_degree
 

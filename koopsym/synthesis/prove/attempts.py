@@ -82,11 +82,14 @@ def attempts(
         rows = max(rows, basis_size(ring.ngens, settings.GRAPH_DEGREE // 2))
     cheap_rows = settings.CHEAP_PIECE_ROWS if claim.where else settings.CHEAP_ROWS
     if rows > cheap_rows and _may_be_sparse(claim, statement):
-        cliques, most_rows = cliques_of(claim, statement), settings.MAX_BOUND_GRAM
+        cliques, most_rows = (
+            cliques_of(claim, statement),
+            settings.MAX_REGIONAL_GRAM if claim.weights else settings.MAX_BOUND_GRAM,
+        )
         if cliques is not None and entries(cliques) <= settings.SPARSE_SHARE * rows**2:
             sparse = SparseProgram(claim, statement, cliques, _spread(statement, points))
             yield sparse.program, sparse.proofs
-            if claim.weights:  # the cliques of a rate of b are the field's own, and lose little
+            if claim.weights and claim.where:  # one of many pieces
                 most_rows = settings.FALLBACK_ROWS
         if rows > most_rows:
             return

@@ -18,6 +18,7 @@ from sympy.polys.rings import PolyRing
 
 from koopsym.certificate import Statement
 from koopsym.certificate.claims.claim import Claim
+from koopsym.certificate.plant import closed_loop
 from koopsym.polynomials import Monomial, Poly, degree, ring_of
 from koopsym.polynomials.rings import homogeneous_part
 from koopsym.synthesis.pose.problem import Problem
@@ -93,8 +94,10 @@ def _independent(forms: Iterable[Poly]) -> list[Poly]:
 def _products(claim: Claim, statement: Statement) -> list[Product]:
     """Products whose sum is the claim's terms of degree 3 and more."""
     found = list(_rate_products(claim, statement)) if claim.weights else []
+    if claim.weights and claim.nominal.ring == statement.ring:  # each is bounded alone, so fewer lose less
+        found = min(found, list(_row_products(claim, statement)), key=len)
     rest = claim.nominal - sum((each.expanded() for each in found), claim.nominal.ring.zero)
-    return [*found, *_by_shared_divisor(rest)]
+    return [*found, *_by_shared_divisor(rest, 2)]
 
 
 def _rate_products(claim: Claim, statement: Statement) -> Iterator[Product]:
@@ -122,13 +125,21 @@ def _rate_products(claim: Claim, statement: Statement) -> Iterator[Product]:
     return (Product(key.inner, (*key.outer, y)) for key, y in slopes.items() if y and key.degree > 1)
 
 
-def _by_shared_divisor(poly: Poly) -> Iterator[Product]:
-    """Each term of degree 3 and more as a variable times the monomial that most other terms have too."""
+def _row_products(claim: Claim, statement: Statement) -> Iterator[Product]:
+    """The same, one equation at a time. That suits a rate such as xᵢ·Σⱼ aᵢⱼxⱼ."""
+    rates = closed_loop(statement.members[claim.member].plant.nominal, claim.weights)
+    for x, rate in zip(statement.ring.gens, rates, strict=True):
+        for inner, outer in _by_shared_divisor(rate, 1):
+            yield Product(inner, (*outer, -statement.b.diff(x)))
+
+
+def _by_shared_divisor(poly: Poly, above: int) -> Iterator[Product]:
+    """Each term `above` this degree as a variable times the monomial that most other terms have too."""
     ring = poly.ring
     splits = {
         term: [(part, x) for x in ring.gens if (part := ring.monomial_div(term, x.LM))]
         for term in poly
-        if sum(term) > 2
+        if sum(term) > above
     }
     uses = Counter(part for options in splits.values() for part, _ in options)
     forms: dict[Monomial, Poly] = defaultdict(lambda: ring.zero)

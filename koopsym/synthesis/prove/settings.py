@@ -21,7 +21,7 @@ ALPHA_SAFETY, ALPHA_FACTORS, LARGEST_RATIO = 4, (1, 30, 1000), 1e7  # on the sam
 # Sparse proofs on an ellipsoid
 CHEAP_ROWS = 105  # a dense proof up to this size takes seconds, and is the only one tried
 CHEAP_PIECE_ROWS = 80  # the same for a claim with a set of its own, of which a clipped law has many
-FALLBACK_ROWS = 120  # up to this it follows a sparse proof that fails; beyond, a failure takes a minute
+FALLBACK_ROWS = 120  # up to this, a piece's dense proof follows a sparse one that fails
 CHEAP_ENTRIES = 9000  # in all their blocks, up to which cliques are merged
 CLIQUE_ROWS = (25, 45, 70, 100)  # the sizes up to which they are merged, in turn
 MOST_PRODUCTS, MOST_SPARSE_ENTRIES = 400, 50_000  # beyond these, a claim counts as dense

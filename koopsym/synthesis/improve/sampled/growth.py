@@ -195,7 +195,9 @@ class Grower:
         start = start.with_draft(balances=balances, decay_margin=margin, fixed_domain=True)
         for _ in range(settings.RESTART_TRIES):
             start = self._descended(start, settings.BARRIERS[1])
-            if self.margins(start.draft, self.rays(start)).all.min() > 0:
+            if all(
+                self.margins(start.draft, r).all.min() > 0 for r in (self.rays(start), start.worst.rays(to_z))
+            ):
                 return self._grow(self._shrunk(start.with_draft(fixed_domain=False)), settings.BARRIERS[1:])
         return None
 
