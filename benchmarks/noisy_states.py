@@ -1,6 +1,6 @@
 """Robust certificates for noisy plants whose nonlinear terms no input can cancel, by number of states.
 
-    python benchmarks/noisy_states.py [--states 2 3 4 5 6 7 8]
+    python benchmarks/noisy_states.py [--states 2 3 4 5 6 7 8 12]
 
 Times are CPU seconds of identification and synthesis.
 """
@@ -71,7 +71,7 @@ def cells(found):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--states", type=int, nargs="*", default=range(2, 9))
+    parser.add_argument("--states", type=int, nargs="*", default=[*range(2, 9), 12])
     options = parser.parse_args()
     header = ["uncertain coefficients", "seconds", "share of the range", "result.json, kB", "of 100 starts"]
     print_table(

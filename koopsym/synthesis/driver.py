@@ -201,7 +201,7 @@ def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) ->
     found, modest = [], None
     for regions in boxed_regions(problem):
         found.append(regions)
-        if len(regions.box) >= settings.LONG_SEARCH and not progress.best:
+        if len(regions.box) >= settings.LONG_SEARCH and not (progress.best or problem.design.alpha):
             progress.keep(modest := _modest_certificate(regions))
     for regions in sorted(found, key=lambda regions: -regions.rough.score):
         if (regions.extent / regions.half_widths).max() < smallest and not problem.plant.perturbations:
@@ -251,14 +251,12 @@ def _proposals(regions: Regions) -> Iterator[Proposal]:
         least = settings.LEAST_CURVED_RETREAT if region.degree > found[0].degree else 0
         attempts += [(is_asked, worth + math.log(s), s, index) for s in settings.RETREATS if s >= least]
     rounded = cache(lambda index: rounded_region(grower, grower.sparser(found[index])))
-    tried = set()
+    tried, count = set(), min(len(regions.box), settings.RETREAT_STATES)
     for *_, share, index in sorted(attempts, reverse=True):
         if proposal := rounded(index):
             candidate, weights = proposal
             # Near its boundary, b grows about as a power between 2 and its degree.
-            factor = to_rational(
-                share ** ((1 + degree(candidate.b) / 2) / min(len(regions.box), settings.RETREAT_STATES))
-            )
+            factor = to_rational(share ** ((1 + degree(candidate.b) / 2) / count))
             level = max(short_level(candidate.level * factor), start_level(grower.problem, candidate.b))
             if level <= candidate.level and (index, level) not in tried:
                 tried.add((index, level))

@@ -40,6 +40,13 @@ def test_uncoupled_states_get_the_largest_ellipsoid_that_exists():
     assert shares.max() < 1 and shares.prod() > 0.85
 
 
+def test_b_leaves_the_blocks_where_nonlinear_terms_join_them():
+    """The basin is the slab |x₀ + x₁| < 1, which holds a skew ellipsoid far better than an upright one."""
+    rates = {f"x{i}": f"-x{i}" for i in range(5)} | {f"x{i}": f"x{i}*((x0 + x1)^2 - 1)" for i in (0, 1)}
+    result = ks.synthesize(ks.System(rates), box=3)
+    assert ks.verify(result) and reach(result)[:2].min() > 2.5
+
+
 def test_no_weighting_of_lqr_gives_a_larger_ellipsoid_for_a_linear_plant():
     generator = np.random.default_rng(5)
     A, B = np.round(generator.standard_normal((5, 5)), 1), np.round(generator.standard_normal((5, 2)), 1)

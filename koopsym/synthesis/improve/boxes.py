@@ -1,4 +1,4 @@
-"""The box that a region grows in. It follows the region, so that more room never gives less.
+"""The box that a region grows in. It follows the region, so that more room does not give less.
 
 Equations are replaced by polynomials on it, and a smaller box has a tighter remainder. Where the user gave no
 end, a default one gives way too.
@@ -149,9 +149,8 @@ def _at_default_ends(problem: Problem, reach: np.ndarray, box: np.ndarray) -> np
 
 def with_default_ends(regions: Regions, record: Record) -> Record:
     """`record`, with a note of the states in which its region ends at a default."""
-    if not (
-        held := _at_default_ends(regions.problem, np.abs(ranges(record.b, record.level)), regions.box)
-    ).any():
+    reach = np.abs(ranges(record.b, record.level))
+    if not (held := _at_default_ends(regions.problem, reach, regions.box)).any():
         return record
     notes = dict(record.provenance["settings"])
     notes["search"] = {**notes["search"], "default_ends": np.flatnonzero(held).tolist()}

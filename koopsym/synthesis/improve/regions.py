@@ -10,7 +10,8 @@ import numpy as np
 from koopsym.certificate.estimates.region import ball_volume
 from koopsym.errors import LimitError
 from koopsym.synthesis.improve import settings
-from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.growth import Grower
+from koopsym.synthesis.improve.sampled.region import Region
 from koopsym.synthesis.improve.sampled.weightings import best_weighting
 from koopsym.synthesis.improve.sampled.worst_points import many
 from koopsym.synthesis.pose.models import within_the_log
@@ -63,11 +64,8 @@ class Regions:
     def start(self) -> Region | None:
         """In more than a few states: the earlier ellipsoid, or the best of many LQR designs."""
         problem, earlier = self.problem, self._earlier
-        if (
-            not many(len(self.box))
-            or problem.design.b is not None
-            or (problem.fixed and problem.plant.errors)
-        ):
+        has_own_start = problem.design.b is not None or (problem.fixed and problem.plant.errors)
+        if has_own_start or not many(len(self.box)):
             return None
         starts = []
         if earlier and earlier.rough.log_radius > -np.inf:
@@ -89,8 +87,7 @@ class Regions:
     def ellipsoid(self) -> Region:
         """The first region: an ellipsoid, or the user's b, with a linear law."""
         if self.start:
-            exists = self.rough.log_radius > -np.inf
-            return self.grower.grown(self.rough, settings.BARRIERS[1:]) if exists else self.rough
+            return self._polished(self.rough) if self.rough.log_radius > -np.inf else self.rough
         log.info("shaping the region")
         design, region = self.problem.design, self.grower.ellipsoid()
         if design.b is None and not many(len(self.box)) and (design.saturate or not design.input_limit):
@@ -100,6 +97,14 @@ class Regions:
                 if restarted and restarted.score > region.score:
                     return restarted
         return region
+
+    def _polished(self, rough: Region) -> Region:
+        """Nonlinear terms may join the plant's blocks, so b may leave them where that is cheap and pays."""
+        region = self.grower.grown(rough, settings.BARRIERS[1:])
+        if self.grower.joined.all() or self.problem.gram_size(1) > CHEAP_ROWS:
+            return region
+        dense = self.grower.with_degree(region, 2)
+        return dense if self._gains(dense, region, settings.WORTH_A_CURVED_B) else region
 
     @property
     def extent(self) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 from koopsym.certificate.estimates.extent import level_within
 from koopsym.polynomials import Poly, to_rational
 from koopsym.polynomials.rings import to_coefficient
-from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.growth import Grower
 from koopsym.synthesis.improve.sampled.inequalities import extended
 from koopsym.synthesis.improve.sampled.margins import Draft, radii
+from koopsym.synthesis.improve.sampled.region import Region
 from koopsym.synthesis.pose.problem import Candidate
 from koopsym.synthesis.prove.coordinates import Coordinates
 from koopsym.synthesis.rounding import settings

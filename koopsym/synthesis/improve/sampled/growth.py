@@ -1,12 +1,11 @@
 """From a first ellipsoid to the largest sublevel set that the sampled margins allow, in stages."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from koopsym.certificate.estimates.region import ball_volume
 from koopsym.certificate.proof import definiteness
 from koopsym.certificate.stability import jacobian, quadratic_form
 from koopsym.polynomials import Monomial
@@ -21,6 +20,7 @@ from koopsym.synthesis.improve.sampled.inequalities import Inequalities, extende
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
 from koopsym.synthesis.improve.sampled.margins import Demands, Draft, Margins, radii
 from koopsym.synthesis.improve.sampled.rays import Rays, spread, unit
+from koopsym.synthesis.improve.sampled.region import Region, largest
 from koopsym.synthesis.improve.sampled.set_points import SetPoints
 from koopsym.synthesis.improve.sampled.shapes import Family
 from koopsym.synthesis.improve.sampled.worst_points import WorstPoints, lowest, minimised
@@ -34,53 +34,6 @@ from koopsym.synthesis.start.linear import Linearisation
 from koopsym.synthesis.start.robust import is_hopeless, robust_ellipsoid
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Region:
-    """A draft in the coordinates z = `to_z`·x, with its `worst` points and those of the `sets`.
-
-    `log_radius` is that of a ball of the same volume; −∞ if the margins allow no region. `overshoot` is the
-    log of the factor by which it would have to grow to hold the starts, or 0.
-    """
-
-    to_z: np.ndarray
-    family: Family
-    parameters: np.ndarray
-    draft: Draft
-    worst: WorstPoints
-    sets: SetPoints
-    log_radius: float = -np.inf
-    overshoot: float = 0.0
-
-    @property
-    def score(self) -> float:
-        """By which regions are compared: the log-radius, less a price for missing a start."""
-        missed = settings.MISSED_START + settings.START_PRICE * self.overshoot if self.overshoot else 0
-        return self.log_radius - missed
-
-    @property
-    def degree(self) -> int:
-        """That of b."""
-        return max(map(sum, self.draft.terms))
-
-    def shaped(self, family: Family, parameters: np.ndarray, to_z: np.ndarray) -> "Region":
-        """With another b."""
-        draft = replace(self.draft, terms=family.terms, shape=family.lift @ parameters)
-        return replace(self, to_z=to_z, family=family, parameters=parameters, draft=draft)
-
-    def scaled(self, factor: float) -> "Region":
-        """With b times `factor`."""
-        return replace(self, parameters=self.parameters * factor, draft=self.draft.scaled(factor))
-
-    @property
-    def volume(self) -> float:
-        """About how large it is."""
-        return float(ball_volume(len(self.to_z)) * np.exp(len(self.to_z) * self.log_radius))
-
-    def with_draft(self, **changes: object) -> "Region":
-        """With other fields in its draft."""
-        return replace(self, draft=replace(self.draft, **changes))  # type: ignore[arg-type]
 
 
 class Grower:
@@ -100,7 +53,7 @@ class Grower:
         self._natural = max(linear.natural_rate, linear.decay) or linear.speed
         is_flat = not (linear.A.any() or linear.B.any())
         flatness = max(min(map(lowest_degree, problem.base_field)) - 1, 0) if is_flat else 0
-        design, self._joined = problem.design, joined_states(problem, self._regulator)
+        design, self.joined = problem.design, joined_states(problem, self._regulator)
         highest = 1 + design.a_degree if problem.fixed else settings.HIGHEST_LAW_DEGREE
         columns = self._law_terms(design.controller_degree or highest, design.a_degree)[1].tolist()
         inequalities = Inequalities(problem.with_rate(linear.decay), columns)
@@ -108,7 +61,7 @@ class Grower:
 
     def grown(self, start: Region, barriers: tuple[float, ...]) -> Region:
         """The largest region from a `start` that is measured; never a smaller one."""
-        return _largest(start, self._grow(start, barriers))
+        return largest(start, self._grow(start, barriers))
 
     def carried(self, region: Region, origin: "Grower") -> Region:
         """An ellipsoid of the `origin`, for a problem that differs in its box and so in its errors."""
@@ -131,7 +84,7 @@ class Grower:
             is_stiff = self.problem.filtered_rates  # a descent is then slow
             if is_stiff and not start.overshoot and self.level(start, start.draft) > settings.FULL_LEVEL:
                 return start
-            return _largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
+            return largest(start, self._grow(self._shrunk(start), settings.BARRIERS))
         P = self._regulator.P if self._regulator else np.eye(self._count)
         if given is not None and definiteness(quadratic_form(given)) == 1:
             P = linear.form_of(given)
@@ -143,7 +96,7 @@ class Grower:
     def start(self, P: np.ndarray, K: np.ndarray | None = None) -> Region:
         """The ellipsoid of P under the gain K, or LQR's; both in the linearisation's coordinates."""
         linear, given = self.linear, self.problem.design.b
-        to_z = np.linalg.cholesky(P * self._joined).T / linear.sizes
+        to_z = np.linalg.cholesky(P * self.joined).T / linear.sizes
         if given is None:
             family = Family.star_shaped(self._count, 2, self._may_hold)
             parameters = 2 * np.eye(self._count)[family.upper]
@@ -163,7 +116,7 @@ class Grower:
     def _may_hold(self, term: Monomial) -> bool:
         """Whether an ellipsoid may have this term."""
         states = np.flatnonzero(term)
-        return self._symmetry.is_invariant(term) and bool(self._joined[states[0], states[-1]])
+        return self._symmetry.is_invariant(term) and bool(self.joined[states[0], states[-1]])
 
     @np.errstate(all="ignore")
     def _boosted(self, start: Region) -> Region:
@@ -195,9 +148,8 @@ class Grower:
         start = start.with_draft(balances=balances, decay_margin=margin, fixed_domain=True)
         for _ in range(settings.RESTART_TRIES):
             start = self._descended(start, settings.BARRIERS[1])
-            if all(
-                self.margins(start.draft, r).all.min() > 0 for r in (self.rays(start), start.worst.rays(to_z))
-            ):
+            checked = self.rays(start), start.worst.rays(to_z)
+            if all(self.margins(start.draft, rays).all.min() > 0 for rays in checked):
                 return self._grow(self._shrunk(start.with_draft(fixed_domain=False)), settings.BARRIERS[1:])
         return None
 
@@ -211,8 +163,8 @@ class Grower:
         return self._grow(region.with_draft(law_terms=terms, columns=columns, gains=gains), barriers)
 
     def with_degree(self, region: Region, order: int) -> Region:
-        """`region`, grown with a b of a higher degree."""
-        barriers = settings.BARRIERS if region.degree == 2 else settings.BARRIERS[1:]
+        """`region`, grown with every term that a b of this degree may have."""
+        barriers = settings.BARRIERS if region.degree == 2 < order else settings.BARRIERS[1:]
         region = self._normalised(region)
         family = Family.star_shaped(self._count, order, self._symmetry.is_invariant)
         widest = radii(region.draft, self.rays(region, settings.SIZE_RAYS)).max()
@@ -253,7 +205,7 @@ class Grower:
 
     def _law_terms(self, order: int, a_degree: int = 0) -> tuple[tuple[Monomial, ...], np.ndarray]:
         pairs = law_terms(self.problem, self._symmetry, order, a_degree)
-        pairs = fewer_terms(self.problem, pairs, self._joined)
+        pairs = fewer_terms(self.problem, pairs, self.joined)
         return tuple(term for term, _ in pairs), np.array([column for _, column in pairs], dtype=int)
 
     def rays(self, region: Region, count: int | None = None) -> Rays:
@@ -331,12 +283,12 @@ class Grower:
             except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
                 break
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
-        best = _largest(first, *later)
+        best = largest(first, *later)
         least = min(each.score for each in (first, *later))
         is_cut_short = self._last_steps == settings.MOST_STEPS and (best is not first or not later)
         is_unsettled = is_cut_short or best.score > least + settings.UNSETTLED_GAIN
         if rounds > 1 and best.log_radius > -np.inf and is_unsettled:
-            return _largest(best, self._grow(best, barriers[-2:], rounds - 1))
+            return largest(best, self._grow(best, barriers[-2:], rounds - 1))
         return best
 
     def descent(self, region: Region, barrier: float) -> Descent:
@@ -418,9 +370,3 @@ def _reach(draft: Draft, rays: Rays) -> np.ndarray:
     edge = rays.directions * radii(draft, rays)[:, None]
     furthest = Rays(rays.to_z, unit(np.vstack([edge.T @ edge, -edge.T @ edge]) @ rays.to_z.T))
     return np.abs(np.vstack([edge, furthest.directions * radii(draft, furthest)[:, None]])).max(axis=0)
-
-
-def _largest(*regions: Region) -> Region:
-    """The last that is about as large as any. A later one has come closer to the constraints."""
-    most = max(region.score for region in regions)
-    return next(region for region in reversed(regions) if region.score >= most - settings.AS_LARGE)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from koopsym.synthesis.improve import settings
-from koopsym.synthesis.improve.sampled.growth import Grower, Region
+from koopsym.synthesis.improve.sampled.growth import Grower
 from koopsym.synthesis.improve.sampled.local_form import LocalForm, probes
+from koopsym.synthesis.improve.sampled.region import Region
 from koopsym.synthesis.improve.sampled.worst_points import lowest, many
 
 
