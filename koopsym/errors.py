@@ -7,7 +7,9 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a search that had already verified a certificate, which is its `result`."""
 
     def __init__(self, result: Any) -> None:
-        super().__init__("the search was interrupted; this error's `result` is the best certificate so far")
+        super().__init__(
+            "the search was interrupted; this error's `result` is a certificate that it had verified"
+        )
         self.result = result
 
 

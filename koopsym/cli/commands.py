@@ -7,6 +7,7 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +52,8 @@ def _demo(arguments: Namespace) -> int:
             simulation = {"plant": "true", "starts": outcome.starts, "converged": outcome.converged}
             simulation |= {"horizon": f"{outcome.horizon:g}", "from": origin}
             result = replace(result, provenance={**result.provenance, "simulation": simulation})
-            count = f"{outcome.converged} of {outcome.starts}"
-            lines = [f"{count} starts from {origin} converge within {outcome.horizon:g} s."]
+            share = f"{outcome.converged} of {outcome.starts}"
+            lines = [f"{share} starts from {origin} converge within {outcome.horizon:g} s."]
     return _report(result, arguments, plant, lines)
 
 
@@ -79,15 +80,18 @@ def _audit(arguments: Namespace) -> int:
 
 
 def _searched(search: Callable[[], "ks.Result"], arguments: Namespace) -> int:
-    """Report the result; after Ctrl-C, save the best so far, and beside any certificate that is stored."""
+    """Report the result; after Ctrl-C, save what is verified so far, beside any stored result."""
     try:
         with progress():
             result = search()
     except ks.Interrupted as stop:
-        folder = Path(arguments.out)
-        path = folder / ("interrupted.json" if (folder / "result.json").exists() else "result.json")
+        from koopsym.export.folder import make_room
+
+        folder, names = Path(arguments.out), (f"interrupted-{number}.json" for number in count(1))
+        path = next(folder / name for name in chain(["result.json"], names) if not (folder / name).exists())
+        moved = make_room(stop.result, folder) if path.name == "result.json" else ""
         stop.result.save(path)
-        show([*sections(stop.result), ("Files", [str(path)])])
+        show([*sections(stop.result), ("Files", [str(path), *filter(None, [moved])])])
         raise
     return _report(result, arguments)
 

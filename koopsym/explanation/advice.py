@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from koopsym.certificate.estimates.extent import extent
 from koopsym.certificate.estimates.feedback import feedback
 from koopsym.certificate.estimates.region import ball_volume, boundary_points, uniform_points
 from koopsym.certificate.record import Record, provenance_entry
@@ -21,10 +22,7 @@ from koopsym.synthesis.prove.attempts import has_too_many_pieces
 def advice_on(problem: Problem, record: Record) -> Iterator[str]:
     """Why the law is what it is, where that may surprise, and the options that change it."""
     design = problem.design
-    if isinstance(model := problem.model, Model):
-        # A doubt about the time's unit scales every rate, so it has to travel with the result.
-        notes = (note for note in model.diagnostics.notes if not note.startswith(WARNING))
-        yield from (note for note in notes if "--time-unit" in note)
+    yield from time_unit(problem)
     if any(problem.is_free) and not any(record.weights()[1:]) and design.cost is None:
         where = "everywhere" if record.level is None else "in this region"
         yield (
@@ -43,8 +41,8 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
     yield from default_limit(problem, record)
     if record.level is not None and not record.has_pieces and has_too_many_pieces(problem.about(record)):
         yield (
-            "The law reaches no limit in the region, so clipping (--saturate) acts only outside it: with so "
-            "many inputs and states, a law that is clipped inside would have too many pieces to prove."
+            "The law exceeds no limit in the region, so clipping (--saturate) acts only outside it: with so "
+            "many inputs and states, the search keeps the law within its limits."
         )
     if (
         design.input_limit
@@ -58,6 +56,13 @@ def advice_on(problem: Problem, record: Record) -> Iterator[str]:
         )
 
 
+def time_unit(problem: Problem) -> Iterator[str]:
+    """A doubt about the time's unit scales every rate, so it has to travel with the result."""
+    if isinstance(model := problem.model, Model):
+        notes = (note for note in model.diagnostics.notes if not note.startswith(WARNING))
+        yield from (note for note in notes if "--time-unit" in note)
+
+
 def default_limit(problem: Problem, record: Record) -> Iterator[str]:
     """That a limit which the user did not give was kept."""
     if record.input_limit and not problem.design.input_limit:
@@ -68,9 +73,12 @@ def default_limit(problem: Problem, record: Record) -> Iterator[str]:
 
 def default_box(outcome: Outcome) -> Iterator[str]:
     """That the region ends at a box which the user did not give."""
-    held = provenance_entry(outcome.objective.plain, "settings", "search").get("default_ends")
-    if outcome.record.level is not None and isinstance(held, list):
-        names = ", ".join(readable_name(outcome.record.model.states[index]) for index in held)
+    record, plain = outcome.record, outcome.objective.plain
+    held = provenance_entry(plain, "settings", "search").get("default_ends")
+    if record.level is None or not isinstance(held, list):
+        return
+    shares = extent(record.b, record.level) / extent(plain.b, plain.level)  # another law may reach less far
+    if names := ", ".join(readable_name(record.model.states[k]) for k in held if shares[k] > settings.AS_FAR):
         yield f"The region ends at the default box in {names}. A larger --box may give a larger one."
 
 

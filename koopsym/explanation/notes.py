@@ -9,7 +9,7 @@ from koopsym.certificate import Verdict
 from koopsym.certificate.loop import Loop
 from koopsym.certificate.record import Record, with_route
 from koopsym.certificate.wording.loop import duration
-from koopsym.explanation.advice import advice_on, default_box, default_limit
+from koopsym.explanation.advice import advice_on, default_box, default_limit, time_unit
 from koopsym.explanation.costs import cost_advice, cost_warnings
 from koopsym.explanation.saddles import advice_on_obstacles, beyond_the_data
 from koopsym.explanation.timing import timing_warnings
@@ -51,15 +51,15 @@ def with_notes(outcome: Outcome) -> Record:
 
 
 def interrupted(problem: Problem, record: Record) -> Record:
-    """The best record of a search that was stopped, in its loop, which it may not hold."""
-    record = replace(record, loop=problem.loop)
-    lacking = ["A whole search may give a much larger region, or another law."]
-    if problem.design.cost is not None:
-        lacking.append("This law does not lower the cost, and there are no bounds on it.")
-    warnings = " ".join(["The search was interrupted, and this is its best certificate so far.", *lacking])
-    notes = (warnings, *warnings_of(problem, record), *timing_warnings(record))
-    advice = (*default_limit(problem, record),)
-    return _finished(problem, replace(record, warnings=notes, advice=advice))
+    """A record that a search had verified when it was stopped, in its loop."""
+    record, cause = replace(record, loop=problem.loop), "the search was interrupted"
+    warning = "The search was interrupted. A whole one may give a much larger region, or another law."
+    warning += " There are no bounds on the cost, and the law may not lower it." * (
+        problem.design.cost is not None
+    )
+    warnings = (warning, *warnings_of(problem, record), *timing_warnings(record))
+    advice = (*time_unit(problem), *default_limit(problem, record), *unmet_options(problem, record, cause))
+    return _finished(problem, replace(record, warnings=warnings, advice=advice))
 
 
 def without_certificate(problem: Problem, failure: Failure) -> Record:

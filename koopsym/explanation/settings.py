@@ -7,6 +7,7 @@ BEYOND_THE_LOG = 0.01  # of an input's logged range
 NOTICEABLE_COST, WASTEFUL = 1.005, 10.0  # over LQR's: for a given cost, and for a global law
 WIDE_GAP = 0.25  # between the bounds on a cost
 NEAR_LIMIT = 0.8  # the share of its limit at which an input may be what bounds the region
+AS_FAR = 0.98  # the share of the plain design's reach at which a region ends where that does
 SAMPLED_POINTS = 2000  # of a region, inside it and on its boundary
 MOST_NAMED = 3  # states or coefficients in one sentence, and by what factor they may trail the first
 REPEATED_POLE = 1e-4  # the rounding error in a step's growth, for a repeated pole

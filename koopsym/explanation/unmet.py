@@ -11,19 +11,17 @@ from koopsym.synthesis.pose.problem import Problem
 from koopsym.systems.intervals import names_of
 
 
-def unmet_options(problem: Problem, record: Record) -> Iterator[str]:
-    """A sentence for each."""
+def unmet_options(problem: Problem, record: Record, cause: str = "") -> Iterator[str]:
+    """A sentence for each, with its own reason unless one `cause` is given for all."""
     for name, why in _reasons(problem, record):
         value = getattr(problem.design, name)
-        yield f"{name}={value:g} ({spelling(name)}) is not what the result has: {why}."
+        yield f"{name}={value:g} ({spelling(name)}) is not what the result has: {cause or why}."
     read = sp.Tuple(
         *record.controller or (), *record.system.equilibrium.state, *record.system.equilibrium.input
     )
     if (unused := [p for p in record.schedule if not read.has(p)]) and problem.source != "given":
-        yield (
-            f"The law does not hold {names_of(unused)}, though it may (--schedule): one that does was not "
-            "needed, was not certified, or had under half of this region."
-        )
+        why = cause or "one that does was not needed, was not certified, or had under half of this region"
+        yield f"The law does not hold {names_of(unused)}, though it may (--schedule): {why}."
 
 
 def _reasons(problem: Problem, record: Record) -> Iterator[tuple[str, str]]:

@@ -57,8 +57,10 @@ class Progress:
 
     def keep(self, record: Record | None) -> None:
         """Take a verified `record`, if there is one."""
-        self.best = record or self.best
-        if record and record.level is not None and log.isEnabledFor(logging.INFO):
+        if record is None or record is self.best:
+            return
+        self.best = record
+        if record.level is not None and log.isEnabledFor(logging.INFO):
             volume = math.exp(log_volume(record))
             log.info("proved a region with a volume of about %.3g; Ctrl-C would keep it", volume)
 
@@ -108,11 +110,12 @@ def _best(
     """The first certificate is the plain design. Its rivals are ranked beside it, and the best is kept."""
     for posed in () if obstacle(problem) else _first_laws(problem):
         if plain := _certificate(posed, executor, progress):
-            progress.keep(plain)
+            progress.keep(None if problem.loop else plain)  # only the ranking shows that a law holds its loop
             objective = Objective(replace(problem, offset=posed.offset), filling_the_box(problem, plain))
             ranked = objective.ranked(_rivals(objective, posed, executor, progress))
             if not ranked:
                 return None
+            progress.keep(ranked[0])
             return Outcome(
                 with_bounds(objective.problem, ranked) if bounds else ranked[0], objective, ranked[0]
             )
@@ -201,7 +204,9 @@ def _boxed_certificate(problem: Problem, smallest: float, progress: Progress) ->
     found, modest = [], None
     for regions in boxed_regions(problem):
         found.append(regions)
-        if len(regions.box) >= settings.LONG_SEARCH and not (progress.best or problem.design.alpha):
+        if len(regions.box) >= settings.LONG_SEARCH and not (
+            progress.best or problem.design.alpha or problem.loop
+        ):
             progress.keep(modest := _modest_certificate(regions))
     for regions in sorted(found, key=lambda regions: -regions.rough.score):
         if (regions.extent / regions.half_widths).max() < smallest and not problem.plant.perturbations:

@@ -90,6 +90,13 @@ def test_advice_names_a_default_end_that_still_holds_the_region():
     assert "The region ends at the default box in y. A larger --box may give a larger one." in result.advice
 
 
+def test_no_such_advice_where_a_limit_ends_a_cheaper_laws_region():
+    result = ks.synthesize(
+        ks.System(["x"], ["x"], [1]), cost="4*x^2 + u^2", input_limit=20, controller_degree=1
+    )
+    assert reach(result)[0] < 7 and not any("default box" in line for line in result.advice)
+
+
 @contextmanager
 def ctrl_c_at(words):
     """Interrupt at the first progress message that holds these words; gives the messages."""
@@ -118,18 +125,27 @@ def test_ctrl_c_keeps_the_modest_region_once_there_is_one():
     assert not isinstance(early.value, ks.Interrupted)
 
     with ctrl_c_at("proving a b of degree") as messages, pytest.raises(ks.Interrupted) as late:
-        ks.synthesize(plant, scope="regional")
+        ks.synthesize(plant, scope="regional", tolerance=1e-6)
     kept = late.value.result
     assert ks.verify(kept) and "interrupted" in kept.warnings[0] and 0.5 < reach(kept).min() < 1
+    assert any(line.startswith("tolerance") and "interrupted" in line for line in kept.advice)
     shown = next(line for line in messages if line.startswith("proved a region"))
     assert float(shown.split("about ")[1].split(";")[0]) == pytest.approx(volume(kept), rel=0.05)
+
+
+def test_ctrl_c_keeps_the_law_that_was_ranked_first():
+    with ctrl_c_at("upper bound"), pytest.raises(ks.Interrupted) as stop:
+        ks.synthesize(ks.System(["x"], ["x"], [1]), cost="4*x^2 + u^2", box=1, controller_degree=1)
+    kept = stop.value.result
+    assert kept.cost is None and "no bounds on the cost" in kept.warnings[0]
+    assert float(kept.controller[0].diff()) == pytest.approx(-1 - 5**0.5, rel=0.01)  # LQR's gain
 
 
 def test_the_command_saves_it_and_never_over_an_earlier_result(tmp_path, capsys):
     rates = "".join(f'{name} = "{rate}"\n' for name, rate in cubics([1] * 6).items())
     (plant := tmp_path / "plant.toml").write_text(f"[dynamics]\n{rates}")
     command = ["synthesize", str(plant), "--scope", "regional", "--out", str(tmp_path / "out")]
-    for name in ("result.json", "interrupted.json"):
+    for name in ("result.json", "interrupted-1.json", "interrupted-2.json"):
         with ctrl_c_at("proving a b of degree"):
             assert main(command) == 130
         assert ks.verify(tmp_path / "out" / name) and name in capsys.readouterr().out

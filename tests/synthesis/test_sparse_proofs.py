@@ -156,7 +156,7 @@ def test_with_too_many_pieces_a_law_keeps_its_limits_and_takes_one_proof(never_c
     squares = [never_clipped.density.b.coeff(x**2) for x in never_clipped.model.states]
     assert all(0.8 < never_clipped.level / square < 1 for square in squares)  # no start beyond 1 returns
     assert never_clipped.numpy_controller()([5, -5, 0, 0, 0]).tolist() == [-1, 1, 0, 0, 0]
-    assert any("reaches no limit in the region" in line for line in never_clipped.advice)
+    assert any("exceeds no limit in the region" in line for line in never_clipped.advice)
     text = " ".join(never_clipped.latex("full").split())
     assert "clipping does not act" in text and "piece" not in text.split("recorded")[0]
     never_clipped.save(tmp_path / "result.json")
