@@ -61,7 +61,8 @@ def rounded_region(grower: Grower, region: Region) -> Proposal | None:
         return region.family.is_near(region.parameters, found[-1].shape) and size(found[-1]) >= least
 
     b, balances, final = fewest_digits(rounded, keeps_region)
-    if not (reach := grower.level(region, final)) > 0:
+    # Rounding moves the worst points.
+    if not (reach := grower.level(grower.measured(replace(region, draft=final)), final)) > 0:
         return None
     level = short_level(min(reach * scale, level_within(b, grower.box, edge)))
     parts = short_law.law_parts(problem.base_weights)

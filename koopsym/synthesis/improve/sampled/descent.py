@@ -251,14 +251,14 @@ class Descent:
         gradient = stacked(by_shape, by_gains, 0, prices.decay * (decay - 1))
         effort = prices.effort * (1 / _size(gains) + 1) / prices.units**2
         hessian = np.diag(stacked(0, effort, 0, prices.decay * max(decay, 1))) + np.add(*curvatures)
-        metric = settings.METRIC * np.diag(stacked(0, 1 / prices.units**2, 1, 1))
+        metric = settings.METRICS[bool(ellipsoid)] * np.diag(stacked(0, 1 / prices.units**2, 1, 1))
         metric[:terms, :terms] = stretch.T @ stretch / len(stretch)
         if ellipsoid:
             hessian[:terms, :terms] += ellipsoid.curvature()
         eigenvalues, changes = np.zeros(0), np.zeros((len(gradient), 0, 0))
         if self._probes:
             local = LocalForm(self._demands, draft, self._probes)
-            eigenvalues, changes = local.margins, local.jacobian()
+            eigenvalues, changes = local.margins, local.jacobian(bool(ellipsoid))
             hessian += local.curvature(-penalty(local.margins, self._local_weight)[1])
         logs, slopes = self._unsafe.linearised(draft, len(gradient))
         parts = (*margins, logs), (*rows, slopes), (*weights, np.full(len(logs), self._worst_weight))

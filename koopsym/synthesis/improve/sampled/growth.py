@@ -272,20 +272,26 @@ class Grower:
         self, region: Region, barriers: tuple[float, ...], rounds: int = settings.MOST_ROUNDS
     ) -> Region:
         """A descent for each of the `barriers`; and further rounds, while the region is far from settled."""
-        found = [region]
-        for barrier in barriers:
+        found, pending = [region], list(barriers)
+        while pending:
             log.info(
                 "enlarging the region; its volume is about %.3g so far", max(each.volume for each in found)
             )
             try:
-                descended = self._descended(self._normalised(found[-1]), barrier)
+                descended = self._descended(self._normalised(found[-1]), pending[0])
                 found.append(self.measured(self._normalised(descended)))
             except np.linalg.LinAlgError:  # where no region exists, b may be driven singular
                 break
+            # Steps are longest under the highest barrier, so it is kept while they gain.
+            is_rising = found[-1].score > found[-2].score + settings.UNSETTLED_GAIN and len(found) <= rounds
+            if not (
+                is_rising and pending[0] == settings.BARRIERS[0] and self._last_steps == settings.MOST_STEPS
+            ):
+                pending.pop(0)
         first, *later = found[1:] or [replace(region, log_radius=-np.inf)]
         best = largest(first, *later)
         least = min(each.score for each in (first, *later))
-        is_cut_short = self._last_steps == settings.MOST_STEPS and (best is not first or not later)
+        is_cut_short = self._last_steps == settings.MOST_STEPS and best is not first
         is_unsettled = is_cut_short or best.score > least + settings.UNSETTLED_GAIN
         if rounds > 1 and best.log_radius > -np.inf and is_unsettled:
             return largest(best, self._grow(best, barriers[-2:], rounds - 1))

@@ -43,8 +43,8 @@ class LocalForm:
         diagonal = np.diagonal(matrix, axis1=-2, axis2=-1) / 2**2
         return (matrix - diagonal[..., None] - diagonal[..., None, :]) / 2
 
-    def jacobian(self) -> np.ndarray:
-        """The form's derivative in each of the draft's variables, on its axes."""
+    def jacobian(self, by_inverse: bool = False) -> np.ndarray:
+        """The form's derivative in each of the draft's variables, on its axes; b may move `by_inverse`."""
         rays, count = np.arange(len(self._b)), self._count
         for place, (decrease, sides, axes, margins) in enumerate(
             zip(self._decrease, self._sides, self._axes, self._margins, strict=True)
@@ -52,8 +52,10 @@ class LocalForm:
             rows = self._near.jacobian(0, (rays, np.zeros_like(rays)), sides) * self._b[:, None]
             rows[:, : self._terms.shape[1]] += decrease[:, None] * self._terms
             changes, of_b = axes.T @ self._matrix(rows.T) @ axes, axes.T @ self._matrix(self._terms.T) @ axes
-            # Any mean of two eigenvalues is right to first order. The larger makes it linear in P⁻¹.
-            changes[: len(of_b)] -= of_b * np.maximum(margins[:, None], margins)
+            # Any mean of two eigenvalues is right to first order. The larger is linear in P⁻¹, the less in P.
+            changes[: len(of_b)] -= of_b * (np.maximum if by_inverse else np.minimum)(
+                margins[:, None], margins
+            )
             if not place:
                 whole = np.zeros((len(changes), len(self.margins), len(self.margins)))
             block = slice(place * count, (place + 1) * count)
