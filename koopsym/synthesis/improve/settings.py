@@ -61,6 +61,7 @@ EQUATION_WEIGHT = 100  # by Finsler's lemma, p > 0 where h = 0 if p + this·h² 
 
 # Worst points
 KEPT_POINTS, KEPT_PER_STATE = 300, 60  # that are remembered, and more for each state beyond FEW_STATES
+CURVED_POINTS, CURVED_WEIGHT = 1000, 30  # there, for a b above degree 2; and the factor on their barrier
 TRACKED_POINTS = 40  # new ones at each step, and old ones that are followed
 MEASURED_POINTS = 120  # for a region's final size
 CONE_SHARE, VALLEY_SHARE = 1 / 8, 1 / 8  # of the rays, in which each is lowest; and per state, along valleys

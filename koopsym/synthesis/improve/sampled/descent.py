@@ -73,6 +73,11 @@ class Descent:
         self._grid_weight = barrier / len(rays.units) / len(shares)
         self._kept = settings.KEPT_POINTS + settings.KEPT_PER_STATE * many(self._count)
         self._worst_weight = barrier / self._kept
+        if family.size > self._count and many(self._count):  # its valleys bend, and open at each step
+            self._kept, self._worst_weight = (
+                settings.CURVED_POINTS,
+                self._worst_weight * settings.CURVED_WEIGHT,
+            )
         self._local_weight = settings.BARRIER_SHARE * barrier
         self._settled = settings.BARRIER_SHARE * np.sqrt(barrier)
         self._shape_weight = self._settled / family.size

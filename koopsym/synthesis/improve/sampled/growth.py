@@ -274,9 +274,8 @@ class Grower:
         """A descent for each of the `barriers`; and further rounds, while the region is far from settled."""
         found, pending = [region], list(barriers)
         while pending:
-            log.info(
-                "enlarging the region; its volume is about %.3g so far", max(each.volume for each in found)
-            )
+            volume = max(each.volume for each in found)
+            log.info("enlarging the region%s", f"; its volume is about {volume:.3g} so far" if volume else "")
             try:
                 descended = self._descended(self._normalised(found[-1]), pending[0])
                 found.append(self.measured(self._normalised(descended)))

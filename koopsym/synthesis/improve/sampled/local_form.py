@@ -52,10 +52,9 @@ class LocalForm:
             rows = self._near.jacobian(0, (rays, np.zeros_like(rays)), sides) * self._b[:, None]
             rows[:, : self._terms.shape[1]] += decrease[:, None] * self._terms
             changes, of_b = axes.T @ self._matrix(rows.T) @ axes, axes.T @ self._matrix(self._terms.T) @ axes
-            # Any mean of two eigenvalues is right to first order. The larger is linear in P⁻¹, the less in P.
-            changes[: len(of_b)] -= of_b * (np.maximum if by_inverse else np.minimum)(
-                margins[:, None], margins
-            )
+            # Any mean of two eigenvalues is right to first order, and the larger is linear in P⁻¹.
+            means = np.maximum(margins[:, None], margins) if by_inverse else (margins[:, None] + margins) / 2
+            changes[: len(of_b)] -= of_b * means
             if not place:
                 whole = np.zeros((len(changes), len(self.margins), len(self.margins)))
             block = slice(place * count, (place + 1) * count)
