@@ -164,7 +164,7 @@ class Grower:
 
     def with_degree(self, region: Region, order: int) -> Region:
         """`region`, grown with every term that a b of this degree may have."""
-        barriers = settings.BARRIERS if region.degree == 2 < order else settings.BARRIERS[1:]
+        barriers = settings.BARRIERS if order > 2 else settings.BARRIERS[1:]
         region = self._normalised(region)
         family = Family.star_shaped(self._count, order, self._symmetry.is_invariant)
         widest = radii(region.draft, self.rays(region, settings.SIZE_RAYS)).max()
