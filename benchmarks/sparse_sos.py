@@ -6,7 +6,6 @@ Each runs once in a fresh process, from the sympy expression. Times are CPU time
 """
 
 import argparse
-import tempfile
 import time
 from itertools import pairwise
 
@@ -75,8 +74,7 @@ if __name__ == "__main__":
     parser.add_argument("--variables", type=int, default=100)
     parser.add_argument("--lengths", type=int, nargs="*", default=[200, 400, 1000], help="for Rosenbrock's")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        demo = command_seconds("-m", "koopsym", "demo", "van-der-pol", "--out", folder)
+    demo = command_seconds("-m", "koopsym", "demo", "van-der-pol")
     print(f"koopsym demo van-der-pol: {demo:.1f} s\n")
     cases = [(family, options.variables) for family in FAMILIES] + [(rosenbrock, n) for n in options.lengths]
     header = ["function", "variables", "proved bound", "largest Gram matrix", "seconds", "÷ demo", "MB"]

@@ -36,7 +36,7 @@ def solve_in_turn(statement: Statement, engine: Engine, request: Request) -> Fin
         if _is_final(each, finding, request):
             return finding
         findings.append(for_the_program(each, finding))
-        logging.getLogger(__name__).info("in these bases: %s", finding.status.value)
+        logging.getLogger(__name__).debug("in these bases: %s", finding.status.value)
     return max(reversed(findings), key=lambda finding: _merit(statement, finding))
 
 
